@@ -1,0 +1,139 @@
+"""The saved form of forecasters, priors and distributions.
+
+An object is saved as ``{"format": FORMAT, "attributes": ...}``. The attributes
+are built-in values and NumPy arrays: pandas and sktime objects, whose pickles
+change between releases, become tuples of a tag and their plain parts.
+
+To change what is saved, raise ``FORMAT``, convert the older attributes in
+``Saved.__setstate__``, and add fixtures of the new format beside the old ones.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
+from sktime.datatypes._dtypekind import DtypeKind
+from sktime.forecasting.base import ForecastingHorizon
+
+FORMAT = 1
+_TAG = "skbayests:"
+
+
+class Saved:
+    """Gives an estimator-like class a versioned, plain pickle."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT, "attributes": _plain(self._saved_attributes())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > FORMAT:
+            raise ValueError(
+                f"This {type(self).__name__} was saved in format {state['format']} by "
+                f"a newer skbayests; this one reads formats up to {FORMAT}. Upgrade "
+                "skbayests to load it."
+            )
+        attributes = _rich(state["attributes"])
+        # The constructor supplies whatever was added after the object was saved.
+        names = self.get_param_names()  # type: ignore[attr-defined]
+        arguments = {name: attributes[name] for name in names if name in attributes}
+        type(self).__init__(self, **arguments)
+        self._restore_attributes(attributes)
+
+    def _saved_attributes(self) -> dict[str, Any]:
+        return dict(self.__dict__)
+
+    def _restore_attributes(self, attributes: dict[str, Any]) -> None:
+        self.__dict__.update(attributes)
+
+
+def _plain(value: Any) -> Any:
+    if type(value) is dict:
+        return {key: _plain(item) for key, item in value.items()}
+    if type(value) is list:
+        return [_plain(item) for item in value]
+    parts = _parts(value)
+    return value if parts is None else (_TAG + parts[0], *_plain(list(parts[1:])))
+
+
+def _parts(value: Any) -> tuple[Any, ...] | None:
+    if isinstance(value, pd.Index):
+        return _index_parts(value)
+    if isinstance(value, pd.DataFrame):
+        return "frame", value.to_numpy(), value.index, value.columns
+    if isinstance(value, ForecastingHorizon):
+        return "horizon", value.to_pandas(), value.is_relative
+    if isinstance(value, DtypeKind):
+        return "dtype_kind", value.name
+    if isinstance(value, pd.Timedelta):
+        return "timedelta", value.to_timedelta64()
+    if type(value) is pd.DateOffset:
+        return "date_offset", value.n, dict(value.kwds)
+    if isinstance(value, pd.offsets.BaseOffset) and _is_spelled_out(value):
+        return "offset", value.freqstr
+    return None
+
+
+def _is_spelled_out(offset: pd.offsets.BaseOffset) -> bool:
+    """Whether the alias says it all: that of a holiday calendar does not."""
+    try:
+        return to_offset(offset.freqstr) == offset
+    except ValueError:
+        return False
+
+
+def _index_parts(index: pd.Index) -> tuple[Any, ...]:
+    if isinstance(index, pd.MultiIndex):
+        codes = [np.asarray(level) for level in index.codes]
+        return "multi_index", list(index.levels), codes, list(index.names)
+    if isinstance(index, pd.RangeIndex):
+        return "range", index.start, index.stop, index.step, index.name
+    if isinstance(index, pd.PeriodIndex):
+        return "periods", index.asi8, index.freqstr, index.name
+    if isinstance(index, pd.DatetimeIndex):
+        zone = getattr(index.tz, "key", None) or getattr(index.tz, "zone", index.tz)
+        return "dates", index.values, zone, index.freq, index.name
+    if isinstance(index, pd.TimedeltaIndex):
+        return "durations", index.values, index.freq, index.name
+    values = index.to_numpy()
+    return "index", values.tolist() if values.dtype == object else values, index.name
+
+
+def _dates(values: Any, zone: Any, freq: Any, name: Any) -> pd.DatetimeIndex:
+    index = pd.DatetimeIndex(values, name=name)
+    if zone is not None:
+        index = index.tz_localize("UTC").tz_convert(zone)
+    return pd.DatetimeIndex(index, freq=freq)
+
+
+_BUILDERS: dict[str, Any] = {
+    "frame": pd.DataFrame,
+    "horizon": ForecastingHorizon,
+    "dtype_kind": lambda name: DtypeKind[name],
+    "timedelta": pd.Timedelta,
+    "date_offset": lambda n, keywords: pd.DateOffset(n, **keywords),
+    "offset": to_offset,
+    "multi_index": lambda levels, codes, names: pd.MultiIndex(
+        levels, codes, names=names
+    ),
+    "range": lambda start, stop, step, name: pd.RangeIndex(
+        start, stop, step, name=name
+    ),
+    "periods": lambda ordinals, freq, name: pd.PeriodIndex.from_ordinals(
+        ordinals, freq=freq, name=name
+    ),
+    "dates": _dates,
+    "durations": lambda x, freq, name: pd.TimedeltaIndex(x, freq=freq, name=name),
+    "index": lambda values, name: pd.Index(values, name=name, tupleize_cols=False),
+}
+
+
+def _rich(value: Any) -> Any:
+    if type(value) is dict:
+        return {key: _rich(item) for key, item in value.items()}
+    if type(value) is list:
+        return [_rich(item) for item in value]
+    tag = value[0] if type(value) is tuple and value else None
+    if isinstance(tag, str) and tag.startswith(_TAG):
+        return _BUILDERS[tag.removeprefix(_TAG)](*_rich(list(value[1:])))
+    return value

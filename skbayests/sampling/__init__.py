@@ -1,0 +1,1 @@
+"""What all samplers share: compilation, chains, diagnostics. Private."""

@@ -1,0 +1,80 @@
+"""Branch-free ``exp``, ``log`` and ``lgamma``, for loops that must vectorise.
+
+numba calls the scalar C library for these, which stops a loop from using SIMD.
+The versions here are polynomials on the floating-point mantissa, accurate to
+about 1e-14, and take finite arguments in the ranges stated.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic, overload
+
+from skbayests.sampling._jit import inlined
+
+_LOG_2 = math.log(2.0)
+_HALF_LOG_2PI = 0.5 * math.log(2.0 * math.pi)
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+
+
+def _to_bits(x: float) -> int:
+    return int(np.float64(x).view(np.int64))
+
+
+def _from_bits(bits: int) -> float:
+    return float(np.int64(bits).view(np.float64))
+
+
+@intrinsic
+def _reinterpret(context: Any, value: Any) -> Any:
+    target = types.int64 if value == types.float64 else types.float64
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return target(value), generate
+
+
+overload(_to_bits, inline="always", strict=False)(lambda x: lambda x: _reinterpret(x))
+overload(_from_bits, inline="always", strict=False)(lambda x: lambda x: _reinterpret(x))
+
+
+@inlined
+def exp(x: float) -> float:
+    """Return e**x, with x clipped to [-700, 700]."""
+    x = min(max(x, -700.0), 700.0)
+    power = np.floor(x * (1.0 / _LOG_2) + 0.5)
+    r = x - power * _LOG_2
+    series = 1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800 + r / 479001600))
+    series = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * series)))
+    series = 1.0 + r * (1.0 + r * (0.5 + r * (1 / 6 + r * (1 / 24 + r * series))))
+    return series * _from_bits((int(power) + 1023) << 52)
+
+
+@inlined
+def log(x: float) -> float:
+    """Return the logarithm of a positive, normal (not denormal) number."""
+    bits = _to_bits(x)
+    power = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = _from_bits(bits - (power << 52))
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    z = s * s
+    series = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z / 19)))
+    series = 1.0 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * series))))
+    return power * _LOG_2 + 2.0 * s * series
+
+
+@inlined
+def lgamma(x: float) -> float:
+    """Return log Γ(x) for 1e-300 < x < 1e30, by Stirling's series at x + 8."""
+    rising = x * (x + 1.0) * (x + 2.0) * (x + 3.0)
+    rising *= (x + 4.0) * (x + 5.0) * (x + 6.0) * (x + 7.0)
+    shifted = x + 8.0
+    inverse = 1.0 / shifted
+    z = inverse * inverse
+    series = 1 / 1260 + z * (-1 / 1680 + z * (1 / 1188 - z * (691 / 360360)))
+    series = inverse * (1 / 12 + z * (-1 / 360 + z * series))
+    stirling = (shifted - 0.5) * log(shifted) - shifted + _HALF_LOG_2PI + series
+    return stirling - log(rising)

@@ -1,0 +1,45 @@
+import hashlib
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def _source_digest():
+    digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
+    for path in sorted((ROOT / "skbayests").rglob("*.py")):
+        text = path.read_bytes()
+        if b"sampling._jit" in text or path.name == "_jit.py":
+            digest.update(text)
+    return digest.hexdigest()[:12]
+
+
+# numba's cache misses an edit to a routine in another file, and a bounds check.
+os.environ.setdefault(
+    "NUMBA_CACHE_DIR",
+    str(Path(tempfile.gettempdir()) / f"skbayests-{_source_digest()}"),
+)
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def shared_data():
+    """The folder of real series that may not ship with the project."""
+    folder = Path(os.environ.get("SKBAYESTS_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("no folder of real series: set SKBAYESTS_DATA to one")
+    return folder
