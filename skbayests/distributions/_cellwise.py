@@ -1,0 +1,214 @@
+"""The skpro layer: a table of independent laws, one for each cell.
+
+A law is a small NumPy object for one scalar. Cells may differ in size, so a panel
+with one large series does not pad all the others.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+import pandas as pd
+from skpro.distributions.base import BaseDistribution
+
+from skbayests._saving import Saved
+from skbayests.sampling._types import Array
+
+
+class Law(Protocol):
+    """The law of one scalar X."""
+
+    def parameters(self) -> tuple[Array, ...]:
+        """Return the arguments that rebuild it."""
+
+    def mean(self) -> float:
+        """Return E X."""
+
+    def var(self) -> float:
+        """Return the variance."""
+
+    def log_density(self, x: float) -> float:
+        """Return the log of the pdf or the pmf."""
+
+    def cdf(self, x: float) -> float:
+        """Return P(X <= x)."""
+
+    def surv(self, x: float) -> float:
+        """Return P(X > x)."""
+
+    def ppf(self, p: float) -> float:
+        """Return the least x with P(X <= x) >= p."""
+
+    def distance_to(self, x: float) -> float:
+        """Return E|X - x|."""
+
+    def spread(self) -> float:
+        """Return E|X - X'| for an independent copy X'."""
+
+    def density_norm(self, power: float) -> float:
+        """Return the integral, or the sum, of the density to a power."""
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Return independent draws."""
+
+
+class CellwiseDistribution(Saved, BaseDistribution):
+    """Base of the distributions. Each parameter has a 1-D array for each cell."""
+
+    _tags = {
+        "authors": "skbayests developers",
+        "maintainers": "skbayests developers",
+        "capabilities:approx": [],
+        "capabilities:exact": [
+            *("mean", "var", "energy", "pdf", "log_pdf", "pdfnorm"),
+            *("cdf", "surv", "ppf"),
+        ],
+        "distr:paramtype": "nonparametric",
+    }
+    _law: ClassVar[Callable[..., Law]]
+
+    def __init__(self, parameters: Sequence[Any], index: Any, columns: Any) -> None:
+        shape = _table_shape(parameters[0])
+        if any(x is not None and _table_shape(x) != shape for x in parameters):
+            raise ValueError("All parameters must have the same rows and columns.")
+        self._laws = np.empty(shape, object)
+        for cell in np.ndindex(shape):
+            self._laws[cell] = type(self)._law(
+                *(
+                    x if x is None or not cell else x[cell[0]][cell[1]]
+                    for x in parameters
+                )
+            )
+        if shape:
+            index = pd.RangeIndex(shape[0]) if index is None else index
+            columns = pd.RangeIndex(shape[1]) if columns is None else columns
+        labelled = tuple(len(axis) for axis in (index, columns) if axis is not None)
+        if labelled != shape:
+            raise ValueError(
+                f"The parameters have {shape} cells, but index and columns have the "
+                f"lengths {labelled}. Give one array for each cell, as [row][column]."
+            )
+        super().__init__(index=index, columns=columns)
+
+    @classmethod
+    def _from_laws(
+        cls, laws: Sequence[Sequence[Law]], index: Any, columns: Any
+    ) -> Self:
+        cells = [[law.parameters() for law in row] for row in laws]
+        parameters = [
+            [[cell[k] for cell in row] for row in cells]
+            for k in range(len(cells[0][0]))
+        ]
+        return cls(*parameters, index=index, columns=columns)  # type: ignore[misc]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={self.shape})"
+
+    def _saved_attributes(self) -> dict[str, Any]:
+        return self.get_params(deep=False)
+
+    def _restore_attributes(self, attributes: dict[str, Any]) -> None:
+        """Do nothing: the constructor has rebuilt everything."""
+
+    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Array:
+        if isinstance(keys, slice):
+            return np.arange(len(index))[
+                index.slice_indexer(keys.start, keys.stop, keys.step)
+            ]
+        positions = super()._get_indexer_like_pandas(index, keys)
+        if (positions < 0).any():  # skpro would read -1 as the last row
+            unknown = list(keys)[int(np.argmax(positions < 0))]
+            raise KeyError(f"{unknown!r} is not a label of this distribution.")
+        return positions
+
+    def _at(self, rowidx: Any = None, colidx: Any = None) -> Self:
+        return self._iat(self.index.get_loc(rowidx), self.columns.get_loc(colidx))
+
+    def _iat(self, rowidx: Any = None, colidx: Any = None) -> Self:
+        if rowidx is None or colidx is None:
+            raise ValueError("iat needs both a row and a column.")
+        return type(self)(*self._laws[rowidx, colidx].parameters())
+
+    def _iloc(self, rowidx: Any = None, colidx: Any = None) -> Self:
+        if np.isscalar(rowidx) and np.isscalar(colidx):
+            return self._iat(rowidx, colidx)
+        rows, columns = (
+            np.arange(size) if key is None else np.atleast_1d(np.arange(size)[key])
+            for size, key in zip(self.shape, (rowidx, colidx), strict=True)
+        )
+        laws = self._laws[np.ix_(rows, columns)]
+        return self._from_laws(laws.tolist(), self.index[rows], self.columns[columns])
+
+    def _each(self, method: str, x: Any = None) -> Array:
+        """Call a method of every law, with that cell's argument if there is one."""
+        result = np.empty(self._laws.shape)
+        if x is not None:
+            x = np.broadcast_to(
+                np.where(pd.isna(x), np.nan, x).astype(float), self.shape
+            )
+        for cell, law in np.ndenumerate(self._laws):
+            if x is None:
+                result[cell] = getattr(law, method)()
+            else:
+                result[cell] = (
+                    np.nan if np.isnan(x[cell]) else getattr(law, method)(x[cell])
+                )
+        return result
+
+    def _mean(self) -> Array:
+        return self._each("mean")
+
+    def _var(self) -> Array:
+        return self._each("var")
+
+    def _log_pdf(self, x: Array) -> Array:
+        return self._each("log_density", x)
+
+    def _pdf(self, x: Array) -> Array:
+        return np.exp(self._log_pdf(x))
+
+    def _cdf(self, x: Array) -> Array:
+        return self._each("cdf", x)
+
+    def _surv(self, x: Array) -> Array:
+        return self._each("surv", x)
+
+    def _ppf(self, p: Array) -> Array:
+        return self._each("ppf", np.where((p >= 0) & (p <= 1), p, np.nan))
+
+    def _energy_x(self, x: Array) -> Array:
+        distances = self._each("distance_to", x)
+        return distances.sum(axis=1) if self.ndim else distances
+
+    def _energy_self(self) -> Array:
+        spreads = self._each("spread")
+        return spreads.sum(axis=1) if self.ndim else spreads
+
+    def pdfnorm(self, a: float = 2) -> Any:
+        """Return the integral (for counts, the sum) of the density to the power a."""
+        norms = self._each("density_norm", a)
+        return pd.DataFrame(norms, self.index, self.columns) if self.ndim else norms[()]
+
+    def _sample(self, n_samples: int | None = None) -> Any:
+        # skpro's sample() takes no seed; its users seed NumPy's global generator.
+        rng = np.random.default_rng(np.random.randint(2**31))  # noqa: NPY002
+        size = 1 if n_samples is None else n_samples
+        draws = np.column_stack([law.sample(size, rng) for law in self._laws.flat])
+        if not self.ndim:
+            return draws[0, 0] if n_samples is None else pd.DataFrame(draws)
+        frames = [
+            pd.DataFrame(draw.reshape(self.shape), self.index, self.columns)
+            for draw in draws
+        ]
+        return frames[0] if n_samples is None else pd.concat(frames, keys=range(size))
+
+
+def _table_shape(parameter: Any) -> tuple[int, ...]:
+    if len(parameter) and np.isscalar(parameter[0]):
+        return ()
+    if not len(parameter) or np.isscalar(parameter[0][0]):
+        raise ValueError(
+            "A parameter must be one 1-D array, for a scalar distribution, or hold "
+            "one for each cell, as [row][column]."
+        )
+    return len(parameter), len(parameter[0])

@@ -1,0 +1,83 @@
+"""The mixture of normals, and its exponential."""
+
+from typing import Any
+
+from skbayests.distributions._cellwise import CellwiseDistribution
+from skbayests.distributions._mixture_law import LogNormalMixtureLaw, NormalMixtureLaw
+
+
+class _Mixture(CellwiseDistribution):
+    _tags = {"distr:measuretype": "continuous"}
+
+    def __init__(
+        self,
+        means: Any,
+        sds: Any,
+        weights: Any = None,
+        index: Any = None,
+        columns: Any = None,
+    ) -> None:
+        self.means = means
+        self.sds = sds
+        self.weights = weights
+        super().__init__([means, sds, weights], index, columns)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return parameters for skpro's conformance checks."""
+        means = [[[0.0, 1.0], [2.0]], [[1.0], [0.0, 0.5]], [[-1.0, 1.0], [0.3]]]
+        sds = [[[1.0, 0.5], [0.2]], [[0.4], [0.3, 0.6]], [[0.5, 0.5], [1.0]]]
+        return [
+            {"means": means, "sds": sds},
+            {"means": [0.0, 1.0], "sds": [1.0, 0.3], "weights": [0.4, 0.6]},
+        ]
+
+
+class NormalMixture(_Mixture):
+    """A finite mixture of normals, with the density Σ w_i φ((x - m_i) / s_i) / s_i.
+
+    Parameters
+    ----------
+    means : 1-D array, or nested as ``[row][column]`` of 1-D arrays
+        The components' means. Cells may differ in length.
+    sds : like ``means``
+        The components' standard deviations.
+    weights : like ``means``, optional
+        Non-negative, with sum 1. The default is equal weights.
+    index : pandas.Index, optional
+    columns : pandas.Index, optional
+
+    Examples
+    --------
+    >>> from skbayests.distributions import NormalMixture
+    >>> law = NormalMixture(means=[-1.0, 1.0], sds=[1.0, 1.0])
+    >>> float(law.mean()), float(law.var())
+    (0.0, 2.0)
+    """
+
+    _law = NormalMixtureLaw
+
+
+class LogNormalMixture(_Mixture):
+    """The law of exp(Z), where Z has a `NormalMixture` with the same parameters.
+
+    Parameters
+    ----------
+    means : 1-D array, or nested as ``[row][column]`` of 1-D arrays
+        The means of the components of Z. Cells may differ in length.
+    sds : like ``means``
+        The standard deviations of the components of Z.
+    weights : like ``means``, optional
+        Non-negative, with sum 1. The default is equal weights.
+    index : pandas.Index, optional
+    columns : pandas.Index, optional
+
+    Examples
+    --------
+    >>> from skbayests.distributions import LogNormalMixture
+    >>> law = LogNormalMixture(means=[-1.0, 1.0], sds=[1.0, 1.0])
+    >>> round(float(law.cdf(1.0)), 6)
+    0.5
+    """
+
+    _law = LogNormalMixtureLaw

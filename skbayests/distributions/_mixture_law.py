@@ -1,0 +1,244 @@
+"""The laws of one mixture of normals, and of its exponential."""
+
+import math
+
+import numpy as np
+from scipy import integrate, optimize, special
+
+from skbayests.sampling._jit import kernel
+from skbayests.sampling._types import Array
+
+_SQRT_2PI = math.sqrt(2 * math.pi)
+_REACH = 7.0  # standard deviations beyond which a component is all on one side
+
+
+class NormalMixtureLaw:
+    """A mixture of normals; see `NormalMixture` for the parameters."""
+
+    def __init__(self, means: Array, sds: Array, weights: Array | None = None) -> None:
+        self.means = np.ascontiguousarray(means, float)
+        self.sds = np.ascontiguousarray(sds, float)
+        size = len(self.means)
+        if weights is None:
+            weights = np.full(size, 1 / size)
+        self.weights = np.ascontiguousarray(weights, float)
+        if not self.means.shape == self.sds.shape == self.weights.shape == (size,):
+            raise ValueError("means, sds and weights must be 1-D and equally long.")
+        if not (
+            self.sds.min() > 0 and math.isfinite(self.means.sum() + self.sds.sum())
+        ):
+            raise ValueError("means must be finite, and sds finite and positive.")
+        if not (self.weights.min() >= 0 and abs(self.weights.sum() - 1) < 1e-9):
+            raise ValueError("weights must be non-negative and sum to 1.")
+
+    def parameters(self) -> tuple[Array, ...]:
+        return self.means, self.sds, self.weights
+
+    def mean(self) -> float:
+        return float(self.means[0] + self.weights @ (self.means - self.means[0]))
+
+    def var(self) -> float:
+        return float(self.weights @ ((self.means - self.mean()) ** 2 + self.sds**2))
+
+    def log_density(self, x: float) -> float:
+        if math.isinf(x):
+            return -math.inf
+        scores = np.minimum(np.abs(x - self.means) / self.sds, 1e150)
+        exponents = np.where(self.weights > 0, -0.5 * scores**2, -np.inf)
+        top = exponents.max()
+        total = (self.weights / self.sds) @ np.exp(exponents - top)
+        return float(top + math.log(total / _SQRT_2PI))
+
+    def cdf(self, x: float) -> float:
+        return min(float(self.weights @ special.ndtr((x - self.means) / self.sds)), 1.0)
+
+    def surv(self, x: float) -> float:
+        return min(float(self.weights @ special.ndtr((self.means - x) / self.sds)), 1.0)
+
+    def ppf(self, p: float) -> float:
+        if p in (0, 1):
+            return math.inf if p else -math.inf
+        # The components' own quantiles bracket the mixture's.
+        own = self.means + self.sds * special.ndtri(p)
+        sign, tail = (1, p) if p < 0.5 else (-1, 1 - p)
+
+        def excess(x: float) -> float:
+            return (
+                self.weights @ special.ndtr(sign * (x - self.means) / self.sds) - tail
+            )
+
+        low, high = own.min(), own.max()
+        if excess(low) * excess(high) >= 0:  # equal components, but for rounding
+            return float(min(low, high, key=lambda x: abs(excess(x))))
+        return optimize.brentq(
+            excess, low, high, xtol=1e-12 * self.sds.min(), maxiter=500
+        )
+
+    def distance_to(self, x: float) -> float:
+        scores = np.clip((x - self.means) / self.sds, -40, 40)
+        smooth = self.sds * np.exp(-0.5 * scores**2) * (2 / _SQRT_2PI)
+        return float(
+            self.weights @ (smooth + (x - self.means) * special.erf(scores / 2**0.5))
+        )
+
+    def spread(self) -> float:
+        return _pair_integral(self.means, self.sds, self.weights, False, False)
+
+    def density_norm(self, power: float) -> float:
+        if power == 2:
+            return _pair_integral(self.means, self.sds, self.weights, False, True)
+        return self._norm_by_quadrature(power)
+
+    def _norm_by_quadrature(self, power: float) -> float:
+        def integrand(p: float) -> float:
+            return math.exp((power - 1) * self.log_density(self.ppf(p)))
+
+        return integrate.quad(integrand, 0, 1, limit=200)[0]
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        picks = rng.choice(len(self.means), size, p=self.weights)
+        return rng.normal(self.means[picks], self.sds[picks])
+
+
+class LogNormalMixtureLaw(NormalMixtureLaw):
+    """The exponential of a mixture of normals."""
+
+    def _component_means(self) -> Array:
+        with np.errstate(over="ignore"):
+            return np.exp(self.means + self.sds**2 / 2)
+
+    def mean(self) -> float:
+        return float(self.weights @ self._component_means())
+
+    def var(self) -> float:
+        if math.isinf(mean := self.mean()):
+            return math.inf
+        means = self._component_means()
+        with np.errstate(over="ignore"):
+            within = means**2 * np.expm1(self.sds**2)
+            return float(self.weights @ (within + (means - mean) ** 2))
+
+    def log_density(self, x: float) -> float:
+        return super().log_density(math.log(x)) - math.log(x) if x > 0 else -math.inf
+
+    def cdf(self, x: float) -> float:
+        return super().cdf(math.log(x)) if x > 0 else 0.0
+
+    def surv(self, x: float) -> float:
+        return super().surv(math.log(x)) if x > 0 else 1.0
+
+    def ppf(self, p: float) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.exp(super().ppf(p)))
+
+    def distance_to(self, x: float) -> float:
+        if x <= 0:
+            return self.mean() - x
+        scores = (math.log(x) - self.means) / self.sds
+        own = self._component_means() * special.erf((self.sds - scores) / 2**0.5)
+        return float(self.weights @ (own + x * special.erf(scores / 2**0.5)))
+
+    def spread(self) -> float:
+        return _pair_integral(self.means, self.sds, self.weights, True, False)
+
+    def density_norm(self, power: float) -> float:
+        if power == 2:
+            return _pair_integral(self.means, self.sds, self.weights, True, True)
+        return self._norm_by_quadrature(power)
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        return np.exp(super().sample(size, rng))
+
+
+def _pair_integral(
+    means: Array, sds: Array, weights: Array, exponential: bool, of_density: bool
+) -> float:
+    """Return E|X - X'|, which is 2∫F(1 - F), or else the integral of f².
+
+    Both integrands are as smooth as the narrowest component, so the trapezoid
+    rule with a step just under its width is exact to about 1e-9. Where the
+    components' widths differ too much for that, sum over all pairs instead.
+    """
+    centre = means[0]
+    means = means - centre
+    step = sds.min() / 1.4
+    reach = sds * (_REACH + sds if exponential else _REACH)
+    start, stop = (means - reach).min(), (means + reach).max()
+    if (2 * reach.sum() + stop - start) / step < len(means) ** 2:
+        n_nodes = int((stop - start) / step) + 2
+        lower, upper = _on_grid(
+            means - start, sds, weights, reach, step, n_nodes, of_density
+        )
+        values = lower**2 if of_density else 2 * lower * upper
+        if exponential:
+            nodes = start + step * np.arange(n_nodes)
+            values *= np.exp(np.minimum(-nodes if of_density else nodes, 700))
+        total = step * values.sum()
+    else:
+        total = _over_pairs(means, sds, weights, exponential, of_density)
+    if exponential:
+        total *= math.exp(-centre if of_density else centre)
+    return float(total)
+
+
+@kernel
+def _on_grid(
+    means: Array,
+    sds: Array,
+    weights: Array,
+    reach: Array,
+    step: float,
+    n_nodes: int,
+    of_density: bool,
+) -> tuple[Array, Array]:
+    """Return F (or f) and 1 - F at 0, step, ..., each summed without cancellation."""
+    lower, upper = np.zeros(n_nodes), np.zeros(n_nodes)
+    ended, begun = np.zeros(n_nodes + 1), np.zeros(n_nodes + 1)
+    for m in range(len(means)):
+        first = max(int((means[m] - reach[m]) / step), 0)
+        stop = min(int((means[m] + reach[m]) / step) + 1, n_nodes)
+        begun[first] += weights[m]
+        ended[stop] += weights[m]
+        for node in range(first, stop):
+            score = (node * step - means[m]) / sds[m]
+            if of_density:
+                density = math.exp(-0.5 * score * score) / (_SQRT_2PI * sds[m])
+                lower[node] += weights[m] * density
+            else:
+                tail = 0.5 * math.erfc(abs(score) * 0.5**0.5)
+                lower[node] += weights[m] * (tail if score < 0 else 1 - tail)
+                upper[node] += weights[m] * (1 - tail if score < 0 else tail)
+    if not of_density:
+        passed = ahead = 0.0
+        for node in range(n_nodes):
+            passed += ended[node]
+            lower[node] += passed
+            ahead += begun[n_nodes - node]
+            upper[n_nodes - 1 - node] += ahead
+    return lower, upper
+
+
+def _over_pairs(
+    means: Array, sds: Array, weights: Array, exponential: bool, of_density: bool
+) -> float:
+    total = 0.0
+    for first in range(0, len(means), 64):
+        rows = slice(first, first + 64)
+        mean, variance = means[rows, None], sds[rows, None] ** 2
+        joint = np.sqrt(variance + sds**2)
+        scores = (mean - means) / joint
+        densities = np.exp(-0.5 * scores**2) / (_SQRT_2PI * joint)
+        with np.errstate(over="ignore"):
+            if of_density and exponential:
+                shrunk = (mean * sds**2 + (means - sds**2 / 2) * variance) / joint**2
+                terms = densities * np.exp(-shrunk)
+            elif of_density:
+                terms = densities
+            elif exponential:
+                tilted = special.erf((scores + variance / joint) / 2**0.5)
+                terms = 2 * np.exp(mean + variance / 2) * tilted
+            else:
+                linear = (mean - means) * special.erf(scores / 2**0.5)
+                terms = 2 * joint**2 * densities + linear
+        total += weights[rows] @ terms @ weights
+    return total
