@@ -1,0 +1,1 @@
+"""The sktime layer that all forecasters share. Private."""

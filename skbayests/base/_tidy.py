@@ -1,0 +1,200 @@
+"""Bring ``y`` and ``X`` to sorted pandas objects of floats, or say what is wrong.
+
+This runs before sktime's own checks, which refuse much that is harmless and pass
+much that is not. It never changes its argument. The spacing of the labels is the
+business of ``_timeline``.
+"""
+
+import datetime
+import re
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from skbayests.base._arguments import MAX_PERIODS
+from skbayests.sampling._types import Array
+
+_TIME_INDEXES = (pd.RangeIndex, pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex)
+_ISO_DATE = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d.*)?)?)?")
+_UTC_OFFSET = re.compile(r"[T ].*(Z|[+-]\d\d:?\d\d)$")
+_QUARTER = re.compile(r"\d{4}-?Q[1-4]")
+
+
+def tidy(data: Any, name: str) -> Any:
+    """Return ``y`` or ``X`` in a form that sktime accepts."""
+    if isinstance(data, list | tuple) and data and isinstance(data[0], pd.DataFrame):
+        return [tidy(frame, name) for frame in data]
+    if isinstance(data, list | tuple | range):
+        if (
+            isinstance(data, tuple)
+            and not data
+            or any(isinstance(x, str) for x in data[:1])
+        ):
+            return data  # sktime refuses these, and lists the types that it takes
+        _check_length(len(data), name)
+        data = (
+            pd.Series(data) if not data or np.ndim(data[0]) == 0 else pd.DataFrame(data)
+        )
+    if isinstance(data, np.ndarray) and 0 < data.ndim < 4:
+        _check_length(data.shape[-1 if data.ndim == 3 else 0], name)
+        # Through pandas, so that masked entries become missing values.
+        flat = pd.Series(data.ravel(), copy=False)
+        return _as_floats(flat, name).reshape(data.shape)
+    if not isinstance(data, pd.Series | pd.DataFrame) or _is_nested(data):
+        return data
+    if data.index.nlevels == 1:
+        _check_length(len(data), name)
+    if data.size == 0:
+        raise ValueError(f"{name} is empty. Pass at least one row and one column.")
+    index = _tidy_index(data.index, name)
+    if isinstance(data, pd.Series):
+        data = pd.Series(_as_floats(data, name), index, name=data.name)
+    else:
+        columns = [_as_floats(column, name) for _, column in data.items()]
+        data = pd.DataFrame(np.column_stack(columns), index, data.columns)
+        data = _without_repeated_columns(data, name)
+    return _sorted(data, name)
+
+
+def is_unlabelled(data: Any) -> bool:
+    """Whether the data is an array or a list, and so has no labels of its own."""
+    if isinstance(data, list | tuple):
+        return not (data and isinstance(data[0], pd.DataFrame))
+    return isinstance(data, np.ndarray | range)
+
+
+def _check_length(length: int, name: str) -> None:
+    if length > MAX_PERIODS:
+        raise ValueError(
+            f"{name} has {length:,} periods; the limit is {MAX_PERIODS:,}. Pass the "
+            "recent ones only, or aggregate with resample."
+        )
+
+
+def _is_nested(data: pd.Series | pd.DataFrame) -> bool:
+    if data.ndim == 1 or data.size == 0:
+        return False
+    return isinstance(data.iat[0, 0], pd.Series)
+
+
+def _as_floats(column: pd.Series, name: str) -> Array:
+    if isinstance(column.dtype, pd.CategoricalDtype) and name == "X":
+        raise TypeError(
+            f"Column {column.name!r} of X is categorical. Encode it with "
+            "pd.get_dummies, or convert it with astype(float)."
+        )
+    numeric = types.is_numeric_dtype(column) or types.is_bool_dtype(column)
+    if numeric and not types.is_complex_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    values = np.empty(len(column))
+    for row, (label, value) in enumerate(column.astype(object).items()):
+        if isinstance(value, Real | Decimal | np.bool_):
+            values[row] = value
+        elif value is None or value is pd.NA or value is pd.NaT:
+            values[row] = np.nan
+        else:
+            raise TypeError(
+                f"{name} must hold numbers, not text or other categorical values, but "
+                f"has {value!r} of type {type(value).__name__} at {label}. Convert it "
+                "with pd.to_numeric" + (" or pd.get_dummies." if name == "X" else ".")
+            )
+    return values
+
+
+def _without_repeated_columns(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    if frame.columns.is_unique:
+        return frame
+    kept = frame.loc[:, ~frame.columns.duplicated()]
+    for label, column in frame.items():
+        if not column.equals(kept[label]):
+            raise ValueError(
+                f"{name} has different columns named {label!r}. Rename one."
+            )
+    return kept
+
+
+def _sorted(data: Any, name: str) -> Any:
+    index = data.index
+    if not index.is_unique:
+        raise ValueError(
+            f"{name} has the label {index[index.duplicated()][0]} more than once. "
+            "Combine the rows of each period, as with groupby(level=...).sum()."
+        )
+    if index.is_monotonic_increasing:
+        return data
+    if index.nlevels == 1:
+        return data.sort_index()
+    # A panel keeps its series in the order in which they first appear.
+    series = pd.factorize(index.droplevel(-1))[0]
+    return data.iloc[
+        np.lexsort((index.get_level_values(-1).argsort().argsort(), series))
+    ]
+
+
+def _tidy_index(index: pd.Index, name: str) -> pd.Index:
+    if not isinstance(index, pd.MultiIndex):
+        return _time_labels(index, name)
+    if any((codes < 0).any() for codes in index.codes):
+        raise ValueError(f"{name} has a row with a missing label. Drop or label it.")
+    index = index.remove_unused_levels()
+    times = _time_labels(index.levels[-1], name).take(index.codes[-1])
+    if index.nlevels == 1:
+        return times
+    keys = [index.get_level_values(level) for level in range(index.nlevels - 1)]
+    plain_keys = [pd.Index(np.asarray(key), name=key.name) for key in keys]
+    return pd.MultiIndex.from_arrays([*plain_keys, times])
+
+
+def _time_labels(index: pd.Index, name: str) -> pd.Index:
+    if index.hasnans:
+        row = int(np.argmax(index.isna()))
+        raise ValueError(f"Row {row} of {name} has no label. Drop or label it.")
+    if isinstance(index, _TIME_INDEXES):
+        return index
+    if types.is_integer_dtype(index):
+        return pd.Index(index.to_numpy(np.int64), name=index.name)
+    labels = list(index)
+    if all(isinstance(label, str) for label in labels):
+        return _parsed([label.strip() for label in labels], name).rename(index.name)
+    if all(_is_whole(label) for label in labels):
+        return pd.Index(np.array(labels, np.int64), name=index.name)
+    if all(isinstance(label, datetime.date | np.datetime64) for label in labels):
+        offsets = {pd.Timestamp(label).tzinfo for label in labels}
+        utc = len(offsets) > 1 and None not in offsets
+        if utc or len(offsets) == 1:
+            return pd.to_datetime(labels, utc=utc).rename(index.name)
+    inferred = pd.Index(labels, name=index.name)
+    if isinstance(inferred, _TIME_INDEXES):
+        return inferred
+    odd = next((label for label in labels if not _is_whole(label)), labels[0])
+    raise TypeError(
+        f"The labels of {name} must all be of one type: integers, dates, periods or "
+        f"durations. It has the label {odd!r}. Convert them with pd.to_datetime, or "
+        "number the rows with reset_index(drop=True)."
+    )
+
+
+def _is_whole(label: Any) -> bool:
+    return isinstance(label, Integral) or (
+        isinstance(label, float) and label.is_integer()
+    )
+
+
+def _parsed(labels: list[str], name: str) -> pd.Index:
+    """Read the spellings that have one meaning only."""
+    if all(_QUARTER.fullmatch(label) for label in labels):
+        return pd.PeriodIndex(labels, freq="Q")
+    offsets = {found and found[1] for found in map(_UTC_OFFSET.search, labels)}
+    iso = [label if _ISO_DATE.fullmatch(label) else None for label in labels]
+    dates = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=len(offsets) > 1)
+    if dates.hasnans:
+        raise ValueError(
+            f"{name} has the label {labels[int(np.argmax(dates.isna()))]!r}, which is "
+            "not an ISO date such as '2020-04-03'. Say how to read the labels with "
+            "pd.to_datetime(index, format=...)."
+        )
+    return dates

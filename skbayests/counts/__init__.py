@@ -1,0 +1,3 @@
+"""Forecasters of counts."""
+
+__all__: list[str] = []
