@@ -1,3 +1,5 @@
 """Forecasters of counts."""
 
-__all__: list[str] = []
+from skbayests.counts.auto._forecaster import AutoCountForecaster
+
+__all__ = ["AutoCountForecaster"]

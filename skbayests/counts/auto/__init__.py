@@ -1,0 +1,1 @@
+"""The automatic count forecaster: one model that contains the simple ones."""

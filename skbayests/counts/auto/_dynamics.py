@@ -1,0 +1,120 @@
+"""The model: how the past sets the mean and the variance of the next count.
+
+Season and covariates make a factor s_t, and z_t = y_t / s_t is the adjusted count.
+The state holds the last z and three exponentially weighted means of z. Then
+
+    level      = (1 − persistence) base rate
+                 + persistence (a weighted mean of last, fast and slow)
+    growth     = (last − earlier) / (last + earlier + QUIET / s_t)      in (−1, 1)
+    E y_t      = s_t level exp(2 momentum growth)
+    dispersion = (linear + quadratic mean) (1 − volatility + volatility unrest)
+
+where unrest is a weighted mean of recent squared residuals, and is about 1. Upward
+growth fades as the mean nears a ceiling, so that paths cannot run away.
+
+The formulas here have no branches. They serve both the compiled likelihood, on
+numbers, and the forecasts, on arrays with an element for each path. ``parameters``
+is indexed first by the constants below. Their order is part of the saved format.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from skbayests.sampling._jit import inlined
+
+(
+    BASE_RATE,
+    FIRST_LEVEL,  # the state before the first count
+    PERSISTENCE,  # from here to COVARIATE_SCALE, each lies in (0, 1)
+    LAST_SHARE,
+    SLOW_SHARE,  # of what the last count leaves
+    FAST_DECAY,
+    SLOW_DECAY,
+    MOMENTUM,
+    VOLATILITY,
+    BURST_PROBABILITY,
+    ZERO_PROBABILITY,
+    SEASON_SCALE,
+    COVARIATE_SCALE,
+    LINEAR,
+    QUADRATIC,
+    BURST_WIDTH,
+    COEFFICIENTS,  # of the seasonal columns, then of the covariates
+) = range(17)
+
+LAST, FAST, SLOW, EARLIER, UNREST = range(5)
+N_STATES = 5
+
+QUIET = 30.0  # changes among counts well under this are noise, not growth
+EARLIER_DECAY = 0.5
+UNREST_DECAY = 0.92
+LEAST_DISPERSION = 0.02  # keeps the likelihood of a constant series smooth
+SURPRISE_LIMIT = 4.0
+SURPRISE_GAIN = 1.6  # makes up for the limit, so that surprise averages about 1
+
+
+@inlined
+def level_weights(parameters: Any) -> tuple[Any, Any, Any, Any]:
+    """Return the level's constant, and its weights on last, fast and slow."""
+    persistence = parameters[PERSISTENCE]
+    on_last = persistence * parameters[LAST_SHARE]
+    on_slow = (persistence - on_last) * parameters[SLOW_SHARE]
+    constant = (1.0 - persistence) * parameters[BASE_RATE]
+    return constant, on_last, persistence - on_last - on_slow, on_slow
+
+
+@inlined
+def growth(last: Any, earlier: Any, factor: Any) -> Any:
+    """Return the latest relative change, in (−1, 1)."""
+    return (last - earlier) * factor / ((last + earlier) * factor + QUIET)
+
+
+@inlined
+def headroom(change: Any, steady_mean: Any, ceiling: float) -> Any:
+    """Return the share of a change that carries on: all of a fall, less of a rise."""
+    return ceiling / (ceiling + steady_mean * (change > 0.0))
+
+
+@inlined
+def surprise(count: Any, mean: Any, dispersion: Any) -> Any:
+    """Return the squared Pearson residual, bounded so that one spike soon fades."""
+    square = (count - mean) * (count - mean)
+    return SURPRISE_GAIN * square / (mean * dispersion + square / SURPRISE_LIMIT)
+
+
+@inlined
+def usual_dispersion(parameters: Any, mean: Any) -> Any:
+    """Return variance / mean at an unrest of 1."""
+    return LEAST_DISPERSION + parameters[LINEAR] + parameters[QUADRATIC] * mean
+
+
+@inlined
+def next_law(
+    parameters: Any, state: Any, factor: Any, ceiling: float
+) -> tuple[Any, Any, Any]:
+    """Return the mean and the dispersion, and the usual dispersion.
+
+    They are those of a count that is not one of the extra zeros.
+    """
+    constant, on_last, on_fast, on_slow = level_weights(parameters)
+    level = on_last * state[LAST] + on_fast * state[FAST] + on_slow * state[SLOW]
+    steady = factor * (constant + level)
+    change = growth(state[LAST], state[EARLIER], factor)
+    push = 2.0 * parameters[MOMENTUM] * change * headroom(change, steady, ceiling)
+    mean = steady * np.exp(push) / (1.0 - parameters[ZERO_PROBABILITY])
+    usual = usual_dispersion(parameters, mean)
+    return mean, usual * (1.0 + parameters[VOLATILITY] * (state[UNREST] - 1.0)), usual
+
+
+@inlined
+def absorb(
+    parameters: Any, state: Any, factor: Any, count: Any, mean: Any, usual: Any
+) -> None:
+    """Move the state past a count, whose law `next_law` gave."""
+    state[EARLIER] += (1.0 - EARLIER_DECAY) * (state[LAST] - state[EARLIER])
+    state[LAST] = count / factor
+    state[FAST] += (1.0 - parameters[FAST_DECAY]) * (state[LAST] - state[FAST])
+    state[SLOW] += (1.0 - parameters[SLOW_DECAY]) * (state[LAST] - state[SLOW])
+    excess = surprise(count, mean, usual) - state[UNREST]
+    state[UNREST] += (1.0 - UNREST_DECAY) * excess

@@ -1,0 +1,137 @@
+"""The sktime forecaster of the automatic count model."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from skbayests.base._arguments import check_choice
+from skbayests.counts._forecaster import CountForecaster
+from skbayests.counts.auto import _predictive as predictive
+from skbayests.counts.auto._posterior import sample_posterior
+from skbayests.distributions._count_law import CountLaw
+from skbayests.sampling._chains import Run
+from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._types import Array, Fit, Observations
+
+
+class AutoCountForecaster(CountForecaster):
+    """Forecast counts with one Bayesian model that needs no order and no family.
+
+    The mean follows the last count, a fast and a slow level and any recent growth,
+    times a factor for the season and the covariates. Around it the counts may vary
+    less than Poisson counts or far more, with bursts and extra zeros. The prior
+    shrinks each part away unless the data call for it. Missing counts are inferred.
+
+    Parameters
+    ----------
+    sp : float, optional
+        The seasonal period, which may be fractional (52.18). Naming a season that
+        is not there costs almost nothing.
+    non_integer : {"raise", "round"}, default="raise"
+        What to do with values that are not whole numbers.
+    prior : {"scaled"}, default="scaled"
+        The prior, which is centred on the size of the counts.
+    point : {"auto", "mean", "median"}, default="auto"
+        What ``predict`` returns. "auto" is the mean.
+    n_draws : int, default=750
+        Draws kept in each chain. If they hold under 400 effective draws, the chains
+        run on and are thinned.
+    n_warmup : int, default=150
+        Sweeps of each chain that tune the sampler and are dropped.
+    n_chains : int, default=2
+    random_state : int, RandomState or Generator, optional
+        An int gives the same result for any ``n_jobs``.
+    n_jobs : int, optional
+        Threads over the chains; -1 for every core.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    posterior_ : dict of ndarray of shape (chain, draw, ...)
+        These are also the rows of ``summary()``.
+
+        - ``base_rate``: the level that the series returns to.
+        - ``persistence``: the share of the mean that past counts set, from 0 to 1.
+        - ``memory``: the mean age of those counts, in periods.
+        - ``momentum``: how far recent growth carries on, from 0 to 1.
+        - ``dispersion``: variance over mean at a typical count; 1 for Poisson.
+        - ``volatility``: how far the variance follows recent errors, from 0 to 1.
+        - ``burst_probability``: the chance of a count from a much wider law.
+        - ``zero_probability``: the chance of a zero whatever the mean.
+        - ``season_strength``, with ``sp``: the standard deviation of the log
+          seasonal factor, so that 0.1 is a swing of about 10%.
+        - ``coef``, with ``X``: the change in the log mean for a unit of each column.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_PBS_dataset
+    >>> from skbayests import AutoCountForecaster
+    >>> forecaster = AutoCountForecaster(sp=12, random_state=0).fit(load_PBS_dataset())
+    >>> forecaster.predict_proba(fh=[1, 2, 3]).shape
+    (3, 1)
+    >>> bool(forecaster.summary().loc["persistence", "mean"] > 0.8)
+    True
+    """
+
+    def __init__(
+        self,
+        sp: float | None = None,
+        *,
+        non_integer: str = "raise",
+        prior: str = "scaled",
+        point: str = "auto",
+        n_draws: int = 750,
+        n_warmup: int = 150,
+        n_chains: int = 2,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.sp = sp
+        self.non_integer = non_integer
+        self.prior = prior
+        self.point = point
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_chains = n_chains
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        super().__init__()
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_choice("prior", self.prior, "scaled")
+
+    def _least_length(self) -> int:
+        return 2
+
+    def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
+        return sample_posterior(data, run, last)
+
+    def _laws(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> list[CountLaw]:
+        return predictive.laws(self._model_fit, data, rows, rng)
+
+    def _draw_pmfs(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        return predictive.draw_pmfs(self._model_fit, data, rows, rng)
+
+    def _paths(
+        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
+    ) -> Array:
+        return predictive.future_paths(self._model_fit, data, rows, n_paths, rng)
+
+    def _log_likelihood(self, data: Observations) -> Array:
+        rng = self._forecast_stream()
+        return predictive.pointwise_log_likelihood(self._model_fit, data, rng)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return tiny settings for sktime's conformance checks."""
+        tiny = {"non_integer": "round", "n_draws": 8, "n_warmup": 20}
+        return [tiny | {"n_chains": 1}, tiny | {"sp": 4, "point": "median"}]

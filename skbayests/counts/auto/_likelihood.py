@@ -1,0 +1,258 @@
+"""The log likelihood of a complete series, and its gradient by reverse passes.
+
+The equations are those of `_dynamics` and `_observation`. The recursions over time
+are linear and cheap, and have loops of their own. All else is done period by
+period in loops without branches, which vectorise.
+
+Every quantity is a row of one ``work`` array, of shape (N_ROWS, padded length).
+Column t holds the state before count t. The series is padded with zero-weight
+periods to a whole number of vectors; the first of them gets the final state.
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from skbayests.counts.auto import _dynamics as model
+from skbayests.counts.auto._dynamics import EARLIER, FAST, LAST, SLOW, UNREST
+from skbayests.counts.auto._observation import burst_excess, log_mass, mixture
+from skbayests.sampling._jit import inlined, routine
+from skbayests.sampling._types import Array
+from skbayests.sampling._vector_math import exp
+
+N_ROWS = 27
+(
+    COUNT,
+    LOG_FACTORIAL,
+    WEIGHT,
+    TERM,  # log P(count | the past)
+    FACTOR,
+    STEADY,  # the mean before momentum
+    MEAN,
+    USUAL,  # the dispersion before volatility
+    DISPERSION,
+    SURPRISE,
+    ORDINARY,
+    SHARE,
+    BURST,
+    BURST_BY_MEAN,  # X_BY_Y is a derivative of X; BY_Y, of the log likelihood
+    BURST_BY_DISPERSION,
+    BY_MEAN,
+    BY_DISPERSION,
+    BY_SURPRISE,
+    BY_LEVEL,
+    BY_LAST,
+    BY_EARLIER,
+    BY_LOG_FACTOR,
+) = range(model.N_STATES, N_ROWS)
+_VECTOR = 8
+
+
+def workspace(counts: Array, columns: Array) -> tuple[Array, Array]:
+    """Return ``work`` for a series, and its columns (n, k) as padded rows."""
+    n = len(counts)
+    # With an odd number of vectors, the rows do not compete for cache lines.
+    length = ((n // _VECTOR + 1) | 1) * _VECTOR
+    work, design = np.zeros((N_ROWS, length)), np.zeros((columns.shape[1], length))
+    work[COUNT, :n], work[LOG_FACTORIAL, :n] = counts, gammaln(counts + 1)
+    work[WEIGHT, :n], design[:, :n] = 1.0, columns.T
+    return work, design
+
+
+@inlined
+def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> None:
+    n = work.shape[1]
+    for t in range(n):
+        work[FACTOR, t] = 0.0
+    for j in range(len(design)):
+        coefficient = parameters[model.COEFFICIENTS + j]
+        for t in range(n):
+            work[FACTOR, t] += coefficient * design[j, t]
+    for t in range(n):
+        work[FACTOR, t] = exp(work[FACTOR, t])
+
+    fast_decay, slow_decay = parameters[model.FAST_DECAY], parameters[model.SLOW_DECAY]
+    last = fast = slow = earlier = parameters[model.FIRST_LEVEL]
+    for t in range(n):
+        work[LAST, t], work[FAST, t] = last, fast
+        work[SLOW, t], work[EARLIER, t] = slow, earlier
+        earlier = model.EARLIER_DECAY * earlier + (1.0 - model.EARLIER_DECAY) * last
+        last = work[COUNT, t] / work[FACTOR, t]
+        fast = fast_decay * fast + (1.0 - fast_decay) * last
+        slow = slow_decay * slow + (1.0 - slow_decay) * last
+
+    constant, on_last, on_fast, on_slow = model.level_weights(parameters)
+    reach = 2.0 * parameters[model.MOMENTUM]
+    inflation = 1.0 / (1.0 - parameters[model.ZERO_PROBABILITY])
+    linear = model.LEAST_DISPERSION + parameters[model.LINEAR]
+    quadratic = parameters[model.QUADRATIC]
+    for t in range(n):
+        level = on_last * work[LAST, t] + on_fast * work[FAST, t]
+        steady = work[FACTOR, t] * (constant + level + on_slow * work[SLOW, t])
+        change = model.growth(work[LAST, t], work[EARLIER, t], work[FACTOR, t])
+        push = reach * change * model.headroom(change, steady, ceiling)
+        mean = steady * exp(push) * inflation
+        usual = linear + quadratic * mean
+        work[SURPRISE, t] = model.surprise(work[COUNT, t], mean, usual)
+        work[STEADY, t], work[MEAN, t], work[USUAL, t] = steady, mean, usual
+
+    volatility, unrest = parameters[model.VOLATILITY], 1.0
+    for t in range(n):
+        work[UNREST, t] = unrest
+        work[DISPERSION, t] = work[USUAL, t] * (1.0 + volatility * (unrest - 1.0))
+        fresh = (1.0 - model.UNREST_DECAY) * work[SURPRISE, t]
+        unrest = model.UNREST_DECAY * unrest + fresh
+
+
+@inlined
+def _terms(parameters: Array, work: Array, slopes: Array) -> float:
+    n = work.shape[1]
+    width = parameters[model.BURST_WIDTH]
+    for t in range(n):
+        value, share, by_mean, by_dispersion = log_mass(
+            work[COUNT, t], work[MEAN, t], work[DISPERSION, t], False
+        )
+        work[ORDINARY, t], work[SHARE, t] = value, share
+        work[BY_MEAN, t], work[BY_DISPERSION, t] = by_mean, by_dispersion
+    for t in range(n):
+        wide = 1.0 + width * burst_excess(work[DISPERSION, t])
+        value, _, by_mean, by_dispersion = log_mass(
+            work[COUNT, t], work[MEAN, t], wide, True
+        )
+        work[BURST, t] = value
+        work[BURST_BY_MEAN, t], work[BURST_BY_DISPERSION, t] = by_mean, by_dispersion
+
+    burst_probability = parameters[model.BURST_PROBABILITY]
+    zero_probability = parameters[model.ZERO_PROBABILITY]
+    total = n_ordinary = n_bursts = by_width = 0.0
+    for t in range(n):
+        term, ordinary, burst = mixture(
+            work[COUNT, t],
+            work[LOG_FACTORIAL, t],
+            work[ORDINARY, t],
+            work[SHARE, t],
+            work[BURST, t],
+            burst_probability,
+            zero_probability,
+        )
+        weight, dispersion = work[WEIGHT, t], work[DISPERSION, t]
+        ordinary, burst = weight * ordinary, weight * burst
+        by_wide = burst * work[BURST_BY_DISPERSION, t]
+        by_mean = ordinary * work[BY_MEAN, t] + burst * work[BURST_BY_MEAN, t]
+        by_dispersion = ordinary * work[BY_DISPERSION, t]
+        work[TERM, t], work[BY_MEAN, t] = term, by_mean
+        work[BY_DISPERSION, t] = by_dispersion + by_wide * width * (dispersion > 1.0)
+        by_width += by_wide * burst_excess(dispersion)
+        total += weight * term
+        n_ordinary += ordinary
+        n_bursts += burst
+    n_counted = n_ordinary + n_bursts
+    slopes[model.BURST_WIDTH] = by_width
+    slopes[model.BURST_PROBABILITY] = n_bursts / burst_probability
+    slopes[model.BURST_PROBABILITY] -= n_ordinary / (1.0 - burst_probability)
+    # The expected number of extra zeros over their probability, which may be tiny.
+    by_zero = 0.0
+    for t in range(n):
+        by_zero += work[WEIGHT, t] * (work[COUNT, t] == 0.0) * exp(-work[TERM, t])
+    slopes[model.ZERO_PROBABILITY] = by_zero - n_counted / (1.0 - zero_probability)
+    return total
+
+
+@inlined
+def _back_to_states(
+    parameters: Array, ceiling: float, work: Array, slopes: Array
+) -> None:
+    n = work.shape[1]
+    volatility = parameters[model.VOLATILITY]
+    by_unrest = by_volatility = 0.0
+    for t in range(n - 1, -1, -1):
+        work[BY_SURPRISE, t] = (1.0 - model.UNREST_DECAY) * by_unrest
+        by_scale = work[BY_DISPERSION, t] * work[USUAL, t]
+        by_unrest = model.UNREST_DECAY * by_unrest + volatility * by_scale
+        by_volatility += by_scale * (work[UNREST, t] - 1.0)
+
+    reach, quadratic = 2.0 * parameters[model.MOMENTUM], parameters[model.QUADRATIC]
+    by_linear = by_quadratic = by_reach = by_inflation = 0.0
+    for t in range(n):
+        mean, usual, steady = work[MEAN, t], work[USUAL, t], work[STEADY, t]
+        last, earlier, factor = work[LAST, t], work[EARLIER, t], work[FACTOR, t]
+        residual = work[COUNT, t] - mean
+        bound = mean * usual + residual * residual / model.SURPRISE_LIMIT
+        pull = work[BY_SURPRISE, t] * model.SURPRISE_GAIN * residual / (bound * bound)
+        by_usual = work[BY_DISPERSION, t] * (1.0 + volatility * (work[UNREST, t] - 1.0))
+        by_usual -= pull * residual * mean
+        by_mean = work[BY_MEAN, t] - pull * usual * (2.0 * mean + residual)
+        by_log_mean = (by_mean + quadratic * by_usual) * mean
+
+        change = model.growth(last, earlier, factor)
+        room = model.headroom(change, steady, ceiling)
+        by_log_steady = by_log_mean * (1.0 - reach * change * room * (1.0 - room))
+        by_gap = by_log_mean * reach * room / ((last + earlier) * factor + model.QUIET)
+        work[BY_LEVEL, t] = by_log_steady * factor / steady
+        work[BY_LAST, t] = by_gap * factor * (1.0 - change)
+        work[BY_EARLIER, t] = -by_gap * factor * (1.0 + change)
+        work[BY_LOG_FACTOR, t] = by_log_steady + by_gap * change * model.QUIET
+        by_linear += by_usual
+        by_quadratic += by_usual * mean
+        by_reach += by_log_mean * change * room
+        by_inflation += by_log_mean
+    slopes[model.LINEAR], slopes[model.QUADRATIC] = by_linear, by_quadratic
+    slopes[model.VOLATILITY], slopes[model.MOMENTUM] = by_volatility, 2.0 * by_reach
+    counted = 1.0 - parameters[model.ZERO_PROBABILITY]
+    slopes[model.ZERO_PROBABILITY] += by_inflation / counted
+
+
+@inlined
+def _back_to_parameters(
+    parameters: Array, design: Array, work: Array, slopes: Array
+) -> None:
+    n = work.shape[1]
+    _, on_last, on_fast, on_slow = model.level_weights(parameters)
+    fast_decay, slow_decay = parameters[model.FAST_DECAY], parameters[model.SLOW_DECAY]
+    by_last = by_fast = by_slow = by_earlier = by_fast_decay = by_slow_decay = 0.0
+    by_constant = by_on_last = by_on_fast = by_on_slow = adjusted = 0.0
+    for t in range(n - 1, -1, -1):
+        # On entry the running derivatives are those of the state after count t.
+        by_adjusted = by_last + (1.0 - fast_decay) * by_fast
+        by_adjusted += (1.0 - slow_decay) * by_slow
+        work[BY_LOG_FACTOR, t] -= by_adjusted * adjusted
+        by_fast_decay += by_fast * (work[FAST, t] - adjusted)
+        by_slow_decay += by_slow * (work[SLOW, t] - adjusted)
+        by_level, adjusted = work[BY_LEVEL, t], work[LAST, t]
+        by_last = on_last * by_level + work[BY_LAST, t]
+        by_last += (1.0 - model.EARLIER_DECAY) * by_earlier
+        by_earlier = model.EARLIER_DECAY * by_earlier + work[BY_EARLIER, t]
+        by_fast = fast_decay * by_fast + on_fast * by_level
+        by_slow = slow_decay * by_slow + on_slow * by_level
+        by_constant += by_level
+        by_on_last += by_level * adjusted
+        by_on_fast += by_level * work[FAST, t]
+        by_on_slow += by_level * work[SLOW, t]
+
+    persistence = parameters[model.PERSISTENCE]
+    last_share, slow_share = parameters[model.LAST_SHARE], parameters[model.SLOW_SHARE]
+    by_rest = by_on_fast + slow_share * (by_on_slow - by_on_fast)
+    slopes[model.FIRST_LEVEL] = by_last + by_fast + by_slow + by_earlier
+    slopes[model.FAST_DECAY], slopes[model.SLOW_DECAY] = by_fast_decay, by_slow_decay
+    slopes[model.BASE_RATE] = (1.0 - persistence) * by_constant
+    slopes[model.PERSISTENCE] = by_rest + last_share * (by_on_last - by_rest)
+    slopes[model.PERSISTENCE] -= parameters[model.BASE_RATE] * by_constant
+    slopes[model.LAST_SHARE] = persistence * (by_on_last - by_rest)
+    slopes[model.SLOW_SHARE] = (on_fast + on_slow) * (by_on_slow - by_on_fast)
+    slopes[model.SEASON_SCALE] = slopes[model.COVARIATE_SCALE] = 0.0
+    for j in range(len(design)):
+        total = 0.0
+        for t in range(n):
+            total += work[BY_LOG_FACTOR, t] * design[j, t]
+        slopes[model.COEFFICIENTS + j] = total
+
+
+@routine
+def log_likelihood(
+    parameters: Array, design: Array, ceiling: float, work: Array, slopes: Array
+) -> float:
+    """Return the log likelihood. Put its gradient in ``slopes``, and fill ``work``."""
+    _means(parameters, design, ceiling, work)
+    total = _terms(parameters, work, slopes)
+    _back_to_states(parameters, ceiling, work, slopes)
+    _back_to_parameters(parameters, design, work, slopes)
+    return total

@@ -1,0 +1,285 @@
+"""The prior, and the coordinates in which the posterior is nearly round.
+
+Rates and widths are log-normal and shares are logit-normal. The wide logit-normals
+put much of their mass where a part of the model is too small to matter. The linear
+dispersion is log-Student-t near 1: mostly Poisson, but free to leave. Coefficients
+are normal, with a scale for the season and one for the covariates.
+
+Three changes of coordinates remove the funnels and ridges of this posterior.
+
+- A quantity with prior scale τ, on which the data hold information I, is sampled
+  in units of (1/τ² + I)^(−1/2). That is non-centred where the prior rules and
+  centred where the data do. It serves the coefficients, whose τ is unknown, and
+  the base rate and first level, whose I depends on the persistence.
+- The two dispersions are sampled as their total at the typical count, which the
+  data fix, and the quadratic one's share of it, which they often do not.
+- Shares are sampled as logits.
+
+I comes from a rough pilot fit. It affects the speed, never the posterior.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbayests.counts.auto import _dynamics as model
+from skbayests.counts.auto._dynamics import (
+    BASE_RATE,
+    BURST_WIDTH,
+    COEFFICIENTS,
+    COVARIATE_SCALE,
+    FIRST_LEVEL,
+    LINEAR,
+    PERSISTENCE,
+    QUADRATIC,
+    SEASON_SCALE,
+    ZERO_PROBABILITY,
+)
+from skbayests.sampling._jit import inlined
+from skbayests.sampling._types import Array, Observations
+from skbayests.sampling._vector_math import exp, log
+
+MOST_HARMONICS = 10
+LOCATION, SCALE, INFORMATION = range(3)
+LINEAR_DEGREES = 4.0
+JUMPING = (PERSISTENCE, ZERO_PROBABILITY, LINEAR)  # what tells the modes apart
+
+# Location and scale of the logit, or of the logarithm.
+_FIXED = {
+    model.PERSISTENCE: (1.2, 2.0),
+    model.LAST_SHARE: (-1.3, 1.5),
+    model.SLOW_SHARE: (0.0, 1.5),
+    model.FAST_DECAY: (0.5, 1.0),
+    model.SLOW_DECAY: (3.0, 1.0),
+    model.MOMENTUM: (-2.0, 2.0),
+    model.VOLATILITY: (0.0, 1.5),
+    model.BURST_PROBABILITY: (-3.0, 1.3),
+    model.ZERO_PROBABILITY: (-7.0, 3.0),
+    model.SEASON_SCALE: (-3.7, 1.6),
+    model.COVARIATE_SCALE: (-3.7, 1.6),
+    model.LINEAR: (0.1, 0.25),
+    model.BURST_WIDTH: (2.0, 1.0),
+}
+_LARGEST_EFFECT_SCALE = 4.0
+_HARMONIC_DECAY = 1.75
+_N_EARLY = 12
+_MANY_ZEROS = 0.25
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The constants of the model for one series.
+
+    Attributes
+    ----------
+    table : ndarray of shape (3, parameter)
+        Rows LOCATION, SCALE and INFORMATION. A coefficient's scale is relative to
+        that of its group, and its location holds the index of that group's scale.
+    ceiling : float
+        The mean at which half of any upward momentum is lost.
+    centres, spreads : ndarray of shape (covariate,)
+        What standardises the covariates.
+    pilot : ndarray of shape (parameter,)
+        Coordinates near the posterior.
+    modes : ndarray of shape (2 or 0, 2, len(JUMPING))
+        If zeros are many, the rough location and scale of two modes: one where a
+        large dispersion explains them, and one where they are extra zeros.
+    """
+
+    table: Array
+    ceiling: float
+    centres: Array
+    spreads: Array
+    pilot: Array
+    modes: Array
+
+    def columns(self, data: Observations) -> Array:
+        """Return the seasonal columns and the standardised covariates."""
+        covariates = (data.covariates - self.centres) / self.spreads
+        return np.hstack([data.harmonics(MOST_HARMONICS)[0], covariates])
+
+    def is_near(self, other: "Prior") -> bool:
+        """Whether the two differ by too little to show in a posterior."""
+        shifts = np.abs(self.table[LOCATION] - other.table[LOCATION])
+        return bool(
+            (shifts <= 0.1 * self.table[SCALE]).all()
+            and abs(math.log(self.ceiling / other.ceiling)) < 0.2
+            and (np.abs(self.centres - other.centres) < 0.1 * self.spreads).all()
+            and (np.abs(np.log(self.spreads / other.spreads)) < 0.1).all()
+        )
+
+
+def scaled_prior(data: Observations) -> Prior:
+    """Centre the prior on the size of the counts."""
+    observed = ~np.isnan(data.values)
+    counts, covariates = data.values[observed], data.covariates[observed]
+    centres, spreads = covariates.mean(axis=0), covariates.std(axis=0)
+    # Rounding leaves a constant column a tiny spread. It gets no effect at all.
+    spreads[spreads <= 1e-12 * np.abs(centres)] = np.finfo(float).max
+    harmonics, orders = data.harmonics(MOST_HARMONICS)
+    columns = np.hstack([harmonics[observed], (covariates - centres) / spreads])
+
+    table = np.zeros((3, COEFFICIENTS + columns.shape[1]))
+    for index, entry in _FIXED.items():
+        table[:2, index] = entry
+    seasonal = slice(COEFFICIENTS, COEFFICIENTS + len(orders))
+    table[:2, COEFFICIENTS:] = [[COVARIATE_SCALE], [_LARGEST_EFFECT_SCALE]]
+    table[LOCATION, seasonal] = SEASON_SCALE
+    table[SCALE, seasonal] /= orders**_HARMONIC_DECAY
+
+    coefficients = _pilot_coefficients(counts, columns, table[SCALE, COEFFICIENTS:])
+    factors = np.exp(columns @ coefficients)
+    rate = (counts.sum() + 0.5) / factors.sum()
+    early_rate = (counts[:_N_EARLY].sum() + 0.5) / factors[:_N_EARLY].sum()
+    size = math.log1p(rate)
+    table[:2, BASE_RATE] = math.log(rate), 1.0
+    table[:2, FIRST_LEVEL] = math.log(early_rate), 0.8
+    table[:2, QUADRATIC] = -3.0 - 0.3 * size, 1.5 + 0.15 * size
+    if not _may_have_extra_zeros(counts):
+        table[:2, ZERO_PROBABILITY] = -20.0, 1.0
+
+    means = rate * factors
+    residuals = (counts - means) / np.sqrt(means)
+    # If the series persists, changes tell more about a coefficient than levels do.
+    overall = max(np.mean(residuals**2), 0.5)
+    local = max(np.mean(np.diff(residuals) ** 2), 0.5)
+    table[INFORMATION, BASE_RATE] = means.sum() / overall
+    table[INFORMATION, FIRST_LEVEL] = 2 * early_rate / min(overall, local)
+    table[INFORMATION, COEFFICIENTS:] = np.maximum(
+        means @ columns**2 / overall, means[1:] @ np.diff(columns, axis=0) ** 2 / local
+    )
+    pilot = _pilot_position(table, coefficients, min(overall, local))
+    modes = _pilot_modes(counts, table, min(overall, local))
+    return Prior(table, 2.0 * (counts.max() + 1.0), centres, spreads, pilot, modes)
+
+
+def _may_have_extra_zeros(counts: Array) -> bool:
+    """Whether zeros are many, or any stands among counts that are not small.
+
+    Otherwise extra zeros are ruled out. They lift the mean of the other counts, and
+    a growing series would take that lift for the trend that the model lacks.
+    """
+    neighbours = np.convolve(counts, [0.5, 0.0, 0.5])[1:-1][counts == 0]
+    return len(neighbours) >= _MANY_ZEROS * len(counts) or bool((neighbours >= 5).any())
+
+
+def _pilot_coefficients(counts: Array, columns: Array, scales: Array) -> Array:
+    """Regress the log counts on the columns, with a ridge."""
+    logs = np.log(counts + 1.0)
+    logs -= logs.mean()
+    centred = columns - columns.mean(axis=0)
+    ridge = np.diag((logs.var() + 1e-6) / (0.05 * scales) ** 2)
+    return np.linalg.solve(centred.T @ centred + ridge, centred.T @ logs)
+
+
+def _pilot_position(table: Array, coefficients: Array, dispersion: float) -> Array:
+    position = table[LOCATION].copy()
+    position[[BASE_RATE, FIRST_LEVEL]] = 0.0
+    position[LINEAR], position[QUADRATIC] = math.log(dispersion), math.log(dispersion)
+    groups, scales, information = table[:, COEFFICIENTS:]
+    for group in np.unique(groups):
+        members = groups == group
+        relative = np.sqrt(np.mean((coefficients / scales)[members] ** 2))
+        share = np.clip(relative, 0.005, 0.9)
+        position[int(group)] = math.log(share / (1 - share))
+        units = ((share * scales) ** -2 + information) ** -0.5
+        position[COEFFICIENTS:][members] = (coefficients / units)[members]
+    return position
+
+
+def _pilot_modes(counts: Array, table: Array, dispersion: float) -> Array:
+    positive = counts[counts > 0]
+    n_zeros = len(counts) - len(positive)
+    if n_zeros < _MANY_ZEROS * len(counts) or counts.max() < 2:
+        return np.empty((0, 2, len(JUMPING)))
+    dispersed = table[:2, JUMPING]
+    dispersed[:, 2] = math.log(dispersion) + 0.2, 0.5
+    odds, odds_scale = n_zeros / len(positive), (1 / n_zeros + 1 / len(positive)) ** 0.5
+    ratio = positive.var() / positive.mean() + 0.3
+    inflated = [[-1.0, math.log(odds), math.log(ratio)], [1.5, odds_scale, 0.8]]
+    return np.array([dispersed, inflated])
+
+
+@inlined
+def _logistic(x: float) -> float:
+    # The bounds keep a share off 0 and 1, whatever the rounding.
+    return 1.0 / (1.0 + exp(-min(max(x, -100.0), 30.0)))
+
+
+@inlined
+def _unit(table: Array, parameters: Array, index: int) -> tuple[float, float, float]:
+    """Return the unit of a rescaled coordinate, its prior scale, and a slope.
+
+    The slope is that of the log unit, in the persistence or in the group's scale.
+    """
+    scale, information = table[SCALE, index], table[INFORMATION, index]
+    if index >= COEFFICIENTS:
+        driver = parameters[int(table[LOCATION, index])]
+        scale *= driver
+        variance = 1.0 / (1.0 / (scale * scale) + information)
+        return math.sqrt(variance), scale, variance / (scale * scale * driver)
+    weight = parameters[PERSISTENCE] - (1.0 if index == BASE_RATE else 0.0)
+    variance = 1.0 / (1.0 / (scale * scale) + information * weight * weight)
+    return math.sqrt(variance), scale, -variance * information * weight
+
+
+@inlined
+def to_parameters(position: Array, table: Array, parameters: Array) -> None:
+    """Fill in the parameters that a position stands for."""
+    for i in range(PERSISTENCE, LINEAR):
+        parameters[i] = _logistic(position[i])
+    total, share = exp(position[LINEAR]), _logistic(position[QUADRATIC])
+    parameters[LINEAR] = total * (1.0 - share)
+    parameters[QUADRATIC] = total * share * exp(-table[LOCATION, BASE_RATE])
+    parameters[BURST_WIDTH] = exp(position[BURST_WIDTH])
+    for i in range(PERSISTENCE):
+        deviation = position[i] * _unit(table, parameters, i)[0]
+        parameters[i] = exp(table[LOCATION, i] + deviation)
+    for i in range(COEFFICIENTS, len(position)):
+        parameters[i] = position[i] * _unit(table, parameters, i)[0]
+
+
+@inlined
+def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -> float:
+    """Return the log prior density of a position, up to a constant.
+
+    ``slopes`` comes as the likelihood's gradient in the parameters, and leaves as
+    the posterior's gradient in the position.
+    """
+    total, determinant = 0.0, 1.0
+    for i in range(len(position)):
+        if PERSISTENCE <= i < COEFFICIENTS:
+            continue
+        unit, scale, unit_slope = _unit(table, parameters, i)
+        score = position[i] * unit / scale
+        total -= 0.5 * score * score
+        determinant *= unit / scale
+        if determinant < 1e-200:
+            total, determinant = total + log(determinant), 1.0
+        by_deviation = slopes[i] * (parameters[i] if i < PERSISTENCE else 1.0)
+        slopes[i] = (by_deviation - score / scale) * unit
+        by_driver = (slopes[i] * position[i] + 1.0) * unit_slope
+        if i < PERSISTENCE:
+            slopes[PERSISTENCE] += by_driver
+        else:
+            group = int(table[LOCATION, i])
+            slopes[group] += by_driver + (score * score - 1.0) / parameters[group]
+
+    for i in range(PERSISTENCE, COEFFICIENTS):
+        is_share = i < LINEAR
+        value = position[i] if is_share else log(parameters[i])
+        score = (value - table[LOCATION, i]) / table[SCALE, i]
+        if i == LINEAR:
+            stretch = 1.0 + score * score / LINEAR_DEGREES
+            total -= 0.5 * (LINEAR_DEGREES + 1.0) * log(stretch)
+            score *= (1.0 + 1.0 / LINEAR_DEGREES) / stretch
+        else:
+            total -= 0.5 * score * score
+        slopes[i] *= parameters[i] * (1.0 - parameters[i] if is_share else 1.0)
+        slopes[i] -= score / table[SCALE, i]
+    # From the logs of the two dispersions to their total and share: a Jacobian of 1.
+    by_total = slopes[LINEAR] + slopes[QUADRATIC]
+    slopes[QUADRATIC] -= _logistic(position[QUADRATIC]) * by_total
+    slopes[LINEAR] = by_total
+    return total + log(determinant)
