@@ -171,7 +171,7 @@ def _advance(
         in_chunks(chain.warm_up, n_warmup, 1)
         return in_chunks(lambda n: chain.draw(n, thin), n_draws, thin)
 
-    n_threads = min(_count_threads(n_jobs), len(chains))
+    n_threads = min(count_threads(n_jobs), len(chains))
     if n_threads == 1:
         chunks = [advance(chain) for chain in chains]
     else:
@@ -188,7 +188,8 @@ def _join(parts: Sequence[Arrays], axis: int) -> Arrays:
     return {k: np.concatenate([part[k] for part in parts], axis) for k in parts[-1]}
 
 
-def _count_threads(n_jobs: int | None) -> int:
+def count_threads(n_jobs: int | None) -> int:
+    """Read ``n_jobs`` as scikit-learn does: None is 1, and -1 is every core."""
     if n_jobs is None:
         return 1
     return n_jobs if n_jobs > 0 else max((os.cpu_count() or 1) + 1 + n_jobs, 1)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core.options import DefaultOptions
 from numba.extending import register_jitable
 
@@ -47,3 +48,11 @@ def inlined(function: Function) -> Function:
     return register_jitable(forceinline=True, **OPTIONS, **_NO_REFERENCE_COUNTS)(
         function
     )
+
+
+def record(fields: np.dtype, **values: Any) -> Any:
+    """Return an array of one record: named scalars that a kernel can change."""
+    array = np.zeros(1, np.dtype((np.record, fields)))
+    for name, value in values.items():
+        array[name] = value
+    return array

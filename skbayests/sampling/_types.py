@@ -42,6 +42,25 @@ class Observations:
         """Wrap values that have no covariates."""
         return cls(np.asarray(values, float), np.empty((len(values), 0)), period)
 
+    def standardised(self, centred: bool = True) -> tuple[Array, Array, Array]:
+        """Return the covariates scaled over the observed rows, their centres and scales.
+
+        A constant column gets an infinite scale, and so no effect.
+        """
+        if self.covariates.size == 0:
+            return self.covariates, np.empty(0), np.empty(0)
+        seen = self.covariates[~np.isnan(self.values)]
+        centres = seen.mean(axis=0) * centred
+        scales = np.sqrt(((seen - centres) ** 2).mean(axis=0))
+        scales[scales <= 1e-14 * np.abs(seen).max(axis=0)] = np.inf
+        return np.nan_to_num((self.covariates - centres) / scales), centres, scales
+
+    def end_of_last_run(self, length: int) -> int:
+        """Return the row after the last ``length`` observed values in a row, or 0."""
+        seen = np.concatenate([[0], np.cumsum(~np.isnan(self.values))])
+        starts = np.flatnonzero(seen[length:] - seen[:-length] == length)
+        return int(starts[-1]) + length if len(starts) else 0
+
     def harmonics(self, most: int) -> tuple[Array, Array]:
         """Return seasonal columns (cos 1, sin 1, cos 2, ...) and their orders."""
         n = len(self.values)

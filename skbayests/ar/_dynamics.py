@@ -1,0 +1,236 @@
+"""Moves on the orders, the coefficients, the intercept and σ.
+
+They read the series only through its cross-products, and its first P values, whose
+predictors are shorter. So a sweep costs O(P²) whatever the length of the series.
+
+The main move draws an order and all its coefficients from the conjugate normal
+conditional, and corrects for the first values, the prior and stationarity by a
+Metropolis ratio. With the intercept integrated out and σ held, the same move goes
+between orders and between differences. Near a unit root it is mostly refused, so
+each partial autocorrelation also has a slice move on (-1, 1), which never is.
+"""
+
+import math
+
+import numpy as np
+
+from skbayests.ar._state import Dynamics, Problem
+from skbayests.sampling._jit import routine
+from skbayests.sampling._linalg import cholesky, solve_upper
+from skbayests.sampling._pacf import lower_orders, raise_order
+from skbayests.sampling._types import Array
+
+
+@routine
+def summarise(problem: Problem, state: Dynamics) -> None:
+    """Compute the differences of w, and their weighted cross-products."""
+    constants, series, top = (
+        problem.constants[0],
+        state.differenced,
+        len(state.partials),
+    )
+    n, body = series.shape[1], constants.highest_d + top
+    for d in range(1, constants.highest_d + 1):
+        for t in range(d, n):
+            series[d, t] = series[d - 1, t] - series[d - 1, t - 1]
+    precisions = state.precisions[body:]
+    for d in range(constants.lowest_d, constants.highest_d + 1):
+        for i in range(top + 2):
+            left = series[d, body - i % (top + 1) :]
+            for j in range(i + 1):
+                right = series[d, body - j :] if j <= top else left
+                total = 0.0
+                for t in range(len(precisions)):
+                    term = precisions[t] * left[t] if i else precisions[t]
+                    total += term * right[t] if j else term
+                state.products[d, i, j] = total
+
+
+@routine
+def factor_proposals(problem: Problem, state: Dynamics) -> None:
+    """Factor each d's ridge regression. The factors of all orders are nested."""
+    constants, top = problem.constants[0], len(state.partials)
+    variance = state.scalars[0].sigma ** 2
+    for d in range(constants.lowest_d, constants.highest_d + 1):
+        factor = state.factors[d]
+        for i in range(top + 2):
+            for j in range(i + 1):
+                factor[i, j] = state.products[d, i, j]
+        factor[0, 0] += variance / max(problem.intercept_variances[d], 1e-100)
+        for lag in range(top):
+            ridge = variance * max(problem.partial_precisions[lag], 0.01)
+            factor[lag + 1, lag + 1] += ridge
+            factor[top + 1, lag + 1] += ridge * problem.partial_means[d, lag]
+        cholesky(factor, top + 2)
+
+
+@routine
+def evaluate(
+    problem: Problem, state: Dynamics, d: int, order: int, partials: Array, ar: Array
+) -> tuple[float, float, float, float, float]:
+    """Score a model, and leave its coefficients in ``ar``.
+
+    Returns the log posterior of the coefficients, with the intercept μ integrated
+    out; the log Jacobian from the partial autocorrelations to them; and a, b and c
+    such that the sum of squared errors is a - 2bμ + cμ².
+    """
+    constants, top = problem.constants[0], len(state.partials)
+    series, products = state.differenced[d], state.products[d]
+    log_prior, log_jacobian, shrinkage = problem.log_normalisers[d, order], 0.0, 1.0
+    for lag in range(order):
+        r = partials[lag]
+        shrinkage *= 1 - r * r
+        log_prior -= (
+            0.5
+            * problem.partial_precisions[lag]
+            * (r - problem.partial_means[d, lag]) ** 2
+        )
+        if lag > 1:
+            log_jacobian += (lag // 2) * math.log(1 - r * r)
+        if lag % 2:
+            log_jacobian += math.log(1 - r)
+    a = b = c = log_determinant = 0.0
+    gain, determinant = 1.0, 1.0
+    for t in range(d, constants.highest_d + top):
+        known = min(t - d, order)
+        if t >= constants.first_term:
+            error = series[t]
+            for lag in range(known):
+                error -= ar[lag] * series[t - 1 - lag]
+            weight = state.precisions[t] * shrinkage
+            a, b, c = (
+                a + weight * error**2,
+                b + weight * error * gain,
+                c + weight * gain**2,
+            )
+            determinant *= shrinkage
+            if determinant < 1e-100:
+                log_determinant, determinant = (
+                    log_determinant + math.log(determinant),
+                    1.0,
+                )
+        if known < order:
+            raise_order(ar, known, partials[known])
+            shrinkage = min(shrinkage / (1 - partials[known] ** 2), 1.0)
+            gain *= 1 - partials[known]
+    squares, total = products[top + 1, top + 1], products[top + 1, 0]
+    for i in range(order):
+        inner = ar[i] * products[i + 1, i + 1] - 2 * products[top + 1, i + 1]
+        for j in range(i):
+            inner += 2 * ar[j] * products[i + 1, j + 1]
+        squares += ar[i] * inner
+        total -= ar[i] * products[i + 1, 0]
+    a, b, c = a + squares, b + gain * total, c + gain**2 * products[0, 0]
+    precision, width = state.scalars[0].sigma ** -2, problem.intercept_variances[d]
+    growth = 1 + width * c * precision
+    misfit = precision * (a - width * precision * b * b / growth)
+    log_likelihood = 0.5 * (log_determinant + math.log(determinant / growth) - misfit)
+    if not constants.flat:
+        log_prior -= log_jacobian
+    return log_likelihood + log_prior, log_jacobian, a, b, c
+
+
+@routine
+def _log_proposal(state: Dynamics, d: int, order: int, ar: Array) -> float:
+    factor, top, sigma = state.factors[d], len(state.partials), state.scalars[0].sigma
+    total, scale = 0.0, state.visits[d, order]
+    for i in range(1, order + 1):
+        score = -factor[top + 1, i]
+        for k in range(i, order + 1):
+            score += factor[k, i] * ar[k - 1]
+        total -= 0.5 * (score / sigma) ** 2
+        scale *= factor[i, i] / (sigma * math.sqrt(2 * math.pi))
+        if not 1e-100 < scale < 1e100:
+            total, scale = total + math.log(scale), 1.0
+    return total + math.log(scale)
+
+
+@routine
+def _pick_model(rng: np.random.Generator, visits: Array) -> tuple[int, int]:
+    total = 0.0
+    for d in range(3):
+        for order in range(visits.shape[1]):
+            total += visits[d, order]
+    point, picked = rng.random() * total, (0, 0)
+    for d in range(3):
+        for order in range(visits.shape[1]):
+            if point >= 0 and visits[d, order] > 0:
+                picked = d, order
+                point -= visits[d, order]
+    return picked
+
+
+@routine
+def block_move(
+    rng: np.random.Generator, problem: Problem, state: Dynamics, walk: bool
+) -> bool:
+    """Propose a whole model; return whether it was accepted.
+
+    With ``walk`` it is the paper's move instead: a random step from the current
+    coefficients, with the inverse Fisher information as its covariance.
+    """
+    now, top = state.scalars[0], len(state.partials)
+    ar, proposed = state.scratch[0], state.scratch[1]
+    d, order = (now.d, now.order) if walk else _pick_model(rng, state.visits)
+    log_ratio = -evaluate(problem, state, now.d, now.order, state.partials, ar)[0]
+    factor = state.factors[d, 1:, 1:]
+    for lag in range(order):
+        centre = 0.0 if walk else factor[top, lag]
+        proposed[lag] = centre + now.sigma * rng.standard_normal()
+    solve_upper(factor, proposed, order)
+    if walk:
+        for lag in range(order):
+            proposed[lag] += ar[lag]
+    else:
+        log_ratio += _log_proposal(state, now.d, now.order, ar)
+        log_ratio -= _log_proposal(state, d, order, proposed)
+    if not lower_orders(proposed, order):
+        return False
+    log_ratio += evaluate(problem, state, d, order, proposed, ar)[0]
+    if not log_ratio > -rng.standard_exponential():
+        return False
+    now.d, now.order = d, order
+    for lag in range(top):
+        state.partials[lag] = proposed[lag] if lag < order else 0.0
+    return True
+
+
+@routine
+def slice_move(
+    rng: np.random.Generator, problem: Problem, state: Dynamics, lag: int
+) -> None:
+    """Redraw one partial autocorrelation by shrinking (-1, 1) towards it."""
+    now, partials = state.scalars[0], state.partials
+    current, low, high, height = partials[lag], -1 + 1e-9, 1 - 1e-9, 0.0
+    for attempt in range(100):
+        scores = evaluate(problem, state, now.d, now.order, partials, state.scratch[0])
+        if attempt == 0:
+            height = scores[0] + scores[1] - rng.standard_exponential()
+        elif scores[0] + scores[1] >= height:
+            return
+        elif partials[lag] < current:
+            low = partials[lag]
+        else:
+            high = partials[lag]
+        partials[lag] = low + (high - low) * rng.random()
+    partials[lag] = current
+
+
+@routine
+def draw_intercept_and_sigma(
+    rng: np.random.Generator, problem: Problem, state: Dynamics
+) -> None:
+    """Draw both from their conjugate conditionals."""
+    now, constants = state.scalars[0], problem.constants[0]
+    _, _, a, b, c = evaluate(
+        problem, state, now.d, now.order, state.partials, state.scratch[0]
+    )
+    width, precision = problem.intercept_variances[now.d], now.sigma**-2
+    variance = width / (1 + width * c * precision)
+    mean = variance * b * precision + math.sqrt(variance) * rng.standard_normal()
+    # The floor is the rounding error of the cross-products.
+    squares = max(a - 2 * b * mean + c * mean * mean, 1e-15 * abs(a))
+    n_terms = state.differenced.shape[1] - constants.first_term
+    chi_square = 2 * rng.standard_gamma(0.5 * (n_terms + constants.sigma_df))
+    now.intercept = mean
+    now.sigma = math.sqrt((squares + constants.sigma_sum_of_squares) / chi_square)

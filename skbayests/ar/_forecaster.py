@@ -1,0 +1,177 @@
+"""The sktime forecaster for the Bayesian autoregression."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbayests.ar._model import Specification, sample
+from skbayests.ar._prior import ARPrior
+from skbayests.base._arguments import check_choice, check_integer
+from skbayests.linear._forecaster import LinearForecaster
+from skbayests.sampling._chains import Run
+from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._types import Fit, Observations
+
+MAX_ORDER = 60
+_MOST_AUTO_ORDER = 10
+
+
+class BayesARForecaster(LinearForecaster):
+    """Bayesian regression with stationary autoregressive errors.
+
+    With z_t the series or its log, x_t the covariates and seasonal terms, and o_t
+    an additive outlier, w_t = z_t - x_t'β - o_t follows
+
+        Δ^d w_t - μ = Σ_k φ_k (Δ^d w_{t-k} - μ) + σ e_t.
+
+    Missing values are inferred. Differences and the log are undone exactly inside
+    each draw.
+
+    Parameters
+    ----------
+    p : int or "auto", default=1
+        The order. "auto" averages over the orders up to 10, or up to a fifth of
+        the length if that is less, by their posterior probability.
+    d : {0, 1, 2, "auto"}, default=0
+        The number of differences. "auto" averages over all three.
+    log : bool, default=False
+        Whether to model the logarithm.
+    fit_intercept : bool, optional
+        Whether Δ^d w has a mean μ. By default it does unless d is 2.
+    sp : float, optional
+        The seasonal period, which may be fractional.
+    errors : {"normal", "student_t"}, default="normal"
+        The law of e_t. The degrees of freedom are inferred.
+    outliers : bool, default=False
+        Whether any date may hold an outlier that the process does not remember.
+    prior : "scaled", "published" or ARPrior, default="scaled"
+        "published" fixes σ near 0.1, whatever the units of the series.
+    sampler : {"gibbs", "metropolis"}, default="gibbs"
+        "metropolis" is the paper's random walk on the coefficients.
+    point : {"auto", "mean", "median"}, default="auto"
+        What ``predict`` returns. "auto" is the mean, but the median under ``log``.
+    n_draws : int, default=1000
+        Draws kept in each chain.
+    n_warmup : int, default=200
+        Sweeps dropped at the start of each chain.
+    n_chains : int, default=2
+    n_jobs : int, optional
+        Threads over the chains: 1 by default, -1 for every core.
+    random_state : int, RandomState or Generator, optional
+        An integer gives the same result for any ``n_jobs``.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    posterior_ : dict of ndarray of shape (chain, draw, ...)
+        ``ar`` (φ) and ``sigma``; and where they apply ``intercept`` (μ), ``coef``,
+        ``season``, ``nu``, ``outlier_rate``, ``p`` and ``d``.
+    order_probabilities_ : Series
+    outlier_probability_ : Series
+
+    Examples
+    --------
+    >>> from skbayests import BayesARForecaster
+    >>> from skbayests.datasets import load_shanghai_port
+    >>> forecaster = BayesARForecaster(p=2, d=2, log=True, random_state=0)
+    >>> forecaster.fit(load_shanghai_port()).predict(fh=[1]).round(-2).tolist()
+    [3800.0]
+    """
+
+    def __init__(
+        self,
+        p: int | str = 1,
+        d: int | str = 0,
+        log: bool = False,
+        *,
+        fit_intercept: bool | None = None,
+        sp: float | None = None,
+        errors: str = "normal",
+        outliers: bool = False,
+        prior: str | ARPrior = "scaled",
+        sampler: str = "gibbs",
+        point: str = "auto",
+        n_draws: int = 1000,
+        n_warmup: int = 200,
+        n_chains: int = 2,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        verbose: bool = False,
+    ) -> None:
+        self.p = p
+        self.d = d
+        self.log = log
+        self.fit_intercept = fit_intercept
+        self.sp = sp
+        self.errors = errors
+        self.outliers = outliers
+        self.prior = prior
+        self.sampler = sampler
+        self.point = point
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_chains = n_chains
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        super().__init__()
+
+    @property
+    def outlier_probability_(self) -> pd.Series:
+        """Each date's posterior probability of an outlier; NaN if it was not sampled."""
+        state = self._sole("outlier_probability_")._model_fit.state
+        if "outlier_probability" not in state:
+            raise AttributeError("outlier_probability_ needs a fit with outliers=True.")
+        chances = np.full(len(self._history.index), np.nan)
+        n_sampled = self._history.n_sampled
+        chances[:n_sampled] = state["outlier_probability"][:n_sampled]
+        return pd.Series(chances, self._history.index, name="outlier_probability")
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_integer("p", self.p, 0, MAX_ORDER, "auto")
+        check_choice("errors", self.errors, "normal", "student_t")
+        check_choice("outliers", self.outliers, False, True)
+        check_choice("sampler", self.sampler, "gibbs", "metropolis")
+        ARPrior._resolve(self.prior)
+
+    def _least_length(self) -> int:
+        order = 1 if self.p == "auto" else int(self.p)
+        conditional = ARPrior._resolve(self.prior).initial == "flat"
+        return self._differences()[-1] + order * (1 + conditional) + 3
+
+    def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
+        if self.p == "auto":
+            n_observed = np.count_nonzero(~np.isnan(data.values))
+            orders = range(min(max(n_observed // 5, 1), _MOST_AUTO_ORDER) + 1)
+        else:
+            orders = range(int(self.p), int(self.p) + 1)
+        spec = Specification(
+            orders,
+            self._differences(),
+            self._intercepts(),
+            self.errors == "student_t",
+            bool(self.outliers),
+            self.sampler == "metropolis",
+        )
+        return sample(
+            self._modelled(data), spec, ARPrior._resolve(self.prior), run, last
+        )
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return small parameter sets that together use every sampler."""
+        small = {"n_draws": 10, "n_warmup": 5, "n_chains": 1}
+        return [
+            small | {"p": 2, "sampler": "metropolis", "n_chains": 2},
+            small
+            | {
+                "p": "auto",
+                "d": "auto",
+                "errors": "student_t",
+                "outliers": True,
+                "sp": 4,
+            },
+        ]

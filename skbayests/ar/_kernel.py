@@ -1,0 +1,82 @@
+"""One sweep of the AR sampler, repeated."""
+
+import numpy as np
+
+from skbayests.ar import _dynamics as dynamics
+from skbayests.ar import _latents as latent
+from skbayests.ar import _robust as robust
+from skbayests.ar._state import Dynamics, Latents, Problem
+from skbayests.sampling._jit import kernel
+from skbayests.sampling._types import Array
+
+N_SCALARS = 6
+
+
+@kernel
+def advance(
+    rng: np.random.Generator,
+    problem: Problem,
+    state: Dynamics,
+    latents: Latents | None,
+    n_sweeps: int,
+    out: Array,
+) -> None:
+    """Run sweeps, keeping evenly spaced ones in the rows of ``out``.
+
+    With no rows it is warm-up. A row holds d, the order, σ, μ, ν, the outlier rate
+    and the P partial autocorrelations; with latents, then the regression
+    coefficients and the last clean values. Without them, the cross-products are
+    computed once, and numba compiles none of the latent moves.
+    """
+    now, constants, top = state.scalars[0], problem.constants[0], len(state.partials)
+    warm_up, thin = len(out) == 0, n_sweeps // max(len(out), 1)
+    one_model = (
+        constants.lowest_d == constants.highest_d and constants.lowest_order == top
+    )
+    for sweep in range(n_sweeps):
+        if latents is not None or now.n_sweeps == 0:
+            dynamics.summarise(problem, state)
+        if latents is not None or now.n_sweeps == 0 or warm_up:
+            dynamics.factor_proposals(problem, state)
+        now.n_sweeps += 1
+        jumped = False
+        for walk in range(constants.metropolis and one_model, 1 + constants.metropolis):
+            jumped = dynamics.block_move(rng, problem, state, walk == 1)
+        stuck = 2 * now.n_warmup_jumps < now.n_warmup_sweeps
+        for lag in range(0 if constants.metropolis else now.order):
+            if stuck or now.n_sweeps % (8 * top) == 8 * lag:
+                dynamics.slice_move(rng, problem, state, lag)
+        dynamics.draw_intercept_and_sigma(rng, problem, state)
+        if latents is not None:
+            latent.build_filters(state, latents.filters)
+            if len(latents.coefficients):
+                latent.draw_regression(rng, problem, state, latents)
+            latent.refresh_errors(problem, state, latents)
+            if len(latents.missing):
+                latent.draw_missing(rng, problem, state, latents)
+                latent.refresh_errors(problem, state, latents)
+            if constants.outlier_scale > 0:
+                robust.draw_outliers(rng, problem, state, latents)
+                latent.refresh_errors(problem, state, latents)
+            if constants.student_t:
+                robust.draw_tails(rng, problem, state, latents)
+        if warm_up:
+            state.visits[now.d, now.order] += 1
+            now.n_warmup_sweeps += 1
+            now.n_warmup_jumps += jumped
+        elif sweep % thin == thin - 1:
+            row = out[sweep // thin]
+            row[0], row[1], row[2] = now.d, now.order, now.sigma
+            row[3], row[4], row[5] = now.intercept, now.nu, now.outlier_rate
+            for lag in range(top):
+                row[N_SCALARS + lag] = state.partials[lag]
+            if latents is not None:
+                rest, k = row[N_SCALARS + top :], len(latents.coefficients)
+                for j in range(len(rest)):
+                    rest[j] = (
+                        latents.coefficients[j]
+                        if j < k
+                        else latents.clean[j - len(rest)]
+                    )
+                for t in range(len(latents.clean)):
+                    latents.outlier_counts[t] += latents.is_outlier[t]

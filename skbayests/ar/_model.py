@@ -1,0 +1,253 @@
+"""The posterior of a regression with autoregressive errors, from arrays to arrays."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, special
+
+from skbayests.ar import _kernel, _state
+from skbayests.ar._prior import ARPrior
+from skbayests.ar._state import Dynamics, Latents, Problem
+from skbayests.linear._regression import Regression
+from skbayests.sampling._chains import Run, run_chains
+from skbayests.sampling._jit import record
+from skbayests.sampling._pacf import to_coefficients, to_partials, uniform_region_shapes
+from skbayests.sampling._types import Array, Arrays, Fit, Observations
+
+_OUTLIER_SCALE = 5.0  # in units of the rough guess at σ
+
+# The priors under "auto".
+AUTO = {
+    "d": (0.1, 0.85, 0.05),
+    "order_decay": 0.6,
+    "sd": 0.4,
+    "sd_decay": 0.7,
+    "means": (0.5, 0.2, -0.5),
+    "drift": 0.5,
+}
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The models to average over, and how to sample them."""
+
+    orders: range
+    differences: tuple[int, ...]
+    intercepts: tuple[bool, ...]
+    student_t: bool = False
+    outliers: bool = False
+    metropolis: bool = False
+
+
+def sample(
+    data: Observations, spec: Specification, prior: ARPrior, run: Run, last: Fit | None
+) -> Fit:
+    """Draw from the posterior, starting each chain where ``last`` left it."""
+    regression = Regression.build(data, spec.intercepts[0] or spec.differences[0] > 0)
+    problem = build_problem(regression, spec, prior)
+    chains = [
+        ARChain(regression, spec, problem, run.generator(c))
+        for c in range(run.n_chains)
+    ]
+    if last is not None:
+        for number, chain in enumerate(chains):
+            chain.resume({name: x[number, -1] for name, x in last.draws.items()})
+    draws, convergence = run_chains(chains, run, extend=not spec.metropolis)
+    shape = draws["sigma"].shape
+    d = draws.get("d", np.full(shape, spec.differences[0])) - spec.differences[0]
+    order = draws.get("p", np.full(shape, spec.orders[0])) - spec.orders[0]
+    n_models = len(spec.differences) * len(spec.orders)
+    counts = np.bincount((d * len(spec.orders) + order).ravel(), minlength=n_models)
+    stop = regression.first + len(regression.values)
+    state = regression.state() | {
+        "convergence": convergence,
+        "differences": np.array(spec.differences),
+        "orders": np.array(spec.orders),
+        "order_probabilities": counts / counts.sum(),
+        "tail_stop": np.array(stop),
+    }
+    if spec.outliers:
+        chances = np.zeros(len(data.values))
+        chances[regression.first : stop] = np.mean(
+            [c.outlier_shares() for c in chains], axis=0
+        )
+        state["outlier_probability"] = np.where(np.isnan(data.values), np.nan, chances)
+        state["outlier_scale"] = np.array(_OUTLIER_SCALE * regression.unit)
+    return Fit(draws, state)
+
+
+def build_problem(
+    regression: Regression, spec: Specification, prior: ARPrior
+) -> Problem:
+    """Resolve the prior in the regression's units."""
+    top, flat = spec.orders[-1], prior.pacf_sd == "flat"
+    means, sds = np.zeros((3, top)), np.ones(top)
+    if prior.pacf_sd == "auto" and len(spec.orders) > 1:
+        sds = AUTO["sd"] / np.arange(1, top + 1) ** AUTO["sd_decay"]
+        means[:, 0] = AUTO["means"]
+    elif not isinstance(prior.pacf_sd, str):
+        sds *= prior.pacf_sd
+    if flat:
+        a, b = uniform_region_shapes(top)
+        log_masses = (a + b - 1) * math.log(2) + special.betaln(a, b) + 0 * means
+    else:
+        inside = special.ndtr((1 - means) / sds) - special.ndtr((-1 - means) / sds)
+        log_masses = np.log(inside * sds * math.sqrt(2 * math.pi))
+    log_normalisers = np.log(
+        np.outer(AUTO["d"], AUTO["order_decay"] ** np.arange(top + 1))
+    )
+    log_normalisers[:, 1:] -= log_masses.cumsum(axis=1)
+    widths = np.full(
+        3, 3.0 if prior.intercept_scale == "auto" else prior.intercept_scale
+    )
+    if prior.intercept_scale == "auto" and len(spec.orders) * len(spec.differences) > 1:
+        widths[1] = AUTO["drift"]
+    scale = 1.0 if prior.sigma_scale is None else prior.sigma_scale / regression.unit
+    constants = record(
+        _state.CONSTANTS,
+        lowest_d=spec.differences[0],
+        highest_d=spec.differences[-1],
+        lowest_order=spec.orders[0],
+        first_term=spec.differences[-1] + top * (prior.initial == "flat"),
+        flat=flat,
+        metropolis=spec.metropolis,
+        student_t=spec.student_t,
+        sigma_df=prior.sigma_df,
+        sigma_sum_of_squares=prior.sigma_df * scale**2,
+        start_mean=regression.start[0],
+        start_sd=regression.start[1],
+        outlier_scale=_OUTLIER_SCALE * spec.outliers,
+    )
+    return Problem(
+        constants,
+        means,
+        0 * sds if flat else sds**-2,
+        log_normalisers,
+        (widths * regression.spreads * spec.intercepts) ** 2,
+    )
+
+
+class ARChain:
+    """One chain: its arrays, and the conversion of its output to the data's units."""
+
+    def __init__(
+        self,
+        regression: Regression,
+        spec: Specification,
+        problem: Problem,
+        rng: np.random.Generator,
+    ) -> None:
+        self.regression, self.spec, self.problem, self.rng = (
+            regression,
+            spec,
+            problem,
+            rng,
+        )
+        top, n = spec.orders[-1], len(regression.values)
+        self.n_levels = max(top + spec.differences[-1], 1)
+        self.n_kept = 0
+        scalars = record(
+            _state.SCALARS,
+            d=spec.differences[len(spec.differences) // 2],
+            order=spec.orders[0],
+            season_scale=max(len(regression.prior_sds) - 3, 0),
+            sigma=math.exp(rng.uniform(-0.5, 0.5)),
+            nu=10.0 if spec.student_t else math.inf,
+            outlier_rate=0.02,
+        )
+        visits = np.zeros((3, top + 1))
+        visits[spec.differences[0] : spec.differences[-1] + 1, spec.orders[0] :] = 3.0
+        self.state = Dynamics(
+            scalars,
+            rng.uniform(-0.5, 0.5, top) * (np.arange(top) < spec.orders[0]),
+            np.zeros((3, n)),
+            np.ones(n),
+            np.zeros((3, top + 2, top + 2)),
+            np.zeros((3, top + 2, top + 2)),
+            visits,
+            np.zeros((2, top + 1)),
+        )
+        gaps = np.isnan(regression.values)
+        plain = not (
+            spec.student_t or spec.outliers or len(regression.columns) or gaps.any()
+        )
+        self.latents = None if plain else self._start_latents(gaps)
+        if plain:
+            self.state.differenced[0] = regression.values
+        self.keeps_tail = spec.outliers or gaps[-self.n_levels :].any()
+
+    def _start_latents(self, gaps: Array) -> Latents:
+        regression, top = self.regression, self.spec.orders[-1]
+        k, n = regression.columns.shape
+        fitted = regression.guess @ regression.columns
+        w = np.interp(
+            np.arange(n), np.flatnonzero(~gaps), (regression.values - fitted)[~gaps]
+        )
+        is_outlier = np.zeros(n, bool)
+        if self.spec.outliers:  # a gross outlier would inflate σ, and so hide itself
+            smooth = ndimage.median_filter(w, 5, mode="mirror")
+            is_outlier = (np.abs(w - smooth) > 2 * _OUTLIER_SCALE) & ~gaps
+            w = np.where(is_outlier, smooth, w)
+        self.state.differenced[0] = w
+        return Latents(
+            regression.values,
+            np.flatnonzero(gaps),
+            regression.columns,
+            regression.prior_sds,
+            regression.guess.copy(),
+            np.where(gaps | is_outlier, w + fitted, regression.values),
+            is_outlier,
+            np.zeros(n),
+            np.zeros(n),
+            np.zeros((top + 1, self.n_levels + 2)),
+            np.zeros((k + 2, n)),
+            np.zeros((3, k + 2, k + 2)),
+            np.zeros((gaps.sum(), self.n_levels + 2)),
+        )
+
+    def resume(self, draw: Arrays) -> None:
+        """Start from a draw of an earlier fit."""
+        now = self.state.scalars[0]
+        now.d, now.nu = draw.get("d", now.d), draw.get("nu", now.nu)
+        now.order = min(draw.get("p", now.order), self.spec.orders[-1])
+        now.sigma = draw["sigma"] / self.regression.unit
+        self.state.partials[: now.order] = to_partials(draw["ar"])[: now.order]
+
+    def outlier_shares(self) -> Array:
+        """Return the share of the kept sweeps in which each date was an outlier."""
+        assert self.latents is not None
+        return self.latents.outlier_counts / self.n_kept
+
+    def warm_up(self, n_sweeps: int) -> None:
+        self._advance(n_sweeps, np.empty((0, 0)))
+
+    def draw(self, n_draws: int, thin: int) -> Arrays:
+        spec, regression, top = self.spec, self.regression, self.spec.orders[-1]
+        k = len(regression.columns)
+        out = np.empty(
+            (n_draws, _kernel.N_SCALARS + top + k + self.n_levels * self.keeps_tail)
+        )
+        self._advance(n_draws * thin, out)
+        self.n_kept += n_draws
+        d, order, sigma, intercept, nu, rate = out[:, : _kernel.N_SCALARS].T
+        rest = out[:, _kernel.N_SCALARS :]
+        has_intercept = any(spec.intercepts[d] for d in spec.differences)
+        draws = {"ar": to_coefficients(rest[:, :top])} | regression.in_data_units(
+            sigma, intercept if has_intercept else None, rest[:, top : top + k], d
+        )
+        optional = [
+            ("nu", spec.student_t, nu),
+            ("outlier_rate", spec.outliers, rate),
+            ("p", len(spec.orders) > 1, order.astype(np.int64)),
+            ("d", len(spec.differences) > 1, d.astype(np.int64)),
+            (
+                "_tail",
+                self.keeps_tail,
+                rest[:, top + k :] * regression.unit + regression.centre,
+            ),
+        ]
+        return draws | {name: values for name, wanted, values in optional if wanted}
+
+    def _advance(self, n_sweeps: int, out: Array) -> None:
+        _kernel.advance(self.rng, self.problem, self.state, self.latents, n_sweeps, out)

@@ -1,0 +1,1 @@
+"""What the AR and MA forecasters share: regression and forecasts. Private."""

@@ -1,0 +1,243 @@
+"""Forecasts of the AR and MA models, on the scale that was modelled.
+
+Given a draw, and the scales of its heavy-tailed shocks, a forecast is normal. So
+the predictive law is a mixture of normals, with a component for each draw.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from skbayests.linear import _filter
+from skbayests.linear._regression import MOST_HARMONICS
+from skbayests.sampling._pacf import to_partials
+from skbayests.sampling._types import Array, Arrays, Fit, Observations
+
+_MOST_COMPONENTS = 1000
+_N_TAIL_COMPONENTS = 100
+_OUTLIER_DF = 3.0
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """The draws of one fit, ready to filter a series.
+
+    ``widest_shock`` caps the sd of one heavy-tailed shock. On a log scale, the
+    forecast would otherwise have no mean.
+    """
+
+    draws: Arrays
+    state: Arrays
+    widest_shock: float = np.inf
+
+    @classmethod
+    def of(cls, fit: Fit, log: bool, every_draw: bool = False) -> "Predictive":
+        draws = fit.pooled(None if every_draw else _MOST_COMPONENTS)
+        size = len(draws["sigma"])
+        defaults = {
+            "ar": np.empty((size, 0)),
+            "ma": np.empty((size, 0)),
+            "coef": np.empty((size, 0)),
+            "season": np.empty((size, 0)),
+            "intercept": np.zeros(size),
+            "nu": np.full(size, np.inf),
+            "outlier_rate": np.zeros(size),
+            "d": np.full(size, fit.state["differences"][0]),
+        }
+        widest = max(2.0, 3 * np.median(draws["sigma"])) if log else np.inf
+        return cls(defaults | draws, fit.state, widest)
+
+    def mixtures(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> list[tuple[Array, Array, Array]]:
+        """Return the means, sds and weights of each row's mixture."""
+        inside, outside, shuffler = rng.spawn(3)
+        n_inside = np.searchsorted(
+            rows, np.flatnonzero(~np.isnan(data.values))[-1], "right"
+        )
+        parts = [
+            self._run(data, part, stream, whole)[0]
+            for part, stream, whole in [
+                (rows[:n_inside], inside, True),
+                (rows[n_inside:], outside, False),
+            ]
+            if len(part)
+        ]
+        means, carried, own, _ = np.concatenate(parts, axis=1)
+        picks, scales, extra, weights = self._last_shocks(shuffler)
+        shocks = own[:, picks] * scales + extra
+        shocks = np.minimum(shocks, np.maximum(own[:, picks], self.widest_shock**2))
+        sds = np.sqrt(carried[:, picks] + shocks)
+        return [
+            (m, s, weights) for m, s in zip(means[:, picks].copy(), sds, strict=True)
+        ]
+
+    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+        """Return each value's log density given the earlier ones, as (draw, row)."""
+        terms = self._run(data, np.arange(len(data.values)), rng, True)[0][3].T
+        first = np.flatnonzero(~np.isnan(data.values))[0]
+        terms[:, : first + self.state["differences"][-1]] = np.nan
+        return terms
+
+    def paths(
+        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
+    ) -> Array:
+        """Return joint draws of future rows, as (row, path)."""
+        ends = self._run(data, rows[:0], rng, False)[1]
+        picks = np.resize(rng.permutation(len(ends)), n_paths)
+        draws = {name: values[picks] for name, values in self.draws.items()}
+        variances, axes = np.linalg.eigh(ends[:, :-2])
+        roots = axes * np.sqrt(np.maximum(variances, 0))[:, None]
+        state, weights = ends[picks, -2].T.copy(), ends[picks, -1].T
+        for column in np.moveaxis(roots, 2, 0):
+            state += column[picks].T * rng.standard_normal(n_paths)
+        n_levels = len(state) - draws["ma"].shape[1]
+        constant = draws["intercept"] * (1 - draws["ar"].sum(axis=1))
+        paths = _design(data)[rows] @ np.hstack([draws["coef"], draws["season"]]).T
+        slots = {row: slot for slot, row in enumerate(rows)}
+        for t in range(np.flatnonzero(~np.isnan(data.values))[-1] + 1, rows[-1] + 1):
+            scales = self._shock_scales(draws["nu"], draws["sigma"], (n_paths,), rng)
+            shocks = draws["sigma"] * np.sqrt(scales) * rng.standard_normal(n_paths)
+            value = constant + (weights * state).sum(axis=0) + shocks
+            state = np.roll(state, 1, axis=0)
+            state[0], state[n_levels : n_levels + 1] = value, shocks
+            if t in slots:
+                paths[slots[t]] += value + self._outliers(draws["outlier_rate"], rng)
+        return paths
+
+    def _outliers(self, rates: Array, rng: np.random.Generator) -> Array | float:
+        if "outlier_scale" not in self.state:
+            return 0.0
+        sds = self.state["outlier_scale"] / np.sqrt(
+            rng.chisquare(_OUTLIER_DF, len(rates)) / _OUTLIER_DF
+        )
+        sizes = rng.normal(0, np.minimum(sds, self.widest_shock))
+        return sizes * (rng.random(len(rates)) < rates)
+
+    def _shock_scales(
+        self, nu: Array, sigma: Array, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> Array:
+        if np.isinf(nu[0]):
+            return np.ones(shape)
+        return np.minimum(
+            nu / rng.chisquare(nu, shape), (self.widest_shock / sigma) ** 2
+        )
+
+    def _last_shocks(self, rng: np.random.Generator) -> tuple[Array, ...]:
+        """Lay out the components for the law of a row's own shock and outlier.
+
+        Returns each one's draw, the factor on its shock's variance, the variance
+        that an outlier adds, and its weight. The scales are stratified, with extra
+        components deep in the tail, where random ones would never reach.
+        """
+        nu, rates = self.draws["nu"], self.draws["outlier_rate"]
+        picks = np.arange(len(nu))
+        scales, weights = np.ones(len(nu)), np.full(len(nu), 1 / len(nu))
+        if np.isfinite(nu[0]):
+            levels, weights = _strata(max(len(nu), _MOST_COMPONENTS))
+            picks = np.resize(rng.permutation(len(nu)), len(levels))
+            scales = nu[picks] / (2 * special.gammaincinv(nu[picks] / 2, levels))
+        extra = np.zeros(len(picks))
+        if "outlier_scale" in self.state:
+            levels, shares = _strata(_N_TAIL_COMPONENTS)
+            more = np.resize(rng.permutation(len(nu)), len(levels))
+            slab = _OUTLIER_DF / (2 * special.gammaincinv(_OUTLIER_DF / 2, levels))
+            picks = np.concatenate([picks, more])
+            scales = np.concatenate([scales, np.ones(len(more))])
+            extra = np.concatenate([extra, slab * self.state["outlier_scale"] ** 2])
+            weights = np.concatenate(
+                [weights * (1 - rates.mean()), shares * rates.mean()]
+            )
+        return picks, scales, extra, weights
+
+    def _run(
+        self, data: Observations, rows: Array, rng: np.random.Generator, whole: bool
+    ) -> tuple[Array, Array]:
+        """Filter the whole series, or as little of it as decides the last state."""
+        draws, design = self.draws, _design(data)
+        size, q = draws["ma"].shape
+        coefficients = np.hstack([draws["coef"], draws["season"]])
+        n_levels = max(draws["ar"].shape[1] + self.state["differences"][-1], 1)
+        observed = np.flatnonzero(~np.isnan(data.values))
+        first, known = 0, np.empty((size, 0))
+        begins = np.full(size, observed[0])
+        if not whole and q:
+            begins = observed[-_memory(draws["ma"], len(observed))]
+        elif not whole and (found := self._known_values(data, n_levels)):
+            first, clean = found
+            levels = clean - coefficients @ design[first - n_levels : first].T
+            begins, known = np.full(size, first), levels[:, ::-1].copy()
+        stop = max([observed[-1], *rows[-1:]]) + 1
+        values = data.values[first:stop]
+        slots = np.full(len(values), -1)
+        slots[rows - first] = np.arange(len(rows))
+        scales_stream, outlier_stream = rng.spawn(2)
+        n_scaled = np.isnan(values).sum() if np.isfinite(draws["nu"][0]) else 0
+        n_judged = (observed[-1] + 1 - first) * ("outlier_scale" in self.state)
+        chances = np.full(len(values), np.nan)
+        if n_judged and data.n_sampled:
+            judged = self.state["outlier_probability"][first:stop]
+            chances[: len(judged)] = judged
+        moments = np.empty((4, len(rows), size))
+        ends = np.zeros((size, n_levels + q + 2, n_levels + q))
+        scalars = [
+            draws[name] for name in ("d", "sigma", "intercept", "nu", "outlier_rate")
+        ]
+        scalars += [np.full(size, self.state.get("outlier_scale", 0.0)), begins - first]
+        _filter.run_filter(
+            np.array(values),
+            design[first:stop],
+            coefficients,
+            to_partials(draws["ar"]),
+            np.ascontiguousarray(draws["ma"]),
+            np.column_stack(scalars),
+            np.array(self.state["start"]),
+            known,
+            self._shock_scales(
+                draws["nu"], draws["sigma"], (n_scaled, size), scales_stream
+            ),
+            outlier_stream.random((n_judged, size)),
+            chances,
+            slots,
+            moments,
+            ends,
+        )
+        return moments, ends
+
+    def _known_values(self, data: Observations, count: int) -> tuple[int, Array] | None:
+        """Find the latest ``count`` values in a row that each draw knows exactly.
+
+        Returns the row after them, and the values as (draw, count) or (count,).
+        """
+        sampled = "_tail" in self.draws and data.n_sampled > 0
+        stop = int(self.state["tail_stop"]) if sampled else 0
+        end = data.end_of_last_run(count)
+        if "outlier_scale" not in self.state and end > stop:
+            return end, data.values[end - count : end]
+        return (stop, self.draws["_tail"]) if sampled else None
+
+
+def _design(data: Observations) -> Array:
+    """Return the regressors. A NaN stands only in rows that are not forecast."""
+    return np.hstack(
+        [np.nan_to_num(data.covariates), data.harmonics(MOST_HARMONICS)[0]]
+    )
+
+
+def _memory(ma: Array, n_observed: int) -> Array:
+    """Return how many past values each draw needs for a forecast exact to 1e-12."""
+    size, q = ma.shape
+    if n_observed < 200:
+        return np.full(size, n_observed)
+    companions = np.tile(np.eye(q, k=-1), (size, 1, 1))
+    companions[:, 0] = -ma
+    radii = np.clip(np.abs(np.linalg.eigvals(companions)).max(axis=1), 0.1, 1 - 1e-9)
+    return np.minimum(np.log(1e-12) / np.log(radii) + 4 * q + 4, n_observed).astype(int)
+
+
+def _strata(n_even: int) -> tuple[Array, Array]:
+    """Return midpoints and sizes of strata of (0, 1), the lowest 2% on a log scale."""
+    tail = np.geomspace(1e-9, 0.02, _N_TAIL_COMPONENTS)
+    edges = np.concatenate([[0], tail, np.linspace(0.02, 1, n_even + 1)[1:]])
+    return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
