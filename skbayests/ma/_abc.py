@@ -1,0 +1,208 @@
+"""Approximate Bayesian computation for the coefficients.
+
+Parameters live in an unbounded space, as ``points`` u = artanh(r) of the partial
+autocorrelations r of -θ, so that every adjusted draw is invertible.
+
+`reject` is the paper's algorithm: simulate from the prior, and keep what comes
+near. `refine` spends a few short rounds on finding a normal proposal g around the
+posterior. Under g the regression of u on the summary is nearly linear, so the
+adjusted draws follow g times the likelihood, and the weights prior / g turn that
+into the posterior. Their mean, times the density of the observed summary under g,
+is the evidence for the order.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes
+from skbayests.sampling._types import Array
+
+# From coefficients to (summary less the observed one, label of the noise).
+Discrepancy = Callable[[Array], tuple[Array, Array]]
+
+_MOST_PILOT_ROUNDS = 6
+_INFLATION = 3.0  # the proposal's variance over the posterior's
+_LARGEST_POINT = 8.0
+_LEAST_ACCEPTED = 4
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Weighted draws for one order, with the log of that order's evidence."""
+
+    points: Array
+    weights: Array
+    noise_labels: Array
+    log_evidence: float
+
+
+@dataclass(frozen=True)
+class Normal:
+    """A multivariate normal, by its mean and the Cholesky factor of its covariance."""
+
+    mean: Array
+    factor: Array
+
+    @classmethod
+    def around(cls, points: Array, weights: Array, inflation: float) -> "Normal":
+        weights = weights / weights.sum()
+        mean = weights @ points
+        covariance = inflation * (weights * (points - mean).T) @ (points - mean)
+        covariance += np.diag(1e-9 * covariance.diagonal() + 1e-18)
+        return cls(mean, np.linalg.cholesky(covariance))
+
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        return self.mean + rng.standard_normal((size, len(self.mean))) @ self.factor.T
+
+    def whiten(self, differences: Array) -> Array:
+        return differences @ np.linalg.inv(self.factor).T
+
+    def log_density(self, points: Array) -> Array:
+        squares = (self.whiten(points - self.mean) ** 2).sum(axis=-1)
+        return (
+            -0.5 * squares
+            - np.log(self.factor.diagonal() * math.sqrt(2 * math.pi)).sum()
+        )
+
+
+def to_ma(points: Array) -> Array:
+    """Return the coefficients, with statsmodels' signs."""
+    return -to_coefficients(np.tanh(np.clip(points, -_LARGEST_POINT, _LARGEST_POINT)))
+
+
+def draw_prior(size: int, q: int, rng: np.random.Generator) -> Array:
+    """Draw points whose coefficients are uniform on the invertible region."""
+    return 0.5 * special.logit(rng.beta(*uniform_region_shapes(q), (size, q)))
+
+
+def log_prior(points: Array) -> Array:
+    a, b = uniform_region_shapes(points.shape[1])
+    log_share = special.log_expit(2 * points)
+    return (
+        log_share @ (a + b)
+        - 2 * points @ b
+        + (math.log(2) - special.betaln(a, b)).sum()
+    )
+
+
+def adjusted(points: Array, discrepancies: Array) -> Array:
+    """Move each point to where it would be had its summary been the observed one."""
+    from sklearn.linear_model import LinearRegression  # slow to import
+
+    if points.shape[1] == 0 or len(points) < 4 * (discrepancies.shape[1] + 1):
+        return points
+    slopes = LinearRegression().fit(discrepancies, points).coef_
+    return points - discrepancies @ slopes.T
+
+
+def refine(
+    discrepancy: Discrepancy,
+    q: int,
+    n_simulations: int,
+    n_draws: int,
+    rng: np.random.Generator,
+    proposal: Normal | None = None,
+) -> Sample:
+    """Sample one order in rounds, starting from ``proposal`` or from the prior."""
+    pilot = max(n_simulations // 16, 100 * (q + 1))
+    affordable = min(n_simulations // 2, n_simulations - n_draws) // pilot
+    for _ in range(min(affordable, _MOST_PILOT_ROUNDS) if q else 0):
+        found = _round(discrepancy, q, pilot, pilot // 3, proposal, rng)
+        # Capped weights keep one lucky draw from collapsing the proposal.
+        capped = np.minimum(found.weights, 5 * found.weights.mean())
+        last, proposal = proposal, Normal.around(found.points, capped, _INFLATION)
+        n_simulations -= pilot
+        if last is not None and _agree(last, proposal):
+            break
+    n_kept = min(max(3 * n_draws, n_simulations // 8), max(n_simulations // 3, n_draws))
+    return _round(discrepancy, q, n_simulations, n_kept, proposal, rng)
+
+
+def _agree(last: Normal, new: Normal) -> bool:
+    stretches = np.linalg.svd(new.whiten(last.factor.T), compute_uv=False)
+    shift = np.linalg.norm(new.whiten(last.mean - new.mean))
+    return bool(shift < 0.3 and np.abs(np.log(stretches)).max() < 0.25)
+
+
+def _round(
+    discrepancy: Discrepancy,
+    q: int,
+    size: int,
+    n_kept: int,
+    proposal: Normal | None,
+    rng: np.random.Generator,
+) -> Sample:
+    points = draw_prior(size, q, rng) if proposal is None else proposal.draw(size, rng)
+    discrepancies, labels = discrepancy(to_ma(points))
+    cloud = Normal.around(discrepancies, np.ones(size), 1.0)
+    distances = (cloud.whiten(discrepancies) ** 2).sum(axis=1)
+    kept = np.argpartition(distances, n_kept - 1)[:n_kept]
+    points = adjusted(points[kept], discrepancies[kept])
+    log_weights = np.zeros(n_kept)
+    if proposal is not None:
+        log_weights = log_prior(points) - proposal.log_density(points)
+    # The density of the summary at the data: that of a normal fitted to the cloud,
+    # corrected by how many more simulations came near than that normal expects.
+    offset = (cloud.whiten(cloud.mean) ** 2).sum()
+    expected = special.chndtr(distances[kept].max(), len(cloud.mean), offset)
+    log_density = cloud.log_density(0 * cloud.mean) + math.log(
+        n_kept / size / max(expected, 1e-3)
+    )
+    top = log_weights.max()
+    weights = np.exp(log_weights - top)
+    weights = np.minimum(weights, math.sqrt(n_kept) * weights.mean())  # Ionides (2008)
+    return Sample(
+        points, weights, labels[kept], log_density + top + math.log(weights.mean())
+    )
+
+
+def reject(
+    discrepancy: Discrepancy,
+    orders: range,
+    n_simulations: int,
+    n_draws: int,
+    tolerance: float | None,
+    adjust: bool,
+    rng: np.random.Generator,
+) -> dict[int, Sample]:
+    """Keep the first draws within the tolerance, or else the nearest ones."""
+    top, closest = orders[-1], math.inf
+    kept: list[Array] = []
+    for first in range(0, n_simulations, 20_000):
+        size = min(20_000, n_simulations - first)
+        order = rng.integers(orders[0], top + 1, size)
+        points = draw_prior(size, top, rng) * (np.arange(top) < order[:, None])
+        discrepancies, labels = discrepancy(to_ma(points))
+        distances = np.linalg.norm(discrepancies, axis=1)
+        closest = min(closest, distances.min())
+        batch = [distances, order, points, discrepancies, labels]
+        kept = (
+            [np.concatenate(pair) for pair in zip(kept, batch, strict=True)]
+            if kept
+            else batch
+        )
+        near = (
+            np.argsort(kept[0])
+            if tolerance is None
+            else np.flatnonzero(kept[0] <= tolerance)
+        )
+        kept = [values[near[:n_draws]] for values in kept]
+        if tolerance is not None and len(kept[0]) == n_draws:
+            break
+    _, order, points, discrepancies, labels = kept
+    if len(order) < min(_LEAST_ACCEPTED, n_draws):
+        raise ValueError(
+            f"Only {len(order)} of {n_simulations:,} simulations came within the "
+            f"tolerance of {tolerance:g}; the closest came within {closest:.3g}. Raise "
+            "tolerance or n_simulations, or set tolerance=None to keep the nearest."
+        )
+    samples = {}
+    for q in np.unique(order).tolist():
+        own, rows = points[order == q, :q], order == q
+        own = adjusted(own, discrepancies[rows]) if adjust else own
+        samples[q] = Sample(own, np.ones(len(own)), labels[rows], math.log(len(own)))
+    return samples

@@ -1,0 +1,183 @@
+"""The sktime forecaster for the moving average."""
+
+from typing import Any
+
+import numpy as np
+
+from skbayests.base._arguments import check_choice, check_integer, check_number
+from skbayests.linear._forecaster import LinearForecaster
+from skbayests.ma._model import Specification, sample
+from skbayests.ma._prior import MAPrior
+from skbayests.sampling._chains import Run
+from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._types import Fit, Observations
+
+MAX_ORDER = 24
+MAX_SIMULATIONS = 100_000_000
+_MAX_REFINED_SIMULATIONS = 2_000_000  # these are all held in memory
+_MOST_AUTO_ORDER = 5
+
+
+class ABCMAForecaster(LinearForecaster):
+    """Regression with moving-average errors, by approximate Bayesian computation.
+
+    With z_t the series or its log, and x_t the covariates and seasonal terms,
+    w_t = z_t - x_t'β follows
+
+        Δ^d w_t = μ + u_t + θ_1 u_{t-1} + ... + θ_q u_{t-q},    u_t ~ N(0, σ²).
+
+    The prior of θ is uniform on the invertible region. Missing values are
+    integrated out, and each draw's forecast is exact.
+
+    Parameters
+    ----------
+    q : int or "auto", default=1
+        The order. "auto" averages over the orders up to 5, or up to an eighth of
+        the length if that is less, by ABC model choice.
+    d : {0, 1, 2, "auto"}, default=0
+        The number of differences. "auto" averages over all three.
+    log : bool, default=False
+        Whether to model the logarithm.
+    fit_intercept : bool, optional
+        Whether Δ^d w has a mean μ. By default it does unless d is 2.
+    sp : float, optional
+        The seasonal period, which may be fractional.
+    statistic : {"durbin", "acf", "acovf"}, default="durbin"
+        The summary: Durbin's estimator, or as in the paper the first q
+        autocorrelations or autocovariances.
+    adjust : bool, default=True
+        Whether to adjust the draws by regression on the summary and, if there is
+        no ``tolerance``, to refine in rounds. False is plain rejection.
+    tolerance : float, optional
+        Accept simulations within this Euclidean distance of the summary, until
+        there are ``n_draws``. By default the nearest are kept.
+    sigma : float, optional
+        The value of σ, if it is known.
+    simulator : {"gram", "direct"}, default="gram"
+        "direct" simulates every series in full, as the paper does.
+    prior : "scaled", "published" or MAPrior, default="scaled"
+        "published" estimates σ by the paper's second step, and expects it near 1.
+    point : {"auto", "mean", "median"}, default="auto"
+        What ``predict`` returns. "auto" is the mean, but the median under ``log``.
+    n_simulations : int, default=20000
+        Simulations for each candidate model.
+    n_draws : int, default=1000
+    n_jobs : int, optional
+        Threads that build the Gram simulator's bank: 1 by default, -1 for all cores.
+    random_state : int, RandomState or Generator, optional
+        An integer gives the same result for any ``n_jobs``.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    posterior_ : dict of ndarray of shape (1, draw, ...)
+        ``ma`` (θ, with statsmodels' signs) and ``sigma``; and where they apply
+        ``intercept`` (μ), ``coef``, ``season``, ``q`` and ``d``.
+    order_probabilities_ : Series
+
+    Examples
+    --------
+    >>> from skbayests import ABCMAForecaster
+    >>> from skbayests.simulate import simulate_ma
+    >>> y = simulate_ma(5000, ma=[-0.6, -0.2], random_state=0)
+    >>> forecaster = ABCMAForecaster(q=2, random_state=0).fit(y)
+    >>> forecaster.get_fitted_params()["ma"].round(1).tolist()
+    [-0.6, -0.2]
+    """
+
+    _convergence_remedy = (
+        "Raise n_simulations and n_draws, or the tolerance, or lower q."
+    )
+
+    def __init__(
+        self,
+        q: int | str = 1,
+        d: int | str = 0,
+        log: bool = False,
+        *,
+        fit_intercept: bool | None = None,
+        sp: float | None = None,
+        statistic: str = "durbin",
+        adjust: bool = True,
+        tolerance: float | None = None,
+        sigma: float | None = None,
+        simulator: str = "gram",
+        prior: str | MAPrior = "scaled",
+        point: str = "auto",
+        n_simulations: int = 20_000,
+        n_draws: int = 1000,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        verbose: bool = False,
+    ) -> None:
+        self.q = q
+        self.d = d
+        self.log = log
+        self.fit_intercept = fit_intercept
+        self.sp = sp
+        self.statistic = statistic
+        self.adjust = adjust
+        self.tolerance = tolerance
+        self.sigma = sigma
+        self.simulator = simulator
+        self.prior = prior
+        self.point = point
+        self.n_simulations = n_simulations
+        self.n_draws = n_draws
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        super().__init__()
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_integer("q", self.q, 0, MAX_ORDER, "auto")
+        check_choice("statistic", self.statistic, "durbin", "acf", "acovf")
+        check_choice("adjust", self.adjust, True, False)
+        check_number("tolerance", self.tolerance, None)
+        check_number("sigma", self.sigma, None)
+        check_choice("simulator", self.simulator, "gram", "direct")
+        refines = self.adjust and self.tolerance is None
+        most = _MAX_REFINED_SIMULATIONS if refines else MAX_SIMULATIONS
+        check_integer("n_simulations", self.n_simulations, 1, most)
+        if self.n_simulations < self.n_draws:
+            raise ValueError(
+                f"n_simulations ({self.n_simulations:,}) must be at least n_draws "
+                f"({self.n_draws:,}), and should be many times more."
+            )
+        MAPrior._resolve(self.prior)
+
+    def _least_length(self) -> int:
+        return self._differences()[-1] + (1 if self.q == "auto" else int(self.q)) + 3
+
+    def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
+        if self.q == "auto":
+            n_observed = np.count_nonzero(~np.isnan(data.values))
+            orders = range(min(max(n_observed // 8, 1), _MOST_AUTO_ORDER) + 1)
+        else:
+            orders = range(int(self.q), int(self.q) + 1)
+        spec = Specification(
+            orders,
+            self._differences(),
+            self._intercepts(),
+            int(self.n_simulations),
+            self.statistic,
+            bool(self.adjust),
+            None if self.tolerance is None else float(self.tolerance),
+            None if self.sigma is None else float(self.sigma),
+            self.simulator == "direct",
+        )
+        return sample(
+            self._modelled(data), spec, MAPrior._resolve(self.prior), run, last
+        )
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return small parameter sets that together use every sampler."""
+        small = {"n_simulations": 40, "n_draws": 10}
+        return [
+            small
+            | {"q": 2, "statistic": "acf", "adjust": False, "simulator": "direct"},
+            small | {"q": "auto", "d": "auto", "sp": 4},
+        ]

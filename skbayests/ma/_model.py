@@ -1,0 +1,288 @@
+"""The posterior of a regression with moving-average errors, from arrays to arrays.
+
+The coefficients and their order come from ABC. The regression, and by default σ,
+come from their exact conditional. Each d is sampled on its own, and weighted by
+its exact evidence: ABC cannot compare summaries of differently differenced series.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from skbayests.linear._regression import DIFFERENCE_PRIOR, ORDER_DECAY, Regression
+from skbayests.ma import _abc as abc
+from skbayests.ma import _summaries as summaries
+from skbayests.ma import _two_step as two_step
+from skbayests.ma._conditional import Conditional
+from skbayests.ma._contrasts import Contrasts
+from skbayests.ma._prior import MAPrior
+from skbayests.ma._simulation_kernels import sample_autocovariances
+from skbayests.ma._simulators import DirectSimulator, GramSimulator, Recipe, Simulator
+from skbayests.sampling._chains import Run, count_threads, progress_bar
+from skbayests.sampling._diagnostics import worst
+from skbayests.sampling._pacf import to_coefficients, to_partials
+from skbayests.sampling._types import Array, Arrays, Fit, Observations
+
+_N_IMPORTANCE_DRAWS = 256
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The models to average over, and how to sample them."""
+
+    orders: range
+    differences: tuple[int, ...]
+    intercepts: tuple[bool, ...]
+    n_simulations: int
+    statistic: str = "durbin"
+    adjust: bool = True
+    tolerance: float | None = None
+    sigma: float | None = None
+    direct: bool = False
+
+    @property
+    def refines(self) -> bool:
+        return self.adjust and self.tolerance is None
+
+
+def sample(
+    data: Observations, spec: Specification, prior: MAPrior, run: Run, last: Fit | None
+) -> Fit:
+    """Draw from the posterior. With one model, the rounds start around ``last``."""
+    regression = Regression.build(data, spec.intercepts[0] or spec.differences[0] > 0)
+    rng, start = run.generator(), None
+    if last is not None and len(spec.orders) * len(spec.differences) == 1:
+        points = np.arctanh(to_partials(-last.pooled()["ma"]).clip(-0.999999, 0.999999))
+        start = (
+            abc.Normal.around(points, np.ones(len(points)), 4.0)
+            if len(points) > 99
+            else None
+        )
+    total = (
+        spec.n_simulations
+        * len(spec.differences)
+        * (len(spec.orders) if spec.refines else 1)
+    )
+    with progress_bar(total, "simulation", run.verbose) as bar:
+        tick = (lambda count: None) if bar is None else bar.update
+        candidates = [
+            Candidate(regression, d, spec, prior, run, rng, tick, start)
+            for d in spec.differences
+        ]
+    chances = np.array([candidate.order_chances for candidate in candidates])
+    if len(candidates) > 1:
+        chances *= special.softmax([c.log_evidence() for c in candidates])[:, None]
+    draws = _pool(candidates, chances, run.n_draws, rng)
+    state = regression.state() | {
+        "convergence": np.array(worst(draws)),
+        "differences": np.array(spec.differences),
+        "orders": np.array(spec.orders),
+        "order_probabilities": chances.ravel(),
+    }
+    return Fit(draws, state)
+
+
+def _pool(
+    candidates: list["Candidate"],
+    chances: Array,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> Arrays:
+    """Draw from each d in proportion, and interleave the draws."""
+    if not candidates[0].spec.refines:  # a tolerance may have accepted fewer
+        n_draws = min(candidate.n_accepted for candidate in candidates)
+    sizes = np.bincount(
+        _resample(chances.sum(axis=1), n_draws, rng), minlength=len(chances)
+    )
+    parts = [c.draw(size) for c, size in zip(candidates, sizes, strict=True) if size]
+    places = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes if size])
+    order = np.argsort(places, kind="stable")
+    return {
+        name: np.concatenate([x[name] for x in parts])[None, order] for name in parts[0]
+    }
+
+
+def _resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
+    points = (np.arange(size) + rng.random()) / size
+    return np.searchsorted(weights.cumsum()[:-1] / weights.sum(), points)
+
+
+class Candidate:
+    """The posterior given one number of differences."""
+
+    def __init__(
+        self,
+        regression: Regression,
+        d: int,
+        spec: Specification,
+        prior: MAPrior,
+        run: Run,
+        rng: np.random.Generator,
+        tick: Callable[[int], None],
+        start: abc.Normal | None,
+    ) -> None:
+        self.regression, self.d, self.spec, self.prior = regression, d, spec, prior
+        self.rng, self.tick = rng, tick
+        self.contrasts = Contrasts.build(regression, d, spec.orders[-1])
+        self.n_statistics = max(spec.orders[-1], 1)
+        recipe, self.observed = self._recipe()
+        self.target = summaries.summarise(
+            spec.statistic, self.observed[None], self.n_statistics
+        )
+        self.simulator: Simulator
+        if spec.direct:
+            self.simulator = DirectSimulator(recipe, rng)
+        else:
+            size = min(
+                spec.n_simulations,
+                run.n_draws * (2 if recipe.length < 2000 else 1),
+                10_000,
+            )
+            self.simulator = GramSimulator(recipe, size, rng, count_threads(run.n_jobs))
+        budget = spec.n_simulations, run.n_draws
+        if spec.refines:
+            self.samples = {
+                q: abc.refine(self._discrepancy, q, *budget, rng, start if q else None)
+                for q in spec.orders
+            }
+        else:
+            self.samples = abc.reject(
+                self._discrepancy,
+                spec.orders,
+                *budget,
+                spec.tolerance,
+                spec.adjust,
+                rng,
+            )
+        self.n_accepted = sum(len(found.points) for found in self.samples.values())
+        log_chances = np.full(len(spec.orders), -np.inf)
+        for q, found in self.samples.items():
+            log_chances[q - spec.orders[0]] = found.log_evidence + q * math.log(
+                ORDER_DECAY
+            )
+        self.order_chances = special.softmax(log_chances)
+
+    def _recipe(self) -> tuple[Recipe, Array]:
+        """Choose how series are summarised; return that and the data's autocovariances."""
+        contrasts, q = self.contrasts, self.spec.orders[-1]
+        intercept, length = self.spec.intercepts[self.d], contrasts.length
+        series = contrasts.table[:, -1]
+        observed = np.empty((1, summaries.most_lags(length, self.n_statistics)))
+        recipe = Recipe(length, q, self.n_statistics + 1, intercept)
+        if contrasts.weights is None and not len(self.regression.columns):
+            sample_autocovariances(recipe.prepared(series[None].copy()), observed)
+        else:
+            pilot = np.zeros(q)
+            for _ in range(4):
+                smooth = contrasts.smoother(pilot, intercept)
+                sample_autocovariances(smooth(series)[None].copy(), observed)
+                n_lags = summaries.durbin_lags(observed[0], length, self.n_statistics)
+                pilot = -to_coefficients(
+                    summaries.durbin_partials(observed[:, :n_lags], q)[0]
+                )
+            recipe = replace(recipe, linear_map=lambda x: smooth(contrasts.of(x)))
+        if self.spec.statistic == "durbin":
+            n_lags = summaries.durbin_lags(observed[0], length, self.n_statistics)
+            recipe = replace(recipe, n_lags=n_lags)
+        return recipe, observed[0, : recipe.n_lags]
+
+    def _discrepancy(self, ma: Array) -> tuple[Array, Array]:
+        spec, unit = self.spec, self.regression.unit
+        gaps, labels = (
+            np.empty((len(ma), self.n_statistics)),
+            np.empty(len(ma), np.int64),
+        )
+        for first in range(0, len(ma), self.simulator.batch_size):
+            rows = slice(first, first + self.simulator.batch_size)
+            simulated, labels[rows] = self.simulator(ma[rows])
+            if spec.statistic == "acovf" and spec.sigma is None:  # match the variance
+                simulated *= self.observed[0] / simulated[:, :1]
+            elif spec.statistic == "acovf" and spec.sigma is not None:
+                simulated *= (spec.sigma / unit) ** 2
+            gaps[rows] = summaries.summarise(
+                spec.statistic, simulated, self.n_statistics
+            )
+            self.tick(len(simulated))
+        return (gaps - self.target) * (
+            unit**2 if spec.statistic == "acovf" else 1
+        ), labels
+
+    def _conditional(self, ma: Array) -> Conditional:
+        regression, spec = self.regression, self.spec
+        width = (
+            self.prior.intercept_scale
+            * regression.spreads[self.d]
+            * spec.intercepts[self.d]
+        )
+        prior_sds = np.insert(regression.prior_sds, 0, width, axis=1)
+        sigma = None if spec.sigma is None else spec.sigma / regression.unit
+        skip = spec.differences[-1] - self.d
+        return Conditional.build(
+            self.contrasts, ma, prior_sds / (sigma or 1), skip, sigma, self.rng
+        )
+
+    def _padded(self, points: Array) -> Array:
+        return np.pad(points, [(0, 0), (0, self.spec.orders[-1] - points.shape[1])])
+
+    def log_evidence(self) -> float:
+        """Return log p(d, data), by importance sampling around each order's draws."""
+        terms = []
+        for q, found in self.samples.items():
+            if self.order_chances[q - self.spec.orders[0]] < 0.01:
+                continue
+            points, log_weights = abc.draw_prior(_N_IMPORTANCE_DRAWS, q, self.rng), 0.0
+            if q and len(found.points) > 2 * q:
+                proposal = abc.Normal.around(found.points, found.weights, 1.5)
+                points = proposal.draw(_N_IMPORTANCE_DRAWS, self.rng)
+                log_weights = abc.log_prior(points) - proposal.log_density(points)
+            likelihood = self._conditional(
+                abc.to_ma(self._padded(points))
+            ).log_likelihood
+            terms.append(likelihood + log_weights + q * math.log(ORDER_DECAY))
+        return special.logsumexp(terms) + math.log(DIFFERENCE_PRIOR[self.d])
+
+    def draw(self, size: int) -> Arrays:
+        """Return equally weighted draws, in the data's units."""
+        spec, unit, found = self.spec, self.regression.unit, self.samples.items()
+        points = np.vstack([self._padded(x.points) for _, x in found])
+        orders = np.concatenate([np.full(len(x.points), q) for q, x in found])
+        weights = np.concatenate(
+            [
+                x.weights / x.weights.sum() * self.order_chances[q - spec.orders[0]]
+                for q, x in found
+            ]
+        )
+        # Draws that share a noise series go side by side, where the ESS sees them.
+        by_noise = np.argsort(
+            np.concatenate([x.noise_labels for _, x in found]), kind="stable"
+        )
+        picks = by_noise[_resample(weights[by_noise], size, self.rng)]
+        ma = abc.to_ma(points[picks]) + 0.0
+        conditional = self._conditional(ma)
+        if spec.sigma is not None:
+            sigma = np.full(size, spec.sigma / unit)
+        elif self.prior.sigma_shape is None or self.prior.sigma_rate is None:
+            sigma = conditional.draw_sigma(self.rng)
+        else:
+            prior = float(self.prior.sigma_shape), float(self.prior.sigma_rate)
+            sd, budget = unit * math.sqrt(self.observed[0]), spec.n_simulations
+            sigma = two_step.draw_sigma(
+                self.simulator, ma, sd, prior, spec.tolerance, budget, self.rng
+            )
+            sigma /= unit
+        coefficients = conditional.draw_coefficients(sigma, self.rng)
+        has_intercept = any(spec.intercepts[d] for d in spec.differences)
+        d = np.full(size, self.d)
+        draws = {"ma": ma} | self.regression.in_data_units(
+            sigma, coefficients[:, 0] if has_intercept else None, coefficients[:, 1:], d
+        )
+        if spec.sigma is not None:
+            draws["sigma"] = np.full(size, spec.sigma)
+        if len(spec.orders) > 1:
+            draws["q"] = orders[picks]
+        if len(spec.differences) > 1:
+            draws["d"] = d
+        return draws

@@ -1,0 +1,109 @@
+"""The two simulators. Both give the autocovariances that a series would show."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbayests.ma import _simulation_kernels as kernels
+from skbayests.sampling._types import Array
+
+_VALUES_AT_ONCE = 200_000  # fits the processor's cache, and lets Ctrl-C through
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a moving average of ``length`` values becomes ``n_lags`` autocovariances.
+
+    It is first centred or, if ``linear_map`` is given, passed through that as columns.
+    """
+
+    length: int
+    q: int
+    n_lags: int
+    centred: bool
+    linear_map: Callable[[Array], Array] | None = None
+
+    def prepared(self, series: Array) -> Array:
+        if self.linear_map is not None:
+            return np.ascontiguousarray(self.linear_map(series.T).T)
+        return series - series.mean(axis=1, keepdims=True) if self.centred else series
+
+    def direct(self, noise: Array, ma: Array) -> Array:
+        """Return the autocovariances of each row of ``ma`` on its row of noise."""
+        series, out = np.empty((len(ma), self.length)), np.empty((len(ma), self.n_lags))
+        kernels.filter_noise(noise, ma, series)
+        kernels.sample_autocovariances(self.prepared(series), out)
+        return out
+
+    def gram(self, noise: Array) -> Array:
+        """Reduce rows of noise to their Gram matrices."""
+        q = self.q
+        gram = np.zeros((len(noise), (q + 1) * (q + 2) // 2, self.n_lags))
+        if self.linear_map is None:
+            kernels.gram_of_noise(noise, q, self.centred, gram)
+        else:
+            shifts = [
+                self.prepared(noise[:, q - i : q - i + self.length])
+                for i in range(q + 1)
+            ]
+            kernels.gram_of_shifts(np.stack(shifts, axis=1), gram)
+        return gram
+
+
+class DirectSimulator:
+    """The paper's: a new series for each simulation."""
+
+    def __init__(self, recipe: Recipe, rng: np.random.Generator) -> None:
+        self.recipe, self.rng = recipe, rng
+        self.batch_size = max(_VALUES_AT_ONCE // recipe.length, 1)
+
+    def __call__(self, ma: Array) -> tuple[Array, Array]:
+        """Return the autocovariances, and for each a label of its noise."""
+        noise = self.rng.standard_normal((len(ma), self.recipe.length + ma.shape[1]))
+        return self.recipe.direct(noise, ma), self.rng.integers(2**62, size=len(ma))
+
+
+class GramSimulator:
+    """Simulations that take turns on a bank of noise series, each reduced once.
+
+    Draws that share a noise series are correlated, so the size of the bank bounds
+    the effective number of draws.
+    """
+
+    batch_size = 2048
+
+    def __init__(
+        self, recipe: Recipe, size: int, rng: np.random.Generator, n_threads: int = 1
+    ) -> None:
+        width = recipe.length + recipe.q
+        pairs = (recipe.q + 1) * (recipe.q + 2) // 2
+        rows = max(
+            _VALUES_AT_ONCE // (width * (1 if recipe.linear_map is None else pairs)), 1
+        )
+        firsts = range(0, size, rows)
+        self.gram = np.empty((size, pairs, recipe.n_lags))
+        self.turn = 0
+
+        def reduce(first: int, stream: np.random.Generator) -> None:
+            noise = stream.standard_normal((min(rows, size - first), width))
+            self.gram[first : first + rows] = recipe.gram(noise)
+
+        streams = rng.spawn(len(firsts))
+        if n_threads == 1:
+            list(map(reduce, firsts, streams))
+        else:
+            with ThreadPoolExecutor(n_threads) as pool:
+                list(pool.map(reduce, firsts, streams))
+
+    def __call__(self, ma: Array) -> tuple[Array, Array]:
+        """Return the autocovariances, and for each a label of its noise."""
+        picks = np.arange(self.turn, self.turn + len(ma)) % len(self.gram)
+        self.turn += len(ma)
+        out = np.zeros((len(ma), self.gram.shape[2]))
+        kernels.evaluate_gram(self.gram, picks, ma, out)
+        return out, picks
+
+
+Simulator = DirectSimulator | GramSimulator
