@@ -1,7 +1,17 @@
 """Bayesian forecasters for sktime, with numba samplers."""
 
-from skbayests.counts import AutoCountForecaster
+from skbayests.ar import ARPrior, BayesARForecaster
+from skbayests.counts import AutoCountForecaster, NGINARForecaster, NGINARPrior
+from skbayests.ma import ABCMAForecaster, MAPrior
 
 __version__ = "0.1.0"
 
-__all__ = ["AutoCountForecaster"]
+__all__ = [
+    "ABCMAForecaster",
+    "ARPrior",
+    "AutoCountForecaster",
+    "BayesARForecaster",
+    "MAPrior",
+    "NGINARForecaster",
+    "NGINARPrior",
+]

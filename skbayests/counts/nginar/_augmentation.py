@@ -1,0 +1,201 @@
+"""The Gibbs steps: gaps, offspring, latent normals, allocations and the mixture."""
+
+import math
+
+import numpy as np
+
+from skbayests.counts.nginar import _likelihood as likelihood
+from skbayests.counts.nginar import _transition as transition
+from skbayests.counts.nginar._state import Point, Problem, State
+from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT
+from skbayests.sampling._jit import routine
+from skbayests.sampling._types import Array
+
+
+@routine
+def pick(rng: np.random.Generator, weights: Array) -> int:
+    """Draw an index in proportion to the weights."""
+    total = 0.0
+    for i in range(len(weights)):
+        total += weights[i]
+    point = rng.random() * total
+    for i in range(len(weights) - 1):
+        point -= weights[i]
+        if point < 0:
+            return i
+    return len(weights) - 1
+
+
+@routine
+def truncated_normal(
+    rng: np.random.Generator, mean: float, sd: float, low: float, high: float
+) -> float:
+    """Draw from a normal cut to (low, high), by the rejection that suits (Robert, 1995)."""
+    a, b, sign = (low - mean) / sd, (high - mean) / sd, 1.0
+    if a + b < 0:
+        a, b, sign = -b, -a, -1.0
+    nearest = max(a, 0.0)
+    while True:
+        if b * b - nearest * nearest < 3:
+            score = a + (b - a) * rng.random()
+            cost = 0.5 * (score * score - nearest * nearest)
+        elif a < 0:
+            score, cost = rng.standard_normal(), 0.0
+        else:
+            rate = 0.5 * (a + math.sqrt(a * a + 4))
+            score = a + rng.standard_exponential() / rate
+            cost = 0.5 * (score - rate) ** 2
+        # Written so that a NaN ends the loop.
+        if not (score < a or score > b or cost > rng.standard_exponential()):
+            return mean + sign * sd * score
+
+
+@routine
+def _log_around(problem: Problem, state: State, point: Point, t: int) -> float:
+    """Return the terms of the log posterior that hold the count at t."""
+    constants, total = problem.constants[0], 0.0
+    if t < constants.order:  # a geometric prior
+        total -= state.counts[t] * math.log1p(1 / constants.typical_count)
+    for s in range(
+        max(t, constants.order), min(t + constants.order + 1, len(state.counts))
+    ):
+        total += likelihood.log_period(problem, state, point, s, -1)
+    return total
+
+
+@routine
+def draw_missing(
+    rng: np.random.Generator, problem: Problem, state: State, point: Point, most: float
+) -> None:
+    """Give each missing count a random-walk step, with all other latents summed out."""
+    for t in problem.missing:
+        old = state.counts[t]
+        reach = 2 * problem.constants[0].count_sd * math.exp(rng.standard_normal())
+        step = math.ceil(reach * rng.random())
+        new = old + (step if rng.random() < 0.5 else -step)
+        if 0 <= new <= most:
+            log_ratio = -_log_around(problem, state, point, t)
+            state.counts[t] = new
+            if (
+                not log_ratio + _log_around(problem, state, point, t)
+                > -rng.standard_exponential()
+            ):
+                state.counts[t] = old
+
+
+@routine
+def _draw_own(
+    rng: np.random.Generator, problem: Problem, state: State, point: Point, period: int
+) -> tuple[int, float, float, float, float]:
+    """Draw the component of a period that has its own pmf, or is large.
+
+    Returns it, and the mean, sd and bounds of the period's latent normal.
+    """
+    thinning, t = problem.constants[0].thinning, problem.constants[0].order + period
+    likelihood.log_period(problem, state, point, t, -1)
+    component, count = pick(rng, state.shares), state.counts[t]
+    mean, sd = transition.scaled_component(point.mixture, component, point.factors[t])
+    expected, variance = transition.offspring_moments(
+        thinning, state.family[0], state.family[1]
+    )
+    if transition.is_large(thinning, count, expected):
+        zero, positive, centre, spread = transition.normal_limit(
+            count - expected, variance, mean, sd
+        )
+        if rng.random() * (1 + math.exp(min(zero - positive, 700.0))) < 1:
+            return component, centre, spread, 1.0, math.inf
+        return component, mean, sd, -math.inf, 1.0
+    weights = state.work[1, : int(count) + 1]
+    transition.component_pmf(
+        point.mixture, component, point.factors[t], state.work[2], weights
+    )
+    for j in range(len(weights)):
+        weights[j] *= state.work[0, int(count) - j]
+    innovation = float(pick(rng, weights))
+    return component, mean, sd, innovation if innovation else -math.inf, innovation + 1
+
+
+@routine
+def draw_latents(
+    rng: np.random.Generator, problem: Problem, state: State, point: Point
+) -> None:
+    """Draw each period's offspring, component and latent normal jointly.
+
+    Leaves in ``sums`` each component's total weight, and weighted sums of the latent
+    normals and their squares, measured from the component's mean.
+    """
+    order, mixture, sums = problem.constants[0].order, point.mixture, state.sums
+    if likelihood.has_table(problem):
+        for i in range(len(point.totals)):
+            likelihood.set_threshold(state, point, i, rng.random())
+        likelihood.sum_offspring(problem, state, point)
+    for c in range(mixture.shape[1]):
+        sums[0, c] = sums[1, c] = sums[2, c] = 0.0
+    for i in range(len(point.totals)):
+        period, count = state.by_size[i], state.sorted_counts[i]
+        if likelihood.tabulated(problem, state, point, i):
+            state.offspring[period] = min(int(state.lanes[likelihood.PICKED, i]), count)
+            innovation = count - state.offspring[period]
+            for c in range(mixture.shape[1]):
+                state.shares[c] = point.table[c, innovation]
+            component = pick(rng, state.shares)
+            mean, sd = mixture[MEAN, component], mixture[SD, component]
+            low, high = float(innovation) if innovation else -math.inf, innovation + 1.0
+        else:
+            component, mean, sd, low, high = _draw_own(
+                rng, problem, state, point, period
+            )
+        factor = point.factors[order + period]
+        latent = 0.5 + (truncated_normal(rng, mean, sd, low, high) - 0.5) / factor
+        state.allocations[period] = component
+        sums[0, component] += factor
+        sums[1, component] += factor * (latent - mixture[MEAN, component])
+        sums[2, component] += factor * (latent - mixture[MEAN, component]) ** 2
+
+
+@routine
+def prior_location(problem: Problem, theta: Array) -> float:
+    constants, total = problem.constants[0], 0.0
+    for k in range(constants.order):
+        total += theta[k]
+    return constants.location - constants.level * total
+
+
+@routine
+def draw_mixture(
+    rng: np.random.Generator, problem: Problem, state: State, point: Point
+) -> None:
+    """Draw the stick-breaking weights, and each component from its normal-gamma."""
+    constants, mixture, sums = problem.constants[0], point.mixture, state.sums
+    sizes, n_components = state.shares, mixture.shape[1]
+    for c in range(n_components):
+        sizes[c] = 0.0
+    for component in state.allocations:
+        sizes[component] += 1
+    stick, n_later = 1.0, float(len(state.allocations))
+    location = prior_location(problem, point.theta)
+    for c in range(n_components):
+        n_later -= sizes[c]
+        own = rng.standard_gamma(1 + sizes[c])
+        rest = (
+            rng.standard_gamma(constants.concentration + n_later)
+            if c + 1 < n_components
+            else 0.0
+        )
+        mixture[WEIGHT, c], stick = (
+            stick * own / (own + rest),
+            stick * rest / (own + rest),
+        )
+        offset, precision = (
+            location - mixture[MEAN, c],
+            1 / constants.kappa + sums[0, c],
+        )
+        shift = (offset / constants.kappa + sums[1, c]) / precision
+        squares = max(
+            sums[2, c] + offset**2 / constants.kappa - precision * shift**2, 0.0
+        )
+        gamma = max(rng.standard_gamma(constants.shape + 0.5 * sizes[c]), 1e-30)
+        mixture[SD, c] = math.sqrt((constants.rate + 0.5 * squares) / gamma)
+        mixture[MEAN, c] += (
+            shift + mixture[SD, c] / math.sqrt(precision) * rng.standard_normal()
+        )

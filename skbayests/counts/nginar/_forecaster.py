@@ -1,0 +1,195 @@
+"""The sktime forecaster for NGINAR."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbayests.base._arguments import check_choice, check_integer, check_number
+from skbayests.counts._forecaster import CountForecaster, banded_pmf
+from skbayests.counts.nginar._model import Specification, sample
+from skbayests.counts.nginar._predictive import Predictive, log_likelihood
+from skbayests.counts.nginar._prior import NGINARPrior
+from skbayests.counts.nginar._transition import count_limit
+from skbayests.distributions._count_law import CountLaw
+from skbayests.sampling._chains import Run
+from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._types import Array, Fit, Observations
+
+MAX_ORDER = 60
+_THINNINGS = ("negative_binomial", "poisson", "binomial")
+_ROUNDING_ERROR = 1e-15  # of a probability from an FFT
+
+
+class NGINARForecaster(CountForecaster):
+    """Integer autoregression by thinning, with a nonparametric innovation law.
+
+        Y_t = α_1 * Y_{t-1} + ... + α_p * Y_{t-p} + ε_t,    Σα < 1
+
+    α * Y is the number of offspring of Y parents, who each have α on average. ε is a
+    rounded Dirichlet-process mixture of normals. A season and covariates multiply
+    the mean. Missing counts are inferred.
+
+    Parameters
+    ----------
+    p : int, default=1
+        The order.
+    thinning : {"negative_binomial", "poisson", "binomial"}, default="negative_binomial"
+        One parent's offspring are geometric, Poisson, or 0 or 1. "binomial" is the
+        classical INAR, for counts that are less spread than Poisson ones.
+    sp : float, optional
+        The seasonal period, which may be fractional.
+    prior : "scaled", "published" or NGINARPrior, default="scaled"
+    sampler : {"collapsed", "gibbs"}, default="collapsed"
+        "gibbs" is the paper's. It mixes far more slowly, and takes neither ``sp``,
+        ``X`` nor counts above 500 (200 under binomial thinning).
+    non_integer : {"raise", "round"}, default="raise"
+        What to do with a value that is not a whole number.
+    point : {"auto", "mean", "median"}, default="auto"
+        What ``predict`` returns. "auto" is the mean.
+    n_draws : int, default=1000
+        Draws kept in each chain.
+    n_warmup : int, default=200
+        Sweeps dropped at the start of each chain.
+    n_chains : int, default=2
+    n_jobs : int, optional
+        Threads over the chains: 1 by default, -1 for every core.
+    random_state : int, RandomState or Generator, optional
+        An integer gives the same result for any ``n_jobs``.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    posterior_ : dict of ndarray of shape (chain, draw, ...)
+        ``alpha`` and ``innovation_mean``; and where they apply ``coef`` and
+        ``season``, which act on the log of the mean.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_PBS_dataset
+    >>> from skbayests import NGINARForecaster
+    >>> forecaster = NGINARForecaster(p=2, random_state=0).fit(load_PBS_dataset())
+    >>> forecaster.predict_proba(fh=[1, 2, 3])
+    CountDistribution(shape=(3, 1))
+    """
+
+    _convergence_remedy = "Raise n_draws and n_warmup, and use sampler='collapsed'."
+
+    def __init__(
+        self,
+        p: int = 1,
+        *,
+        thinning: str = "negative_binomial",
+        sp: float | None = None,
+        prior: str | NGINARPrior = "scaled",
+        sampler: str = "collapsed",
+        non_integer: str = "raise",
+        point: str = "auto",
+        n_draws: int = 1000,
+        n_warmup: int = 200,
+        n_chains: int = 2,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        verbose: bool = False,
+    ) -> None:
+        self.p = p
+        self.thinning = thinning
+        self.sp = sp
+        self.prior = prior
+        self.sampler = sampler
+        self.non_integer = non_integer
+        self.point = point
+        self.n_draws = n_draws
+        self.n_warmup = n_warmup
+        self.n_chains = n_chains
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        super().__init__()
+
+    def innovation_pmf(self, coverage: float = 0.95) -> pd.DataFrame:
+        """Return the posterior of the innovations' pmf, with a credible band.
+
+        With ``sp`` or ``X``, it is that of a period whose seasonal factor is 1.
+
+        Parameters
+        ----------
+        coverage : float, default=0.95
+            The posterior probability of the band.
+
+        Returns
+        -------
+        DataFrame
+            A row for each count; columns ``probability``, ``lower`` and ``upper``.
+        """
+        self.check_is_fitted()
+        check_number("coverage", coverage, below=1)
+
+        def table(member: Any) -> pd.DataFrame:
+            forecaster = member.forecaster
+            data = forecaster._history.observations(self._period)
+            edges, masses = Predictive.of(
+                forecaster._model_fit, data, 2000
+            ).innovation_pmfs()
+            return banded_pmf(
+                CountLaw(masses.mean(axis=0), edges), edges, masses, coverage
+            )
+
+        return self._stacked(table)
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_integer("p", self.p, 1, MAX_ORDER)
+        check_choice("thinning", self.thinning, *_THINNINGS)
+        check_choice("sampler", self.sampler, "collapsed", "gibbs")
+        NGINARPrior._resolve(self.prior)
+
+    def _least_length(self) -> int:
+        return int(self.p) + 3
+
+    def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
+        spec = Specification(
+            int(self.p), _THINNINGS.index(self.thinning), self.sampler == "gibbs"
+        )
+        limit = count_limit(spec.thinning)
+        if spec.published and (
+            data.period or data.covariates.size or np.nanmax(data.values) > limit
+        ):
+            raise ValueError(
+                f"sampler='gibbs' takes neither sp, X nor counts above {limit}. Use "
+                "sampler='collapsed', which draws from the same posterior."
+            )
+        return sample(data, spec, NGINARPrior._resolve(self.prior), run, last)
+
+    def _laws(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> list[Any]:
+        tables = Predictive.of(self._model_fit, data).pmfs(rows, rng, pooled=True)
+        return [
+            CountLaw.trimmed(masses[0], edges, _ROUNDING_ERROR)
+            for edges, masses in tables
+        ]
+
+    def _draw_pmfs(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        return Predictive.of(self._model_fit, data).pmfs(rows, rng, pooled=False)
+
+    def _paths(
+        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
+    ) -> Array:
+        return Predictive.of(self._model_fit, data).paths(rows, n_paths, rng)
+
+    def _log_likelihood(self, data: Observations) -> Array:
+        return log_likelihood(self._model_fit, data, np.arange(len(data.values)))
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return small parameter sets."""
+        small = {"n_draws": 4, "n_warmup": 4, "n_chains": 1, "non_integer": "round"}
+        return [
+            small | {"p": 2, "n_chains": 2},
+            small | {"thinning": "binomial", "sp": 4},
+        ]

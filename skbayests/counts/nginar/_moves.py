@@ -1,0 +1,165 @@
+"""The Metropolis moves of the collapsed sampler, with the offspring summed out.
+
+θ and the innovations' mean trade off along a ridge, so a proposal for θ shifts all
+the mixture's means to match. The proposal itself is the end of a short, cheap chain
+on a quadratic quasi-likelihood times the exact prior. One evaluation of the true
+likelihood then corrects the difference (Liu's surrogate transitions).
+"""
+
+import math
+
+import numpy as np
+
+from skbayests.counts.nginar._augmentation import prior_location
+from skbayests.counts.nginar._state import Point, Problem, State
+from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT
+from skbayests.sampling._jit import routine
+from skbayests.sampling._types import Array
+
+LOG_SEASON_SCALE_PRIOR = (math.log(0.1), 1.3)  # mean and sd
+_HEAVY_WEIGHT = 0.03
+
+
+@routine
+def copy_parameters(source: Point, target: Point) -> None:
+    for j in range(len(source.theta)):
+        target.theta[j] = source.theta[j]
+    for c in range(source.mixture.shape[1]):
+        for row in range(3):
+            target.mixture[row, c] = source.mixture[row, c]
+
+
+@routine
+def log_mixture_prior(problem: Problem, point: Point) -> float:
+    """Return the components' log prior, as a density of their means and log sds."""
+    constants, total = problem.constants[0], 0.0
+    location = prior_location(problem, point.theta)
+    for c in range(point.mixture.shape[1]):
+        mean, sd = point.mixture[MEAN, c], point.mixture[SD, c]
+        squares = 0.5 * (mean - location) ** 2 / constants.kappa + constants.rate
+        total -= squares / sd**2 + (2 * constants.shape + 1) * math.log(sd)
+    return total
+
+
+@routine
+def log_theta_prior(problem: Problem, theta: Array) -> float:
+    """Return the log prior of θ and log τ."""
+    constants, total = problem.constants[0], 0.0
+    for k in range(constants.order):
+        if not theta[k] > 0:
+            return -math.inf
+        total += theta[k]
+    if total >= 1:
+        return -math.inf
+    power = constants.persistence - constants.order
+    log_density = power * math.log(total) if power else 0.0
+    n_seasonal = len(problem.prior_sds) - constants.n_covariates
+    precision = math.exp(-2 * theta[-1]) if n_seasonal else 1.0
+    for j in range(len(problem.prior_sds)):
+        square = (theta[constants.order + j] / problem.prior_sds[j]) ** 2
+        log_density -= 0.5 * square * (1.0 if j < constants.n_covariates else precision)
+    mean, sd = LOG_SEASON_SCALE_PRIOR
+    return log_density - n_seasonal * theta[-1] - 0.5 * ((theta[-1] - mean) / sd) ** 2
+
+
+@routine
+def _slope(problem: Problem, theta: Array, j: int) -> float:
+    total = problem.gradient[j]
+    for i in range(len(problem.centre)):
+        total -= problem.curvature[j, i] * (theta[i] - problem.centre[i])
+    return total
+
+
+@routine
+def _quasi_likelihood(problem: Problem, theta: Array) -> float:
+    total = 0.0
+    for j in range(len(problem.centre)):
+        total += (
+            0.5
+            * (theta[j] - problem.centre[j])
+            * (problem.gradient[j] + _slope(problem, theta, j))
+        )
+    return total
+
+
+@routine
+def _rescale_season(
+    problem: Problem, theta: Array, log_factor: float, jointly: bool
+) -> int:
+    """Multiply τ, and the seasonal terms too if ``jointly``; return how many moved."""
+    first = problem.constants[0].order + problem.constants[0].n_covariates
+    theta[-1] += log_factor
+    for j in range(first, len(theta) - 1 if jointly else 0):
+        theta[j] *= math.exp(log_factor)
+    return (len(theta) - 1 - first) * jointly
+
+
+@routine
+def propose_theta(
+    rng: np.random.Generator, problem: Problem, effort: float, point: Point
+) -> float:
+    """Move θ and the means in place; return the gain in the quasi-likelihood."""
+    constants, theta, size = problem.constants[0], point.theta, len(problem.centre)
+    first_seasonal, shift = constants.order + constants.n_covariates, 0.0
+    prior, gain, reach = log_theta_prior(problem, theta), 0.0, 2.4 * min(effort, 1.0)
+    for j in range(size):
+        shift -= problem.ridge[j] * theta[j]
+    for _ in range(max(int(effort), 1)):
+        j = int(rng.random() * (size + 2 * (first_seasonal < size)))
+        step, change, log_jacobian = reach * rng.standard_normal(), 0.0, 0.0
+        if j < size:
+            precision = (
+                8.0
+                if j < constants.order
+                else problem.prior_sds[j - constants.order] ** -2
+            )
+            precision *= math.exp(-2 * theta[-1]) if j >= first_seasonal else 1.0
+            step /= math.sqrt(precision + problem.curvature[j, j])
+            change = step * (
+                _slope(problem, theta, j) - 0.5 * step * problem.curvature[j, j]
+            )
+            theta[j] += step
+        else:
+            step *= 0.15
+            change = -_quasi_likelihood(problem, theta)
+            log_jacobian = step * _rescale_season(problem, theta, step, j == size)
+            change += _quasi_likelihood(problem, theta)
+        proposed = log_theta_prior(problem, theta)
+        if change + proposed - prior + log_jacobian > -rng.standard_exponential():
+            prior, gain = proposed, gain + change
+        elif j < size:
+            theta[j] -= step
+        else:
+            _rescale_season(problem, theta, -step, j == size)
+    for j in range(size):
+        shift += problem.ridge[j] * theta[j]
+    for c in range(point.mixture.shape[1]):
+        point.mixture[MEAN, c] += shift
+    return gain
+
+
+@routine
+def propose_mixture(
+    rng: np.random.Generator, problem: Problem, state: State, point: Point
+) -> float:
+    """Shift and stretch the heavy components together; return the log Jacobian.
+
+    Where the offspring are the noisier part, Gibbs steps do this very slowly.
+    """
+    mixture, step = point.mixture, state.scalars[0].mixture_step
+    weight = centre = 0.0
+    for c in range(mixture.shape[1]):
+        if mixture[WEIGHT, c] > _HEAVY_WEIGHT:
+            weight, centre = (
+                weight + mixture[WEIGHT, c],
+                centre + mixture[WEIGHT, c] * mixture[MEAN, c],
+            )
+    shift = step * problem.constants[0].count_sd * rng.standard_normal()
+    log_stretch, n_moved = 2 * step * rng.standard_normal(), 0
+    for c in range(mixture.shape[1]):
+        if mixture[WEIGHT, c] > _HEAVY_WEIGHT:
+            distance = (mixture[MEAN, c] - centre / weight) * math.exp(log_stretch)
+            mixture[MEAN, c] = centre / weight + shift + distance
+            mixture[SD, c] *= math.exp(log_stretch)
+            n_moved += 1
+    return max(n_moved - 1, 0) * log_stretch

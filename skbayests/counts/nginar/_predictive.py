@@ -1,0 +1,279 @@
+"""Forecasts of NGINAR, for each draw.
+
+With no regression, known parents and counts of moderate size, every horizon's pmf
+is exact (``_branching``). Otherwise paths are simulated up to the step before, and
+that last step is taken exactly, in bins where the counts are large (``_binned``).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbayests.counts.nginar import _binned
+from skbayests.counts.nginar._branching import exact_pmfs
+from skbayests.counts.nginar._likelihood import LARGEST_LOG_FACTOR
+from skbayests.counts.nginar._transition import BINOMIAL, MEAN, POISSON, SD, WEIGHT
+from skbayests.distributions._count_law import bin_edges
+from skbayests.sampling._types import Array, Arrays, Fit, Observations
+
+MOST_HARMONICS = 6
+_MOST_DRAWS = 256
+_LARGEST_EXACT_CEILING = 700
+_LARGEST_FFT = 8192
+_LARGEST_COUNT = 1e13  # where a simulated path stops growing
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """Some draws of one fit, and the series that they forecast."""
+
+    draws: Arrays
+    state: Arrays
+    data: Observations
+    design: Array
+    coefficients: Array
+
+    @classmethod
+    def of(
+        cls, fit: Fit, data: Observations, most: int | None = _MOST_DRAWS
+    ) -> "Predictive":
+        draws = fit.pooled(most)
+        none = np.empty((len(draws["alpha"]), 0))
+        covariates = data.covariates - fit.state["covariate_centres"]
+        design = np.hstack([covariates, data.harmonics(MOST_HARMONICS)[0]])
+        coefficients = np.hstack([draws.get("coef", none), draws.get("season", none)])
+        return cls(draws, fit.state, data, design, coefficients)
+
+    @property
+    def thinning(self) -> int:
+        return int(self.state["thinning"])
+
+    def rates(self, t: int) -> tuple[Array, Array]:
+        """Return each draw's seasonal factor at t, and its offspring per parent."""
+        alpha = self.draws["alpha"]
+        rows = np.maximum(t - np.arange(alpha.shape[1] + 1), 0)
+        exponents = self.coefficients @ self.design[rows].T
+        factors = np.exp(exponents.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+        ratios = 1.0 if self.thinning == BINOMIAL else factors[:, :1] / factors[:, 1:]
+        return factors[:, 0].copy(), alpha * ratios
+
+    def pmfs(
+        self, rows: Array, rng: np.random.Generator, pooled: bool
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield each row's edges, and masses as (draw, bin) or, pooled, as (1, bin)."""
+        inside, outside = rng.spawn(2)
+        n_paths = 16 if pooled else 128
+        stop = np.flatnonzero(~np.isnan(self.data.values))[-1] + 1
+        for t, parents in self._walk(
+            *self._opening(), rows[rows < stop], n_paths, inside
+        ):
+            yield self._last_step(t, parents, pooled)
+        rows = rows[rows >= stop]
+        start, parents = self._known_parents()
+        if start == stop and not self.design.size and len(rows):
+            for table in self._exact(parents, rows - stop + 1, pooled):
+                yield np.arange(table.shape[1] + 1), table
+                rows = rows[1:]
+        for t, walked in self._walk(start, parents, rows, n_paths, outside):
+            yield self._last_step(t, walked, pooled)
+
+    def paths(self, rows: Array, n_paths: int, rng: np.random.Generator) -> Array:
+        """Return joint draws of future rows, as (row, path)."""
+        n_draws = len(self.draws["alpha"])
+        each = -(-n_paths // n_draws)
+        # The count at t is the first parent of t + 1.
+        walk = self._walk(*self._known_parents(), rows + 1, each, rng)
+        picks = rng.permutation(n_draws * each)[:n_paths]
+        counts = [
+            np.broadcast_to(x[:, :, 0], (n_draws, each)).ravel()[picks] for _, x in walk
+        ]
+        return np.array(counts, np.int64)
+
+    def innovation_pmfs(self) -> tuple[Array, Array]:
+        """Return edges, and each draw's innovation law where the seasonal factor is 1."""
+        return self._innovations(np.ones(len(self.draws["alpha"])))
+
+    def _opening(self) -> tuple[int, Array]:
+        """Before the series starts, the parents are taken to be typical counts."""
+        return 0, np.full(
+            self.draws["alpha"].shape, np.round(self.state["typical_count"])
+        )
+
+    def _known_parents(self) -> tuple[int, Array]:
+        """Return the latest row whose parents each draw knows, and them as (draw, lag)."""
+        shape, values = self.draws["alpha"].shape, self.data.values
+        start, parents = self._opening()
+        if "_tail" in self.draws and self.data.n_sampled:
+            start, parents = int(self.state["tail_stop"]), self.draws["_tail"][:, ::-1]
+        if (run_end := self.data.end_of_last_run(shape[1])) > start:
+            start, parents = run_end, values[run_end - shape[1] : run_end][::-1]
+        return start, np.array(np.broadcast_to(parents, shape), order="C")
+
+    def _exact(self, parents: Array, horizons: Array, pooled: bool) -> Iterator[Array]:
+        """Yield exact pmfs, for as many horizons as an FFT can hold."""
+        alpha, ceiling = self.draws["alpha"], int(self.state["ceiling"])
+        if max(ceiling, 3 * parents.max()) > _LARGEST_EXACT_CEILING:
+            return
+        innovations = np.zeros((len(alpha), ceiling + 1))
+        _binned.innovation_masses(
+            self.draws["_mixture"],
+            np.ones(len(alpha)),
+            np.arange(ceiling + 2.0),
+            innovations,
+        )
+        means, lagged, innovation_means = (
+            [],
+            parents,
+            innovations @ np.arange(ceiling + 1),
+        )
+        for _ in range(horizons[-1]):
+            lagged = np.column_stack(
+                [(alpha * lagged).sum(axis=1) + innovation_means, lagged[:, :-1]]
+            )
+            means.append(lagged[:, 0].mean())
+        size = 2 ** int(np.ceil(np.log2(1.5 * max(ceiling, 3 * parents.max()))))
+        while len(horizons) and size <= _LARGEST_FFT:
+            batch = horizons[: 1000 if pooled else 16]
+            tables = exact_pmfs(
+                self.thinning, alpha, innovations, parents, batch, size, pooled
+            )
+            # Mass that wraps round lowers the mean, which is known exactly.
+            lost = np.array(means)[batch - 1] - tables.mean(axis=0) @ np.arange(size)
+            n_good = int(np.argmax(np.append(lost > 1e-10 * size, True)))
+            yield from np.maximum(tables[:, :n_good], 0).swapaxes(0, 1)
+            horizons, size = horizons[n_good:], size * (1 + (n_good < len(batch)))
+
+    def _walk(
+        self,
+        start: int,
+        parents: Array,
+        rows: Array,
+        n_paths: int,
+        rng: np.random.Generator,
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield each row's parents as (draw, path, lag), simulating the unknown ones."""
+        parents, values, wanted = parents[:, None], self.data.values, set(rows.tolist())
+        for t in range(start, max(wanted, default=-1) + 1):
+            if t > start:
+                if np.isnan(values[t - 1]):
+                    parents = np.broadcast_to(
+                        parents, (len(parents), n_paths, parents.shape[2])
+                    )
+                    counts = self._simulate(t - 1, parents, rng)
+                else:
+                    counts = np.full(parents.shape[:2], values[t - 1])
+                parents = np.concatenate(
+                    [counts[:, :, None], parents[:, :, :-1]], axis=2
+                )
+                if (parents == parents[:, :1]).all():
+                    parents = parents[:, :1].copy()
+            if t in wanted:
+                yield t, parents
+
+    def _simulate(self, t: int, parents: Array, rng: np.random.Generator) -> Array:
+        factors, rates = self.rates(t)
+        if self.thinning == BINOMIAL:
+            offspring = rng.binomial(parents.astype(np.int64), rates[:, None]).sum(
+                axis=2
+            )
+        else:  # geometric offspring are Poisson with an exponential mean
+            sizes = parents if self.thinning == POISSON else rng.standard_gamma(parents)
+            offspring = rng.poisson(
+                np.minimum((sizes * rates[:, None]).sum(axis=2), _LARGEST_COUNT)
+            )
+        mixtures, ceiling = self.draws["_mixture"], self._ceiling(factors)
+        bounds = mixtures[:, WEIGHT, :-1].cumsum(axis=1)
+        innovations = np.full(offspring.shape, np.inf)
+        for _ in range(20):  # redraw those above the ceiling
+            draw, path = np.nonzero(innovations > ceiling)
+            if not len(draw):
+                break
+            component = (rng.random((len(draw), 1)) > bounds[draw]).sum(axis=1)
+            mean = 0.5 + factors[draw] * (mixtures[draw, MEAN, component] - 0.5)
+            latent = rng.normal(
+                mean, np.sqrt(factors[draw]) * mixtures[draw, SD, component]
+            )
+            innovations[draw, path] = np.maximum(np.ceil(latent) - 1, 0)
+        return offspring + np.minimum(innovations, ceiling)
+
+    def _ceiling(self, factors: Array) -> float:
+        """Return the largest innovation: a mixture's unused components are very wide."""
+        return float(np.round(self.state["ceiling"] * max(np.median(factors), 1)))
+
+    def _innovations(self, factors: Array) -> tuple[Array, Array]:
+        mixtures, ceiling = self.draws["_mixture"], self._ceiling(factors)
+        heavy = mixtures[:, WEIGHT] >= np.minimum(
+            0.05, mixtures[:, WEIGHT].max(axis=1, keepdims=True)
+        )
+        means = (factors[:, None] * mixtures[:, MEAN])[heavy]
+        sds = (np.sqrt(factors)[:, None] * mixtures[:, SD])[heavy]
+        low, high = (
+            np.quantile(means - 4 * sds, 0.05),
+            np.quantile(means + 4 * sds, 0.95),
+        )
+        edges = bin_edges(min(low, ceiling), min(max(high, 1), ceiling), ceiling)
+        edges = np.append(edges[edges <= ceiling], int(ceiling) + 1)
+        masses = np.zeros((len(mixtures), len(edges) - 1))
+        _binned.innovation_masses(mixtures, factors, edges.astype(float), masses)
+        return edges, masses
+
+    def _last_step(self, t: int, parents: Array, pooled: bool) -> tuple[Array, Array]:
+        factors, rates = self.rates(t)
+        means = (parents * rates[:, None]).sum(axis=2)
+        sds = np.sqrt((parents * (rates * (1 + rates))[:, None]).sum(axis=2))
+        low, high = (
+            np.quantile(means - 4 * sds, 0.01),
+            np.quantile(means + 4 * sds, 0.99),
+        )
+        top = (means + 12 * sds).max() + 40 * (1 + rates.max())
+        own_edges = bin_edges(low, high + 1, top, 128)
+        offspring = np.zeros((len(means), len(own_edges) - 1))
+        _binned.offspring_masses(
+            self.thinning,
+            np.ascontiguousarray(parents),
+            rates,
+            1.0 * own_edges,
+            offspring,
+        )
+        other_edges, innovations = self._innovations(factors)
+        bulk = other_edges[
+            np.searchsorted(innovations.mean(axis=0).cumsum(), [0.001, 0.99])
+        ]
+        edges = bin_edges(
+            max(low, 0) + bulk[0],
+            high + bulk[1] + 1,
+            own_edges[-1] + other_edges[-1] + 2,
+        )
+        masses = np.zeros((len(means), len(edges) - 1))
+        _binned.add_laws(
+            offspring,
+            1.0 * own_edges,
+            innovations,
+            1.0 * other_edges,
+            1.0 * edges,
+            masses,
+        )
+        masses /= masses.sum(axis=1, keepdims=True)
+        return edges, masses.mean(axis=0, keepdims=True) if pooled else masses
+
+
+def log_likelihood(fit: Fit, data: Observations, rows: Array) -> Array:
+    """Return log P(count | parents) as (draw, row); NaN where any of them is missing."""
+    predictive, order = Predictive.of(fit, data, None), fit.draws["alpha"].shape[2]
+    terms = np.full((len(rows), fit.n_draws), np.nan)
+    for t, out in zip(rows, terms, strict=True):
+        window = data.values[max(t - order, 0) : t + 1][::-1].copy()
+        if t >= order and not np.isnan(window).any():
+            factors, rates = predictive.rates(t)
+            mixtures = predictive.draws["_mixture"]
+            _binned.log_transitions(
+                predictive.thinning,
+                window[0],
+                window[1:],
+                rates,
+                mixtures,
+                factors,
+                out,
+            )
+    return terms.T

@@ -1,0 +1,104 @@
+"""A quick fit of the conditional mean, which steers the sampler and scales the prior.
+
+    E y_t = λ s_t + Σ_k α_k y_{t-k} s_t / s_{t-k},    log s_t = x_t'β
+
+It is weighted least squares by Gauss-Newton, with a variance that is a quadratic
+in the mean. The posterior does not depend on it, except through the prior's scale.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from skbayests.counts.nginar._likelihood import LARGEST_LOG_FACTOR
+from skbayests.counts.nginar._transition import BINOMIAL, POISSON
+from skbayests.sampling._types import Array
+
+_OVERSTATEMENT = (
+    1.2  # the curvature is divided by it: too wide is safer than too narrow
+)
+
+
+@dataclass(frozen=True)
+class QuasiFit:
+    """The quasi-likelihood of θ = (α, β) near ``centre``, with λ profiled out.
+
+    ``ridge`` is dλ/dθ along the profile. ``count_sd`` and ``innovation_variance``
+    are robust, so that they describe a quiet period.
+    """
+
+    centre: Array
+    gradient: Array
+    curvature: Array
+    ridge: Array
+    innovation_mean: float
+    count_sd: float
+    innovation_variance: float
+
+
+def fit_quasi(
+    counts: Array, order: int, thinning: int, columns: Array, prior_sds: Array
+) -> QuasiFit:
+    """Fit a complete series; ``columns`` is (k, n)."""
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.arange(len(counts)), order + 1
+    )
+    now, before = windows[:, -1], windows[:, -2::-1]
+    k, scale = len(columns), counts.mean() + 0.1
+    values = np.concatenate(
+        [[0.5], np.full(order, 0.5 / order), np.zeros(k)]
+    )  # λ/scale, α, β
+    lower = np.concatenate([np.full(1 + order, 1e-3 / order), np.full(k, -np.inf)])
+    penalty = np.concatenate([np.full(1 + order, 0.1), 1 / prior_sds])
+    variances = 1 + 0.5 * (scale + counts[before].mean(axis=1))
+    n_rounds = 12 if k else 3
+    for round_ in range(n_rounds + 1):
+        exponents = values[1 + order :] @ columns
+        factors = np.exp(exponents.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+        ratios = 1.0 if thinning == BINOMIAL else factors[now, None] / factors[before]
+        linear = np.column_stack([scale * factors[now], counts[before] * ratios])
+        parts = linear * values[: 1 + order]
+        means = parts.sum(axis=1)
+        errors = counts[now] - means
+        if thinning == BINOMIAL:
+            seasonal = columns[:, now] * parts[:, 0]
+        else:
+            seasonal = columns[:, now] * means - (
+                columns[:, before] * parts[:, 1:]
+            ).sum(axis=2)
+        if round_:
+            powers = (means[:, None] / scale) ** np.arange(3)
+            fitted = optimize.nnls(
+                powers / variances[:, None], errors**2 / variances, maxiter=300
+            )[0]
+            variances = np.maximum(powers @ fitted, 0.05)
+        slopes = np.hstack([linear, seasonal.T]) / np.sqrt(variances)[:, None]
+        scores = errors / np.sqrt(variances)
+        if round_ == n_rounds:
+            break
+        design, target = (
+            np.vstack([slopes, np.diag(penalty)]),
+            np.append(scores, -penalty * values),
+        )
+        step = optimize.lsq_linear(
+            design, target, (lower - values, np.inf), method="bvls"
+        ).x
+        values += step / max(1.0, 2 * np.abs(step[1 + order :]).max(initial=0))
+        values[1 : 1 + order] *= min(1.0, 0.98 / values[1 : 1 + order].sum())
+    information, gradient = slopes.T @ slopes, slopes.T @ scores
+    ridge = -information[0, 1:] / information[0, 0]
+    sign = -1.0 if thinning == BINOMIAL else 0.0 if thinning == POISSON else 1.0
+    offspring_variance = (
+        parts[:, 1:] * (1 + sign * values[1 : 1 + order] * ratios)
+    ).sum(axis=1)
+    variance = min(np.mean(errors**2), np.quantile(errors**2, 0.68))
+    return QuasiFit(
+        values[1:],
+        (gradient[1:] + ridge * gradient[0]) / _OVERSTATEMENT,
+        (information[1:, 1:] + np.outer(ridge, information[0, 1:])) / _OVERSTATEMENT,
+        ridge * scale,
+        values[0] * scale,
+        float(np.sqrt(variance + 0.25)),
+        float(max(variance - np.median(offspring_variance), 0.2 * variance) + 0.25),
+    )

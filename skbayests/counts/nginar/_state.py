@@ -1,0 +1,77 @@
+"""The arrays that the NGINAR kernels share.
+
+θ is α followed by the k regression coefficients. Row t of a table of periods is
+the period p + t: the likelihood conditions on the first p counts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skbayests.sampling._types import Array
+
+CONSTANTS = np.dtype(
+    [
+        ("order", "i8"),
+        ("thinning", "i8"),
+        ("n_covariates", "i8"),
+        ("concentration", "f8"),
+        ("location", "f8"),  # the components' prior mean is location - level · Σα
+        ("level", "f8"),
+        ("kappa", "f8"),
+        ("shape", "f8"),
+        ("rate", "f8"),
+        ("persistence", "f8"),
+        ("typical_count", "f8"),  # the mean of a missing count among the first p
+        ("count_sd", "f8"),
+        ("ceiling", "f8"),
+    ],
+    align=True,
+)
+
+SCALARS = np.dtype(
+    [
+        ("effort", "f8"),  # cheap steps in a proposal for θ; below 1, one short step
+        ("mixture_step", "f8"),
+        ("n_warmup_sweeps", "i8"),
+    ]
+)
+
+
+class Problem(NamedTuple):
+    """What never changes."""
+
+    constants: Array  # one record of CONSTANTS
+    columns: Array  # (k, n)
+    prior_sds: Array  # (k,): those of seasonal terms are multiplied by τ
+    missing: Array
+    centre: Array  # (p + k,): where the quasi-likelihood of θ is expanded
+    gradient: Array  # (p + k,)
+    curvature: Array  # (p + k, p + k)
+    ridge: Array  # (p + k,): how the innovations' mean moves with θ
+
+
+class Point(NamedTuple):
+    """A value of the parameters, with what the likelihood derives from it."""
+
+    theta: Array  # (p + k + 1,): θ, then the log of the seasonal scale τ
+    mixture: Array  # (3, K)
+    factors: Array  # (n,): seasonal factors
+    table: Array  # (K + 1, limit + 1): each component's weighted pmf, and their sum
+    totals: Array  # (periods,): each sorted period's likelihood
+
+
+class State(NamedTuple):
+    """The latent variables, with room to work in."""
+
+    scalars: Array  # one record of SCALARS
+    counts: Array  # (n,): with the gaps filled
+    offspring: Array  # (periods,)
+    allocations: Array  # (periods,)
+    by_size: Array  # (periods,): the periods, largest count first
+    sorted_counts: Array  # (periods,)
+    lanes: Array  # (2p + 4, periods)
+    family: Array  # (2, p): one period's parents, and their rates
+    sums: Array  # (3, max(K, p))
+    shares: Array  # (K,)
+    work: Array  # (4, limit + p + 2): row 2 holds 0, 1, 2, ...
