@@ -171,6 +171,9 @@ class PublicForecaster(BaseForecaster):
             warnings.warn(message, kind, stacklevel=4)
         return self
 
+    def _set_cutoff_from_y(self, y: Any) -> None:
+        """Leave the cutoff to the hooks: sktime would wind it back for old values."""
+
     def _check_fh(self, fh: Any, pred_int: bool = False) -> Any:
         size = fh if isinstance(fh, Integral) else len(fh) if np.iterable(fh) else 1
         if size > MAX_FORECAST_TIMES:

@@ -98,7 +98,9 @@ class SeriesForecaster(Saved, PublicForecaster):
         return []
 
     def _element_names(self, parameter: str, size: int) -> list[Any]:
-        """Name a vector's elements in ``summary``: by covariate, or else from 1."""
+        """Name a vector's elements in ``summary``."""
+        if parameter == "season":
+            return [f"{('cos', 'sin')[k % 2]}{k // 2 + 1}" for k in range(size)]
         return self._history.names if parameter == "coef" else list(range(1, size + 1))
 
     @property

@@ -71,11 +71,6 @@ class LinearForecaster(BayesianForecaster):
             "for growth."
         ]
 
-    def _element_names(self, parameter: str, size: int) -> list[Any]:
-        if parameter == "season":
-            return [f"{('cos', 'sin')[k % 2]}{k // 2 + 1}" for k in range(size)]
-        return super()._element_names(parameter, size)
-
     def _distribution_class(self) -> type[CellwiseDistribution]:
         return LogNormalMixture if self.log else NormalMixture
 

@@ -107,7 +107,8 @@ def run_chains(
         ess, r_hat = worst(draws)
         thin = 1
         while extend and thin < _MOST_THINNING:
-            if ess >= TARGET_ESS and r_hat <= TARGET_R_HAT:
+            hopeless = ess * _MOST_THINNING / thin < TARGET_ESS / 8
+            if hopeless or (ess >= TARGET_ESS and r_hat <= TARGET_R_HAT):
                 break
             thin *= 2
             n_more = run.n_draws // 2

@@ -1,4 +1,4 @@
-"""Branch-free ``exp``, ``log`` and ``lgamma``, for loops that must vectorise.
+"""Branch-free special functions, for loops that must vectorise.
 
 numba calls the scalar C library for these, which stops a loop from using SIMD.
 The versions here are polynomials on the floating-point mantissa, accurate to
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.extending import intrinsic, overload
+from scipy import special
 
 from skbayests.sampling._jit import inlined
 
@@ -78,3 +79,29 @@ def lgamma(x: float) -> float:
     series = inverse * (1 / 12 + z * (-1 / 360 + z * series))
     stirling = (shifted - 0.5) * log(shifted) - shifted + _HALF_LOG_2PI + series
     return stirling - log(rising)
+
+
+def _fit_normal_tail() -> tuple[float, ...]:
+    """Fit P(Z > z) e^(z²/2) (z + 4), which is smooth in (z - 4) / (z + 4)."""
+
+    def smooth(t: Any) -> Any:
+        z = 4 * (1 + t) / (1 - t)
+        return 0.5 * special.erfcx(z * math.sqrt(0.5)) * (z + 4)
+
+    series = np.polynomial.chebyshev.chebinterpolate(smooth, 19)
+    return tuple(np.polynomial.chebyshev.cheb2poly(series)[::-1].tolist())
+
+
+_NORMAL_TAIL = _fit_normal_tail()
+
+
+@inlined
+def normal_tail(z: float) -> float:
+    """Return P(Z > z) for 0 <= z < 37, to a relative 1e-12."""
+    inverse = 1.0 / (z + 4.0)
+    t, c = (z - 4.0) * inverse, _NORMAL_TAIL
+    series = (((c[0] * t + c[1]) * t + c[2]) * t + c[3]) * t + c[4]
+    series = ((((series * t + c[5]) * t + c[6]) * t + c[7]) * t + c[8]) * t + c[9]
+    series = ((((series * t + c[10]) * t + c[11]) * t + c[12]) * t + c[13]) * t + c[14]
+    series = ((((series * t + c[15]) * t + c[16]) * t + c[17]) * t + c[18]) * t + c[19]
+    return series * inverse * exp(-0.5 * z * z)

@@ -45,8 +45,11 @@ def truncated_normal(
             rate = 0.5 * (a + math.sqrt(a * a + 4))
             score = a + rng.standard_exponential() / rate
             cost = 0.5 * (score - rate) ** 2
-        # Written so that a NaN ends the loop.
-        if not (score < a or score > b or cost > rng.standard_exponential()):
+        chance = rng.random()
+        # 1 - cost spares most exponentials. A NaN ends the loop.
+        if not (
+            score < a or score > b or (chance > 1 - cost and chance > math.exp(-cost))
+        ):
             return mean + sign * sd * score
 
 
@@ -106,9 +109,7 @@ def _draw_own(
             return component, centre, spread, 1.0, math.inf
         return component, mean, sd, -math.inf, 1.0
     weights = state.work[1, : int(count) + 1]
-    transition.component_pmf(
-        point.mixture, component, point.factors[t], state.work[2], weights
-    )
+    transition.component_pmf(point.mixture, component, point.factors[t], weights)
     for j in range(len(weights)):
         weights[j] *= state.work[0, int(count) - j]
     innovation = float(pick(rng, weights))
@@ -117,7 +118,11 @@ def _draw_own(
 
 @routine
 def draw_latents(
-    rng: np.random.Generator, problem: Problem, state: State, point: Point
+    rng: np.random.Generator,
+    problem: Problem,
+    state: State,
+    point: Point,
+    general: bool | None,
 ) -> None:
     """Draw each period's offspring, component and latent normal jointly.
 
@@ -127,24 +132,30 @@ def draw_latents(
     order, mixture, sums = problem.constants[0].order, point.mixture, state.sums
     if likelihood.has_table(problem):
         for i in range(len(point.totals)):
-            likelihood.set_threshold(state, point, i, rng.random())
-        likelihood.sum_offspring(problem, state, point)
+            state.lanes[likelihood.THRESHOLD, i] = rng.random() * point.totals[i]
+        likelihood.sum_offspring(problem, state, point, True, general)
     for c in range(mixture.shape[1]):
         sums[0, c] = sums[1, c] = sums[2, c] = 0.0
     for i in range(len(point.totals)):
         period, count = state.by_size[i], state.sorted_counts[i]
-        if likelihood.tabulated(problem, state, point, i):
-            state.offspring[period] = min(int(state.lanes[likelihood.PICKED, i]), count)
-            innovation = count - state.offspring[period]
-            for c in range(mixture.shape[1]):
-                state.shares[c] = point.table[c, innovation]
-            component = pick(rng, state.shares)
-            mean, sd = mixture[MEAN, component], mixture[SD, component]
-            low, high = float(innovation) if innovation else -math.inf, innovation + 1.0
-        else:
+        if general is not None and not likelihood.tabulated(problem, state, point, i):
             component, mean, sd, low, high = _draw_own(
                 rng, problem, state, point, period
             )
+        else:
+            state.offspring[period] = min(int(state.lanes[likelihood.PICKED, i]), count)
+            innovation = count - state.offspring[period]
+            component, left = 0, rng.random() * point.table[-1, innovation]
+            while (
+                component + 1 < mixture.shape[1]
+                and left > point.table[component, innovation]
+            ):
+                component, left = (
+                    component + 1,
+                    left - point.table[component, innovation],
+                )
+            mean, sd = mixture[MEAN, component], mixture[SD, component]
+            low, high = float(innovation) if innovation else -math.inf, innovation + 1.0
         factor = point.factors[order + period]
         latent = 0.5 + (truncated_normal(rng, mean, sd, low, high) - 0.5) / factor
         state.allocations[period] = component

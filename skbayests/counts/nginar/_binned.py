@@ -14,12 +14,12 @@ from skbayests.sampling._types import Array
 def innovation_masses(
     mixtures: Array, factors: Array, edges: Array, out: Array
 ) -> None:
-    """Fill ``out[draw]`` with the innovation's law, given that it lies in the bins."""
+    """Fill ``out[draw]`` with the innovation's law, given that it is in ``edges[draw]``."""
     for draw in range(len(mixtures)):
         for c in range(mixtures.shape[2]):
             mean, sd = transition.scaled_component(mixtures[draw], c, factors[draw])
             transition.add_normal_masses(
-                mixtures[draw, WEIGHT, c], mean, sd, edges, out[draw]
+                mixtures[draw, WEIGHT, c], mean, sd, edges[draw], out[draw]
             )
         total = 0.0
         out[draw, -1] += 1e-300  # in case all of it lies above them
@@ -35,7 +35,7 @@ def offspring_masses(
 ) -> None:
     """Fill ``out[draw]`` with the offspring's law, averaged over ``parents[draw]``."""
     longest = 8 * transition.count_limit(thinning)
-    pmf, work = np.zeros(longest), np.zeros(longest + rates.shape[1])
+    pmf, work = np.zeros(longest), np.zeros(longest)
     weight = 1 / parents.shape[1]
     for draw in range(len(parents)):
         for path in range(parents.shape[1]):
@@ -44,15 +44,19 @@ def offspring_masses(
             )
             if transition.is_large(thinning, 0.0, mean):
                 sd = math.sqrt(variance + 1 / 12)
-                transition.add_normal_masses(weight, mean + 0.5, sd, edges, out[draw])
+                transition.add_normal_masses(
+                    weight, mean + 0.5, sd, edges[draw], out[draw]
+                )
                 continue
-            size = int(min(mean + 12 * math.sqrt(variance) + 40, edges[-1], longest))
+            size = int(
+                min(mean + 12 * math.sqrt(variance) + 40, edges[draw, -1], longest)
+            )
             transition.offspring_pmf(
                 thinning, parents[draw, path], rates[draw], pmf[:size], work
             )
             j = 0
             for s in range(size):
-                j += s >= edges[j + 1]
+                j += s >= edges[draw, j + 1]
                 out[draw, j] += weight * pmf[s]
 
 
@@ -67,26 +71,24 @@ def add_laws(
 ) -> None:
     """Convolve two binned laws for each draw, into bins that cover their sum.
 
-    The sum of two bins is spread evenly over the width of the wider one, which is
+    Each draw has its own edges for the two. The sum of two bins is spread evenly over the width of the wider one, which is
     exact if the other holds a single count.
     """
     for draw in range(len(out)):
-        begin = 0
+        begin, own, other = 0, first_edges[draw], second_edges[draw]
         for i in range(first.shape[1]):
             if first[draw, i] < 1e-18:
                 continue
-            own_width = first_edges[i + 1] - first_edges[i]
-            while edges[begin + 1] <= first_edges[i]:
+            own_width = own[i + 1] - own[i]
+            while edges[begin + 1] <= own[i]:
                 begin += 1
             b = begin
             for j in range(second.shape[1]):
                 mass = first[draw, i] * second[draw, j]
                 if mass < 1e-20:
                     continue
-                width = second_edges[j + 1] - second_edges[j]
-                low = (
-                    first_edges[i] + second_edges[j] + 0.5 * (min(width, own_width) - 1)
-                )
+                width = other[j + 1] - other[j]
+                low = own[i] + other[j] + 0.5 * (min(width, own_width) - 1)
                 high = low + max(width, own_width)
                 while edges[b + 1] <= low:
                     b += 1
@@ -110,9 +112,7 @@ def log_transitions(
 ) -> None:
     """Fill ``out`` with each draw's log probability of one count."""
     shares = np.zeros(mixtures.shape[2])
-    work = np.zeros((3, transition.count_limit(thinning) + len(parents) + 2))
-    for j in range(work.shape[1]):
-        work[2, j] = j
+    work = np.zeros((2, transition.count_limit(thinning) + 1))
     for draw in range(len(out)):
         out[draw] = transition.log_transition(
             thinning,

@@ -16,7 +16,7 @@ from skbayests.counts.nginar._transition import BINOMIAL, POISSON
 from skbayests.sampling._jit import kernel, routine
 from skbayests.sampling._types import Array
 
-MOST_EFFORT = 25.0  # cheap steps for each element of θ
+MOST_EFFORT = 15.0  # cheap steps for each element of θ
 
 
 @routine
@@ -54,6 +54,7 @@ def collapsed(
     state: State,
     point: Point,
     proposal: Point,
+    general: bool | None,
     most_missing: float | None,
     n_sweeps: int,
     out: Array,
@@ -62,43 +63,46 @@ def collapsed(
     tuning, size = state.scalars[0], len(problem.centre)
     thin = n_sweeps // max(len(out), 1)
     for sweep in range(n_sweeps):
-        current = likelihood.evaluate(problem, state, point, True)
-        current += moves.log_mixture_prior(problem, point)
         tuning.n_warmup_sweeps += len(out) == 0
         pace = 0.0 if len(out) else 1.5 / math.sqrt(tuning.n_warmup_sweeps + 3.0)
-        for move in range(2 + size // 3):
+        n_local, current = (2 + size // 4) * (tuning.effort < size), 0.0
+        for move in range(-1, 2 + size // 8 + n_local):
+            local, log_ratio = move >= 2 + size // 8, 0.0
             moves.copy_parameters(point, proposal)
             if move == 0:
                 log_ratio = moves.propose_mixture(rng, problem, state, proposal)
-            else:
-                log_ratio = -moves.propose_theta(rng, problem, tuning.effort, proposal)
-            idle = (
-                abs(log_ratio) < 1e-300
-                and abs(proposal.theta[0] - point.theta[0]) < 1e-14
-            )
-            proposed = likelihood.evaluate(problem, state, proposal, True)
-            proposed += moves.log_mixture_prior(problem, proposal)
-            accepted = log_ratio + proposed - current > -rng.standard_exponential()
+            elif local:
+                log_ratio = moves.propose_locally(
+                    rng, problem, tuning.local_step, proposal
+                )
+            elif move > 0:
+                log_ratio = moves.propose_theta(rng, problem, tuning.effort, proposal)
+            accepted = log_ratio > -math.inf
+            if accepted:
+                proposed = likelihood.evaluate(problem, state, proposal, general)
+                proposed += moves.log_mixture_prior(problem, proposal)
+                # Move -1 only scores the point that the Gibbs steps left.
+                accepted = (
+                    move < 0
+                    or log_ratio + proposed - current > -rng.standard_exponential()
+                )
             if accepted:
                 _adopt(proposal, point, state.sorted_counts[0] + 1)
                 current = proposed
+            growth = math.exp(pace * (accepted - 0.3))
             if move == 0:
-                tuning.mixture_step = min(
-                    tuning.mixture_step * math.exp(pace * (accepted - 0.35)), 1.0
-                )
-            else:  # a proposal that went nowhere is accepted, but is no success
-                success = accepted and not idle
-                tuning.effort *= math.exp(
-                    pace * (success - (0.3 if tuning.effort > 2 else 0.2))
-                )
-                tuning.effort = min(tuning.effort, MOST_EFFORT * size)
+                tuning.mixture_step = min(tuning.mixture_step * growth, 1.0)
+            elif local:
+                tuning.local_step = min(tuning.local_step * growth, 2.0)
+            elif move > 0:
+                tuning.effort = min(tuning.effort * growth, MOST_EFFORT * size)
         if len(out) and sweep % thin == thin - 1:
             _keep(problem, state, point, out[sweep // thin])
         if most_missing is not None:
             augmentation.draw_missing(rng, problem, state, point, most_missing)
             likelihood.sort_periods(state, problem.constants[0].order)
-            likelihood.evaluate(problem, state, point, False)
-        augmentation.draw_latents(rng, problem, state, point)
+            likelihood.evaluate(problem, state, point, general)
+        augmentation.draw_latents(rng, problem, state, point, general)
         augmentation.draw_mixture(rng, problem, state, point)
 
 
@@ -128,7 +132,7 @@ def _split_offspring(
         for k in range(order - 1, -1, -1):
             born = left
             if k:
-                own, others = work[0, : left + 1], work[3, : left + 1]
+                own, others = work[0, : left + 1], work[2, : left + 1]
                 transition.offspring_pmf(
                     thinning, parents[k : k + 1], rates[k : k + 1], own, work[1]
                 )
@@ -170,6 +174,7 @@ def published(
     problem: Problem,
     state: State,
     point: Point,
+    general: bool | None,
     most_missing: float | None,
     n_sweeps: int,
     out: Array,
@@ -180,8 +185,8 @@ def published(
         if most_missing is not None:
             augmentation.draw_missing(rng, problem, state, point, most_missing)
             likelihood.sort_periods(state, order)
-        likelihood.evaluate(problem, state, point, False)
-        augmentation.draw_latents(rng, problem, state, point)
+        likelihood.evaluate(problem, state, point, general)
+        augmentation.draw_latents(rng, problem, state, point, general)
         augmentation.draw_mixture(rng, problem, state, point)
         _split_offspring(rng, problem, state, point)
         for k in range(order):

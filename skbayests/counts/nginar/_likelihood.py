@@ -1,9 +1,13 @@
 """The likelihood with the offspring summed out.
 
 With no regression every period has the same innovation pmf. The offspring's
-recursion then runs across all periods at once, sorted by count, so that it
-vectorises and each period drops out when its count is reached. With a regression,
-a period's pmf is its own, and the likelihood is conditional on its component.
+recursion then runs across all periods at once, so that it vectorises. Each period
+joins when the innovation, counting down, reaches its count: all then need the same
+entry of the pmf. With a regression, a period's pmf is its own, and the likelihood
+is conditional on its component.
+
+``general`` is None if there is no regression, gap, large count or binomial thinning.
+numba then compiles none of the code for them.
 """
 
 import math
@@ -18,14 +22,16 @@ from skbayests.counts.nginar._transition import (
     WEIGHT,
 )
 from skbayests.sampling import _vector_math as vector
-from skbayests.sampling._jit import routine
+from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
 
 LARGEST_LOG_FACTOR = 8.0
-PICKED, _THRESHOLD, _RUNNING, _LAST = -1, -2, -3, -4  # rows of ``lanes``
+PICKED, THRESHOLD, _RUNNING, _LAST, _SUMS, _STEPS = range(
+    -1, -7, -1
+)  # rows of ``lanes``
 
 
-@routine
+@inlined
 def load_family(
     thinning: int, counts: Array, alpha: Array, factors: Array, t: int, out: Array
 ) -> None:
@@ -39,7 +45,7 @@ def load_family(
             out[1, k] *= factors[t] / factors[t - 1 - k]
 
 
-@routine
+@inlined
 def log_period(
     problem: Problem, state: State, point: Point, t: int, only: int
 ) -> float:
@@ -74,13 +80,13 @@ def sort_periods(state: State, order: int) -> None:
         state.by_size[j], state.sorted_counts[j] = period, count
 
 
-@routine
+@inlined
 def has_table(problem: Problem) -> bool:
     """Whether the periods share an innovation pmf."""
     return len(problem.columns) == 0
 
 
-@routine
+@inlined
 def tabulated(problem: Problem, state: State, point: Point, i: int) -> bool:
     """Whether the i-th largest period is summed against the shared pmf."""
     constants, expected = problem.constants[0], 0.0
@@ -95,11 +101,13 @@ def tabulated(problem: Problem, state: State, point: Point, i: int) -> bool:
 
 
 @routine
-def sum_offspring(problem: Problem, state: State, point: Point) -> None:
+def sum_offspring(
+    problem: Problem, state: State, point: Point, picking: bool, general: bool | None
+) -> None:
     """Sum P(s) f(count - s) over s, for each sorted period below the limit.
 
-    ``lanes[PICKED]`` counts the partial sums below ``lanes[_THRESHOLD]``, so that a
-    threshold drawn below the total draws the offspring.
+    If ``picking``, ``lanes[PICKED]`` counts the partial sums below
+    ``lanes[THRESHOLD]``: a threshold drawn below the total draws the offspring.
     """
     constants, lanes, pmf = problem.constants[0], state.lanes, point.table[-1]
     order, thinning, first = constants.order, constants.thinning, 0
@@ -107,10 +115,12 @@ def sum_offspring(problem: Problem, state: State, point: Point) -> None:
         first += 1
     counts, periods = state.sorted_counts[first:], state.by_size[first:]
     last, running = lanes[_LAST, first:], lanes[_RUNNING, first:]
-    picked, thresholds = lanes[PICKED, first:], lanes[_THRESHOLD, first:]
+    picked, thresholds = lanes[PICKED, first:], lanes[THRESHOLD, first:]
+    sums, steps = lanes[_SUMS, first:], lanes[_STEPS, first:]
     for i in range(len(counts)):
         last[i], running[i], picked[i] = HEADROOM, 0.0, 0.0
-    if thinning == BINOMIAL:
+        sums[i], steps[i] = 0.0, counts[i] + 1.0
+    if general is not None and thinning == BINOMIAL:
         for i in range(len(counts)):
             offspring, family = state.work[0, : counts[i] + 1], state.family
             load_family(
@@ -142,66 +152,70 @@ def sum_offspring(problem: Problem, state: State, point: Point) -> None:
             last[i] -= parents * decay
     for i in range(len(counts)):
         last[i] = vector.exp(last[i])
-    active, s = len(counts), 0
-    while active:
-        for i in range(active):
-            running[i] += last[i] * pmf[max(counts[i] - s, 0)]
-            picked[i] += 1.0 if running[i] < thresholds[i] else 0.0
-        s += 1
-        while active and counts[active - 1] < s:
-            active -= 1
+    active = 0
+    for innovation in range(counts[0] if len(counts) else -1, -1, -1):
+        while active < len(counts) and counts[active] >= innovation:
+            active += 1
+        chance, offset = pmf[innovation], float(innovation)
+        # Loops over more arrays than these would not vectorise.
         for k in range(order):
             terms, weights = lanes[k, first:], lanes[order + k, first:]
             ratio = (
                 0.0 if thinning == POISSON else point.theta[k] / (1 + point.theta[k])
             )
             for i in range(active):
-                terms[i] = ratio * terms[i] + weights[i] * last[i]
-        for k in range(order):
-            terms, keep = lanes[k, first:], 1.0 if k else 0.0
-            for i in range(active):  # the floor keeps slow denormal numbers out
-                last[i] = keep * last[i] + terms[i] * (1 / s) + 1e-290
+                term = ratio * terms[i] + weights[i] * last[i]
+                terms[i], sums[i] = term, sums[i] + term
+        for i in range(active):
+            running[i] += last[i] * chance
+            # The floor keeps slow denormal numbers out.
+            last[i], sums[i] = sums[i] / (steps[i] - offset) + 1e-290, 0.0
+        for i in range(active if picking else 0):
+            picked[i] += 1.0 if running[i] < thresholds[i] else 0.0
 
 
 @routine
-def evaluate(problem: Problem, state: State, point: Point, summed: bool) -> float:
-    """Fill in the rest of a point and, if ``summed``, return its log likelihood."""
-    order, total = problem.constants[0].order, 0.0
-    if has_table(problem):
-        size = min(state.sorted_counts[0] + 1, point.table.shape[1])
-        pooled = point.table[-1, :size]
+def _tabulate(point: Point, largest_count: int) -> None:
+    size = min(largest_count + 1, point.table.shape[1])
+    pooled = point.table[-1, :size]
+    for c in range(point.mixture.shape[1]):
+        row, weight = point.table[c, :size], point.mixture[WEIGHT, c]
+        transition.component_pmf(point.mixture, c, 1.0, row)
         for j in range(size):
-            pooled[j] = 0.0
-        for c in range(point.mixture.shape[1]):
-            row = point.table[c, :size]
-            transition.component_pmf(point.mixture, c, 1.0, state.work[2], row)
-            for j in range(size):
-                row[j] *= point.mixture[WEIGHT, c]
-                pooled[j] += row[j]
-        sum_offspring(problem, state, point)
-        for i in range(len(point.totals)):
-            point.totals[i] = state.lanes[_RUNNING, i]
-    else:
-        for t in range(len(point.factors)):
-            exponent = 0.0
-            for j in range(len(problem.columns)):
-                exponent += point.theta[order + j] * problem.columns[j, t]
-            point.factors[t] = math.exp(
-                min(max(exponent, -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR)
-            )
-    for i in range(len(point.totals) if summed else 0):
-        if tabulated(problem, state, point, i):
-            total += vector.log(
-                point.totals[i] * math.exp(-HEADROOM) + LEAST_PROBABILITY
-            )
-        else:
-            period = state.by_size[i]
-            only = -1 if has_table(problem) else state.allocations[period]
-            total += log_period(problem, state, point, order + period, only)
-    return total
+            row[j] *= weight
+            pooled[j] = row[j] + (pooled[j] if c else 0.0)
 
 
 @routine
-def set_threshold(state: State, point: Point, i: int, uniform: float) -> None:
-    """Make the next `sum_offspring` draw the i-th largest period's offspring."""
-    state.lanes[_THRESHOLD, i] = uniform * point.totals[i]
+def _set_factors(coefficients: Array, columns: Array, factors: Array) -> None:
+    for j in range(len(columns)):
+        for t in range(len(factors)):
+            factors[t] = (factors[t] if j else 0.0) + coefficients[j] * columns[j, t]
+    for t in range(len(factors)):
+        factors[t] = vector.exp(
+            min(max(factors[t], -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR)
+        )
+
+
+@routine
+def evaluate(
+    problem: Problem, state: State, point: Point, general: bool | None
+) -> float:
+    """Fill in the rest of a point, and return its log likelihood."""
+    order, totals, total = problem.constants[0].order, point.totals, 0.0
+    if general is not None and not has_table(problem):
+        _set_factors(point.theta[order:], problem.columns, point.factors)
+    else:
+        _tabulate(point, state.sorted_counts[0])
+        sum_offspring(problem, state, point, False, general)
+    running = state.lanes[_RUNNING]
+    if general is not None:
+        for i, period in enumerate(state.by_size):
+            if not tabulated(problem, state, point, i):
+                only = -1 if has_table(problem) else state.allocations[period]
+                total += log_period(problem, state, point, order + period, only)
+                running[i] = math.exp(HEADROOM)
+    for i in range(len(totals)):
+        totals[i] = running[i]
+        total += vector.log(running[i] * math.exp(-HEADROOM) + LEAST_PROBABILITY)
+    return total

@@ -10,7 +10,7 @@ from skbayests.counts.nginar._predictive import MOST_HARMONICS, log_likelihood
 from skbayests.counts.nginar._prior import NGINARPrior
 from skbayests.counts.nginar._quasi import QuasiFit, fit_quasi
 from skbayests.counts.nginar._state import Point, Problem, State
-from skbayests.counts.nginar._transition import count_limit
+from skbayests.counts.nginar._transition import BINOMIAL, count_limit
 from skbayests.sampling._chains import Run, carry_over, run_chains
 from skbayests.sampling._jit import record
 from skbayests.sampling._types import Array, Arrays, Fit, Observations
@@ -175,6 +175,7 @@ class NGINARChain:
             record(
                 _state.SCALARS,
                 effort=4.0 * len(quasi.centre),
+                local_step=0.3,
                 mixture_step=n_periods**-0.5,
             ),
             counts.copy(),
@@ -182,11 +183,11 @@ class NGINARChain:
             np.ones(n_periods, np.int64),
             by_size,
             counts[order:][by_size].astype(np.int64),
-            np.zeros((2 * order + 4, n_periods)),
+            np.zeros((2 * order + 6, n_periods)),
             np.zeros((2, order)),
             np.zeros((3, max(n_components, order))),
             np.zeros(n_components),
-            np.tile(np.arange(limit + order + 2.0), (4, 1)),
+            np.zeros((3, limit + 1)),
         )
         theta = np.append(quasi.centre, math.log(0.3))
         sds = 1 / np.sqrt(quasi.curvature.diagonal()[:order] + 100 * order**2)
@@ -241,12 +242,18 @@ class NGINARChain:
         return {name: values for name, values in draws.items() if values.size}
 
     def _advance(self, n_sweeps: int, out: Array) -> None:
+        series, limit = self.series, count_limit(self.spec.thinning)
+        most_missing = (
+            float(limit if self.spec.published else 1e12)
+            if len(series.missing)
+            else None
+        )
+        unusual = most_missing or len(series.columns) or series.counts.max() > limit
+        general = True if unusual or self.spec.thinning == BINOMIAL else None
         arguments = self.rng, self.problem, self.state, self.point
-        gaps = len(self.series.missing) > 0
         if self.spec.published:
-            most = float(count_limit(self.spec.thinning)) if gaps else None
-            _kernels.published(*arguments, most, n_sweeps, out)
+            _kernels.published(*arguments, general, most_missing, n_sweeps, out)
         else:
             _kernels.collapsed(
-                *arguments, self.proposal, 1e12 if gaps else None, n_sweeps, out
+                *arguments, self.proposal, general, most_missing, n_sweeps, out
             )

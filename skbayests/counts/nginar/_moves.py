@@ -13,7 +13,7 @@ import numpy as np
 from skbayests.counts.nginar._augmentation import prior_location
 from skbayests.counts.nginar._state import Point, Problem, State
 from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT
-from skbayests.sampling._jit import routine
+from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
 
 LOG_SEASON_SCALE_PRIOR = (math.log(0.1), 1.3)  # mean and sd
@@ -41,7 +41,7 @@ def log_mixture_prior(problem: Problem, point: Point) -> float:
     return total
 
 
-@routine
+@inlined
 def log_theta_prior(problem: Problem, theta: Array) -> float:
     """Return the log prior of θ and log τ."""
     constants, total = problem.constants[0], 0.0
@@ -62,7 +62,7 @@ def log_theta_prior(problem: Problem, theta: Array) -> float:
     return log_density - n_seasonal * theta[-1] - 0.5 * ((theta[-1] - mean) / sd) ** 2
 
 
-@routine
+@inlined
 def _slope(problem: Problem, theta: Array, j: int) -> float:
     total = problem.gradient[j]
     for i in range(len(problem.centre)):
@@ -98,9 +98,9 @@ def _rescale_season(
 def propose_theta(
     rng: np.random.Generator, problem: Problem, effort: float, point: Point
 ) -> float:
-    """Move θ and the means in place; return the gain in the quasi-likelihood."""
+    """Move θ and the means in place; return the log ratio, or -inf if θ stayed."""
     constants, theta, size = problem.constants[0], point.theta, len(problem.centre)
-    first_seasonal, shift = constants.order + constants.n_covariates, 0.0
+    first_seasonal, shift, moved = constants.order + constants.n_covariates, 0.0, False
     prior, gain, reach = log_theta_prior(problem, theta), 0.0, 2.4 * min(effort, 1.0)
     for j in range(size):
         shift -= problem.ridge[j] * theta[j]
@@ -126,7 +126,7 @@ def propose_theta(
             change += _quasi_likelihood(problem, theta)
         proposed = log_theta_prior(problem, theta)
         if change + proposed - prior + log_jacobian > -rng.standard_exponential():
-            prior, gain = proposed, gain + change
+            prior, gain, moved = proposed, gain + change, True
         elif j < size:
             theta[j] -= step
         else:
@@ -135,7 +135,26 @@ def propose_theta(
         shift += problem.ridge[j] * theta[j]
     for c in range(point.mixture.shape[1]):
         point.mixture[MEAN, c] += shift
-    return gain
+    return -gain if moved else -math.inf
+
+
+@routine
+def propose_locally(
+    rng: np.random.Generator, problem: Problem, step: float, point: Point
+) -> float:
+    """Move one element of θ blindly, for series that the quasi-likelihood misjudges.
+
+    Those are epidemic or spiky ones, whose α may be pinned at any order of magnitude.
+    Returns the log ratio of the priors and the proposals.
+    """
+    theta, j = point.theta, int(rng.random() * len(problem.centre))
+    old, prior = theta[j], log_theta_prior(problem, theta)
+    step *= math.exp(rng.standard_normal()) * rng.standard_normal()
+    log_jacobian = step if j < problem.constants[0].order else 0.0
+    theta[j] = old * math.exp(step) if j < problem.constants[0].order else old + step
+    for c in range(point.mixture.shape[1] if rng.random() < 0.5 else 0):
+        point.mixture[MEAN, c] += problem.ridge[j] * (theta[j] - old)
+    return log_theta_prior(problem, theta) - prior + log_jacobian
 
 
 @routine

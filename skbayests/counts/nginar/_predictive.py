@@ -92,7 +92,8 @@ class Predictive:
 
     def innovation_pmfs(self) -> tuple[Array, Array]:
         """Return edges, and each draw's innovation law where the seasonal factor is 1."""
-        return self._innovations(np.ones(len(self.draws["alpha"])))
+        edges, masses = self._innovations(np.ones(len(self.draws["alpha"])), True)
+        return edges[0].astype(np.int64), masses
 
     def _opening(self) -> tuple[int, Array]:
         """Before the series starts, the parents are taken to be typical counts."""
@@ -119,7 +120,7 @@ class Predictive:
         _binned.innovation_masses(
             self.draws["_mixture"],
             np.ones(len(alpha)),
-            np.arange(ceiling + 2.0),
+            np.tile(np.arange(ceiling + 2.0), (len(alpha), 1)),
             innovations,
         )
         means, lagged, innovation_means = (
@@ -201,61 +202,61 @@ class Predictive:
         """Return the largest innovation: a mixture's unused components are very wide."""
         return float(np.round(self.state["ceiling"] * max(np.median(factors), 1)))
 
-    def _innovations(self, factors: Array) -> tuple[Array, Array]:
+    def _innovations(self, factors: Array, aligned: bool) -> tuple[Array, Array]:
+        """Return each draw's edges and masses; see `_edges` for ``aligned``."""
         mixtures, ceiling = self.draws["_mixture"], self._ceiling(factors)
-        heavy = mixtures[:, WEIGHT] >= np.minimum(
-            0.05, mixtures[:, WEIGHT].max(axis=1, keepdims=True)
-        )
-        means = (factors[:, None] * mixtures[:, MEAN])[heavy]
-        sds = (np.sqrt(factors)[:, None] * mixtures[:, SD])[heavy]
-        low, high = (
-            np.quantile(means - 4 * sds, 0.05),
-            np.quantile(means + 4 * sds, 0.95),
-        )
-        edges = bin_edges(min(low, ceiling), min(max(high, 1), ceiling), ceiling)
-        edges = np.append(edges[edges <= ceiling], int(ceiling) + 1)
-        masses = np.zeros((len(mixtures), len(edges) - 1))
-        _binned.innovation_masses(mixtures, factors, edges.astype(float), masses)
+        weights = mixtures[:, WEIGHT]
+        heavy = weights >= np.minimum(0.05, weights.max(axis=1, keepdims=True))
+        means = factors[:, None] * mixtures[:, MEAN]
+        reach = 4 * np.sqrt(factors)[:, None] * mixtures[:, SD]
+        lows = np.where(heavy, means - reach, np.inf).min(axis=1).clip(0, ceiling)
+        highs = np.where(heavy, means + reach, 1).max(axis=1).clip(1, ceiling)
+        edges = _edges(lows, highs, ceiling, aligned)
+        masses = np.zeros((len(mixtures), edges.shape[1] - 1))
+        _binned.innovation_masses(mixtures, factors, edges, masses)
         return edges, masses
 
     def _last_step(self, t: int, parents: Array, pooled: bool) -> tuple[Array, Array]:
         factors, rates = self.rates(t)
         means = (parents * rates[:, None]).sum(axis=2)
         sds = np.sqrt((parents * (rates * (1 + rates))[:, None]).sum(axis=2))
-        low, high = (
-            np.quantile(means - 4 * sds, 0.01),
-            np.quantile(means + 4 * sds, 0.99),
+        lows, highs = (
+            np.maximum(means - 4 * sds, 0).min(axis=1),
+            (means + 4 * sds).max(axis=1) + 1,
         )
-        top = (means + 12 * sds).max() + 40 * (1 + rates.max())
-        own_edges = bin_edges(low, high + 1, top, 128)
-        offspring = np.zeros((len(means), len(own_edges) - 1))
+        tops = (means + 12 * sds).max(axis=1) + 40 * (1 + rates.max(axis=1))
+        own = _edges(lows, highs, (tops - lows).max() + lows.max(), False)
+        offspring = np.zeros((len(means), own.shape[1] - 1))
         _binned.offspring_masses(
-            self.thinning,
-            np.ascontiguousarray(parents),
-            rates,
-            1.0 * own_edges,
-            offspring,
+            self.thinning, np.ascontiguousarray(parents), rates, own, offspring
         )
-        other_edges, innovations = self._innovations(factors)
-        bulk = other_edges[
-            np.searchsorted(innovations.mean(axis=0).cumsum(), [0.001, 0.99])
-        ]
-        edges = bin_edges(
-            max(low, 0) + bulk[0],
-            high + bulk[1] + 1,
-            own_edges[-1] + other_edges[-1] + 2,
-        )
+        other, innovations = self._innovations(factors, False)
+        below, draws = innovations.cumsum(axis=1), np.arange(len(means))
+        low = np.quantile(lows + other[draws, np.argmax(below > 0.01, axis=1)], 0.05)
+        high = np.quantile(highs + other[draws, np.argmax(below > 0.99, axis=1)], 0.95)
+        edges = bin_edges(low, high, (own[:, -1] + other[:, -1]).max() + 2)
         masses = np.zeros((len(means), len(edges) - 1))
-        _binned.add_laws(
-            offspring,
-            1.0 * own_edges,
-            innovations,
-            1.0 * other_edges,
-            1.0 * edges,
-            masses,
-        )
+        _binned.add_laws(offspring, own, innovations, other, 1.0 * edges, masses)
         masses /= masses.sum(axis=1, keepdims=True)
         return edges, masses.mean(axis=0, keepdims=True) if pooled else masses
+
+
+def _edges(lows: Array, highs: Array, top: float, aligned: bool) -> Array:
+    """Return edges up to ``top`` for each draw, given where each has its bulk.
+
+    With large counts, offspring and innovations each vary far more between draws
+    than their sum does. So unless the draws must be ``aligned``, each has the same
+    bins moved to its own bulk.
+    """
+    shifts = np.zeros(len(lows))
+    if not aligned and lows.max() > 128:
+        shifts = np.round(lows - lows.max())
+    low, high = np.quantile(lows - shifts, 0.05), np.quantile(highs - shifts, 0.95)
+    base = bin_edges(low, max(high, low + 1), top, 256 if top <= 256 else 128)
+    base = np.append(base[base <= top], int(top) + 1)
+    edges = np.maximum(base + shifts[:, None], np.arange(len(base)))
+    edges[:, :2] = 0, 1
+    return edges
 
 
 def log_likelihood(fit: Fit, data: Observations, rows: Array) -> Array:

@@ -31,8 +31,9 @@ CONSTANTS = np.dtype(
 
 SCALARS = np.dtype(
     [
-        ("effort", "f8"),  # cheap steps in a proposal for θ; below 1, one short step
         ("mixture_step", "f8"),
+        ("effort", "f8"),  # cheap steps in a proposal for θ; below 1, one short step
+        ("local_step", "f8"),
         ("n_warmup_sweeps", "i8"),
     ]
 )
@@ -70,8 +71,8 @@ class State(NamedTuple):
     allocations: Array  # (periods,)
     by_size: Array  # (periods,): the periods, largest count first
     sorted_counts: Array  # (periods,)
-    lanes: Array  # (2p + 4, periods)
+    lanes: Array  # (2p + 6, periods)
     family: Array  # (2, p): one period's parents, and their rates
     sums: Array  # (3, max(K, p))
     shares: Array  # (K,)
-    work: Array  # (4, limit + p + 2): row 2 holds 0, 1, 2, ...
+    work: Array  # (3, limit + 1)

@@ -11,6 +11,7 @@ multiplies a component's mean (measured from ½) and its variance.
 
 import math
 
+from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import routine
 from skbayests.sampling._types import Array
 
@@ -47,7 +48,7 @@ def offspring_moments(
 def offspring_pmf(
     thinning: int, parents: Array, rates: Array, out: Array, work: Array
 ) -> None:
-    """Fill ``out`` with the pmf of all offspring. ``work`` is as long, and p more.
+    """Fill ``out`` with the pmf of all offspring. ``work`` is as long, or 3p.
 
     With q = α / (1 + α), the terms h ← q h + y q P(s - 1) of all lags sum to s P(s).
     Poisson offspring are the limit q → 0. The binomial recursion of this kind
@@ -56,9 +57,13 @@ def offspring_pmf(
     if thinning == BINOMIAL:
         _binomial_pmf(parents, rates, out, work)
         return
-    log_zero = HEADROOM
+    log_zero, ratios, weights = HEADROOM, work[len(rates) :], work[2 * len(rates) :]
     for k in range(len(parents)):
-        work[k] = 0.0
+        work[k], ratios[k] = (
+            0.0,
+            0.0 if thinning == POISSON else rates[k] / (1 + rates[k]),
+        )
+        weights[k] = parents[k] * rates[k] * (1 - ratios[k])
         log_zero -= parents[k] * (
             rates[k] if thinning == POISSON else math.log1p(rates[k])
         )
@@ -66,10 +71,9 @@ def offspring_pmf(
     for s in range(len(out)):
         out[s], total = last * math.exp(-HEADROOM), 0.0
         for k in range(len(parents)):
-            ratio = 0.0 if thinning == POISSON else rates[k] / (1 + rates[k])
-            work[k] = ratio * work[k] + parents[k] * rates[k] * (1 - ratio) * last
+            work[k] = ratios[k] * work[k] + weights[k] * last
             total += work[k]
-        last = total / (s + 1)
+        last = total * (1 / (s + 1))
 
 
 @routine
@@ -182,7 +186,7 @@ def log_transition(
     """Return log P(count | parents), given the component ``only`` or, if -1, any.
 
     Leaves in ``shares`` the components' unnormalised posterior, and in ``work[0]``
-    the offspring's pmf. ``work[1]`` is scratch, and ``work[2]`` holds 0, 1, 2, ...
+    the offspring's pmf. ``work[1]`` is scratch.
     """
     mean, variance = offspring_moments(thinning, parents, rates)
     first, stop = (0, mixture.shape[1]) if only < 0 else (only, only + 1)
@@ -202,7 +206,7 @@ def log_transition(
         offspring, innovation = work[0, : int(count) + 1], work[1, : int(count) + 1]
         offspring_pmf(thinning, parents, rates, offspring, work[1])
         for c in range(first, stop):
-            component_pmf(mixture, c, factor, work[2], innovation)
+            component_pmf(mixture, c, factor, innovation)
             share = 0.0
             for s in range(len(offspring)):
                 share += offspring[s] * innovation[len(offspring) - 1 - s]
@@ -219,14 +223,24 @@ def is_large(thinning: int, count: float, expected_offspring: float) -> bool:
 
 
 @routine
-def component_pmf(
-    mixture: Array, component: int, factor: float, whole: Array, out: Array
-) -> None:
-    """Fill ``out`` with one component's pmf; ``whole`` holds 0, 1, 2, ..."""
+def component_pmf(mixture: Array, component: int, factor: float, out: Array) -> None:
+    """Fill ``out`` with one component's pmf, as `add_normal_masses` but vectorised."""
+    mean, sd = scaled_component(mixture, component, factor)
+    size, scale = float(len(out)), 1 / sd
+    first = int(min(max(mean - _REACH * sd - 1, 0.0), size))
+    stop = int(min(max(mean + _REACH * sd + 1, 1.0), size))
     for j in range(len(out)):
         out[j] = 0.0
-    mean, sd = scaled_component(mixture, component, factor)
-    add_normal_masses(1.0, mean, sd, whole, out)
+    # The cdf at each upper edge, less 1 above the mean, where that keeps precision.
+    window, start = out[first:stop], first + 1 - mean
+    for j in range(len(window)):
+        score = (start + j) * scale
+        tail = vector.normal_tail(min(abs(score), 30.0))
+        window[j] = tail if score < 0 else -tail
+    last = 0.0
+    for j in range(len(window)):
+        crosses = window[j] < 0 <= last
+        window[j], last = window[j] - last + crosses, window[j]
 
 
 @routine
