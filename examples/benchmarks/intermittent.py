@@ -3,8 +3,8 @@
     python examples/benchmarks/intermittent.py PANEL.csv
 
 The file has a ``time`` column and a column of monthly sales for each part. A random
-sample of the complete series is forecast over its last 12 months, in two ways: all
-12 from one origin, and one step ahead with a refit each month.
+sample of the complete series is forecast over its last 12 months, all from one
+origin. ``--one-step`` adds forecasts one month ahead, with a refit each month.
 
 Croston's method and TSB are sktime's, with all smoothing constants at 0.1. The
 independent negative binomial is fitted by maximum likelihood.
@@ -77,7 +77,7 @@ def main() -> None:
     parser.add_argument("panel", type=Path)
     parser.add_argument("--series", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--skip-one-step", action="store_true")
+    parser.add_argument("--one-step", action="store_true", help="refit each month too")
     arguments = parser.parse_args()
     panel = pd.read_csv(arguments.panel).drop(columns="time").dropna(axis=1)
     panel = panel.sample(arguments.series, axis=1, random_state=arguments.seed)
@@ -85,7 +85,7 @@ def main() -> None:
 
     rows = [scores(y[:origin], y[origin:], seed) for _, y in panel.items()]
     print_table("1 to 12 months ahead, from one origin", pd.DataFrame(rows))
-    if not arguments.skip_one_step:
+    if arguments.one_step:
         rows = [
             sum(scores(y[:t], y[t : t + 1], seed) for t in range(origin, len(y)))
             for _, y in panel.items()

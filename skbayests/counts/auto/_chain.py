@@ -27,7 +27,7 @@ from skbayests.sampling._types import Array, Arrays
 _WINDOW_ENDS = (0.05, 0.15, 0.35, 0.8)  # as shares of the warm-up
 _LEAST_WINDOW = 8
 _SHRINKAGE = 2.0  # towards a diagonal matrix, in sweeps for each coordinate
-_DURATION = 1.2
+_DURATION = 1.1
 
 
 class AutoCountChain:

@@ -103,7 +103,8 @@ def log_mass(
         0.0 if over else (on_middle * middle + 2.0 * on_fewest * fewest) * per_share
     )
     share = share if over | (count <= trials) else 0.0
-    return value, share, by_size * per_excess, by_dispersion - power * per_dispersion
+    by_dispersion = (by_dispersion - power * per_dispersion) * (excess > LEAST_EXCESS)
+    return value, share, by_size * per_excess, by_dispersion
 
 
 @inlined

@@ -41,17 +41,17 @@ from skbayests.sampling._types import Array, Observations
 from skbayests.sampling._vector_math import exp, log
 
 MOST_HARMONICS = 10
-LOCATION, SCALE, INFORMATION = range(3)
+LOCATION, SCALE, INFORMATION, ORIGIN, GROUP = range(5)
 LINEAR_DEGREES = 4.0
 JUMPING = (PERSISTENCE, ZERO_PROBABILITY, LINEAR)  # what tells the modes apart
 
 # Location and scale of the logit, or of the logarithm.
 _FIXED = {
     model.PERSISTENCE: (1.2, 2.0),
-    model.LAST_SHARE: (-1.3, 1.5),
+    model.LAST_SHARE: (-2.2, 1.5),
     model.SLOW_SHARE: (0.0, 1.5),
     model.FAST_DECAY: (0.5, 1.0),
-    model.SLOW_DECAY: (3.0, 1.0),
+    model.SLOW_DECAY: (2.6, 1.0),
     model.MOMENTUM: (-2.0, 2.0),
     model.VOLATILITY: (0.0, 1.5),
     model.BURST_PROBABILITY: (-3.0, 1.3),
@@ -61,9 +61,20 @@ _FIXED = {
     model.LINEAR: (0.1, 0.25),
     model.BURST_WIDTH: (2.0, 1.0),
 }
+# What is added to those for a series of nearly all zeros. Each period then says
+# little, so smoothing should be slow; and such series tend to die out.
+_SPARSE_SHIFTS = {
+    model.BASE_RATE: (-1.0, 0.0),
+    model.LAST_SHARE: (-1.5, -0.6),
+    model.FAST_DECAY: (1.8, -0.4),
+    model.SLOW_DECAY: (0.0, -0.4),
+    model.MOMENTUM: (-3.0, -0.6),
+    model.SEASON_SCALE: (-2.0, -0.4),
+}
 _LARGEST_EFFECT_SCALE = 4.0
 _HARMONIC_DECAY = 1.75
 _N_EARLY = 12
+_PILOT_ROUNDS = 6
 _MANY_ZEROS = 0.25
 
 
@@ -73,9 +84,9 @@ class Prior:
 
     Attributes
     ----------
-    table : ndarray of shape (3, parameter)
-        Rows LOCATION, SCALE and INFORMATION. A coefficient's scale is relative to
-        that of its group, and its location holds the index of that group's scale.
+    table : ndarray of shape (5, parameter)
+        The prior's LOCATION and SCALE; a rescaled coordinate's INFORMATION and
+        ORIGIN; and a coefficient's GROUP, the parameter that multiplies its SCALE.
     ceiling : float
         The mean at which half of any upward momentum is lost.
     centres, spreads : ndarray of shape (covariate,)
@@ -120,15 +131,15 @@ def scaled_prior(data: Observations) -> Prior:
     harmonics, orders = data.harmonics(MOST_HARMONICS)
     columns = np.hstack([harmonics[observed], (covariates - centres) / spreads])
 
-    table = np.zeros((3, COEFFICIENTS + columns.shape[1]))
+    table = np.zeros((5, COEFFICIENTS + columns.shape[1]))
     for index, entry in _FIXED.items():
         table[:2, index] = entry
     seasonal = slice(COEFFICIENTS, COEFFICIENTS + len(orders))
-    table[:2, COEFFICIENTS:] = [[COVARIATE_SCALE], [_LARGEST_EFFECT_SCALE]]
-    table[LOCATION, seasonal] = SEASON_SCALE
+    table[GROUP, COEFFICIENTS:], table[GROUP, seasonal] = COVARIATE_SCALE, SEASON_SCALE
+    table[SCALE, COEFFICIENTS:] = _LARGEST_EFFECT_SCALE
     table[SCALE, seasonal] /= orders**_HARMONIC_DECAY
 
-    coefficients = _pilot_coefficients(counts, columns, table[SCALE, COEFFICIENTS:])
+    coefficients = _pilot_coefficients(counts, columns, table)
     factors = np.exp(columns @ coefficients)
     rate = (counts.sum() + 0.5) / factors.sum()
     early_rate = (counts[:_N_EARLY].sum() + 0.5) / factors[:_N_EARLY].sum()
@@ -136,8 +147,15 @@ def scaled_prior(data: Observations) -> Prior:
     table[:2, BASE_RATE] = math.log(rate), 1.0
     table[:2, FIRST_LEVEL] = math.log(early_rate), 0.8
     table[:2, QUADRATIC] = -3.0 - 0.3 * size, 1.5 + 0.15 * size
-    if not _may_have_extra_zeros(counts):
-        table[:2, ZERO_PROBABILITY] = -20.0, 1.0
+    table[ORIGIN, :PERSISTENCE] = table[LOCATION, :PERSISTENCE]
+    sparsity = np.mean(counts == 0) / (1 + rate / 5)
+    for index, shift in _SPARSE_SHIFTS.items():
+        table[:2, index] += sparsity * np.array(shift)
+    n_stray = _count_stray_zeros(counts)
+    if n_stray == 0 and np.mean(counts == 0) < _MANY_ZEROS:
+        # Extra zeros lift the mean of the other counts. With no call for them they
+        # are ruled out, or a growing series would take that lift for a trend.
+        table[:2, ZERO_PROBABILITY] = -40.0, 1.0
 
     means = rate * factors
     residuals = (counts - means) / np.sqrt(means)
@@ -150,34 +168,45 @@ def scaled_prior(data: Observations) -> Prior:
         means @ columns**2 / overall, means[1:] @ np.diff(columns, axis=0) ** 2 / local
     )
     pilot = _pilot_position(table, coefficients, min(overall, local))
+    if n_stray > 0:  # started lower, a chain can settle on very wide bursts instead
+        pilot[ZERO_PROBABILITY] = math.log(n_stray / (len(counts) - n_stray))
     modes = _pilot_modes(counts, table, min(overall, local))
     return Prior(table, 2.0 * (counts.max() + 1.0), centres, spreads, pilot, modes)
 
 
-def _may_have_extra_zeros(counts: Array) -> bool:
-    """Whether zeros are many, or any stands among counts that are not small.
+def _count_stray_zeros(counts: Array) -> int:
+    """Count the zeros that stand among counts that are not small."""
+    neighbours = np.convolve(counts, [0.5, 0.0, 0.5])[1:-1]
+    return int(np.count_nonzero((counts == 0) & (neighbours >= 5)))
 
-    Otherwise extra zeros are ruled out. They lift the mean of the other counts, and
-    a growing series would take that lift for the trend that the model lacks.
+
+def _pilot_coefficients(counts: Array, columns: Array, table: Array) -> Array:
+    """Regress the log counts on the columns, with a ridge that tightens as it may.
+
+    Starting loose matters: a chain that misses a closed day of the week takes its
+    zeros for extra ones, and stays in that mode.
     """
-    neighbours = np.convolve(counts, [0.5, 0.0, 0.5])[1:-1][counts == 0]
-    return len(neighbours) >= _MANY_ZEROS * len(counts) or bool((neighbours >= 5).any())
-
-
-def _pilot_coefficients(counts: Array, columns: Array, scales: Array) -> Array:
-    """Regress the log counts on the columns, with a ridge."""
-    logs = np.log(counts + 1.0)
+    logs = np.log(counts + 0.5)
     logs -= logs.mean()
     centred = columns - columns.mean(axis=0)
-    ridge = np.diag((logs.var() + 1e-6) / (0.05 * scales) ** 2)
-    return np.linalg.solve(centred.T @ centred + ridge, centred.T @ logs)
+    gram, moments = centred.T @ centred, centred.T @ logs
+    groups, scales = table[[GROUP, SCALE], COEFFICIENTS:]
+    peers = groups[:, None] == groups
+    shares, variance = np.full(len(scales), 0.25), logs.var()
+    for _ in range(_PILOT_ROUNDS):
+        ridge = np.diag((variance + 1e-6) / (shares * scales) ** 2)
+        coefficients = np.linalg.solve(gram + ridge, moments)
+        variance = np.mean((logs - centred @ coefficients) ** 2)
+        squares = peers @ (coefficients / scales) ** 2 / peers.sum(axis=1)
+        shares = np.sqrt(squares).clip(0.005, 0.9)
+    return coefficients
 
 
 def _pilot_position(table: Array, coefficients: Array, dispersion: float) -> Array:
     position = table[LOCATION].copy()
     position[[BASE_RATE, FIRST_LEVEL]] = 0.0
     position[LINEAR], position[QUADRATIC] = math.log(dispersion), math.log(dispersion)
-    groups, scales, information = table[:, COEFFICIENTS:]
+    groups, scales, information = table[[GROUP, SCALE, INFORMATION], COEFFICIENTS:]
     for group in np.unique(groups):
         members = groups == group
         relative = np.sqrt(np.mean((coefficients / scales)[members] ** 2))
@@ -215,7 +244,7 @@ def _unit(table: Array, parameters: Array, index: int) -> tuple[float, float, fl
     """
     scale, information = table[SCALE, index], table[INFORMATION, index]
     if index >= COEFFICIENTS:
-        driver = parameters[int(table[LOCATION, index])]
+        driver = parameters[int(table[GROUP, index])]
         scale *= driver
         variance = 1.0 / (1.0 / (scale * scale) + information)
         return math.sqrt(variance), scale, variance / (scale * scale * driver)
@@ -231,11 +260,11 @@ def to_parameters(position: Array, table: Array, parameters: Array) -> None:
         parameters[i] = _logistic(position[i])
     total, share = exp(position[LINEAR]), _logistic(position[QUADRATIC])
     parameters[LINEAR] = total * (1.0 - share)
-    parameters[QUADRATIC] = total * share * exp(-table[LOCATION, BASE_RATE])
+    parameters[QUADRATIC] = total * share * exp(-table[ORIGIN, BASE_RATE])
     parameters[BURST_WIDTH] = exp(position[BURST_WIDTH])
     for i in range(PERSISTENCE):
         deviation = position[i] * _unit(table, parameters, i)[0]
-        parameters[i] = exp(table[LOCATION, i] + deviation)
+        parameters[i] = exp(table[ORIGIN, i] + deviation)
     for i in range(COEFFICIENTS, len(position)):
         parameters[i] = position[i] * _unit(table, parameters, i)[0]
 
@@ -252,7 +281,7 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
         if PERSISTENCE <= i < COEFFICIENTS:
             continue
         unit, scale, unit_slope = _unit(table, parameters, i)
-        score = position[i] * unit / scale
+        score = (table[ORIGIN, i] + position[i] * unit - table[LOCATION, i]) / scale
         total -= 0.5 * score * score
         determinant *= unit / scale
         if determinant < 1e-200:
@@ -263,7 +292,7 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
         if i < PERSISTENCE:
             slopes[PERSISTENCE] += by_driver
         else:
-            group = int(table[LOCATION, i])
+            group = int(table[GROUP, i])
             slopes[group] += by_driver + (score * score - 1.0) / parameters[group]
 
     for i in range(PERSISTENCE, COEFFICIENTS):

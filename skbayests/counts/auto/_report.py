@@ -7,7 +7,7 @@ is reported are the combinations that the data speak about.
 import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
-from skbayests.counts.auto._prior import LOCATION, Prior
+from skbayests.counts.auto._prior import ORIGIN, Prior
 from skbayests.sampling._types import Array, Arrays
 
 
@@ -17,7 +17,7 @@ def report(draws: Array, prior: Prior) -> Arrays:
     _, on_last, on_fast, on_slow = model.level_weights(parameters)
     lags = on_last + on_fast / (1 - parameters[model.FAST_DECAY])
     lags += on_slow / (1 - parameters[model.SLOW_DECAY])
-    typical = np.exp(prior.table[LOCATION, model.BASE_RATE])
+    typical = np.exp(prior.table[ORIGIN, model.BASE_RATE])
     quantities = {
         "base_rate": parameters[model.BASE_RATE],
         "persistence": parameters[model.PERSISTENCE],

@@ -1,0 +1,168 @@
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from skbayests.counts.auto import _dynamics as model
+from skbayests.counts.auto._gaps import redraw_missing
+from skbayests.counts.auto._likelihood import COUNT, TERM, log_likelihood, workspace
+from skbayests.counts.auto._observation import log_rising
+from skbayests.counts.auto._paths import Paths
+from skbayests.counts.auto._prior import add_prior, scaled_prior, to_parameters
+from skbayests.counts.auto._tables import tabulate
+from skbayests.distributions._count_law import CountLaw
+from skbayests.sampling._types import Observations
+from tests.counts.auto import twin
+
+CASES = {
+    "overdispersed": {},
+    "underdispersed": {"LINEAR": 0.3, "QUADRATIC": 0.001},
+    "either side of Poisson": {"LINEAR": 0.9, "QUADRATIC": 0.01},
+    "sparse": {"BASE_RATE": 0.2, "FIRST_LEVEL": 0.2, "LINEAR": 0.4},
+    "large": {"BASE_RATE": 1e5, "FIRST_LEVEL": 9e4, "QUADRATIC": 0.001},
+}
+case = pytest.mark.parametrize("changes", CASES.values(), ids=CASES)
+
+
+def example(changes, n=30):
+    """Parameters, a series from them, its columns, and a prior for it."""
+    rng = np.random.default_rng(0)
+    values = twin.parameters([0.3, -0.2, 0.1, 0.2], **changes)
+    covariates = rng.normal(size=(n, 1))
+    harmonics = Observations.plain(np.zeros(n), 4).harmonics(2)[0]
+    counts = twin.simulate(values, np.hstack([harmonics, covariates]), 1e3, rng)
+    data = Observations(counts, covariates, 4)
+    prior = scaled_prior(data)
+    return values, counts, prior.columns(data), prior
+
+
+def paths_and_twin_after(changes, n_paths):
+    values, counts, columns, prior = example(changes)
+    paths = Paths(np.tile(values, (n_paths, 1)), None, prior, counts.max())
+    plain = twin.Twin(values, prior.ceiling)
+    for each in (paths, plain):
+        for count, row in zip(counts[:9], columns, strict=False):
+            each.look_ahead(row)
+            each.absorb(count)
+        each.look_ahead(columns[9])
+    return paths, plain
+
+
+@pytest.mark.parametrize("start", [1e-6, 0.3, 7.0, 1e5])
+@pytest.mark.parametrize("count", [0.0, 1.0, 40.0, 1e5])
+def test_log_rising_matches_scipy(start, count):
+    value, slope = log_rising(start, count)
+    expected = special.gammaln(start + count) - special.gammaln(start)
+    assert value == pytest.approx(expected, abs=1e-8)
+    assert slope == pytest.approx(
+        special.digamma(start + count) - special.digamma(start), abs=1e-7
+    )
+
+
+@case
+def test_likelihood_matches_the_twin(changes):
+    values, counts, columns, prior = example(changes)
+    work, design = workspace(counts, columns)
+    total = log_likelihood(values, design, prior.ceiling, work, np.empty(len(values)))
+    expected = twin.log_terms(values, counts, columns, prior.ceiling)
+    np.testing.assert_allclose(work[TERM, : len(counts)], expected, atol=1e-7)
+    assert total == pytest.approx(expected.sum(), abs=1e-6)
+
+
+@case
+def test_gradient_matches_finite_differences(changes):
+    _, counts, columns, prior = example(changes, n=20)
+    work, design = workspace(counts, columns)
+
+    def log_posterior(position):
+        values, slopes = np.empty((2, len(position)))
+        to_parameters(position, prior.table, values)
+        total = log_likelihood(values, design, prior.ceiling, work, slopes)
+        return total + add_prior(position, prior.table, values, slopes), slopes
+
+    position = prior.pilot + np.random.default_rng(1).normal(0, 0.3, len(prior.pilot))
+    if changes.get("LINEAR", 1) < 1:
+        position[model.LINEAR] = np.log(changes["LINEAR"])
+    differences = [
+        (log_posterior(position + step)[0] - log_posterior(position - step)[0]) / 2e-4
+        for step in 1e-4 * np.eye(len(position))
+    ]
+    np.testing.assert_allclose(log_posterior(position)[1], differences, 1e-4, 1e-4)
+
+
+def test_prior_density_is_the_stated_one_times_the_jacobian():
+    prior = example(CASES["sparse"])[3]
+    location, scale, _, _, group = prior.table
+    rest, shares = (
+        slice(model.COEFFICIENTS, None),
+        slice(model.PERSISTENCE, model.LINEAR),
+    )
+
+    def unbounded(position):
+        values = np.empty(len(position))
+        to_parameters(position, prior.table, values)
+        result = np.concatenate([np.log(values[: model.COEFFICIENTS]), values[rest]])
+        result[shares] = special.logit(values[shares])
+        return result, values
+
+    gaps = []
+    for noise in np.random.default_rng(2).normal(size=(4, len(location))):
+        position = prior.pilot + noise
+        point, values = unbounded(position)
+        terms = stats.norm.logpdf(point, location, scale)
+        spreads = scale[rest] * values[group[rest].astype(int)]
+        terms[rest] = stats.norm.logpdf(point[rest], 0, spreads)
+        terms[model.LINEAR] = stats.t.logpdf(point, 4, location, scale)[model.LINEAR]
+        jacobian = [
+            (unbounded(position + step)[0] - unbounded(position - step)[0]) / 2e-5
+            for step in 1e-5 * np.eye(len(position))
+        ]
+        ours = add_prior(position, prior.table, values, np.zeros(len(position)))
+        gaps.append(ours - terms.sum() - np.linalg.slogdet(jacobian)[1])
+    assert np.ptp(gaps) < 1e-6
+
+
+@case
+def test_forecast_table_matches_the_twin(changes):
+    paths, plain = paths_and_twin_after(changes, 4)
+    edges, masses = tabulate(paths, 1, 1)
+    law = CountLaw(masses[0], edges)
+    counts = np.arange(edges[-1])
+    pmf = plain.pmf(counts)
+    # Bins of many counts use the midpoint rule; single counts are exact.
+    tolerance = 1e-6 if (np.diff(edges) == 1).all() else 1e-3
+    np.testing.assert_allclose(
+        masses[0].cumsum(), pmf.cumsum()[edges[1:] - 1], atol=tolerance
+    )
+    assert law.mean() == pytest.approx(plain.mean * 0.95, rel=1e-4)
+    likeliest = counts[1 + pmf[1:].argmax()]
+    assert np.exp(paths.log_masses(float(likeliest))) == pytest.approx(pmf[likeliest])
+
+
+def assert_drawn_from(draws, pmf):
+    """By the Dvoretzky-Kiefer-Wolfowitz bound, at a false-alarm rate of 1e-4."""
+    found = np.bincount(draws.astype(int), minlength=len(pmf))[: len(pmf)]
+    distance = np.abs(found.cumsum() / len(draws) - pmf.cumsum()).max()
+    assert distance < np.sqrt(np.log(2 / 1e-4) / (2 * len(draws)))
+
+
+@case
+def test_simulated_counts_follow_the_pmf(changes):
+    paths, plain = paths_and_twin_after(changes, 100_000)
+    draws = paths.draw(np.random.default_rng(3))
+    assert_drawn_from(draws, plain.pmf(np.arange(draws.max() + 1)))
+
+
+@pytest.mark.parametrize("name", ["overdispersed", "underdispersed"])
+def test_a_missing_count_is_drawn_from_its_exact_conditional(name):
+    values, counts, columns, prior = example(CASES[name] | {"LAST_SHARE": 0.9}, n=8)
+    weights = []
+    for count in range(60):
+        counts[4] = count
+        weights.append(twin.log_terms(values, counts, columns, prior.ceiling).sum())
+    counts[4] = 5
+    work, design = workspace(counts, columns)
+    spare, rng, draws = work.copy(), np.random.default_rng(4), []
+    for _ in range(40_000):
+        redraw_missing(values, design, prior.ceiling, work, spare, np.array([4]), rng)
+        draws.append(work[COUNT, 4])
+    assert_drawn_from(np.array(draws[::10]), special.softmax(weights))

@@ -1,0 +1,135 @@
+"""The automatic count model, written plainly with SciPy, as a reference."""
+
+import numpy as np
+from scipy import special, stats
+
+from skbayests.counts.auto import _dynamics as model
+
+DEFAULTS = {
+    "BASE_RATE": 6.0,
+    "FIRST_LEVEL": 5.0,
+    "PERSISTENCE": 0.7,
+    "LAST_SHARE": 0.4,
+    "SLOW_SHARE": 0.3,
+    "FAST_DECAY": 0.6,
+    "SLOW_DECAY": 0.9,
+    "MOMENTUM": 0.3,
+    "VOLATILITY": 0.4,
+    "BURST_PROBABILITY": 0.1,
+    "ZERO_PROBABILITY": 0.05,
+    "SEASON_SCALE": 0.1,
+    "COVARIATE_SCALE": 0.1,
+    "LINEAR": 1.1,
+    "QUADRATIC": 0.05,
+    "BURST_WIDTH": 5.0,
+}
+
+
+def parameters(coefficients=(), **changes):
+    values = np.empty(model.COEFFICIENTS)
+    for name, value in (DEFAULTS | changes).items():
+        values[getattr(model, name)] = value
+    return np.concatenate([values, coefficients])
+
+
+def _trials(size):
+    """The possible numbers of trials, and their probabilities."""
+    if size < 0.5:
+        return np.array([0, 1]), np.array([1 - size, size])
+    nearest = np.floor(size + 0.5)
+    offset = size - nearest
+    weights = [(0.5 - offset) ** 2 / 2, 0.75 - offset**2, (0.5 + offset) ** 2 / 2]
+    return nearest + np.array([-1, 0, 1]), np.array(weights)
+
+
+class Twin:
+    def __init__(self, values, ceiling):
+        self.p = {name: values[getattr(model, name)] for name in DEFAULTS}
+        self.coefficients, self.ceiling = values[model.COEFFICIENTS :], ceiling
+        self.last = self.fast = self.slow = self.earlier = self.p["FIRST_LEVEL"]
+        self.unrest = 1.0
+
+    def look_ahead(self, columns):
+        p = self.p
+        self.factor = np.exp(columns @ self.coefficients)
+        smooth = p["SLOW_SHARE"] * self.slow + (1 - p["SLOW_SHARE"]) * self.fast
+        past = p["LAST_SHARE"] * self.last + (1 - p["LAST_SHARE"]) * smooth
+        level = p["PERSISTENCE"] * past + (1 - p["PERSISTENCE"]) * p["BASE_RATE"]
+        steady = self.factor * level
+        size = self.last + self.earlier + 30 / self.factor
+        growth = (self.last - self.earlier) / size
+        if growth > 0:
+            growth *= self.ceiling / (self.ceiling + steady)
+        overall = steady * np.exp(2 * p["MOMENTUM"] * growth)
+        self.mean = overall / (1 - p["ZERO_PROBABILITY"])
+        self.usual = 0.02 + p["LINEAR"] + p["QUADRATIC"] * self.mean
+        dispersion = self.usual * (1 - p["VOLATILITY"] + p["VOLATILITY"] * self.unrest)
+        self.wide = 1 + p["BURST_WIDTH"] * (0.3 + max(dispersion - 1, 0))
+        self.dispersion = 1 + np.copysign(
+            max(abs(dispersion - 1), 1e-3), dispersion - 1
+        )
+
+    def absorb(self, count):
+        self.earlier = (self.earlier + self.last) / 2
+        self.last = count / self.factor
+        self.fast = self.last + self.p["FAST_DECAY"] * (self.fast - self.last)
+        self.slow = self.last + self.p["SLOW_DECAY"] * (self.slow - self.last)
+        square = (count - self.mean) ** 2 / (self.mean * self.usual)
+        self.unrest = 0.92 * self.unrest + 0.08 * 1.6 * square / (1 + square / 4)
+
+    def _negative_binomial(self, dispersion):
+        return self.mean / (dispersion - 1), 1 / dispersion
+
+    def pmf(self, counts):
+        if self.dispersion > 1:
+            ordinary = stats.nbinom.pmf(
+                counts, *self._negative_binomial(self.dispersion)
+            )
+        else:
+            success = 1 - self.dispersion
+            trials, weights = _trials(self.mean / success)
+            ordinary = stats.binom.pmf(np.asarray(counts)[..., None], trials, success)
+            ordinary = ordinary @ weights
+        burst = stats.nbinom.pmf(counts, *self._negative_binomial(self.wide))
+        counted = ordinary + self.p["BURST_PROBABILITY"] * (burst - ordinary)
+        return counted + self.p["ZERO_PROBABILITY"] * (np.equal(counts, 0) - counted)
+
+    def draw(self, rng):
+        if rng.random() < self.p["ZERO_PROBABILITY"]:
+            return 0
+        if rng.random() < self.p["BURST_PROBABILITY"]:
+            return rng.negative_binomial(*self._negative_binomial(self.wide))
+        if self.dispersion > 1:
+            return rng.negative_binomial(*self._negative_binomial(self.dispersion))
+        trials, weights = _trials(self.mean / (1 - self.dispersion))
+        return rng.binomial(int(rng.choice(trials, p=weights)), 1 - self.dispersion)
+
+
+def log_terms(values, counts, columns, ceiling):
+    twin, terms = Twin(values, ceiling), []
+    for count, row in zip(counts, columns, strict=True):
+        twin.look_ahead(row)
+        terms.append(np.log(twin.pmf(count)))
+        twin.absorb(count)
+    return np.array(terms)
+
+
+def simulate(values, columns, ceiling, rng):
+    twin, counts = Twin(values, ceiling), []
+    for row in columns:
+        twin.look_ahead(row)
+        counts.append(twin.draw(rng))
+        twin.absorb(counts[-1])
+    return np.array(counts, float)
+
+
+def draw_from_prior(table, rng):
+    location, scale, _, _, group = table
+    noise = rng.standard_normal(len(location))
+    noise[model.LINEAR] = rng.standard_t(4)
+    values = np.exp(location + scale * noise)
+    shares = slice(model.PERSISTENCE, model.LINEAR)
+    values[shares] = special.expit(location + scale * noise)[shares]
+    rest = slice(model.COEFFICIENTS, None)
+    values[rest] = values[group[rest].astype(int)] * scale[rest] * noise[rest]
+    return values
