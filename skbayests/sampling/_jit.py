@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.compiler import Compiler
 from numba.core.options import DefaultOptions
 from numba.extending import register_jitable
 
@@ -25,13 +26,59 @@ OPTIONS: dict[str, Any] = {
 _NO_REFERENCE_COUNTS = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
 
 
+def _pipeline(optimise: Callable[[Any, Callable[[], None]], None]) -> type:
+    """Return numba's compiler with a hook round LLVM's optimisation, if it has one."""
+
+    class Pipeline(Compiler):
+        def define_pipelines(self) -> Any:
+            state = self.state
+            library = state.targetctx.codegen().create_library("skbayests")
+            if all(
+                hasattr(library, x) for x in ("_optimize_final_module", "_final_module")
+            ):
+                usual = library._optimize_final_module
+                library._optimize_final_module = lambda: optimise(
+                    library._final_module, usual
+                )
+                library.enable_object_caching()
+                state.library = library
+            return super().define_pipelines()
+
+    return Pipeline
+
+
+def _with_private_routines(module: Any, optimise: Callable[[], None]) -> None:
+    """Make a kernel call its own copies of the routines.
+
+    Otherwise a process that compiles calls separately optimised copies, and one that
+    loads the cache does not. They round differently, so a seed would give two results.
+    """
+    for function in module.functions:
+        if function.linkage.name == "linkonce_odr":
+            function.linkage = "internal"
+    optimise()
+
+
+_KERNEL = {
+    **OPTIONS,
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _pipeline(_with_private_routines),
+}
+# A routine is optimised once, inside its kernel, and not at every level on the way.
+_ROUTINE = {
+    **OPTIONS,
+    **_NO_REFERENCE_COUNTS,
+    "pipeline_class": _pipeline(lambda *_: None),
+}
+
+
 def kernel(function: Function) -> Function:
     """Compile an entry point that releases the GIL, cached on disk if possible."""
-    options = {"nogil": True, "no_cfunc_wrapper": True, **OPTIONS}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, **_KERNEL)(function)
     except RuntimeError:  # no writable folder for the cache
-        return numba.njit(**options)(function)
+        return numba.njit(**_KERNEL)(function)
 
 
 def routine(function: Function) -> Function:
@@ -40,14 +87,12 @@ def routine(function: Function) -> Function:
     In exchange it counts no references to its array arguments, which otherwise
     costs more than the arithmetic of a small sampler.
     """
-    return register_jitable(**OPTIONS, **_NO_REFERENCE_COUNTS)(function)
+    return register_jitable(**_ROUTINE)(function)
 
 
 def inlined(function: Function) -> Function:
     """Compile a scalar routine into its callers, so that their loops vectorise."""
-    return register_jitable(forceinline=True, **OPTIONS, **_NO_REFERENCE_COUNTS)(
-        function
-    )
+    return register_jitable(forceinline=True, **_ROUTINE)(function)
 
 
 def record(fields: np.dtype, **values: Any) -> Any:

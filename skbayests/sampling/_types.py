@@ -43,7 +43,7 @@ class Observations:
         return cls(np.asarray(values, float), np.empty((len(values), 0)), period)
 
     def standardised(self, centred: bool = True) -> tuple[Array, Array, Array]:
-        """Return the covariates scaled over the observed rows, their centres and scales.
+        """Return the covariates scaled over the observed rows, centres and scales.
 
         A constant column gets an infinite scale, and so no effect.
         """

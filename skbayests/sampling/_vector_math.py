@@ -28,8 +28,7 @@ def _from_bits(bits: int) -> float:
     return float(np.int64(bits).view(np.float64))
 
 
-@intrinsic
-def _reinterpret(context: Any, value: Any) -> Any:
+def _type_reinterpret(context: Any, value: Any) -> Any:
     target = types.int64 if value == types.float64 else types.float64
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -38,6 +37,7 @@ def _reinterpret(context: Any, value: Any) -> Any:
     return target(value), generate
 
 
+_reinterpret: Any = intrinsic(_type_reinterpret)
 overload(_to_bits, inline="always", strict=False)(lambda x: lambda x: _reinterpret(x))
 overload(_from_bits, inline="always", strict=False)(lambda x: lambda x: _reinterpret(x))
 
