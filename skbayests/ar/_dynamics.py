@@ -59,6 +59,7 @@ def factor_proposals(problem: Problem, state: Dynamics) -> None:
         factor[0, 0] += variance / max(problem.intercept_variances[d], 1e-100)
         for lag in range(top):
             ridge = variance * max(problem.partial_precisions[lag], 0.01)
+            ridge *= 0.2 if constants.heavy else 1.0
             factor[lag + 1, lag + 1] += ridge
             factor[top + 1, lag + 1] += ridge * problem.partial_means[d, lag]
         cholesky(factor, top + 2)
@@ -80,11 +81,9 @@ def evaluate(
     for lag in range(order):
         r = partials[lag]
         shrinkage *= 1 - r * r
-        log_prior -= (
-            0.5
-            * problem.partial_precisions[lag]
-            * (r - problem.partial_means[d, lag]) ** 2
-        )
+        misfit = (r - problem.partial_means[d, lag]) ** 2
+        misfit *= 0.5 * problem.partial_precisions[lag]
+        log_prior -= 1.5 * math.log1p(misfit) if constants.heavy else misfit
         if lag > 1:
             log_jacobian += (lag // 2) * math.log(1 - r * r)
         if lag % 2:

@@ -120,7 +120,7 @@ class BayesARForecaster(LinearForecaster):
 
     @property
     def outlier_probability_(self) -> pd.Series:
-        """Each date's posterior probability of an outlier; NaN if it was not sampled."""
+        """Each date's posterior probability of an outlier; NaN if not sampled."""
         state = self._sole("outlier_probability_")._model_fit.state
         if "outlier_probability" not in state:
             raise AttributeError("outlier_probability_ needs a fit with outliers=True.")
@@ -144,7 +144,7 @@ class BayesARForecaster(LinearForecaster):
 
     def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
         if self.p == "auto":
-            n_observed = np.count_nonzero(~np.isnan(data.values))
+            n_observed = int(np.count_nonzero(~np.isnan(data.values)))
             orders = range(min(max(n_observed // 5, 1), _MOST_AUTO_ORDER) + 1)
         else:
             orders = range(int(self.p), int(self.p) + 1)

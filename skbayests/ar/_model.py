@@ -9,23 +9,14 @@ from scipy import ndimage, special
 from skbayests.ar import _kernel, _state
 from skbayests.ar._prior import ARPrior
 from skbayests.ar._state import Dynamics, Latents, Problem
-from skbayests.linear._regression import Regression
+from skbayests.linear._regression import Regression, log_model_prior, shortness
 from skbayests.sampling._chains import Run, run_chains
 from skbayests.sampling._jit import record
 from skbayests.sampling._pacf import to_coefficients, to_partials, uniform_region_shapes
 from skbayests.sampling._types import Array, Arrays, Fit, Observations
 
+_WEAK_DF = 0.1
 _OUTLIER_SCALE = 5.0  # in units of the rough guess at σ
-
-# The priors under "auto".
-AUTO = {
-    "d": (0.1, 0.85, 0.05),
-    "order_decay": 0.6,
-    "sd": 0.4,
-    "sd_decay": 0.7,
-    "means": (0.5, 0.2, -0.5),
-    "drift": 0.5,
-}
 
 
 @dataclass(frozen=True)
@@ -82,28 +73,32 @@ def build_problem(
 ) -> Problem:
     """Resolve the prior in the regression's units."""
     top, flat = spec.orders[-1], prior.pacf_sd == "flat"
+    n = len(regression.values)
+    short = shortness(n)
+    heavy = prior.pacf_sd == "auto" and len(spec.orders) > 1
     means, sds = np.zeros((3, top)), np.ones(top)
-    if prior.pacf_sd == "auto" and len(spec.orders) > 1:
-        sds = AUTO["sd"] / np.arange(1, top + 1) ** AUTO["sd_decay"]
-        means[:, 0] = AUTO["means"]
+    if heavy:
+        sds = (0.1 / np.arange(1, top + 1)) ** short * 0.3 ** (1 - short)
+        means[:, 0] = short * np.array([0.7, 0.4, -0.7])
     elif not isinstance(prior.pacf_sd, str):
         sds *= prior.pacf_sd
+    ends = (np.array([-1, 1])[:, None, None] - means) / sds
     if flat:
         a, b = uniform_region_shapes(top)
-        log_masses = (a + b - 1) * math.log(2) + special.betaln(a, b) + 0 * means
+        masses = 2 ** (a + b - 1) * special.beta(a, b) + 0 * means
+    elif heavy:
+        masses = np.diff(special.stdtr(2, ends), axis=0)[0] * sds * math.sqrt(8)
     else:
-        inside = special.ndtr((1 - means) / sds) - special.ndtr((-1 - means) / sds)
-        log_masses = np.log(inside * sds * math.sqrt(2 * math.pi))
-    log_normalisers = np.log(
-        np.outer(AUTO["d"], AUTO["order_decay"] ** np.arange(top + 1))
-    )
-    log_normalisers[:, 1:] -= log_masses.cumsum(axis=1)
-    widths = np.full(
-        3, 3.0 if prior.intercept_scale == "auto" else prior.intercept_scale
-    )
-    if prior.intercept_scale == "auto" and len(spec.orders) * len(spec.differences) > 1:
-        widths[1] = AUTO["drift"]
-    scale = 1.0 if prior.sigma_scale is None else prior.sigma_scale / regression.unit
+        masses = np.diff(special.ndtr(ends), axis=0)[0] * sds * math.sqrt(2 * math.pi)
+    log_normalisers = log_model_prior(n, np.arange(3)[:, None], np.arange(top + 1))
+    log_normalisers[:, 1:] -= np.log(masses).cumsum(axis=1)
+    averages = len(spec.orders) * len(spec.differences) > 1
+    widths = np.array([3.0, 0.8 if averages else 3.0, 3.0])
+    if not isinstance(prior.intercept_scale, str):
+        widths[:] = prior.intercept_scale
+    scale, df = _cautious_sigma(regression) if averages else (1.0, _WEAK_DF)
+    scale = scale if prior.sigma_scale is None else prior.sigma_scale / regression.unit
+    df = df if prior.sigma_df is None else prior.sigma_df
     constants = record(
         _state.CONSTANTS,
         lowest_d=spec.differences[0],
@@ -111,10 +106,11 @@ def build_problem(
         lowest_order=spec.orders[0],
         first_term=spec.differences[-1] + top * (prior.initial == "flat"),
         flat=flat,
+        heavy=heavy,
         metropolis=spec.metropolis,
         student_t=spec.student_t,
-        sigma_df=prior.sigma_df,
-        sigma_sum_of_squares=prior.sigma_df * scale**2,
+        sigma_df=df,
+        sigma_sum_of_squares=df * scale**2,
         start_mean=regression.start[0],
         start_sd=regression.start[1],
         outlier_scale=_OUTLIER_SCALE * spec.outliers,
@@ -126,6 +122,18 @@ def build_problem(
         log_normalisers,
         (widths * regression.spreads * spec.intercepts) ** 2,
     )
+
+
+def _cautious_sigma(regression: Regression) -> tuple[float, float]:
+    """Return a guess at σ, and its weight, for a series of unknown orders.
+
+    A short series that has moved smoothly seldom goes on doing so. The guess is
+    therefore the size of its steps, trend included.
+    """
+    steps = np.diff(regression.values - regression.guess @ regression.columns)
+    steps = steps[~np.isnan(steps)]
+    size = math.sqrt(steps @ steps / max(len(steps), 1))
+    return min(max(1.5 * size, 1.0), 12.0), 2 * shortness(len(regression.values))
 
 
 class ARChain:

@@ -13,14 +13,16 @@ class ARPrior(BasePrior):
     ----------
     pacf_sd : float, "auto" or "flat", default="auto"
         The prior sd of each partial autocorrelation, a normal cut to (-1, 1).
-        "auto" is 1 for a given ``p``; under ``p="auto"`` it falls with the lag.
+        "auto" is 1 for a given ``p``; under ``p="auto"`` it is a heavy-tailed prior
+        that, on a short series, shrinks longer lags more.
         "flat" makes the coefficients uniform on the stationary region.
     sigma_scale : float, optional
         The prior guess at σ, in the units of the modelled series. By default it is
         estimated robustly from the series.
-    sigma_df : float, default=0.1
+    sigma_df : float, optional
         The weight of that guess, in observations:
         ``sigma_df * sigma_scale**2 / σ²`` is χ² with ``sigma_df`` degrees of freedom.
+        By default it is 0.1, but up to 2 on a short series if ``p`` or ``d`` is "auto".
     intercept_scale : float or "auto", default="auto"
         The prior sd of the intercept, as a multiple of the spread of the
         differenced series. "auto" is 3 for given orders; when ``p`` or ``d`` is
@@ -42,7 +44,7 @@ class ARPrior(BasePrior):
         *,
         pacf_sd: float | str = "auto",
         sigma_scale: float | None = None,
-        sigma_df: float = 0.1,
+        sigma_df: float | None = None,
         intercept_scale: float | str = "auto",
         initial: str = "stationary",
     ) -> None:
@@ -67,7 +69,7 @@ class ARPrior(BasePrior):
     def _check(self) -> None:
         check_number("pacf_sd", self.pacf_sd, "auto", "flat")
         check_number("sigma_scale", self.sigma_scale, None)
-        check_number("sigma_df", self.sigma_df)
+        check_number("sigma_df", self.sigma_df, None)
         check_number("intercept_scale", self.intercept_scale, "auto")
         check_choice("initial", self.initial, "stationary", "flat")
 

@@ -13,8 +13,6 @@ import numpy as np
 
 from skbayests.sampling._types import Array, Arrays, Observations
 
-DIFFERENCE_PRIOR = (0.1, 0.85, 0.05)  # of d = 0, 1, 2 under d="auto"
-ORDER_DECAY = 0.6  # the prior of an order over that of the one below
 MOST_HARMONICS = 12
 _N_SEASON_SIZES = 10
 _SEASON_DECAYS = np.array([0.5, 1.5, 3.0])
@@ -114,6 +112,22 @@ class Regression:
         """Return what forecasts need besides the draws."""
         mean, sd = self.start
         return {"start": np.array([self.centre + mean * self.unit, sd * self.unit])}
+
+
+def shortness(n: int) -> float:
+    """Return 1 up to a length of 40, and then a weight that falls quickly to 0.
+
+    A short series cannot choose its own orders, so under "auto" its priors lean on
+    what such series are usually like: a damped trend. A long one speaks for itself.
+    """
+    return min(40 / n, 1.0) ** 2
+
+
+def log_model_prior(n: int, d: Array | int, order: Array | int) -> Array:
+    """Return the log prior of a number of differences and an order, less a constant."""
+    table = np.log([[0.15, 0.845, 0.005, 0.85], [0.4, 0.5, 0.1, 0.6]])
+    blend = [shortness(n), 1 - shortness(n)] @ table
+    return blend[:3][d] + blend[3] * order
 
 
 def looks_integrated(data: Observations) -> bool:

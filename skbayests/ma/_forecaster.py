@@ -153,7 +153,7 @@ class ABCMAForecaster(LinearForecaster):
 
     def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
         if self.q == "auto":
-            n_observed = np.count_nonzero(~np.isnan(data.values))
+            n_observed = int(np.count_nonzero(~np.isnan(data.values)))
             orders = range(min(max(n_observed // 8, 1), _MOST_AUTO_ORDER) + 1)
         else:
             orders = range(int(self.q), int(self.q) + 1)
@@ -178,6 +178,6 @@ class ABCMAForecaster(LinearForecaster):
         small = {"n_simulations": 40, "n_draws": 10}
         return [
             small
-            | {"q": 2, "statistic": "acf", "adjust": False, "simulator": "direct"},
-            small | {"q": "auto", "d": "auto", "sp": 4},
+            | {"d": "auto", "statistic": "acf", "adjust": False, "simulator": "direct"},
+            small | {"q": "auto", "d": 1},
         ]

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from skbayests.linear._regression import DIFFERENCE_PRIOR, ORDER_DECAY, Regression
+from skbayests.linear._regression import Regression, log_model_prior
 from skbayests.ma import _abc as abc
 from skbayests.ma import _summaries as summaries
 from skbayests.ma import _two_step as two_step
@@ -160,13 +160,11 @@ class Candidate:
         self.n_accepted = sum(len(found.points) for found in self.samples.values())
         log_chances = np.full(len(spec.orders), -np.inf)
         for q, found in self.samples.items():
-            log_chances[q - spec.orders[0]] = found.log_evidence + q * math.log(
-                ORDER_DECAY
-            )
+            log_chances[q - spec.orders[0]] = found.log_evidence + self._log_prior(q)
         self.order_chances = special.softmax(log_chances)
 
     def _recipe(self) -> tuple[Recipe, Array]:
-        """Choose how series are summarised; return that and the data's autocovariances."""
+        """Return how series are summarised, and the data's own autocovariances."""
         contrasts, q = self.contrasts, self.spec.orders[-1]
         intercept, length = self.spec.intercepts[self.d], contrasts.length
         series = contrasts.table[:, -1]
@@ -224,6 +222,9 @@ class Candidate:
             self.contrasts, ma, prior_sds / (sigma or 1), skip, sigma, self.rng
         )
 
+    def _log_prior(self, q: int) -> Array:
+        return log_model_prior(len(self.regression.values), self.d, q)
+
     def _padded(self, points: Array) -> Array:
         return np.pad(points, [(0, 0), (0, self.spec.orders[-1] - points.shape[1])])
 
@@ -233,7 +234,8 @@ class Candidate:
         for q, found in self.samples.items():
             if self.order_chances[q - self.spec.orders[0]] < 0.01:
                 continue
-            points, log_weights = abc.draw_prior(_N_IMPORTANCE_DRAWS, q, self.rng), 0.0
+            points = abc.draw_prior(_N_IMPORTANCE_DRAWS, q, self.rng)
+            log_weights = np.zeros(len(points))
             if q and len(found.points) > 2 * q:
                 proposal = abc.Normal.around(found.points, found.weights, 1.5)
                 points = proposal.draw(_N_IMPORTANCE_DRAWS, self.rng)
@@ -241,8 +243,8 @@ class Candidate:
             likelihood = self._conditional(
                 abc.to_ma(self._padded(points))
             ).log_likelihood
-            terms.append(likelihood + log_weights + q * math.log(ORDER_DECAY))
-        return special.logsumexp(terms) + math.log(DIFFERENCE_PRIOR[self.d])
+            terms.append(likelihood + log_weights + self._log_prior(q))
+        return special.logsumexp(terms)
 
     def draw(self, size: int) -> Arrays:
         """Return equally weighted draws, in the data's units."""

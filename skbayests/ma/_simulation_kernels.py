@@ -121,7 +121,7 @@ def gram_of_shifts(shifts: Array, gram: Array) -> None:
 
 @kernel
 def evaluate_gram(gram: Array, picks: Array, ma: Array, out: Array) -> None:
-    """Add to ``out[row]`` the autocovariances of ``ma[row]`` on noise ``picks[row]``."""
+    """Add to ``out[row]`` the autocovariances of ``ma[row]`` on ``picks[row]``."""
     for row in range(len(ma)):
         result, pair = out[row], 0
         for i in range(ma.shape[1] + 1):

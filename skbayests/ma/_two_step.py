@@ -24,7 +24,7 @@ def _search(
     tolerance: float,
     n_tries: int,
 ) -> tuple[float, float]:
-    """Return the first σ within the tolerance, or else the nearest; and its distance."""
+    """Return the first σ within the tolerance, or the nearest; and its distance."""
     best, closest = 0.0, np.inf
     for attempt in range(n_tries):
         sigma = rate / rng.standard_gamma(shape)
@@ -62,8 +62,8 @@ def draw_sigma(
             raise ValueError(
                 f"None of {n_tries:,} draws of sigma from its prior came within the "
                 f"tolerance of {tolerance:g} of the series' standard deviation, "
-                f"{observed_sd:.4g}; the closest came within {distances[row]:.3g}. Raise "
-                "tolerance or n_simulations, or use prior='scaled'."
+                f"{observed_sd:.4g}; the closest came within {distances[row]:.3g}. "
+                "Raise tolerance or n_simulations, or use prior='scaled'."
             )
     if tolerance is None and np.median(distances) > 0.02 * observed_sd:
         raise ValueError(
