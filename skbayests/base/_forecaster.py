@@ -207,7 +207,7 @@ class BayesianForecaster(SeriesForecaster):
     def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
         if cov:
             check_cells("The covariance", len(fh) ** 2, "Ask for fewer times.")
-            return self._stacked(partial(steps.covariance_of, fh), X, True)
+            return self._covariances(fh, X)
         return self._read(fh, X, [methodcaller("var")], self._get_varnames())
 
     def _read(self, fh: Any, X: Any, readers: list[Any], columns: Any) -> pd.DataFrame:
@@ -217,18 +217,28 @@ class BayesianForecaster(SeriesForecaster):
 
     def _law_table(self, fh: Any, X: Any) -> tuple[pd.Index, list[tuple[Law, ...]]]:
         """Return the labels, and a law for each of them and each column."""
+        index, groups = self._by_instance(partial(steps.laws_of, fh), X)
+        return index, [row for columns in groups for row in zip(*columns, strict=True)]
+
+    def _covariances(self, fh: Any, X: Any) -> pd.DataFrame:
+        """Return them as sktime lays them out: a column for each variable and time."""
+        index, groups = self._by_instance(partial(steps.covariance_of, fh), X)
+        tables = [
+            pd.concat(group, axis=1, keys=self._get_varnames()) for group in groups
+        ]
+        return pd.concat(tables, ignore_index=True).set_axis(index)
+
+    def _by_instance(
+        self, function: Callable[[Member], tuple[pd.Index, Any]], X: Any
+    ) -> tuple[pd.Index, list[list[Any]]]:
+        """Return the joint labels, and each instance's results for its columns."""
         members = self._members(X)
-        results = self._apply(partial(steps.laws_of, fh), members)
+        labels, results = zip(*self._apply(function, members), strict=True)
         width = len(self.forecasters_.columns) if self._is_panel else 1
-        labels, laws = [], []
-        for first in range(0, len(members), width):
-            indexes, columns = zip(*results[first : first + width], strict=True)
-            labels.append(indexes[0])
-            laws += list(zip(*columns, strict=True))
-        if not self._is_panel or not self._levels:
-            return labels[0], laws
         keys = [member.instance for member in members[::width]]
-        return panel.stack_labels(keys, self._levels, labels), laws
+        levels = self._levels if self._is_panel else []
+        groups = [list(results[k : k + width]) for k in range(0, len(results), width)]
+        return panel.stack_labels(keys, levels, labels[::width]), groups
 
     def _forecast_arguments(self, fh: Any, X: Any) -> tuple[Any, pd.DataFrame | None]:
         """Check the arguments of a method that sktime lacks; leave ``fh`` unset."""

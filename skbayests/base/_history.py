@@ -69,7 +69,7 @@ class History:
             # X may cover periods that are absent from y, but none after them.
             offered = _rows(X, index[: places[-1] - first + 1], self.names, False)
             known = np.isfinite(offered).all(axis=1)
-            covariates[: len(known)][known] = offered[known]
+            covariates[: len(offered)][known] = offered[known]
             covariates[places - first] = _rows(
                 X, index[places - first], self.names, True
             )
@@ -155,6 +155,8 @@ class History:
         values = np.concatenate([self.values, np.full(stop - n, np.nan)])
         covariates = np.full((stop, len(self.names)), np.nan)
         covariates[:n] = self.covariates
+        if X is not None:
+            _check_columns(X, self.names)
         if self.names:
             needed = np.arange(n, stop) if every_row else rows
             needed = needed[np.isnan(covariates[needed, 0])]
@@ -176,6 +178,14 @@ def check_magnitudes(values: Array, labels: pd.Index, name: str) -> None:
         )
 
 
+def _check_columns(X: pd.DataFrame, names: list[Any]) -> None:
+    if set(X.columns) != set(names):
+        raise ValueError(
+            f"X has the columns {list(X.columns)}, but the forecaster was fitted with "
+            f"{names or 'none'}. Pass the same columns, or fit again."
+        )
+
+
 def _rows(
     X: pd.DataFrame | None, labels: pd.Index, names: list[Any], complete: bool
 ) -> Array:
@@ -187,11 +197,7 @@ def _rows(
             f"X is needed, since the forecaster was fitted with the columns {names}. "
             f"Pass their values from {labels[0]} to {labels[-1]}."
         )
-    if set(X.columns) != set(names):
-        raise ValueError(
-            f"X has the columns {list(X.columns)}, but the forecaster was fitted with "
-            f"{names or 'none'}. Pass the same columns, or fit again."
-        )
+    _check_columns(X, names)
     places = timeline.comparable(X.index, labels, "X").get_indexer(labels)
     rows = X.to_numpy()[np.ix_(places, X.columns.get_indexer(names))]
     rows[places < 0] = np.nan

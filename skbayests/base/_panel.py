@@ -86,7 +86,7 @@ def stack_labels(
     keys: Sequence[tuple[Any, ...]], names: list[Any], labels: Sequence[pd.Index]
 ) -> pd.Index:
     """Join the members' row labels, each under its key."""
-    inner = labels[0].append(list(labels[1:]))
+    inner = labels[0].append(list(labels[1:])) if len(labels) > 1 else labels[0]
     if not names:
         return inner
     outer = pd.MultiIndex.from_tuples(keys).repeat([len(index) for index in labels])

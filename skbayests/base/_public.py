@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from numbers import Integral
+from operator import length_hint
 from typing import Any, Self
 
 import numpy as np
@@ -46,6 +47,7 @@ class PublicForecaster(BaseForecaster):
     # Warnings from the last fit, as (name of the category, message). They wait here
     # because one raised in a worker process would never reach the user.
     _notices: list[Any]
+    _y_metadata: dict[str, Any]
 
     predict = all_or_nothing(BaseForecaster.predict)
     predict_interval = all_or_nothing(BaseForecaster.predict_interval)
@@ -175,7 +177,7 @@ class PublicForecaster(BaseForecaster):
         """Leave the cutoff to the hooks: sktime would wind it back for old values."""
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> Any:
-        size = fh if isinstance(fh, Integral) else len(fh) if np.iterable(fh) else 1
+        size = int(fh) if isinstance(fh, Integral) else length_hint(fh)
         if size > MAX_FORECAST_TIMES:
             raise ValueError(
                 f"fh asks for {size:,} times; the limit is {MAX_FORECAST_TIMES:,} in "

@@ -116,7 +116,7 @@ class SeriesForecaster(Saved, PublicForecaster):
     def _update_series(self, y: pd.Series, X: pd.DataFrame | None, draw: bool) -> None:
         history = self._history.merge(self._values_of(y), X)
         n_new = len(history.index) - len(self._history.index)
-        n_given = np.count_nonzero(~y.index.isin(self._history.index))
+        n_given = int((~y.index.isin(self._history.index)).sum())
         self._notices = []
         if draw and history.n_sampled < len(history.index):
             self._check_length(history.values)

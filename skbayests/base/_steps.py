@@ -45,7 +45,7 @@ def paths_of(
     return pd.DataFrame(forecaster._paths(data, rows, int(n_paths), rng), labels)
 
 
-def covariance_of(fh: Any, member: Member) -> pd.DataFrame:
+def covariance_of(fh: Any, member: Member) -> tuple[pd.Index, pd.DataFrame]:
     """Combine the marginal laws' variances with the correlations of joint paths."""
     forecaster = member.forecaster
     data, rows, labels = forecaster._request(fh, member.X)
@@ -62,4 +62,4 @@ def covariance_of(fh: Any, member: Member) -> pd.DataFrame:
     variances = np.array([law.var() for law in laws_of(fh, member)[1]])
     covariance = correlation * np.outer(np.sqrt(variances), np.sqrt(variances))
     np.fill_diagonal(covariance, variances)
-    return pd.DataFrame(covariance, labels, labels)
+    return labels, pd.DataFrame(covariance, columns=labels)

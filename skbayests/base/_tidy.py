@@ -41,6 +41,8 @@ def tidy(data: Any, name: str) -> Any:
         )
     if isinstance(data, np.ndarray) and 0 < data.ndim < 4:
         _check_length(data.shape[-1 if data.ndim == 3 else 0], name)
+        if data.size == 0:
+            raise ValueError(f"{name} is empty. Pass at least one value.")
         # Through pandas, so that masked entries become missing values.
         flat = pd.Series(data.ravel(), copy=False)
         return _as_floats(flat, name).reshape(data.shape)
@@ -51,6 +53,8 @@ def tidy(data: Any, name: str) -> Any:
     if data.size == 0:
         raise ValueError(f"{name} is empty. Pass at least one row and one column.")
     index = _tidy_index(data.index, name)
+    if isinstance(data, pd.Series) and index.nlevels > 1:
+        data = data.to_frame()
     if isinstance(data, pd.Series):
         data = pd.Series(_as_floats(data, name), index, name=data.name)
     else:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Protocol, Self
 import numpy as np
 import pandas as pd
 from skpro.distributions.base import BaseDistribution
+from sktime.base import BaseObject
 
 from skbayests._saving import Saved
 from skbayests.sampling._types import Array
@@ -67,6 +68,11 @@ class CellwiseDistribution(Saved, BaseDistribution):
     }
     _law: ClassVar[Callable[..., Law]]
 
+    # skpro has no save; with these, sktime.base.load opens a distribution too.
+    save = BaseObject.save
+    load_from_serial = vars(BaseObject)["load_from_serial"]
+    load_from_path = vars(BaseObject)["load_from_path"]
+
     def __init__(self, parameters: Sequence[Any], index: Any, columns: Any) -> None:
         shape = _table_shape(parameters[0])
         if any(x is not None and _table_shape(x) != shape for x in parameters):
@@ -120,6 +126,18 @@ class CellwiseDistribution(Saved, BaseDistribution):
             unknown = list(keys)[int(np.argmax(positions < 0))]
             raise KeyError(f"{unknown!r} is not a label of this distribution.")
         return positions
+
+    def _loc(self, rowidx: Any = None, colidx: Any = None) -> Self:
+        # On a MultiIndex skpro reads loc[:, ["y"]], as sktime's metrics write it, as
+        # one row label.
+        pair = isinstance(rowidx, tuple) and len(rowidx) == 2 and colidx is None
+        if (
+            pair
+            and isinstance(rowidx[1], list)
+            and pd.Index(rowidx[1]).isin(self.columns).all()
+        ):
+            rowidx, colidx = rowidx
+        return super()._loc(rowidx, colidx)
 
     def _at(self, rowidx: Any = None, colidx: Any = None) -> Self:
         return self._iat(self.index.get_loc(rowidx), self.columns.get_loc(colidx))

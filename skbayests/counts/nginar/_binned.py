@@ -14,7 +14,7 @@ from skbayests.sampling._types import Array
 def innovation_masses(
     mixtures: Array, factors: Array, edges: Array, out: Array
 ) -> None:
-    """Fill ``out[draw]`` with the innovation's law, given that it is in ``edges[draw]``."""
+    """Fill ``out[draw]`` with the innovation's law, cut to ``edges[draw]``."""
     for draw in range(len(mixtures)):
         for c in range(mixtures.shape[2]):
             mean, sd = transition.scaled_component(mixtures[draw], c, factors[draw])
@@ -71,8 +71,8 @@ def add_laws(
 ) -> None:
     """Convolve two binned laws for each draw, into bins that cover their sum.
 
-    Each draw has its own edges for the two. The sum of two bins is spread evenly over the width of the wider one, which is
-    exact if the other holds a single count.
+    Each draw has its own edges for the two. The sum of two bins is spread evenly
+    over the width of the wider one, which is exact if the other holds a single count.
     """
     for draw in range(len(out)):
         begin, own, other = 0, first_edges[draw], second_edges[draw]

@@ -55,11 +55,10 @@ def collapsed(
     point: Point,
     proposal: Point,
     general: bool | None,
-    most_missing: float | None,
     n_sweeps: int,
     out: Array,
 ) -> None:
-    """Run the collapsed sampler; ``most_missing`` is None if there are no gaps."""
+    """Run the collapsed sampler; ``_likelihood`` explains ``general``."""
     tuning, size = state.scalars[0], len(problem.centre)
     thin = n_sweeps // max(len(out), 1)
     for sweep in range(n_sweeps):
@@ -98,8 +97,8 @@ def collapsed(
                 tuning.effort = min(tuning.effort * growth, MOST_EFFORT * size)
         if len(out) and sweep % thin == thin - 1:
             _keep(problem, state, point, out[sweep // thin])
-        if most_missing is not None:
-            augmentation.draw_missing(rng, problem, state, point, most_missing)
+        if general is not None and len(problem.missing):
+            augmentation.draw_missing(rng, problem, state, point, math.inf)
             likelihood.sort_periods(state, problem.constants[0].order)
             likelihood.evaluate(problem, state, point, general)
         augmentation.draw_latents(rng, problem, state, point, general)
@@ -110,7 +109,7 @@ def collapsed(
 def _split_offspring(
     rng: np.random.Generator, problem: Problem, state: State, point: Point
 ) -> None:
-    """Share each period's offspring among its lags; total them, and the parents, by lag."""
+    """Share each period's offspring among its lags; total those and the parents."""
     order, thinning, work = (
         problem.constants[0].order,
         problem.constants[0].thinning,
@@ -175,15 +174,15 @@ def published(
     state: State,
     point: Point,
     general: bool | None,
-    most_missing: float | None,
     n_sweeps: int,
     out: Array,
 ) -> None:
     """Run the paper's Gibbs sampler, in which α is drawn given the offspring."""
     order, thin = problem.constants[0].order, n_sweeps // max(len(out), 1)
     for sweep in range(n_sweeps):
-        if most_missing is not None:
-            augmentation.draw_missing(rng, problem, state, point, most_missing)
+        if general is not None and len(problem.missing):
+            most = float(transition.count_limit(problem.constants[0].thinning))
+            augmentation.draw_missing(rng, problem, state, point, most)
             likelihood.sort_periods(state, order)
         likelihood.evaluate(problem, state, point, general)
         augmentation.draw_latents(rng, problem, state, point, general)

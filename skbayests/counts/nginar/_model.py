@@ -243,17 +243,12 @@ class NGINARChain:
 
     def _advance(self, n_sweeps: int, out: Array) -> None:
         series, limit = self.series, count_limit(self.spec.thinning)
-        most_missing = (
-            float(limit if self.spec.published else 1e12)
-            if len(series.missing)
-            else None
+        unusual = (
+            len(series.missing) or len(series.columns) or series.counts.max() > limit
         )
-        unusual = most_missing or len(series.columns) or series.counts.max() > limit
         general = True if unusual or self.spec.thinning == BINOMIAL else None
         arguments = self.rng, self.problem, self.state, self.point
         if self.spec.published:
-            _kernels.published(*arguments, general, most_missing, n_sweeps, out)
+            _kernels.published(*arguments, general, n_sweeps, out)
         else:
-            _kernels.collapsed(
-                *arguments, self.proposal, general, most_missing, n_sweeps, out
-            )
+            _kernels.collapsed(*arguments, self.proposal, general, n_sweeps, out)

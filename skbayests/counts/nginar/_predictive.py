@@ -91,7 +91,7 @@ class Predictive:
         return np.array(counts, np.int64)
 
     def innovation_pmfs(self) -> tuple[Array, Array]:
-        """Return edges, and each draw's innovation law where the seasonal factor is 1."""
+        """Return edges, and each draw's innovation law at a seasonal factor of 1."""
         edges, masses = self._innovations(np.ones(len(self.draws["alpha"])), True)
         return edges[0].astype(np.int64), masses
 
@@ -102,7 +102,7 @@ class Predictive:
         )
 
     def _known_parents(self) -> tuple[int, Array]:
-        """Return the latest row whose parents each draw knows, and them as (draw, lag)."""
+        """Return the latest row with known parents, and them as (draw, lag)."""
         shape, values = self.draws["alpha"].shape, self.data.values
         start, parents = self._opening()
         if "_tail" in self.draws and self.data.n_sampled:
@@ -153,7 +153,7 @@ class Predictive:
         n_paths: int,
         rng: np.random.Generator,
     ) -> Iterator[tuple[int, Array]]:
-        """Yield each row's parents as (draw, path, lag), simulating the unknown ones."""
+        """Yield each row's parents as (draw, path, lag), simulated if unknown."""
         parents, values, wanted = parents[:, None], self.data.values, set(rows.tolist())
         for t in range(start, max(wanted, default=-1) + 1):
             if t > start:
@@ -199,7 +199,7 @@ class Predictive:
         return offspring + np.minimum(innovations, ceiling)
 
     def _ceiling(self, factors: Array) -> float:
-        """Return the largest innovation: a mixture's unused components are very wide."""
+        """Return the largest innovation, since unused components are very wide."""
         return float(np.round(self.state["ceiling"] * max(np.median(factors), 1)))
 
     def _innovations(self, factors: Array, aligned: bool) -> tuple[Array, Array]:
@@ -260,7 +260,7 @@ def _edges(lows: Array, highs: Array, top: float, aligned: bool) -> Array:
 
 
 def log_likelihood(fit: Fit, data: Observations, rows: Array) -> Array:
-    """Return log P(count | parents) as (draw, row); NaN where any of them is missing."""
+    """Return log P(count | parents) as (draw, row); NaN where one is missing."""
     predictive, order = Predictive.of(fit, data, None), fit.draws["alpha"].shape[2]
     terms = np.full((len(rows), fit.n_draws), np.nan)
     for t, out in zip(rows, terms, strict=True):
