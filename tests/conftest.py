@@ -43,3 +43,9 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("no folder of real series: set SKBAYESTS_DATA to one")
     return folder
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "kernel" in item.path.name:
+            item.add_marker(pytest.mark.kernels)

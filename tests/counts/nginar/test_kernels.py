@@ -1,0 +1,196 @@
+"""Each kernel against a plain, slow twin."""
+
+import functools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from skbayests import NGINARPrior
+from skbayests.counts.nginar import _binned, _likelihood, _transition
+from skbayests.counts.nginar import _model as model
+from skbayests.counts.nginar._augmentation import truncated_normal
+from skbayests.counts.nginar._branching import exact_pmfs
+from skbayests.counts.nginar._predictive import Predictive
+from skbayests.counts.nginar._quasi import fit_quasi
+from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
+from skbayests.distributions._count_law import CountLaw
+from skbayests.sampling._types import Fit, Observations
+
+MIXTURE = np.array([[0.7, 0.3], [2.0, 9.0], [1.5, 4.0]])
+thinnings = pytest.mark.parametrize("thinning", [NEGATIVE_BINOMIAL, POISSON, BINOMIAL])
+
+
+def plain_offspring(thinning, parents, rates, size):
+    k, pmfs = np.arange(size), []
+    for n, rate in zip(parents, rates, strict=True):
+        if thinning == BINOMIAL:
+            pmfs.append(stats.binom.pmf(k, n, rate))
+        elif thinning == POISSON or n == 0:
+            pmfs.append(stats.poisson.pmf(k, n * rate))
+        else:
+            pmfs.append(stats.nbinom.pmf(k, n, 1 / (1 + rate)))
+    return functools.reduce(np.convolve, pmfs)[:size]
+
+
+def plain_innovation(mixture, size, factor=1.0):
+    weights, means, sds = mixture
+    edges = np.append(-np.inf, np.arange(1, size + 1))[:, None]
+    return -np.diff(
+        stats.norm.sf(edges, 0.5 + factor * (means - 0.5), np.sqrt(factor) * sds)
+        @ weights
+    )
+
+
+def plain_step(thinning, parents, rates, mixture, size, factor=1.0):
+    offspring = plain_offspring(thinning, parents, rates, size)
+    return np.convolve(offspring, plain_innovation(mixture, size, factor))[:size]
+
+
+@thinnings
+@pytest.mark.parametrize("parents", [[0, 0, 0], [9, 14, 0], [400, 3, 200]])
+def test_offspring(thinning, parents):
+    out, rates = np.empty(500), np.array([0.8, 0.1, 0.05])
+    _transition.offspring_pmf(
+        thinning, np.array(parents, float), rates, out, np.empty(500)
+    )
+    np.testing.assert_allclose(
+        out, plain_offspring(thinning, parents, rates, 500), rtol=1e-9, atol=1e-200
+    )
+
+
+@thinnings
+@pytest.mark.parametrize("factor", [1.0, 2.5])
+@pytest.mark.parametrize(("scale", "tolerance"), [(1, 1e-9), (200, 0.1)])
+def test_transition(thinning, factor, scale, tolerance):
+    """Large counts use a normal limit, whose skewness costs a few percent at 2 sds."""
+    parents, rates = scale * np.array([9.0, 14.0]), np.array([0.4, 0.3])
+    pmf = plain_step(thinning, parents, rates, MIXTURE, 2000, factor)
+    for count in np.searchsorted(pmf.cumsum(), [0.02, 0.5, 0.98]):
+        out = np.empty(1)
+        _binned.log_transitions(
+            thinning,
+            1.0 * count,
+            parents,
+            rates[None],
+            MIXTURE[None],
+            np.array([factor]),
+            out,
+        )
+        assert out[0] == pytest.approx(np.log(pmf[count]), abs=tolerance)
+
+
+@thinnings
+def test_the_likelihood_across_periods(thinning):
+    y = np.array([3, 9, 0, 0, 4, 12, 30, 12, 4, 1.0])
+    series, spec = (
+        model.Series.build(Observations.plain(y), 1.0),
+        model.Specification(2, thinning),
+    )
+    quasi = fit_quasi(y, 2, thinning, series.columns, series.prior_sds)
+    problem = model.build_problem(series, quasi, spec, NGINARPrior())
+    chain = model.NGINARChain(series, quasi, problem, spec, np.random.default_rng(0))
+    chain.warm_up(10)
+    point = chain.point
+    terms = [
+        plain_step(thinning, y[t - 2 : t][::-1], point.theta[:2], point.mixture, 31)[
+            int(y[t])
+        ]
+        for t in range(2, 10)
+    ]
+    assert _likelihood.evaluate(problem, chain.state, point, True) == pytest.approx(
+        np.log(terms).sum()
+    )
+
+
+@pytest.mark.parametrize(
+    "mixture", [MIXTURE, np.array([[0.5, 0.5], [-3.0, 40.0], [0.3, 90.0]])]
+)
+def test_innovation_mean(mixture):
+    pmf = plain_innovation(mixture, 61)
+    expected = pmf @ np.arange(61) / pmf.sum()
+    assert _transition.innovation_mean(mixture, 60.0) == pytest.approx(
+        expected, rel=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    "bounds", [(-0.3, 0.5), (-np.inf, 1.0), (-np.inf, -3.0), (7.0, 7.5), (-9, -2)]
+)
+def test_truncated_normal(bounds):
+    rng = np.random.default_rng(0)
+    draws = [truncated_normal(rng, 0.0, 1.0, *bounds) for _ in range(4000)]
+    assert stats.kstest(draws, stats.truncnorm(*bounds).cdf).pvalue > 1e-4
+
+
+def test_multi_step_pmfs_match_the_check_values():
+    pmf = stats.poisson.pmf(np.arange(40), 3)
+    tables = exact_pmfs(
+        NEGATIVE_BINOMIAL,
+        np.array([[0.4, 0.3]]),
+        pmf[None],
+        np.array([[9.0, 14.0]]),
+        np.array([1, 2, 4]),
+        256,
+        True,
+    )[0]
+    np.testing.assert_allclose(tables @ np.arange(256), [10.8, 10.02, 10.1052])
+    expected = [
+        [0.03256581, 0.11021893, 0.04976057],
+        [0.05158604, 0.10334432, 0.03871955],
+        [0.05746672, 0.09220860, 0.03992473],
+    ]
+    np.testing.assert_allclose(tables[:, [5, 10, 15]], expected, atol=1e-8)
+
+
+def predictive(thinning, values, mixture, ceiling, n_draws=1):
+    draws = {
+        "alpha": np.tile([0.4, 0.3], (1, n_draws, 1)),
+        "_mixture": np.tile(mixture, (1, n_draws, 1, 1)),
+    }
+    state = {
+        "thinning": thinning,
+        "ceiling": ceiling,
+        "typical_count": 5.0,
+        "covariate_centres": np.empty(0),
+    }
+    return Predictive.of(Fit(draws, state), Observations.plain(np.array(values, float)))
+
+
+@thinnings
+@pytest.mark.parametrize(
+    ("ceiling", "n_draws", "tolerance"), [(60, 1, 1e-12), (900, 256, 3e-3)]
+)
+def test_two_steps_ahead_by_summing_over_the_first(
+    thinning, ceiling, n_draws, tolerance
+):
+    """A high ceiling forces simulation: 4,096 paths, of a pmf with an sd under 0.05."""
+    first = plain_step(thinning, [9, 14], [0.4, 0.3], MIXTURE, 90)
+    second = first @ [
+        plain_step(thinning, [y, 9], [0.4, 0.3], MIXTURE, 90) for y in range(90)
+    ]
+    forecast = predictive(thinning, [14, 9, np.nan, np.nan], MIXTURE, ceiling, n_draws)
+    tables = forecast.pmfs(np.array([2, 3]), np.random.default_rng(0), True)
+    for (_, masses), expected, atol in zip(
+        tables, (first, second), (1e-12, tolerance), strict=True
+    ):
+        np.testing.assert_allclose(masses[0, :30], expected[:30], atol=atol)
+    paths = forecast.paths(np.array([3]), 50_000, np.random.default_rng(0))[0]
+    np.testing.assert_allclose(
+        np.bincount(paths)[:30] / 50_000, second[:30], atol=4 * np.sqrt(0.1 / 50_000)
+    )
+
+
+@pytest.mark.parametrize("mixture", [MIXTURE, np.array([[1.0], [30_000.0], [200.0]])])
+def test_large_counts_keep_their_mean_and_variance_in_bins(mixture):
+    forecast = predictive(
+        NEGATIVE_BINOMIAL, [100_000, 100_000, np.nan], mixture, 300_000
+    )
+    edges, masses = next(forecast.pmfs(np.array([2]), np.random.default_rng(0), True))
+    law, innovation = (
+        CountLaw(masses[0], edges),
+        CountLaw(plain_innovation(mixture, 40_000)),
+    )
+    assert len(edges) < 1500
+    assert law.mean() == pytest.approx(70_000 + innovation.mean(), abs=1)
+    assert law.var() == pytest.approx(95_000 + innovation.var(), rel=0.01)

@@ -1,0 +1,142 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from skbayests import NGINARForecaster, NGINARPrior
+from skbayests.simulate import simulate_nginar
+from tests.forecasters import counts, covariates, forecast, small
+
+
+def assert_near(summary, truth):
+    rows = summary.loc[list(truth)]
+    assert (np.abs(rows["mean"] - list(truth.values())) < 4 * rows["sd"]).all()
+
+
+@pytest.mark.parametrize("thinning", ["negative_binomial", "poisson", "binomial"])
+def test_known_parameters_are_recovered(thinning):
+    y = simulate_nginar(1000, [0.4, 0.1, 0.2], 1.0, thinning=thinning, random_state=0)
+    summary = (
+        NGINARForecaster(3, thinning=thinning, n_draws=400, random_state=0)
+        .fit(y)
+        .summary()
+    )
+    assert_near(
+        summary,
+        {"alpha[1]": 0.4, "alpha[2]": 0.1, "alpha[3]": 0.2, "innovation_mean": 1},
+    )
+    assert summary.loc["alpha[1]", "sd"] < 0.04
+
+
+def test_a_two_humped_innovation_law_is_recovered():
+    pmf = 0.6 * stats.poisson.pmf(np.arange(60), 1) + 0.4 * stats.poisson.pmf(
+        np.arange(60), 15
+    )
+    y = simulate_nginar(1000, 0.2, pmf, random_state=0)
+    table = (
+        NGINARForecaster(n_draws=400, random_state=0).fit(y).innovation_pmf(0.99)[:25]
+    )
+    # The offspring blur the fine detail, but not the humps and the valley between them.
+    for part in (slice(0, 4), slice(4, 9), slice(9, 25)):
+        assert table["probability"][part].sum() == pytest.approx(
+            pmf[part].sum(), abs=4 * np.sqrt(0.25 / 1000)
+        )
+    assert ((table["lower"] < pmf[:25]) & (pmf[:25] < table["upper"])).mean() > 0.8
+
+
+@pytest.mark.parametrize("prior", ["scaled", "published"])
+def test_the_two_samplers_agree(prior):
+    y = simulate_nginar(60, [0.3, 0.2], 1.5, random_state=0)
+    fast, slow = (
+        NGINARForecaster(2, prior=prior, sampler=sampler, n_draws=n, random_state=0)
+        .fit(y)
+        .summary()
+        for sampler, n in (("collapsed", 4000), ("gibbs", 30_000))
+    )
+    errors = fast["sd"] * np.sqrt(1 / fast["ess_bulk"] + 1 / slow["ess_bulk"])
+    assert (
+        np.abs(fast[["mean", "sd"]] - slow[["mean", "sd"]]).max(axis=1) < 4 * errors
+    ).all()
+
+
+def test_every_draw_is_stationary():
+    alpha = (
+        NGINARForecaster(3, n_draws=300, random_state=0)
+        .fit(np.arange(60) ** 2 // 20)
+        .posterior_["alpha"]
+    )
+    assert alpha.min() > 0 and 0.9 < alpha.sum(axis=2).max() < 1
+
+
+def test_season_and_covariates_scale_the_mean():
+    X, rng = covariates(range(303)), np.random.default_rng(1)
+    mean = 4 * np.exp(0.6 * np.cos(2 * np.pi * np.arange(303) / 7.5) + 0.3 * X["price"])
+    forecaster = NGINARForecaster(sp=7.5, n_draws=200, random_state=0).fit(
+        rng.poisson(mean[:300]), X[:300]
+    )
+    assert_near(
+        forecaster.summary(),
+        {"coef[price]": 0.3, "coef[rain]": 0, "season[cos1]": 0.6, "season[sin2]": 0},
+    )
+    np.testing.assert_allclose(
+        forecast(forecaster, X=X[300:])[:, 0], mean[300:], rtol=0.2
+    )
+
+
+def test_an_absent_season_costs_almost_nothing():
+    y = counts(150)
+    plain, named = (
+        NGINARForecaster(sp=sp, n_draws=300, random_state=0)
+        .fit(y)
+        .predict_proba(range(1, 13))
+        for sp in (None, 12)
+    )
+    k = np.arange(25)
+    p, q = (np.hstack([law.pmf(x) for x in k]) for law in (plain, named))
+    assert (p * np.log(p / q)).sum(axis=1).mean() < 0.01
+
+
+def test_gaps_are_neither_zeros_nor_guesses():
+    y = simulate_nginar(500, 0.6, 4.0, random_state=0)
+    gapped = y.mask(np.random.default_rng(0).random(500) < 0.3)
+    summary = NGINARForecaster(n_draws=300, random_state=0).fit(gapped).summary()
+    assert_near(summary, {"alpha[1]": 0.6, "innovation_mean": 4})
+
+
+def test_binomial_thinning_forecasts_underdispersed_counts():
+    y = simulate_nginar(300, 0.8, [0.0, 0.5, 0.5], thinning="binomial", random_state=0)
+    mean, variance = forecast(
+        NGINARForecaster(thinning="binomial", random_state=0).fit(y), [1]
+    )[0]
+    assert mean == pytest.approx(0.8 * y.iloc[-1] + 1.5, abs=0.3)
+    assert variance == pytest.approx(0.16 * y.iloc[-1] + 0.25, rel=0.25)
+
+
+def test_counts_near_100_000():
+    y = simulate_nginar(200, 0.5, 50_000.0, random_state=0)
+    forecaster = NGINARForecaster(n_draws=200, random_state=0).fit(y)
+    assert_near(forecaster.summary(), {"alpha[1]": 0.5})
+    means, variances = forecast(forecaster, [1, 100]).T
+    np.testing.assert_allclose(means, [0.5 * y.iloc[-1] + 50_000, 100_000], atol=150)
+    np.testing.assert_allclose(variances, [125_000, 166_667], rtol=0.35)
+
+
+@pytest.mark.parametrize("sp", [None, 52.18])
+def test_influenza_does_not_explode(sp, shared_data):
+    y = pd.read_csv(shared_data / "counts" / "influenza.csv")["y"]
+    forecaster = small(NGINARForecaster, p=2, sp=sp).fit(y[: y.argmax() + 1])
+    upper = forecaster.predict_quantiles([1, 2, 52, 200], alpha=[0.99])
+    assert (upper < 5 * y.max()).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("options", "y", "message"),
+    [
+        ({"sampler": "gibbs", "sp": 4}, counts(), "sampler='collapsed'"),
+        ({"sampler": "gibbs"}, counts() * 100, "counts above 500"),
+        ({"prior": NGINARPrior(rate=-1)}, counts(), "rate must be"),
+    ],
+)
+def test_refusals(options, y, message):
+    with pytest.raises(ValueError, match=message):
+        NGINARForecaster(**options).fit(y)

@@ -1,0 +1,46 @@
+"""Small forecasters and a series that suits them all, for the shared tests."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skbayests import (
+    ABCMAForecaster,
+    AutoCountForecaster,
+    BayesARForecaster,
+    NGINARForecaster,
+)
+from skbayests.simulate import simulate_nginar
+
+COUNT_CLASSES = [NGINARForecaster, AutoCountForecaster]
+LINEAR_CLASSES = [BayesARForecaster, ABCMAForecaster]
+CLASSES = COUNT_CLASSES + LINEAR_CLASSES
+
+every_class = pytest.mark.parametrize("cls", CLASSES)
+count_classes = pytest.mark.parametrize("cls", COUNT_CLASSES)
+linear_classes = pytest.mark.parametrize("cls", LINEAR_CLASSES)
+
+
+def small(cls, **arguments):
+    size = {"n_simulations": 600} if cls is ABCMAForecaster else {"n_warmup": 30}
+    return cls(**{"n_draws": 40, "random_state": 0} | size | arguments)
+
+
+def counts(n=40, seed=0, index=None):
+    y = simulate_nginar(n, 0.4, 5.0, random_state=seed) + 1
+    return y if index is None else y.set_axis(index)
+
+
+def monthly(n=40, seed=0):
+    return counts(n, seed, pd.period_range("2020-01", periods=n, freq="M"))
+
+
+def covariates(index, seed=0):
+    values = np.random.default_rng(seed).normal(size=(len(index), 2))
+    return pd.DataFrame(values, index, ["price", "rain"])
+
+
+def forecast(forecaster, fh=(1, 2, 3), X=None):
+    """Means and variances, which together show any change in a forecast."""
+    law = forecaster.predict_proba(list(fh), X)
+    return np.hstack([law.mean(), law.var()])

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from skbayests.sampling import _chains
+from skbayests.sampling._chains import Run, carry_over, run_chains
+from tests.forecasters import every_class, forecast, monthly, small
+
+
+class Autoregression:
+    def __init__(self, memory, seed):
+        self.memory, self.rng, self.x, self.n_sweeps = (
+            memory,
+            np.random.default_rng(seed),
+            0.0,
+            0,
+        )
+
+    def warm_up(self, n_sweeps):
+        for _ in range(n_sweeps):
+            self.x = self.memory * self.x + self.rng.normal()
+        self.n_sweeps += n_sweeps
+
+    def draw(self, n_draws, thin):
+        return {"x": np.array([self.warm_up(thin) or self.x for _ in range(n_draws)])}
+
+
+@pytest.mark.parametrize(("memory", "extended"), [(0.0, False), (0.8, True)])
+def test_chains_run_on_only_if_they_must(memory, extended):
+    chains = [Autoregression(memory, seed) for seed in range(2)]
+    draws, (ess, r_hat) = run_chains(chains, Run(n_draws=1001, n_warmup=10))
+    assert draws["x"].shape == (2, 1001)
+    assert ess >= 400 and r_hat <= 1.01
+    assert (chains[0].n_sweeps > 1011) == extended
+
+
+@every_class
+def test_the_size_of_the_chunks_changes_nothing(cls, monkeypatch):
+    y = monthly().astype(float).mask(np.arange(40) == 9)
+    expected = forecast(small(cls, sp=4).fit(y))
+    monkeypatch.setattr(_chains, "_CHUNK_SECONDS", 0.0)
+    np.testing.assert_array_equal(forecast(small(cls, sp=4).fit(y)), expected)
+
+
+def test_carried_draws_follow_the_new_posterior():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(2, 40_000))
+    carried = carry_over({"x": x}, 0.5 * x, rng)["x"]  # N(0, 1) tilted to N(0.5, 1)
+    assert carried.shape == (2, 30_000)
+    assert carried.mean() == pytest.approx(0.5, abs=4 * np.sqrt(2 / carried.size))
+    assert carry_over({"x": x}, 3 * x, rng) is None

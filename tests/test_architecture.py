@@ -1,0 +1,53 @@
+"""Imports go one way, and the lower layers know nothing of pandas and sktime."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import skbayests
+
+PACKAGE = Path(skbayests.__file__).parent
+# Each part may import only from earlier rows.
+LAYERS = [
+    ["_optional", "_saving", "sampling", "datasets"],
+    ["distributions"],
+    ["base"],
+    ["linear"],
+    ["ar", "ma", "counts"],
+    ["simulate", "metrics"],
+    ["__init__"],
+    ["plotting"],
+]
+RANKS = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
+sources = pytest.mark.parametrize(
+    "path", sorted(x.relative_to(PACKAGE) for x in PACKAGE.rglob("*.py")), ids=str
+)
+
+
+def imports(path):
+    for node in ast.walk(ast.parse((PACKAGE / path).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+@sources
+def test_imports_go_one_way(path):
+    own = Path(path.parts[0]).stem
+    for name in (name for name in imports(path) if name[0] == "skbayests"):
+        other = name[1] if name[1] in RANKS else "__init__"
+        assert other == own or RANKS[other] < RANKS[own], name
+        if own == other == "counts" and len(path.parts) > 2:
+            assert name[2] == path.parts[1] or name[2].startswith("_"), name
+
+
+@sources
+def test_models_and_kernels_see_only_arrays(path):
+    if (
+        path.parts[0] in ("sampling", "linear", "ar", "ma", "counts")
+        and path.stem != "_forecaster"
+    ):
+        assert not {name[0] for name in imports(path)} & {"pandas", "sktime", "skpro"}
