@@ -12,6 +12,7 @@ from skbayests.sampling._types import Array
 
 _LANES = 64  # simulations side by side, so that the inner loops vectorise
 _LONGEST_AUTOREGRESSION = 240
+_FEWEST_LAGS = 8  # AIC stops too early for an efficient summary of a short series
 
 
 @routine
@@ -87,11 +88,15 @@ def most_lags(length: int, q: int) -> int:
 
 
 def durbin_lags(observed: Array, length: int, q: int) -> int:
-    """Return how many autocovariances to use, from the order that AIC picks."""
+    """Return how many autocovariances to use, from the order that AIC picks.
+
+    Each further lag adds noise to Durbin's estimate. The bias of a short
+    autoregression is harmless here, since the simulations share it.
+    """
     partials = np.empty(len(observed) - 1)
     _durbin(observed[None].copy(), partials, np.empty((1, 0)))
     aic = np.cumsum(np.append(0, length * np.log1p(-(partials**2)) + 2))
-    return min(int(1.5 * np.argmin(aic)) + 2 * q + 3, len(observed))
+    return min(max(int(np.argmin(aic)) + q + 2, _FEWEST_LAGS), len(observed))
 
 
 def summarise(statistic: str, autocovariances: Array, q: int) -> Array:
