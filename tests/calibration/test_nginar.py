@@ -11,6 +11,9 @@ from skbayests.sampling._types import Observations
 from tests.calibration.harness import assert_calibrated, assert_rejected
 
 N, ORDER = 22, 2
+# With the default of 1, a few trials have seasons that swing a hundredfold. So short a
+# series then has separate modes, and the chain stays in one.
+SEASON_SD = 0.5
 
 
 def innovation_summaries(mixture):
@@ -29,7 +32,7 @@ def simulate(prior, thinning, period, rng):
     sds = np.sqrt(prior.rate / rng.gamma(prior.shape, size=size))
     means = rng.normal(prior.location, np.sqrt(prior.kappa) * sds)
     columns, orders = Observations.plain(np.zeros(N), period).harmonics(6)
-    season = rng.normal(0, rng.lognormal(*LOG_SEASON_SCALE_PRIOR) / orders)
+    season = rng.normal(0, SEASON_SD * rng.lognormal(*LOG_SEASON_SCALE_PRIOR) / orders)
     factors = np.exp((columns @ season).clip(-8, 8))
     y = np.full(N, 2.0 * prior.location)
     for t in range(ORDER, N):
@@ -71,6 +74,7 @@ def trial(
         if gaps:
             truth["gap"], y[[7, 8, N - 2]] = y[N - 2], np.nan
         series = model.Series.build(Observations.plain(y, period), prior.coef_sd)
+        series.prior_sds[:] *= SEASON_SD
         quasi = fit_quasi(
             series.counts, ORDER, thinning, series.columns, series.prior_sds
         )

@@ -136,6 +136,18 @@ def build_problem(
         count_sd=quasi.count_sd,
         ceiling=3 * seen.max() + 30,
     )
+    # The axes are those of the cheap chain's target, so they allow for the priors.
+    fixed, ridges = (
+        constants[0],
+        np.append([8.0] * spec.order, (0.3 * series.prior_sds) ** -2),
+    )
+    drift = quasi.ridge + level * (np.arange(len(ridges)) < spec.order)
+    stiffness = (
+        count_components(prior.concentration) * prior.shape / (fixed.kappa * fixed.rate)
+    )
+    precisions, axes = np.linalg.eigh(
+        quasi.curvature + np.diag(ridges) + stiffness * np.outer(drift, drift)
+    )
     return Problem(
         constants,
         series.columns,
@@ -144,6 +156,7 @@ def build_problem(
         quasi.centre,
         quasi.gradient,
         quasi.curvature,
+        (axes / np.sqrt(np.maximum(precisions, 1))).T.copy(),
         quasi.ridge,
     )
 

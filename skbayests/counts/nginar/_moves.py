@@ -13,7 +13,7 @@ import numpy as np
 from skbayests.counts.nginar._augmentation import prior_location
 from skbayests.counts.nginar._state import Point, Problem, State
 from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT
-from skbayests.sampling._jit import inlined, routine
+from skbayests.sampling._jit import routine
 from skbayests.sampling._types import Array
 
 LOG_SEASON_SCALE_PRIOR = (math.log(0.1), 1.3)  # mean and sd
@@ -41,7 +41,7 @@ def log_mixture_prior(problem: Problem, point: Point) -> float:
     return total
 
 
-@inlined
+@routine
 def log_theta_prior(problem: Problem, theta: Array) -> float:
     """Return the log prior of θ and log τ."""
     constants, total = problem.constants[0], 0.0
@@ -62,36 +62,50 @@ def log_theta_prior(problem: Problem, theta: Array) -> float:
     return log_density - n_seasonal * theta[-1] - 0.5 * ((theta[-1] - mean) / sd) ** 2
 
 
-@inlined
-def _slope(problem: Problem, theta: Array, j: int) -> float:
-    total = problem.gradient[j]
-    for i in range(len(problem.centre)):
-        total -= problem.curvature[j, i] * (theta[i] - problem.centre[i])
-    return total
-
-
 @routine
 def _quasi_likelihood(problem: Problem, theta: Array) -> float:
-    total = 0.0
-    for j in range(len(problem.centre)):
-        total += (
-            0.5
-            * (theta[j] - problem.centre[j])
-            * (problem.gradient[j] + _slope(problem, theta, j))
-        )
+    centre, total = problem.centre, 0.0
+    for j in range(len(centre)):
+        slope = problem.gradient[j]
+        for i in range(len(centre)):
+            slope -= 0.5 * problem.curvature[j, i] * (theta[i] - centre[i])
+        total += slope * (theta[j] - centre[j])
     return total
 
 
 @routine
-def _rescale_season(
-    problem: Problem, theta: Array, log_factor: float, jointly: bool
-) -> int:
-    """Multiply τ, and the seasonal terms too if ``jointly``; return how many moved."""
-    first = problem.constants[0].order + problem.constants[0].n_covariates
-    theta[-1] += log_factor
-    for j in range(first, len(theta) - 1 if jointly else 0):
-        theta[j] *= math.exp(log_factor)
-    return (len(theta) - 1 - first) * jointly
+def _along_ridge(problem: Problem, theta: Array) -> float:
+    total = 0.0
+    for j in range(len(problem.ridge)):
+        total += problem.ridge[j] * theta[j]
+    return total
+
+
+@routine
+def _cheap_step(problem: Problem, theta: Array, kind: int, step: float) -> float:
+    """Take one of the cheap chain's steps, which ``-step`` undoes; return its Jacobian.
+
+    The kinds are: along a principal axis, since lags can be nearly collinear; one
+    element alone; τ alone; and τ with the seasonal terms.
+    """
+    constants, size = problem.constants[0], len(problem.centre)
+    first_seasonal = constants.order + constants.n_covariates
+    if kind < size:
+        for j in range(size):
+            theta[j] += step * problem.directions[kind, j]
+    elif kind < 2 * size:
+        j, precision = kind - size, 8.0
+        if j >= constants.order:
+            scale = math.exp(theta[-1]) if j >= first_seasonal else 1.0
+            precision = (scale * problem.prior_sds[j - constants.order]) ** -2
+        theta[j] += step / math.sqrt(precision + problem.curvature[j, j])
+    else:
+        theta[-1] += 0.15 * step
+        if kind % 2:
+            for j in range(first_seasonal, size):
+                theta[j] *= math.exp(0.15 * step)
+            return 0.15 * step * (size - first_seasonal)
+    return 0.0
 
 
 @routine
@@ -100,42 +114,35 @@ def propose_theta(
 ) -> float:
     """Move θ and the means in place; return the log ratio, or -inf if θ stayed."""
     constants, theta, size = problem.constants[0], point.theta, len(problem.centre)
-    first_seasonal, shift, moved = constants.order + constants.n_covariates, 0.0, False
-    prior, gain, reach = log_theta_prior(problem, theta), 0.0, 2.4 * min(effort, 1.0)
-    for j in range(size):
-        shift -= problem.ridge[j] * theta[j]
-    for _ in range(max(int(effort), 1)):
-        j = int(rng.random() * (size + 2 * (first_seasonal < size)))
-        step, change, log_jacobian = reach * rng.standard_normal(), 0.0, 0.0
-        if j < size:
-            precision = (
-                8.0
-                if j < constants.order
-                else problem.prior_sds[j - constants.order] ** -2
-            )
-            precision *= math.exp(-2 * theta[-1]) if j >= first_seasonal else 1.0
-            step /= math.sqrt(precision + problem.curvature[j, j])
-            change = step * (
-                _slope(problem, theta, j) - 0.5 * step * problem.curvature[j, j]
-            )
-            theta[j] += step
-        else:
-            step *= 0.15
-            change = -_quasi_likelihood(problem, theta)
-            log_jacobian = step * _rescale_season(problem, theta, step, j == size)
-            change += _quasi_likelihood(problem, theta)
-        proposed = log_theta_prior(problem, theta)
-        if change + proposed - prior + log_jacobian > -rng.standard_exponential():
-            prior, gain, moved = proposed, gain + change, True
-        elif j < size:
-            theta[j] -= step
-        else:
-            _rescale_season(problem, theta, -step, j == size)
-    for j in range(size):
-        shift += problem.ridge[j] * theta[j]
+    n_kinds = 2 * size + 4 * (constants.order + constants.n_covariates < size)
+    prior, moved = log_theta_prior(problem, theta), False
+    # Now and then a flatter guide, in case the true tails are heavier than its own.
+    trust = 0.15 if rng.random() < (0.1 if size == constants.order else 0.4) else 1.0
+    quasi = start = trust * _quasi_likelihood(problem, theta)
+    # The means' prior is quadratic in how far the shift takes them from its centre.
+    origin, location = _along_ridge(problem, theta), prior_location(problem, theta)
+    stiffness = pull = 0.0
     for c in range(point.mixture.shape[1]):
-        point.mixture[MEAN, c] += shift
-    return -gain if moved else -math.inf
+        precision = 1 / (constants.kappa * point.mixture[SD, c] ** 2)
+        stiffness += precision
+        pull += precision * (point.mixture[MEAN, c] - location)
+    for _ in range(max(int(effort), 1)):
+        kind = int(rng.random() * n_kinds)
+        step = 2.4 * min(effort, 1.0) * rng.standard_normal()
+        log_jacobian = _cheap_step(problem, theta, kind, step)
+        new_prior = log_theta_prior(problem, theta)
+        drift = _along_ridge(problem, theta) - origin
+        drift -= prior_location(problem, theta) - location
+        new_quasi = trust * _quasi_likelihood(problem, theta)
+        new_quasi -= drift * (pull + 0.5 * stiffness * drift)
+        gain = new_quasi + new_prior - quasi - prior + log_jacobian
+        if gain > -rng.standard_exponential():
+            prior, quasi, moved = new_prior, new_quasi, True
+        else:
+            _cheap_step(problem, theta, kind, -step)
+    for c in range(point.mixture.shape[1]):
+        point.mixture[MEAN, c] += _along_ridge(problem, theta) - origin
+    return start - quasi if moved else -math.inf
 
 
 @routine

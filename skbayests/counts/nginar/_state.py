@@ -49,6 +49,7 @@ class Problem(NamedTuple):
     centre: Array  # (p + k,): where the quasi-likelihood of θ is expanded
     gradient: Array  # (p + k,)
     curvature: Array  # (p + k, p + k)
+    directions: Array  # (p + k, p + k): steps of one sd along its principal axes
     ridge: Array  # (p + k,): how the innovations' mean moves with θ
 
 
