@@ -27,6 +27,7 @@ from skbayests.sampling._pacf import to_coefficients, to_partials
 from skbayests.sampling._types import Array, Arrays, Fit, Observations
 
 _N_IMPORTANCE_DRAWS = 256
+_TAG = np.dtype([("noise", np.int64), ("variance", float)])  # of one simulation
 
 
 @dataclass(frozen=True)
@@ -188,14 +189,13 @@ class Candidate:
         return recipe, observed[0, : recipe.n_lags]
 
     def _discrepancy(self, ma: Array) -> tuple[Array, Array]:
+        """Return the summaries' differences from the data's, and a tag for each."""
         spec, unit = self.spec, self.regression.unit
-        gaps, labels = (
-            np.empty((len(ma), self.n_statistics)),
-            np.empty(len(ma), np.int64),
-        )
+        gaps, tags = np.empty((len(ma), self.n_statistics)), np.empty(len(ma), _TAG)
         for first in range(0, len(ma), self.simulator.batch_size):
             rows = slice(first, first + self.simulator.batch_size)
-            simulated, labels[rows] = self.simulator(ma[rows])
+            simulated, tags["noise"][rows] = self.simulator(ma[rows])
+            tags["variance"][rows] = simulated[:, 0]
             if spec.statistic == "acovf" and spec.sigma is None:  # match the variance
                 simulated *= self.observed[0] / simulated[:, :1]
             elif spec.statistic == "acovf" and spec.sigma is not None:
@@ -206,7 +206,7 @@ class Candidate:
             self.tick(len(simulated))
         return (gaps - self.target) * (
             unit**2 if spec.statistic == "acovf" else 1
-        ), labels
+        ), tags
 
     def _conditional(self, ma: Array) -> Conditional:
         regression, spec = self.regression, self.spec
@@ -246,35 +246,42 @@ class Candidate:
             terms.append(likelihood + log_weights + self._log_prior(q))
         return special.logsumexp(terms)
 
+    def _accepted(self) -> tuple[Array, ...]:
+        """Return the coefficients, orders, weights and tags of all accepted draws."""
+        found, lowest = self.samples.items(), self.spec.orders[0]
+        ma = abc.to_ma(np.vstack([self._padded(x.points) for _, x in found])) + 0.0
+        orders = np.concatenate([np.full(len(x.points), q) for q, x in found])
+        weights = np.concatenate([x.weights / x.weights.sum() for _, x in found])
+        weights *= self.order_chances[orders - lowest]
+        tags = np.concatenate([x.noise_labels for _, x in found])
+        # Draws that share a noise series go side by side, where the ESS sees them.
+        by_noise = np.argsort(tags["noise"], kind="stable")
+        return tuple(values[by_noise] for values in (ma, orders, weights, tags))
+
     def draw(self, size: int) -> Arrays:
         """Return equally weighted draws, in the data's units."""
-        spec, unit, found = self.spec, self.regression.unit, self.samples.items()
-        points = np.vstack([self._padded(x.points) for _, x in found])
-        orders = np.concatenate([np.full(len(x.points), q) for q, x in found])
-        weights = np.concatenate(
-            [
-                x.weights / x.weights.sum() * self.order_chances[q - spec.orders[0]]
-                for q, x in found
-            ]
-        )
-        # Draws that share a noise series go side by side, where the ESS sees them.
-        by_noise = np.argsort(
-            np.concatenate([x.noise_labels for _, x in found]), kind="stable"
-        )
-        picks = by_noise[_resample(weights[by_noise], size, self.rng)]
-        ma = abc.to_ma(points[picks]) + 0.0
-        conditional = self._conditional(ma)
+        spec, prior, unit = self.spec, self.prior, self.regression.unit
+        ma, orders, weights, tags = self._accepted()
+        gamma = None
+        if spec.sigma is None and prior.sigma_shape and prior.sigma_rate:
+            gamma = float(prior.sigma_shape), float(prior.sigma_rate)
+        # The paper's coarser draws of θ fit worse than the data allow, so their
+        # residuals would overstate σ. Their σ matches the series' variance instead.
+        exact = gamma is None and spec.statistic == "durbin" and spec.refines
+        if spec.adjust and not exact:  # these are no longer the simulated θ
+            tags = self._discrepancy(ma)[1]
+        sd, unit_sds = max(math.sqrt(self.observed[0]), 1e-3), np.sqrt(tags["variance"])
+        if gamma is not None:
+            weights *= two_step.chances_of_a_match(unit * sd / unit_sds, *gamma)
+        picks = _resample(weights, size, self.rng)
+        ma, conditional = ma[picks], self._conditional(ma[picks])
         if spec.sigma is not None:
             sigma = np.full(size, spec.sigma / unit)
-        elif self.prior.sigma_shape is None or self.prior.sigma_rate is None:
-            sigma = conditional.draw_sigma(self.rng)
+        elif gamma is not None and spec.tolerance is not None:
+            search = unit_sds[picks], unit * sd, gamma, spec.n_simulations, self.rng
+            sigma = two_step.draw_within(spec.tolerance, *search) / unit
         else:
-            prior = float(self.prior.sigma_shape), float(self.prior.sigma_rate)
-            sd, budget = unit * math.sqrt(self.observed[0]), spec.n_simulations
-            sigma = two_step.draw_sigma(
-                self.simulator, ma, sd, prior, spec.tolerance, budget, self.rng
-            )
-            sigma /= unit
+            sigma = conditional.draw_sigma(self.rng) if exact else sd / unit_sds[picks]
         coefficients = conditional.draw_coefficients(sigma, self.rng)
         has_intercept = any(spec.intercepts[d] for d in spec.differences)
         d = np.full(size, self.d)

@@ -16,7 +16,7 @@ class MAPrior(BasePrior):
     sigma_shape, sigma_rate : float, optional
         Given together, they make 1/σ gamma with this shape and rate, and σ is then
         estimated by a second round of ABC on the standard deviation, as in the
-        paper. By default σ has a nearly scale-free prior and an exact conditional.
+        paper. By default σ has a nearly scale-free prior.
     intercept_scale : float, default=3.0
         The prior sd of the intercept, as a multiple of the spread of the
         differenced series.

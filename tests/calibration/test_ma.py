@@ -11,6 +11,7 @@ from skbayests import MAPrior
 from skbayests.linear._regression import log_model_prior
 from skbayests.ma import _abc as abc
 from skbayests.ma import _two_step as two_step
+from skbayests.ma._conditional import Conditional
 from skbayests.ma._model import Specification, sample
 from skbayests.sampling._chains import Run
 from skbayests.sampling._types import Observations
@@ -54,6 +55,13 @@ def skip_the_adjustment(patch):
     patch.setattr(abc, "adjusted", lambda points, discrepancies: points)
 
 
+def plug_in_the_regression(patch):
+    draw = Conditional.draw_coefficients
+    patch.setattr(
+        Conditional, "draw_coefficients", lambda self, s, rng: draw(self, 0 * s, rng)
+    )
+
+
 def use_the_printed_region(patch):
     draw_prior = abc.draw_prior
 
@@ -70,10 +78,9 @@ def drop_the_evidence(patch):
     patch.setattr(abc, "Sample", lambda *parts: sample_class(*parts[:3], 0.0))
 
 
-def plug_in_the_wrong_sd(patch):
-    draw_sigma = two_step.draw_sigma
+def misweigh_sigma(patch):
     patch.setattr(
-        two_step, "draw_sigma", lambda s, ma, *rest: draw_sigma(s, 0 * ma, *rest)
+        two_step, "chances_of_a_match", lambda sigmas, shape, rate: sigmas**10
     )
 
 
@@ -82,7 +89,7 @@ CASES = {
     "rounds": ({"orders": range(2, 3)}, skip_the_adjustment),
     "covariates and gaps": (
         {"orders": range(1, 2), "d": 1, "extras": True},
-        skip_the_adjustment,
+        plug_in_the_regression,
     ),
     "model choice": ({"orders": range(3)}, drop_the_evidence),
     "rejection, direct": (
@@ -90,8 +97,8 @@ CASES = {
         use_the_printed_region,
     ),
     "two steps": (
-        {"orders": range(1, 2), "prior": MAPrior.published(), **PAPER},
-        plug_in_the_wrong_sd,
+        {"orders": range(1, 2), "prior": MAPrior(sigma_shape=6, sigma_rate=5), **PAPER},
+        misweigh_sigma,
     ),
 }
 

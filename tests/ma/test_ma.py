@@ -61,6 +61,7 @@ PAPER = {"adjust": False, "n_simulations": 100_000, "random_state": 0}
     [
         {"statistic": "acf"},
         {"statistic": "acovf"},
+        {"statistic": "acf", "prior": "published"},
         {"statistic": "acovf", "sigma": 1.5},
         {"statistic": "acf", "tolerance": 0.01, "prior": "published"},
         {"statistic": "acf", "tolerance": 0.05, "adjust": True},
@@ -89,7 +90,6 @@ def test_a_tolerance_that_few_meet_keeps_those():
             1e6,
             r"sigma .* closest came within \d",
         ),
-        ({"prior": "published"}, 2287, "prior on sigma does not reach"),
         ({"prior": MAPrior(sigma_shape=2)}, 1, "both sigma_shape and sigma_rate"),
     ],
 )
