@@ -167,9 +167,9 @@ def _time_labels(index: pd.Index, name: str) -> pd.Index:
     if all(_is_whole(label) for label in labels):
         return pd.Index(np.array(labels, np.int64), name=index.name)
     if all(isinstance(label, datetime.date | np.datetime64) for label in labels):
-        offsets = {pd.Timestamp(label).tzinfo for label in labels}
-        utc = len(offsets) > 1 and None not in offsets
-        if utc or len(offsets) == 1:
+        zones = {str(pd.Timestamp(label).tzinfo) for label in labels}
+        utc = len(zones) > 1 and "None" not in zones
+        if utc or len(zones) == 1:
             return pd.to_datetime(labels, utc=utc).rename(index.name)
     inferred = pd.Index(labels, name=index.name)
     if isinstance(inferred, _TIME_INDEXES):

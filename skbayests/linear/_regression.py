@@ -148,8 +148,8 @@ def looks_integrated(data: Observations) -> bool:
     root = (before @ after) / (before @ before)
     errors = after - root * before
     standard_error = np.sqrt((errors @ errors) / (len(errors) - 2) / (before @ before))
-    # A random walk passes 3.4 standard errors once in a hundred times.
-    return bool(root > 0.7 and 1 - root <= 3.4 * standard_error + 1e-9)
+    # A random walk passes 3.2 standard errors once in fifty times.
+    return bool(root > 0.8 and 1 - root <= 3.2 * standard_error + 1e-9)
 
 
 def _present(values: Array) -> Array:

@@ -21,7 +21,7 @@ from scipy import special
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes
 from skbayests.sampling._types import Array
 
-# From coefficients to (summary less the observed one, label of the noise).
+# From coefficients to (summary less the observed one, the caller's tag for the draw).
 Discrepancy = Callable[[Array], tuple[Array, Array]]
 
 _MOST_PILOT_ROUNDS = 6
@@ -36,7 +36,7 @@ class Sample:
 
     points: Array
     weights: Array
-    noise_labels: Array
+    tags: Array
     log_evidence: float
 
 
@@ -137,7 +137,7 @@ def _round(
     rng: np.random.Generator,
 ) -> Sample:
     points = draw_prior(size, q, rng) if proposal is None else proposal.draw(size, rng)
-    discrepancies, labels = discrepancy(to_ma(points))
+    discrepancies, tags = discrepancy(to_ma(points))
     cloud = Normal.around(discrepancies, np.ones(size), 1.0)
     distances = (cloud.whiten(discrepancies) ** 2).sum(axis=1)
     kept = np.argpartition(distances, n_kept - 1)[:n_kept]
@@ -156,7 +156,7 @@ def _round(
     weights = np.exp(log_weights - top)
     weights = np.minimum(weights, math.sqrt(n_kept) * weights.mean())  # Ionides (2008)
     return Sample(
-        points, weights, labels[kept], log_density + top + math.log(weights.mean())
+        points, weights, tags[kept], log_density + top + math.log(weights.mean())
     )
 
 
@@ -176,10 +176,10 @@ def reject(
         size = min(20_000, n_simulations - first)
         order = rng.integers(orders[0], top + 1, size)
         points = draw_prior(size, top, rng) * (np.arange(top) < order[:, None])
-        discrepancies, labels = discrepancy(to_ma(points))
+        discrepancies, tags = discrepancy(to_ma(points))
         distances = np.linalg.norm(discrepancies, axis=1)
         closest = min(closest, distances.min())
-        batch = [distances, order, points, discrepancies, labels]
+        batch = [distances, order, points, discrepancies, tags]
         kept = (
             [np.concatenate(pair) for pair in zip(kept, batch, strict=True)]
             if kept
@@ -193,7 +193,7 @@ def reject(
         kept = [values[near[:n_draws]] for values in kept]
         if tolerance is not None and len(kept[0]) == n_draws:
             break
-    _, order, points, discrepancies, labels = kept
+    _, order, points, discrepancies, tags = kept
     if len(order) < min(_LEAST_ACCEPTED, n_draws):
         raise ValueError(
             f"Only {len(order)} of {n_simulations:,} simulations came within the "
@@ -204,5 +204,5 @@ def reject(
     for q in np.unique(order).tolist():
         own, rows = points[order == q, :q], order == q
         own = adjusted(own, discrepancies[rows]) if adjust else own
-        samples[q] = Sample(own, np.ones(len(own)), labels[rows], math.log(len(own)))
+        samples[q] = Sample(own, np.ones(len(own)), tags[rows], math.log(len(own)))
     return samples

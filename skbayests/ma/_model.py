@@ -137,11 +137,9 @@ class Candidate:
         if spec.direct:
             self.simulator = DirectSimulator(recipe, rng)
         else:
-            size = min(
-                spec.n_simulations,
-                run.n_draws * (2 if recipe.length < 2000 else 1),
-                10_000,
-            )
+            # A long series' bank is most of the cost, so it is just big enough.
+            size = int(run.n_draws * (2 if recipe.length < 2000 else 1.25))
+            size = min(size, spec.n_simulations, 10_000)
             self.simulator = GramSimulator(recipe, size, rng, count_threads(run.n_jobs))
         budget = spec.n_simulations, run.n_draws
         if spec.refines:
@@ -253,7 +251,7 @@ class Candidate:
         orders = np.concatenate([np.full(len(x.points), q) for q, x in found])
         weights = np.concatenate([x.weights / x.weights.sum() for _, x in found])
         weights *= self.order_chances[orders - lowest]
-        tags = np.concatenate([x.noise_labels for _, x in found])
+        tags = np.concatenate([x.tags for _, x in found])
         # Draws that share a noise series go side by side, where the ESS sees them.
         by_noise = np.argsort(tags["noise"], kind="stable")
         return tuple(values[by_noise] for values in (ma, orders, weights, tags))

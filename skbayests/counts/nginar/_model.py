@@ -128,7 +128,7 @@ def build_problem(
         level=level,
         kappa=max(seen.var(ddof=1), 0.01) if prior.kappa == "variance" else prior.kappa,
         shape=prior.shape,
-        rate=prior.shape * quasi.innovation_variance
+        rate=0.4 * prior.shape * quasi.innovation_variance
         if prior.rate == "scaled"
         else prior.rate,
         persistence=persistences.get(str(prior.persistence), prior.persistence),

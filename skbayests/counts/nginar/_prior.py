@@ -15,16 +15,17 @@ class NGINARPrior(BasePrior):
 
     Parameters
     ----------
-    concentration : float, default=0.5
+    concentration : float, default=1.0
         That of the Dirichlet process. More of it favours more components.
     location : float, "innovations" or "series", default="innovations"
         "innovations" is the mean that the series leaves for them, given α.
         "series" is the series' own mean.
     kappa : float or "variance", default=1.0
         κ. "variance" is the variance of the series.
-    shape : float, default=1.5
+    shape : float, default=2.0
     rate : float or "scaled", default="scaled"
-        "scaled" is ``shape`` times a robust estimate of the innovations' variance.
+        "scaled" is 0.4 times ``shape`` times a robust estimate of the innovations'
+        variance. The spread of the components' means supplies the rest of it.
     persistence : float, "auto" or "flat", default="auto"
         Σα is Beta(``persistence``, 1), and is split uniformly among the lags. "flat"
         is p, which makes α uniform on Σα < 1. "auto" is p but at most 2, so that a
@@ -43,10 +44,10 @@ class NGINARPrior(BasePrior):
     def __init__(
         self,
         *,
-        concentration: float = 0.5,
+        concentration: float = 1.0,
         location: float | str = "innovations",
         kappa: float | str = 1.0,
-        shape: float = 1.5,
+        shape: float = 2.0,
         rate: float | str = "scaled",
         persistence: float | str = "auto",
         coef_sd: float = 0.5,
@@ -64,7 +65,6 @@ class NGINARPrior(BasePrior):
     def published(cls) -> Self:
         """Return the paper's prior. It leaves the concentration and α's prior open."""
         return cls(
-            concentration=1.0,
             location="series",
             kappa="variance",
             shape=0.5,
