@@ -48,6 +48,7 @@ def one_draw(ar, ma, d):
 )
 @pytest.mark.parametrize("d", [0, 1, 2])
 @pytest.mark.parametrize("gaps", [[], [1, 6, 7], [4, 10]])
+@pytest.mark.kernels
 def test_filter_and_paths_against_a_dense_gaussian(ar, ma, d, gaps):
     rng = np.random.default_rng(0)
     values, X = np.append(rng.normal(size=12), [np.nan] * 4), rng.normal(size=(16, 1))
@@ -183,6 +184,7 @@ def test_auto_finds_the_differences_and_the_order(cls, d):
     assert 0.3 < chances.max() < 1  # it averages, and does not pick
 
 
+@pytest.mark.kernels
 @settings(max_examples=40)
 @given(st.data())
 def test_options_work_together(data):

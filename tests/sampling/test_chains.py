@@ -33,6 +33,7 @@ def test_chains_run_on_only_if_they_must(memory, extended):
     assert (chains[0].n_sweeps > 1011) == extended
 
 
+@pytest.mark.kernels
 @every_class
 def test_the_size_of_the_chunks_changes_nothing(cls, monkeypatch):
     y = monthly().astype(float).mask(np.arange(40) == 9)

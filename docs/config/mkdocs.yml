@@ -1,0 +1,39 @@
+site_name: skbayests
+docs_dir: ..
+site_dir: ../../site
+exclude_docs: config/
+nav:
+  - index.md
+  - tutorial.md
+  - choosing.md
+  - Models:
+      - models/auto-count.md
+      - models/nginar.md
+      - models/ar.md
+      - models/ma.md
+  - Use:
+      - backtests.md
+      - diagnostics.md
+      - plots.md
+      - input.md
+      - production.md
+  - Evidence:
+      - papers.md
+      - benchmarks/counts.md
+      - benchmarks/m3.md
+      - benchmarks/speed.md
+  - architecture.md
+  - reference.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [../..]
+          options:
+            docstring_style: numpy
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            heading_level: 3
+            filters: ["!^_", "!^get_test_params$"]

@@ -1,0 +1,87 @@
+"""Backtest each forecaster on a real series, beside a naive forecast.
+
+Every fold refits from scratch, and forecasts the next three periods. The first run
+also compiles the samplers, which later runs load from disk.
+"""
+
+import time
+import warnings
+from typing import Any
+
+import pandas as pd
+from sktime.datasets import load_PBS_dataset, load_shampoo_sales
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.naive import NaiveForecaster
+from sktime.performance_metrics.forecasting.probabilistic import (
+    CRPS,
+    EmpiricalCoverage,
+    LogLoss,
+)
+from sktime.split import ExpandingWindowSplitter
+
+from skbayests import (
+    ABCMAForecaster,
+    AutoCountForecaster,
+    BayesARForecaster,
+    NGINARForecaster,
+)
+from skbayests.datasets import load_shanghai_port
+
+
+def backtest(forecaster: Any, y: pd.Series, cv: Any) -> dict[str, float]:
+    """Return the mean scores over the folds, and the seconds that a fold takes."""
+    first = y[: cv.initial_window]
+    CRPS()(
+        first[-1:], forecaster.clone().fit(first[:-1]).predict_proba([1])
+    )  # compiles
+    scoring = [CRPS(), LogLoss(), EmpiricalCoverage(coverage=0.9)]
+    began = time.perf_counter()
+    folds = evaluate(forecaster, cv, y, scoring=scoring, error_score="raise")
+    return {
+        "CRPS": folds["test_CRPS"].mean(),
+        "log score": folds["test_LogLoss"].mean(),
+        "90% coverage": folds["test_EmpiricalCoverage"].mean(),
+        "seconds a fold": (time.perf_counter() - began) / len(folds),
+    }
+
+
+def main() -> None:
+    """Run the backtests, and print a table for each series."""
+    studies = [
+        (
+            "Monthly prescriptions (PBS)",
+            load_PBS_dataset(),
+            ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=100, step_length=5),
+            [NGINARForecaster(p=2), AutoCountForecaster(sp=12)],
+        ),
+        (
+            "Yearly container traffic (Shanghai port)",
+            load_shanghai_port(),
+            ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=18),
+            [BayesARForecaster(p=2, d=2, log=True)],
+        ),
+        (
+            "Monthly shampoo sales",
+            load_shampoo_sales(),
+            ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=20),
+            [ABCMAForecaster(q=2, d=1, log=True)],
+        ),
+    ]
+    for title, y, cv, forecasters in studies:
+        print(f"\n{title}: {len(y)} values, {cv.get_n_splits(y)} folds")
+        rows = {}
+        seeded = [forecaster.set_params(random_state=0) for forecaster in forecasters]
+        for forecaster in [*seeded, NaiveForecaster()]:
+            name = type(forecaster).__name__
+            print(f"  running {name} ...", flush=True)
+            with warnings.catch_warnings(record=True) as caught:
+                rows[name] = backtest(forecaster, y, cv)
+            if caught:
+                print(f"  {len(caught)} warnings; the first: {caught[0].message}")
+        print(pd.DataFrame(rows).T.round(3).to_string())
+    print("\nLower CRPS and log scores are better. Coverage should be near 0.9, or")
+    print("above it for counts, whose intervals include both whole-number ends.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+"""Write the fixtures of the current format: ``python -m tests.saved.make``.
+
+Run it once for each new format. The fixtures of a released format never change.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from skbayests import (
+    ABCMAForecaster,
+    ARPrior,
+    AutoCountForecaster,
+    BayesARForecaster,
+    MAPrior,
+    NGINARForecaster,
+    NGINARPrior,
+)
+from skbayests._saving import FORMAT
+from tests.forecasters import counts, covariates, monthly, small
+
+X = covariates(monthly(43).index)
+
+
+def objects():
+    gapped = monthly().astype(float).mask(np.arange(40) == 38)
+    dated = counts(index=pd.date_range("2021-03-01", periods=40, tz="Europe/Berlin"))
+    panel = pd.concat({"a": monthly(20), "b": monthly(25)}).to_frame()
+    robust = {"errors": "student_t", "outliers": True, "prior": ARPrior(), "sp": 4}
+    forecasters = {
+        "nginar": small(NGINARForecaster, n_draws=10).fit(dated),
+        "nginar_seasonal": small(
+            NGINARForecaster, p=2, sp=4, n_draws=10, prior=NGINARPrior()
+        ).fit(gapped, X),
+        "auto_count": small(AutoCountForecaster, sp=4, n_draws=10).fit(gapped, X),
+        "ar": small(BayesARForecaster, p="auto", d="auto", n_draws=10, **robust).fit(
+            gapped, X
+        ),
+        "ar_panel": small(BayesARForecaster, n_draws=10).fit(panel, fh=[1, 2]),
+        "ma": small(ABCMAForecaster, d=1, log=True, n_draws=10, prior=MAPrior()).fit(
+            counts()
+        ),
+    }
+    laws = {
+        "count_distribution": forecasters["nginar"].predict_proba([1]),
+        "normal_mixture": forecasters["ar_panel"].predict_proba(),
+        "log_normal_mixture": forecasters["ma"].predict_proba([1]),
+    }
+    return forecasters | laws
+
+
+def reading(saved):
+    """What must not change: a forecast's mean and variance, and the draws' means."""
+    if not hasattr(saved, "predict_proba"):
+        return np.concatenate([np.ravel(saved.mean()), np.ravel(saved.var())])
+    needs_X = any("coef" in str(name) for name in saved.summary().index)
+    law = saved.predict_proba([1], X if needs_X else None)
+    return np.concatenate([reading(law), saved.summary()["mean"]])
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent / f"format_{FORMAT}"
+    folder.mkdir()
+    for name, saved in objects().items():
+        pair = pickle.dumps(saved, protocol=4), reading(saved).tolist()
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(pair, protocol=4))

@@ -1,0 +1,105 @@
+import io
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sktime.base import load
+
+from skbayests import BayesARForecaster, _saving
+from tests.base.test_labels import GRIDS
+from tests.forecasters import counts, every_class, monthly, small
+from tests.saved.make import objects, reading
+
+FIXTURES = sorted(Path(__file__).parent.glob("format_*/*.pickle"))
+
+
+def test_the_current_format_has_fixtures():
+    assert (
+        len([x for x in FIXTURES if x.parent.name == f"format_{_saving.FORMAT}"]) >= 9
+    )
+
+
+@pytest.mark.parametrize("path", FIXTURES, ids=lambda x: f"{x.parent.name}/{x.stem}")
+def test_released_formats_still_open(path):
+    stored, expected = pickle.loads(path.read_bytes())
+    saved = pickle.loads(stored)
+    np.testing.assert_allclose(reading(saved), expected, rtol=1e-6)
+    if path.stem in ("nginar", "ma"):
+        cutoff = saved.cutoff[0]
+        assert saved.update([9]).cutoff[0] > cutoff
+
+
+def test_everything_opens_in_a_new_process_with_equal_forecasts(tmp_path):
+    saved = objects()
+    for name, item in saved.items():
+        item.save(tmp_path / name)
+    (tmp_path / "all").write_bytes(pickle.dumps(saved))
+    code = f"""
+import pathlib, pickle
+from sktime.base import load
+from tests.saved.make import reading
+folder = pathlib.Path({str(tmp_path)!r})
+for name, item in pickle.loads((folder / "all").read_bytes()).items():
+    print(reading(item).tolist(), reading(load(folder / f"{{name}}.zip")).tolist())
+"""
+    root = Path(__file__).parents[2]
+    lines = subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True)
+    assert lines.splitlines() == [
+        f"{x} {x}" for x in (reading(y).tolist() for y in saved.values())
+    ]
+
+
+def test_a_pickle_names_only_public_classes_and_numpy():
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module.startswith("numpy") or (
+                module.startswith("skbayests") and name in public
+            ), (module, name)
+            return super().find_class(module, name)
+
+    saved = objects()
+    public = {type(x).__name__ for x in saved.values()} | {
+        "ARPrior",
+        "MAPrior",
+        "NGINARPrior",
+    }
+    assert Recorder(io.BytesIO(pickle.dumps(saved))).load().keys() == saved.keys()
+
+
+@pytest.mark.parametrize("name", [*GRIDS, "holidays"])
+def test_labels_survive(name):
+    calendar = pd.offsets.CustomBusinessDay(holidays=["2021-01-06", "2021-03-02"])
+    grid = GRIDS.get(name, pd.date_range("2021-01-04", periods=43, freq=calendar))
+    forecaster = small(BayesARForecaster).set_config(remember_data=True)
+    forecaster.fit(counts(index=grid[:40]), fh=[-1, 1, 2])
+    pd.testing.assert_series_equal(
+        load(forecaster.save()).predict(), forecaster.predict()
+    )
+
+
+@every_class
+def test_a_loaded_forecaster_updates_as_the_original(cls):
+    forecaster = small(cls).fit(monthly()[:39])
+    loaded = pickle.loads(pickle.dumps(forecaster))
+    np.testing.assert_array_equal(
+        reading(loaded.update(monthly())), reading(forecaster.update(monthly()))
+    )
+
+
+@every_class
+def test_a_default_fit_pickles_to_under_a_megabyte(cls):
+    assert len(pickle.dumps(cls(random_state=0).fit(counts(200)))) < 1e6
+
+
+def test_a_newer_format_is_refused(monkeypatch):
+    forecaster = small(BayesARForecaster).fit(counts())
+    for saved in (forecaster, forecaster.predict_proba([1])):
+        with monkeypatch.context() as patch:
+            patch.setattr(_saving, "FORMAT", _saving.FORMAT + 1)
+            stored = pickle.dumps(saved)
+        with pytest.raises(ValueError, match="newer skbayests.*Upgrade"):
+            pickle.loads(stored)
