@@ -10,6 +10,7 @@ from skbayests import (
     BayesARForecaster,
     NGINARForecaster,
 )
+from skbayests.sampling._types import Observations
 from skbayests.simulate import simulate_nginar
 
 COUNT_CLASSES = [NGINARForecaster, AutoCountForecaster]
@@ -44,3 +45,8 @@ def forecast(forecaster, fh=(1, 2, 3), X=None):
     """Means and variances, which together show any change in a forecast."""
     law = forecaster.predict_proba(list(fh), X)
     return np.hstack([law.mean(), law.var()])
+
+
+def observations(values, period=None):
+    """Values with no covariates, as a model sees them."""
+    return Observations(np.asarray(values, float), np.empty((len(values), 0)), period)

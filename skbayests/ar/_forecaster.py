@@ -9,7 +9,7 @@ from skbayests.ar._model import Specification, sample
 from skbayests.ar._prior import ARPrior
 from skbayests.base._arguments import check_choice, check_integer
 from skbayests.linear._forecaster import LinearForecaster
-from skbayests.sampling._chains import Run
+from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState
 from skbayests.sampling._types import Fit, Observations
 

@@ -10,9 +10,10 @@ from skbayests.ar import _kernel, _state
 from skbayests.ar._prior import ARPrior
 from skbayests.ar._state import Dynamics, Latents, Problem
 from skbayests.linear._regression import Regression, log_model_prior, shortness
-from skbayests.sampling._chains import Run, run_chains
+from skbayests.sampling._chains import run_chains
 from skbayests.sampling._jit import record
 from skbayests.sampling._pacf import to_coefficients, to_partials, uniform_region_shapes
+from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays, Fit, Observations
 
 _WEAK_DF = 0.1

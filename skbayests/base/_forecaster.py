@@ -17,7 +17,7 @@ from skbayests.base._public import all_or_nothing
 from skbayests.base._series import SeriesForecaster
 from skbayests.base._summary import summarise, to_arviz
 from skbayests.distributions._cellwise import CellwiseDistribution, Law
-from skbayests.sampling._chains import progress_bar
+from skbayests.sampling._run import progress_bar
 from skbayests.sampling._seeds import RandomState, draw_seed
 from skbayests.sampling._types import Arrays, visible
 

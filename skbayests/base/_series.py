@@ -16,7 +16,7 @@ from skbayests.base._arguments import (
 from skbayests.base._history import History, check_magnitudes
 from skbayests.base._public import PublicForecaster
 from skbayests.distributions._cellwise import Law
-from skbayests.sampling._chains import Run
+from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import FORECASTING, stream
 from skbayests.sampling._types import Array, Fit, Observations
 

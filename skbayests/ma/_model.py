@@ -21,9 +21,10 @@ from skbayests.ma._contrasts import Contrasts
 from skbayests.ma._prior import MAPrior
 from skbayests.ma._simulation_kernels import sample_autocovariances
 from skbayests.ma._simulators import DirectSimulator, GramSimulator, Recipe, Simulator
-from skbayests.sampling._chains import Run, count_threads, progress_bar
 from skbayests.sampling._diagnostics import worst
 from skbayests.sampling._pacf import to_coefficients, to_partials
+from skbayests.sampling._resampling import resample
+from skbayests.sampling._run import Run, progress_bar
 from skbayests.sampling._types import Array, Arrays, Fit, Observations
 
 _N_IMPORTANCE_DRAWS = 256
@@ -95,20 +96,14 @@ def _pool(
     """Draw from each d in proportion, and interleave the draws."""
     if not candidates[0].spec.refines:  # a tolerance may have accepted fewer
         n_draws = min(candidate.n_accepted for candidate in candidates)
-    sizes = np.bincount(
-        _resample(chances.sum(axis=1), n_draws, rng), minlength=len(chances)
-    )
+    picks = resample(chances.sum(axis=1), n_draws, rng.random())
+    sizes = np.bincount(picks, minlength=len(chances))
     parts = [c.draw(size) for c, size in zip(candidates, sizes, strict=True) if size]
     places = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes if size])
     order = np.argsort(places, kind="stable")
     return {
         name: np.concatenate([x[name] for x in parts])[None, order] for name in parts[0]
     }
-
-
-def _resample(weights: Array, size: int, rng: np.random.Generator) -> Array:
-    points = (np.arange(size) + rng.random()) / size
-    return np.searchsorted(weights.cumsum()[:-1] / weights.sum(), points)
 
 
 class Candidate:
@@ -140,7 +135,7 @@ class Candidate:
             # A long series' bank is most of the cost, so it is just big enough.
             size = int(run.n_draws * (2 if recipe.length < 2000 else 1.25))
             size = min(size, spec.n_simulations, 10_000)
-            self.simulator = GramSimulator(recipe, size, rng, count_threads(run.n_jobs))
+            self.simulator = GramSimulator(recipe, size, rng, run.n_threads)
         budget = spec.n_simulations, run.n_draws
         if spec.refines:
             self.samples = {
@@ -271,7 +266,7 @@ class Candidate:
         sd, unit_sds = max(math.sqrt(self.observed[0]), 1e-3), np.sqrt(tags["variance"])
         if gamma is not None:
             weights *= two_step.chances_of_a_match(unit * sd / unit_sds, *gamma)
-        picks = _resample(weights, size, self.rng)
+        picks = resample(weights, size, self.rng.random())
         ma, conditional = ma[picks], self._conditional(ma[picks])
         if spec.sigma is not None:
             sigma = np.full(size, spec.sigma / unit)

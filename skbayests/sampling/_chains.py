@@ -7,23 +7,20 @@ If the kept draws hold too few effective ones, the chains run on for as long
 again and every second draw is kept, so the shape of the result never changes.
 """
 
-import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass
 from threading import Event
 from typing import Any, Protocol
 
 import numpy as np
 
 from skbayests.sampling._diagnostics import worst
-from skbayests.sampling._seeds import SAMPLING, stream
+from skbayests.sampling._run import Run, progress_bar
 from skbayests.sampling._types import Array, Arrays
 
-TARGET_ESS = 400
-TARGET_R_HAT = 1.01
+_TARGET_ESS = 400
+_TARGET_R_HAT = 1.01
 _MOST_THINNING = 8
 _CHUNK_SECONDS = 0.1
 
@@ -36,39 +33,6 @@ class Chain(Protocol):
 
     def draw(self, n_draws: int, thin: int) -> Arrays:
         """Keep every ``thin``-th state, as arrays of shape (n_draws, ...)."""
-
-
-@dataclass(frozen=True)
-class Run:
-    """How much to sample, and with what randomness.
-
-    ``generation`` counts the fits made from this seed, so that an update never
-    replays the random numbers of the fit before it.
-    """
-
-    n_draws: int
-    n_warmup: int = 0
-    n_chains: int = 1
-    seed: int = 0
-    generation: int = 0
-    n_jobs: int | None = None
-    verbose: bool = False
-
-    def generator(self, chain: int = 0) -> np.random.Generator:
-        """Return a new generator for one chain."""
-        return stream(self.seed, SAMPLING, self.generation, chain)
-
-
-@contextmanager
-def progress_bar(total: int, unit: str, shown: bool) -> Iterator[Any]:
-    """Yield a tqdm bar for terminals and notebooks, or None."""
-    if not shown:
-        yield None
-        return
-    from tqdm.auto import tqdm
-
-    with tqdm(total=total, unit=unit) as bar:
-        yield bar
 
 
 def run_chains(
@@ -101,48 +65,23 @@ def run_chains(
     extend = extend and len(chains) * run.n_draws >= 1000
     total = len(chains) * (run.n_warmup + n_new)
     with progress_bar(total, "sweep", run.verbose) as bar:
-        draws = _advance(chains, run.n_warmup, n_new, 1, run.n_jobs, bar)
+        draws = _advance(chains, run.n_warmup, n_new, 1, run.n_threads, bar)
         if carried:
             draws = _join([carried, draws], axis=1)
         ess, r_hat = worst(draws)
         thin = 1
         while extend and thin < _MOST_THINNING:
-            hopeless = ess * _MOST_THINNING / thin < TARGET_ESS / 8
-            if hopeless or (ess >= TARGET_ESS and r_hat <= TARGET_R_HAT):
+            hopeless = ess * _MOST_THINNING / thin < _TARGET_ESS / 8
+            if hopeless or (ess >= _TARGET_ESS and r_hat <= _TARGET_R_HAT):
                 break
             thin *= 2
             n_more = run.n_draws // 2
             if bar is not None:
                 bar.total += len(chains) * n_more * thin
-            more = _advance(chains, 0, n_more, thin, run.n_jobs, bar)
+            more = _advance(chains, 0, n_more, thin, run.n_threads, bar)
             draws = _join([{k: x[:, ::2] for k, x in draws.items()}, more], axis=1)
             ess, r_hat = worst(draws)
     return draws, np.array([ess, r_hat])
-
-
-def carry_over(
-    draws: Arrays, log_weights: Array, rng: np.random.Generator
-) -> Arrays | None:
-    """Turn draws from the last posterior into fewer draws from the new one.
-
-    The newest three quarters of each chain are resampled, in order, by the
-    likelihood of the new observations (``log_weights``, of shape (chain, draw)).
-    Copies stay side by side, where the diagnostics see them. The result is None
-    if the new observations are too surprising for the old draws.
-    """
-    n_chains, n_draws = log_weights.shape
-    n_kept = 3 * n_draws // 4
-    if n_kept < 1 or not np.isfinite(log_weights).all():
-        return None
-    recent = log_weights[:, -n_kept:]
-    weights = np.exp(recent - recent.max(axis=1, keepdims=True))
-    weights /= weights.sum(axis=1, keepdims=True)
-    if (weights**2).sum(axis=1).max() * n_kept > 1.5:
-        return None
-    points = (np.arange(n_kept) + rng.random()) / n_kept
-    picks = np.array([np.searchsorted(w.cumsum()[:-1], points) for w in weights])
-    rows = np.arange(n_chains)[:, None]
-    return {name: x[rows, picks + n_draws - n_kept] for name, x in draws.items()}
 
 
 def _advance(
@@ -150,7 +89,7 @@ def _advance(
     n_warmup: int,
     n_draws: int,
     thin: int,
-    n_jobs: int | None,
+    n_threads: int,
     bar: Any,
 ) -> Arrays:
     abandoned = Event()
@@ -172,7 +111,7 @@ def _advance(
         in_chunks(chain.warm_up, n_warmup, 1)
         return in_chunks(lambda n: chain.draw(n, thin), n_draws, thin)
 
-    n_threads = min(count_threads(n_jobs), len(chains))
+    n_threads = min(n_threads, len(chains))
     if n_threads == 1:
         chunks = [advance(chain) for chain in chains]
     else:
@@ -187,10 +126,3 @@ def _advance(
 
 def _join(parts: Sequence[Arrays], axis: int) -> Arrays:
     return {k: np.concatenate([part[k] for part in parts], axis) for k in parts[-1]}
-
-
-def count_threads(n_jobs: int | None) -> int:
-    """Read ``n_jobs`` as scikit-learn does: None is 1, and -1 is every core."""
-    if n_jobs is None:
-        return 1
-    return n_jobs if n_jobs > 0 else max((os.cpu_count() or 1) + 1 + n_jobs, 1)

@@ -37,11 +37,6 @@ class Observations:
     phase: int = 0
     n_sampled: int = 0
 
-    @classmethod
-    def plain(cls, values: Array, period: float | None = None) -> "Observations":
-        """Wrap values that have no covariates."""
-        return cls(np.asarray(values, float), np.empty((len(values), 0)), period)
-
     def standardised(self, centred: bool = True) -> tuple[Array, Array, Array]:
         """Return the covariates scaled over the observed rows, centres and scales.
 

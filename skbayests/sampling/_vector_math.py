@@ -16,7 +16,6 @@ from scipy import special
 from skbayests.sampling._jit import inlined
 
 _LOG_2 = math.log(2.0)
-_HALF_LOG_2PI = 0.5 * math.log(2.0 * math.pi)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
@@ -65,20 +64,6 @@ def log(x: float) -> float:
     series = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z / 19)))
     series = 1.0 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * series))))
     return power * _LOG_2 + 2.0 * s * series
-
-
-@inlined
-def lgamma(x: float) -> float:
-    """Return log Γ(x) for 1e-300 < x < 1e30, by Stirling's series at x + 8."""
-    rising = x * (x + 1.0) * (x + 2.0) * (x + 3.0)
-    rising *= (x + 4.0) * (x + 5.0) * (x + 6.0) * (x + 7.0)
-    shifted = x + 8.0
-    inverse = 1.0 / shifted
-    z = inverse * inverse
-    series = 1 / 1260 + z * (-1 / 1680 + z * (1 / 1188 - z * (691 / 360360)))
-    series = inverse * (1 / 12 + z * (-1 / 360 + z * series))
-    stirling = (shifted - 0.5) * log(shifted) - shifted + _HALF_LOG_2PI + series
-    return stirling - log(rising)
 
 
 def _fit_normal_tail() -> tuple[float, ...]:

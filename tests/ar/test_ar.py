@@ -9,15 +9,14 @@ from skbayests.ar import _dynamics
 from skbayests.ar._model import ARChain, Specification, build_problem
 from skbayests.linear._regression import Regression
 from skbayests.sampling._pacf import to_coefficients, to_partials
-from skbayests.sampling._types import Observations
 from skbayests.simulate import simulate_ar
-from tests.forecasters import forecast
+from tests.forecasters import forecast, observations
 
 
 @pytest.mark.parametrize("d", [0, 1])
 def test_the_score_from_cross_products_is_the_exact_likelihood(d):
     regression = Regression.build(
-        Observations.plain(simulate_ar(30, 0.5, random_state=0)), True
+        observations(simulate_ar(30, 0.5, random_state=0)), True
     )
     spec = Specification(range(3, 4), (d,), (True,) * 3)
     problem = build_problem(regression, spec, ARPrior(pacf_sd="flat"))

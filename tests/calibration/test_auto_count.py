@@ -4,7 +4,7 @@ from skbayests.counts.auto import _chain
 from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto._posterior import sample_posterior
 from skbayests.counts.auto._prior import GROUP, ORIGIN, Prior
-from skbayests.sampling._chains import Run
+from skbayests.sampling._run import Run
 from skbayests.sampling._types import Observations
 from tests.calibration.harness import assert_calibrated, assert_rejected
 from tests.counts.auto import twin

@@ -13,7 +13,7 @@ from skbayests.ma import _abc as abc
 from skbayests.ma import _two_step as two_step
 from skbayests.ma._conditional import Conditional
 from skbayests.ma._model import Specification, sample
-from skbayests.sampling._chains import Run
+from skbayests.sampling._run import Run
 from skbayests.sampling._types import Observations
 from tests.calibration.harness import assert_calibrated, assert_rejected
 

@@ -7,8 +7,8 @@ from skbayests.counts.nginar import _model as model
 from skbayests.counts.nginar._moves import LOG_SEASON_SCALE_PRIOR
 from skbayests.counts.nginar._quasi import fit_quasi
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
-from skbayests.sampling._types import Observations
 from tests.calibration.harness import assert_calibrated, assert_rejected
+from tests.forecasters import observations
 
 N, ORDER = 22, 2
 # With the default of 1, a few trials have seasons that swing a hundredfold. So short a
@@ -31,7 +31,7 @@ def simulate(prior, thinning, period, rng):
     weights = sticks * np.append(1, np.cumprod(1 - sticks[:-1]))
     sds = np.sqrt(prior.rate / rng.gamma(prior.shape, size=size))
     means = rng.normal(prior.location, np.sqrt(prior.kappa) * sds)
-    columns, orders = Observations.plain(np.zeros(N), period).harmonics(6)
+    columns, orders = observations(np.zeros(N), period).harmonics(6)
     season = rng.normal(0, SEASON_SD * rng.lognormal(*LOG_SEASON_SCALE_PRIOR) / orders)
     factors = np.exp((columns @ season).clip(-8, 8))
     y = np.full(N, 2.0 * prior.location)
@@ -73,7 +73,7 @@ def trial(
         y, truth = simulate(prior, thinning, period, rng)
         if gaps:
             truth["gap"], y[[7, 8, N - 2]] = y[N - 2], np.nan
-        series = model.Series.build(Observations.plain(y, period), prior.coef_sd)
+        series = model.Series.build(observations(y, period), prior.coef_sd)
         series.prior_sds[:] *= SEASON_SD
         quasi = fit_quasi(
             series.counts, ORDER, thinning, series.columns, series.prior_sds

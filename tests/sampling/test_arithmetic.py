@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import stats
 from statsmodels.tsa.arima_process import arma_pacf
 
 from skbayests.sampling import _linalg, _pacf
@@ -18,7 +18,6 @@ partials = st.lists(st.floats(-0.9, 0.9), min_size=1, max_size=6).map(np.array)
     [
         (vector.exp, np.exp, np.linspace(-700, 700, 999), 0),
         (vector.log, np.log, np.geomspace(1e-300, 1e300, 999), 1e-15),
-        (vector.lgamma, special.gammaln, np.geomspace(1e-9, 1e20, 999), 1e-12),
         (vector.normal_tail, stats.norm.sf, np.linspace(0, 36, 999), 0),
     ],
 )

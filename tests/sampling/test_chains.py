@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from skbayests.sampling import _chains
-from skbayests.sampling._chains import Run, carry_over, run_chains
+from skbayests.sampling._chains import run_chains
+from skbayests.sampling._run import Run
 from tests.forecasters import every_class, forecast, monthly, small
 
 
@@ -40,12 +41,3 @@ def test_the_size_of_the_chunks_changes_nothing(cls, monkeypatch):
     expected = forecast(small(cls, sp=4).fit(y))
     monkeypatch.setattr(_chains, "_CHUNK_SECONDS", 0.0)
     np.testing.assert_array_equal(forecast(small(cls, sp=4).fit(y)), expected)
-
-
-def test_carried_draws_follow_the_new_posterior():
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(2, 40_000))
-    carried = carry_over({"x": x}, 0.5 * x, rng)["x"]  # N(0, 1) tilted to N(0.5, 1)
-    assert carried.shape == (2, 30_000)
-    assert carried.mean() == pytest.approx(0.5, abs=4 * np.sqrt(2 / carried.size))
-    assert carry_over({"x": x}, 3 * x, rng) is None

@@ -10,7 +10,7 @@ from skbayests.counts._forecaster import CountForecaster
 from skbayests.counts.auto import _predictive as predictive
 from skbayests.counts.auto._posterior import sample_posterior
 from skbayests.distributions._count_law import CountLaw
-from skbayests.sampling._chains import Run
+from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState
 from skbayests.sampling._types import Array, Fit, Observations
 

@@ -14,6 +14,7 @@ from skbayests.counts.auto._observation import (
 )
 from skbayests.counts.auto._prior import Prior
 from skbayests.sampling._jit import kernel
+from skbayests.sampling._resampling import resample
 from skbayests.sampling._types import Array
 
 # An outbreak out of season, times the season to come, could give any mean at all.
@@ -101,13 +102,9 @@ class Paths:
     def resample(self, log_weights: Array, rng: np.random.Generator) -> None:
         """Resample the states within each row of weights, of shape (draw, path)."""
         n_draws, n_paths = log_weights.shape
-        totals = np.exp(log_weights - log_weights.max(axis=1)[:, None]).cumsum(axis=1)
-        points = (np.arange(n_paths) + rng.random((n_draws, 1))) / n_paths
-        # Shifting each draw by its number makes one sorted list of them all.
-        shifts = np.arange(n_draws)[:, None]
-        bounds = (totals / totals[:, -1:] + shifts).ravel()
-        picks = np.searchsorted(bounds, points + shifts)
-        picks = picks.clip(shifts * n_paths, (shifts + 1) * n_paths - 1)
+        weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
+        picks = resample(weights, n_paths, rng.random((n_draws, 1)))
+        picks += n_paths * np.arange(n_draws)[:, None]
         self.state = self.state[:, picks.ravel()]
 
 

@@ -15,7 +15,9 @@ import numpy as np
 from skbayests.counts.auto._chain import AutoCountChain
 from skbayests.counts.auto._paths import Paths
 from skbayests.counts.auto._prior import Prior, scaled_prior
-from skbayests.sampling._chains import Run, carry_over, run_chains
+from skbayests.sampling._chains import run_chains
+from skbayests.sampling._resampling import carry_over
+from skbayests.sampling._run import Run
 from skbayests.sampling._types import Arrays, Fit, Observations
 
 _CHAIN_STATE = ("position", "tuning", "root", "missing_counts")

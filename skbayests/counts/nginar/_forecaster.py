@@ -13,7 +13,7 @@ from skbayests.counts.nginar._predictive import Predictive, log_likelihood
 from skbayests.counts.nginar._prior import NGINARPrior
 from skbayests.counts.nginar._transition import count_limit
 from skbayests.distributions._count_law import CountLaw
-from skbayests.sampling._chains import Run
+from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState
 from skbayests.sampling._types import Array, Fit, Observations
 

@@ -11,8 +11,10 @@ from skbayests.counts.nginar._prior import NGINARPrior
 from skbayests.counts.nginar._quasi import QuasiFit, fit_quasi
 from skbayests.counts.nginar._state import Point, Problem, State
 from skbayests.counts.nginar._transition import BINOMIAL, count_limit
-from skbayests.sampling._chains import Run, carry_over, run_chains
+from skbayests.sampling._chains import run_chains
 from skbayests.sampling._jit import record
+from skbayests.sampling._resampling import carry_over
+from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays, Fit, Observations
 
 

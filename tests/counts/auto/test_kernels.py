@@ -12,6 +12,7 @@ from skbayests.counts.auto._tables import tabulate
 from skbayests.distributions._count_law import CountLaw
 from skbayests.sampling._types import Observations
 from tests.counts.auto import twin
+from tests.forecasters import observations
 
 CASES = {
     "overdispersed": {},
@@ -28,7 +29,7 @@ def example(changes, n=30):
     rng = np.random.default_rng(0)
     values = twin.parameters([0.3, -0.2, 0.1, 0.2], **changes)
     covariates = rng.normal(size=(n, 1))
-    harmonics = Observations.plain(np.zeros(n), 4).harmonics(2)[0]
+    harmonics = observations(np.zeros(n), 4).harmonics(2)[0]
     counts = twin.simulate(values, np.hstack([harmonics, covariates]), 1e3, rng)
     data = Observations(counts, covariates, 4)
     prior = scaled_prior(data)

@@ -15,7 +15,8 @@ from skbayests.counts.nginar._predictive import Predictive
 from skbayests.counts.nginar._quasi import fit_quasi
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
 from skbayests.distributions._count_law import CountLaw
-from skbayests.sampling._types import Fit, Observations
+from skbayests.sampling._types import Fit
+from tests.forecasters import observations
 
 MIXTURE = np.array([[0.7, 0.3], [2.0, 9.0], [1.5, 4.0]])
 thinnings = pytest.mark.parametrize("thinning", [NEGATIVE_BINOMIAL, POISSON, BINOMIAL])
@@ -84,7 +85,7 @@ def test_transition(thinning, factor, scale, tolerance):
 def test_the_likelihood_across_periods(thinning):
     y = np.array([3, 9, 0, 0, 4, 12, 30, 12, 4, 1.0])
     series, spec = (
-        model.Series.build(Observations.plain(y), 1.0),
+        model.Series.build(observations(y), 1.0),
         model.Specification(2, thinning),
     )
     quasi = fit_quasi(y, 2, thinning, series.columns, series.prior_sds)
@@ -154,7 +155,7 @@ def predictive(thinning, values, mixture, ceiling, n_draws=1):
         "typical_count": 5.0,
         "covariate_centres": np.empty(0),
     }
-    return Predictive.of(Fit(draws, state), Observations.plain(np.array(values, float)))
+    return Predictive.of(Fit(draws, state), observations(np.array(values, float)))
 
 
 @thinnings

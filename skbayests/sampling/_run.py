@@ -1,0 +1,51 @@
+"""The settings of one run of a sampler, and its progress bar."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skbayests.sampling._seeds import SAMPLING, stream
+
+
+@dataclass(frozen=True)
+class Run:
+    """How much to sample, and with what randomness.
+
+    ``generation`` counts the fits made from this seed, so that an update never
+    replays the random numbers of the fit before it.
+    """
+
+    n_draws: int
+    n_warmup: int = 0
+    n_chains: int = 1
+    seed: int = 0
+    generation: int = 0
+    n_jobs: int | None = None
+    verbose: bool = False
+
+    @property
+    def n_threads(self) -> int:
+        """``n_jobs`` as scikit-learn reads it: None is 1, and -1 is every core."""
+        if self.n_jobs is None or self.n_jobs > 0:
+            return self.n_jobs or 1
+        return max((os.cpu_count() or 1) + 1 + self.n_jobs, 1)
+
+    def generator(self, chain: int = 0) -> np.random.Generator:
+        """Return a new generator for one chain."""
+        return stream(self.seed, SAMPLING, self.generation, chain)
+
+
+@contextmanager
+def progress_bar(total: int, unit: str, shown: bool) -> Iterator[Any]:
+    """Yield a tqdm bar for terminals and notebooks, or None."""
+    if not shown:
+        yield None
+        return
+    from tqdm.auto import tqdm
+
+    with tqdm(total=total, unit=unit) as bar:
+        yield bar
