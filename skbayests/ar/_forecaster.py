@@ -13,7 +13,7 @@ from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState
 from skbayests.sampling._types import Fit, Observations
 
-MAX_ORDER = 60
+_MAX_ORDER = 60
 _MOST_AUTO_ORDER = 10
 
 
@@ -80,6 +80,8 @@ class BayesARForecaster(LinearForecaster):
     [3800.0]
     """
 
+    _order_name = "p"
+
     def __init__(
         self,
         p: int | str = 1,
@@ -131,7 +133,7 @@ class BayesARForecaster(LinearForecaster):
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        check_integer("p", self.p, 0, MAX_ORDER, "auto")
+        check_integer("p", self.p, 0, _MAX_ORDER, "auto")
         check_choice("errors", self.errors, "normal", "student_t")
         check_choice("outliers", self.outliers, False, True)
         check_choice("sampler", self.sampler, "gibbs", "metropolis")
@@ -143,13 +145,8 @@ class BayesARForecaster(LinearForecaster):
         return self._differences()[-1] + order * (1 + conditional) + 3
 
     def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
-        if self.p == "auto":
-            n_observed = int(np.count_nonzero(~np.isnan(data.values)))
-            orders = range(min(max(n_observed // 5, 1), _MOST_AUTO_ORDER) + 1)
-        else:
-            orders = range(int(self.p), int(self.p) + 1)
         spec = Specification(
-            orders,
+            self._orders(data, _MOST_AUTO_ORDER, values_each=5),
             self._differences(),
             self._intercepts(),
             self.errors == "student_t",

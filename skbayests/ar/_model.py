@@ -9,7 +9,8 @@ from scipy import ndimage, special
 from skbayests.ar import _kernel, _state
 from skbayests.ar._prior import ARPrior
 from skbayests.ar._state import Dynamics, Latents, Problem
-from skbayests.linear._regression import Regression, log_model_prior, shortness
+from skbayests.linear._orders import Models, log_model_prior, shortness
+from skbayests.linear._regression import Regression
 from skbayests.sampling._chains import run_chains
 from skbayests.sampling._jit import record
 from skbayests.sampling._pacf import to_coefficients, to_partials, uniform_region_shapes
@@ -21,12 +22,9 @@ _OUTLIER_SCALE = 5.0  # in units of the rough guess at σ
 
 
 @dataclass(frozen=True)
-class Specification:
+class Specification(Models):
     """The models to average over, and how to sample them."""
 
-    orders: range
-    differences: tuple[int, ...]
-    intercepts: tuple[bool, ...]
     student_t: bool = False
     outliers: bool = False
     metropolis: bool = False
@@ -36,7 +34,7 @@ def sample(
     data: Observations, spec: Specification, prior: ARPrior, run: Run, last: Fit | None
 ) -> Fit:
     """Draw from the posterior, starting each chain where ``last`` left it."""
-    regression = Regression.build(data, spec.intercepts[0] or spec.differences[0] > 0)
+    regression = Regression.build(data, spec.ignores_level)
     problem = build_problem(regression, spec, prior)
     chains = [
         ARChain(regression, spec, problem, run.generator(c))
@@ -49,21 +47,14 @@ def sample(
     shape = draws["sigma"].shape
     d = draws.get("d", np.full(shape, spec.differences[0])) - spec.differences[0]
     order = draws.get("p", np.full(shape, spec.orders[0])) - spec.orders[0]
-    n_models = len(spec.differences) * len(spec.orders)
-    counts = np.bincount((d * len(spec.orders) + order).ravel(), minlength=n_models)
-    stop = regression.first + len(regression.values)
-    state = regression.state() | {
-        "convergence": convergence,
-        "differences": np.array(spec.differences),
-        "orders": np.array(spec.orders),
-        "order_probabilities": counts / counts.sum(),
-        "tail_stop": np.array(stop),
-    }
+    counts = np.bincount(
+        (d * len(spec.orders) + order).ravel(), minlength=spec.n_models
+    )
+    state = regression.state() | spec.state(counts / counts.sum())
+    state |= {"convergence": convergence, "tail_stop": np.array(data.span.stop)}
     if spec.outliers:
         chances = np.zeros(len(data.values))
-        chances[regression.first : stop] = np.mean(
-            [c.outlier_shares() for c in chains], axis=0
-        )
+        chances[data.span] = np.mean([c.outlier_shares() for c in chains], axis=0)
         state["outlier_probability"] = np.where(np.isnan(data.values), np.nan, chances)
         state["outlier_scale"] = np.array(_OUTLIER_SCALE * regression.unit)
     return Fit(draws, state)
@@ -93,7 +84,7 @@ def build_problem(
         masses = np.diff(special.ndtr(ends), axis=0)[0] * sds * math.sqrt(2 * math.pi)
     log_normalisers = log_model_prior(n, np.arange(3)[:, None], np.arange(top + 1))
     log_normalisers[:, 1:] -= np.log(masses).cumsum(axis=1)
-    averages = len(spec.orders) * len(spec.differences) > 1
+    averages = spec.n_models > 1
     widths = np.array([3.0, 0.8 if averages else 3.0, 3.0])
     if not isinstance(prior.intercept_scale, str):
         widths[:] = prior.intercept_scale
@@ -241,9 +232,8 @@ class ARChain:
         self.n_kept += n_draws
         d, order, sigma, intercept, nu, rate = out[:, : _kernel.N_SCALARS].T
         rest = out[:, _kernel.N_SCALARS :]
-        has_intercept = any(spec.intercepts[d] for d in spec.differences)
         draws = {"ar": to_coefficients(rest[:, :top])} | regression.in_data_units(
-            sigma, intercept if has_intercept else None, rest[:, top : top + k], d
+            sigma, intercept if spec.has_intercept else None, rest[:, top : top + k], d
         )
         optional = [
             ("nu", spec.student_t, nu),

@@ -17,6 +17,7 @@ from skbayests.sampling._types import Array
 
 # The columns of the table of each draw's scalars.
 D, SIGMA, INTERCEPT, NU, OUTLIER_RATE, OUTLIER_SCALE, BEGIN = range(7)
+OUTLIER_DF = 3.0  # an outlier's size is Student-t
 
 
 @routine
@@ -148,7 +149,7 @@ def run_filter(
                     )
                     usual = math.log1p(-rate) + density
                     stray = math.log(rate) + log_student_t(
-                        error, wide**2 + carried + own, 3.0
+                        error, wide**2 + carried + own, OUTLIER_DF
                     )
                     density = max(usual, stray) + math.log1p(
                         math.exp(-abs(usual - stray))

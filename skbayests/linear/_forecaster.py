@@ -1,7 +1,7 @@
 """What the AR and MA forecasters share: differences, the log, and their forecasts."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,14 @@ from skbayests.base._history import History
 from skbayests.distributions import LogNormalMixture, NormalMixture
 from skbayests.distributions._cellwise import CellwiseDistribution
 from skbayests.linear._predictive import Predictive
-from skbayests.linear._regression import looks_integrated
+from skbayests.linear._unit_root import looks_integrated
 from skbayests.sampling._types import Array, Fit, Observations
 
 
 class LinearForecaster(BayesianForecaster):
     """Base of the regressions with AR or MA errors."""
+
+    _order_name: ClassVar[str]
 
     d: int | str
     log: bool
@@ -27,13 +29,21 @@ class LinearForecaster(BayesianForecaster):
     def order_probabilities_(self) -> pd.Series:
         """The posterior probability of each pair of ``d`` and order."""
         fit = self._sole("order_probabilities_")._model_fit
-        name = "p" if "ar" in fit.draws else "q"
         index = pd.MultiIndex.from_product(
-            [fit.state["differences"], fit.state["orders"]], names=["d", name]
+            [fit.state["differences"], fit.state["orders"]],
+            names=["d", self._order_name],
         )
         return pd.Series(
             fit.state["order_probabilities"].ravel(), index, name="probability"
         )
+
+    def _orders(self, data: Observations, most: int, values_each: int) -> range:
+        """Return the given order, or under "auto" all that the series can support."""
+        order = getattr(self, self._order_name)
+        if order != "auto":
+            return range(int(order), int(order) + 1)
+        n_observed = int(np.count_nonzero(~np.isnan(data.values)))
+        return range(min(max(n_observed // values_each, 1), most) + 1)
 
     def _differences(self) -> tuple[int, ...]:
         return (0, 1, 2) if self.d == "auto" else (int(self.d),)

@@ -10,13 +10,13 @@ import numpy as np
 from scipy import special
 
 from skbayests.linear import _filter
-from skbayests.linear._regression import MOST_HARMONICS
+from skbayests.linear._filter import OUTLIER_DF
+from skbayests.linear._regression import design_matrix
 from skbayests.sampling._pacf import to_partials
 from skbayests.sampling._types import Array, Arrays, Fit, Observations
 
 _MOST_COMPONENTS = 1000
 _N_TAIL_COMPONENTS = 100
-_OUTLIER_DF = 3.0
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,7 @@ class Predictive:
     ) -> list[tuple[Array, Array, Array]]:
         """Return the means, sds and weights of each row's mixture."""
         inside, outside, shuffler = rng.spawn(3)
-        n_inside = np.searchsorted(
-            rows, np.flatnonzero(~np.isnan(data.values))[-1], "right"
-        )
+        n_inside = np.searchsorted(rows, data.span.stop)
         parts = [
             self._run(data, part, stream, whole)[0]
             for part, stream, whole in [
@@ -76,8 +74,7 @@ class Predictive:
     def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
         """Return each value's log density given the earlier ones, as (draw, row)."""
         terms = self._run(data, np.arange(len(data.values)), rng, True)[0][3].T
-        first = np.flatnonzero(~np.isnan(data.values))[0]
-        terms[:, : first + self.state["differences"][-1]] = np.nan
+        terms[:, : data.span.start + self.state["differences"][-1]] = np.nan
         return terms
 
     def paths(
@@ -94,9 +91,11 @@ class Predictive:
             state += column[picks].T * rng.standard_normal(n_paths)
         n_levels = len(state) - draws["ma"].shape[1]
         constant = draws["intercept"] * (1 - draws["ar"].sum(axis=1))
-        paths = _design(data)[rows] @ np.hstack([draws["coef"], draws["season"]]).T
+        paths = (
+            design_matrix(data)[rows] @ np.hstack([draws["coef"], draws["season"]]).T
+        )
         slots = {row: slot for slot, row in enumerate(rows)}
-        for t in range(np.flatnonzero(~np.isnan(data.values))[-1] + 1, rows[-1] + 1):
+        for t in range(data.span.stop, rows[-1] + 1):
             scales = self._shock_scales(draws["nu"], draws["sigma"], (n_paths,), rng)
             shocks = draws["sigma"] * np.sqrt(scales) * rng.standard_normal(n_paths)
             value = constant + (weights * state).sum(axis=0) + shocks
@@ -110,7 +109,7 @@ class Predictive:
         if "outlier_scale" not in self.state:
             return 0.0
         sds = self.state["outlier_scale"] / np.sqrt(
-            rng.chisquare(_OUTLIER_DF, len(rates)) / _OUTLIER_DF
+            rng.chisquare(OUTLIER_DF, len(rates)) / OUTLIER_DF
         )
         sizes = rng.normal(0, np.minimum(sds, self.widest_shock))
         return sizes * (rng.random(len(rates)) < rates)
@@ -142,7 +141,7 @@ class Predictive:
         if "outlier_scale" in self.state:
             levels, shares = _strata(_N_TAIL_COMPONENTS)
             more = np.resize(rng.permutation(len(nu)), len(levels))
-            slab = _OUTLIER_DF / (2 * special.gammaincinv(_OUTLIER_DF / 2, levels))
+            slab = OUTLIER_DF / (2 * special.gammaincinv(OUTLIER_DF / 2, levels))
             picks = np.concatenate([picks, more])
             scales = np.concatenate([scales, np.ones(len(more))])
             extra = np.concatenate([extra, slab * self.state["outlier_scale"] ** 2])
@@ -155,7 +154,7 @@ class Predictive:
         self, data: Observations, rows: Array, rng: np.random.Generator, whole: bool
     ) -> tuple[Array, Array]:
         """Filter the whole series, or as little of it as decides the last state."""
-        draws, design = self.draws, _design(data)
+        draws, design = self.draws, design_matrix(data)
         size, q = draws["ma"].shape
         coefficients = np.hstack([draws["coef"], draws["season"]])
         n_levels = max(draws["ar"].shape[1] + self.state["differences"][-1], 1)
@@ -216,13 +215,6 @@ class Predictive:
         if "outlier_scale" not in self.state and end > stop:
             return end, data.values[end - count : end]
         return (stop, self.draws["_tail"]) if sampled else None
-
-
-def _design(data: Observations) -> Array:
-    """Return the regressors. A NaN stands only in rows that are not forecast."""
-    return np.hstack(
-        [np.nan_to_num(data.covariates), data.harmonics(MOST_HARMONICS)[0]]
-    )
 
 
 def _memory(ma: Array, n_observed: int) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from skbayests.sampling._types import Array, Arrays, Observations
 
-MOST_HARMONICS = 12
+_MOST_HARMONICS = 12
 _N_SEASON_SIZES = 10
 _SEASON_DECAYS = np.array([0.5, 1.5, 3.0])
 _COVARIATE_WIDTH = 10.0  # prior sd of a standardised effect, in sds of the series
@@ -46,7 +46,6 @@ class Regression:
     guess: Array
     spreads: Array
     start: tuple[float, float]
-    first: int
     centre: float
     unit: float
     covariate_centres: Array
@@ -55,13 +54,11 @@ class Regression:
     @classmethod
     def build(cls, data: Observations, centred: bool) -> "Regression":
         """Standardise; ``centred`` says that the model ignores the series' level."""
-        observed = np.flatnonzero(~np.isnan(data.values))
-        span = slice(observed[0], observed[-1] + 1)
-        seen = data.values[observed]
+        span, seen = data.span, _present(data.values)
         centre = float(seen.mean()) if centred else 0.0
         values = data.values[span] - centre
         covariates, centres, scales = data.standardised(centred)
-        season, orders = data.harmonics(MOST_HARMONICS)
+        season, orders = data.harmonics(_MOST_HARMONICS)
         columns = np.hstack([covariates, season])[span].T
         guess, unit = _rough_fit(values, columns, float(np.abs(seen).max()))
         values, seen = values / unit, (seen - centre) / unit
@@ -85,7 +82,6 @@ class Regression:
             guess / unit,
             spreads,
             start,
-            int(observed[0]),
             centre,
             unit,
             centres,
@@ -114,42 +110,10 @@ class Regression:
         return {"start": np.array([self.centre + mean * self.unit, sd * self.unit])}
 
 
-def shortness(n: int) -> float:
-    """Return 1 up to a length of 40, and then a weight that falls quickly to 0.
-
-    A short series cannot choose its own orders, so under "auto" its priors lean on
-    what such series are usually like: a damped trend. A long one speaks for itself.
-    """
-    return min(40 / n, 1.0) ** 2
-
-
-def log_model_prior(n: int, d: Array | int, order: Array | int) -> Array:
-    """Return the log prior of a number of differences and an order, less a constant."""
-    table = np.log([[0.15, 0.845, 0.005, 0.85], [0.4, 0.5, 0.1, 0.6]])
-    blend = [shortness(n), 1 - shortness(n)] @ table
-    return blend[:3][d] + blend[3] * order
-
-
-def looks_integrated(data: Observations) -> bool:
-    """Whether a Dickey-Fuller regression leaves a unit root, or growth, plausible."""
-    design = np.hstack([data.covariates, data.harmonics(MOST_HARMONICS)[0]])
-    values = data.values
-    seen = ~np.isnan(values)
-    if design.size and 2 * design.shape[1] < seen.sum():
-        design = design - design[seen].mean(axis=0)
-        values = values - values[seen].mean()
-        values = values - design @ np.linalg.lstsq(design[seen], values[seen])[0]
-    pairs = seen[1:] & seen[:-1]
-    if pairs.sum() < 5:
-        return False
-    before, after = (x[pairs] - x[pairs].mean() for x in (values[:-1], values[1:]))
-    if not before.any():
-        return False
-    root = (before @ after) / (before @ before)
-    errors = after - root * before
-    standard_error = np.sqrt((errors @ errors) / (len(errors) - 2) / (before @ before))
-    # A random walk passes 3.2 standard errors once in fifty times.
-    return bool(root > 0.8 and 1 - root <= 3.2 * standard_error + 1e-9)
+def design_matrix(data: Observations) -> Array:
+    """Return the regressors in the user's units; 0 in rows that need none."""
+    season = data.harmonics(_MOST_HARMONICS)[0]
+    return np.hstack([np.nan_to_num(data.covariates), season])
 
 
 def _present(values: Array) -> Array:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from skbayests.base._arguments import check_choice, check_integer, check_number
 from skbayests.linear._forecaster import LinearForecaster
 from skbayests.ma._model import Specification, sample
@@ -12,8 +10,8 @@ from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState
 from skbayests.sampling._types import Fit, Observations
 
-MAX_ORDER = 24
-MAX_SIMULATIONS = 100_000_000
+_MAX_ORDER = 24
+_MAX_SIMULATIONS = 100_000_000
 _MAX_REFINED_SIMULATIONS = 2_000_000  # these are all held in memory
 _MOST_AUTO_ORDER = 5
 
@@ -86,6 +84,7 @@ class ABCMAForecaster(LinearForecaster):
     [-0.6, -0.2]
     """
 
+    _order_name = "q"
     _convergence_remedy = (
         "Raise n_simulations and n_draws, or the tolerance, or lower q."
     )
@@ -132,14 +131,14 @@ class ABCMAForecaster(LinearForecaster):
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        check_integer("q", self.q, 0, MAX_ORDER, "auto")
+        check_integer("q", self.q, 0, _MAX_ORDER, "auto")
         check_choice("statistic", self.statistic, "durbin", "acf", "acovf")
         check_choice("adjust", self.adjust, True, False)
         check_number("tolerance", self.tolerance, None)
         check_number("sigma", self.sigma, None)
         check_choice("simulator", self.simulator, "gram", "direct")
         refines = self.adjust and self.tolerance is None
-        most = _MAX_REFINED_SIMULATIONS if refines else MAX_SIMULATIONS
+        most = _MAX_REFINED_SIMULATIONS if refines else _MAX_SIMULATIONS
         check_integer("n_simulations", self.n_simulations, 1, most)
         if self.n_simulations < self.n_draws:
             raise ValueError(
@@ -152,13 +151,8 @@ class ABCMAForecaster(LinearForecaster):
         return self._differences()[-1] + (1 if self.q == "auto" else int(self.q)) + 3
 
     def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
-        if self.q == "auto":
-            n_observed = int(np.count_nonzero(~np.isnan(data.values)))
-            orders = range(min(max(n_observed // 8, 1), _MOST_AUTO_ORDER) + 1)
-        else:
-            orders = range(int(self.q), int(self.q) + 1)
         spec = Specification(
-            orders,
+            self._orders(data, _MOST_AUTO_ORDER, values_each=8),
             self._differences(),
             self._intercepts(),
             int(self.n_simulations),

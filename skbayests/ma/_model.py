@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from skbayests.linear._regression import Regression, log_model_prior
+from skbayests.linear._orders import Models, log_model_prior
+from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma import _summaries as summaries
 from skbayests.ma import _two_step as two_step
@@ -32,12 +33,9 @@ _TAG = np.dtype([("noise", np.int64), ("variance", float)])  # of one simulation
 
 
 @dataclass(frozen=True)
-class Specification:
+class Specification(Models):
     """The models to average over, and how to sample them."""
 
-    orders: range
-    differences: tuple[int, ...]
-    intercepts: tuple[bool, ...]
     n_simulations: int
     statistic: str = "durbin"
     adjust: bool = True
@@ -54,9 +52,9 @@ def sample(
     data: Observations, spec: Specification, prior: MAPrior, run: Run, last: Fit | None
 ) -> Fit:
     """Draw from the posterior. With one model, the rounds start around ``last``."""
-    regression = Regression.build(data, spec.intercepts[0] or spec.differences[0] > 0)
+    regression = Regression.build(data, spec.ignores_level)
     rng, start = run.generator(), None
-    if last is not None and len(spec.orders) * len(spec.differences) == 1:
+    if last is not None and spec.n_models == 1:
         points = np.arctanh(to_partials(-last.pooled()["ma"]).clip(-0.999999, 0.999999))
         start = (
             abc.Normal.around(points, np.ones(len(points)), 4.0)
@@ -78,13 +76,8 @@ def sample(
     if len(candidates) > 1:
         chances *= special.softmax([c.log_evidence() for c in candidates])[:, None]
     draws = _pool(candidates, chances, run.n_draws, rng)
-    state = regression.state() | {
-        "convergence": np.array(worst(draws)),
-        "differences": np.array(spec.differences),
-        "orders": np.array(spec.orders),
-        "order_probabilities": chances.ravel(),
-    }
-    return Fit(draws, state)
+    state = regression.state() | spec.state(chances)
+    return Fit(draws, state | {"convergence": np.array(worst(draws))})
 
 
 def _pool(
@@ -276,10 +269,12 @@ class Candidate:
         else:
             sigma = conditional.draw_sigma(self.rng) if exact else sd / unit_sds[picks]
         coefficients = conditional.draw_coefficients(sigma, self.rng)
-        has_intercept = any(spec.intercepts[d] for d in spec.differences)
         d = np.full(size, self.d)
         draws = {"ma": ma} | self.regression.in_data_units(
-            sigma, coefficients[:, 0] if has_intercept else None, coefficients[:, 1:], d
+            sigma,
+            coefficients[:, 0] if spec.has_intercept else None,
+            coefficients[:, 1:],
+            d,
         )
         if spec.sigma is not None:
             draws["sigma"] = np.full(size, spec.sigma)

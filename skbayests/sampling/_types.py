@@ -37,6 +37,14 @@ class Observations:
     phase: int = 0
     n_sampled: int = 0
 
+    @property
+    def span(self) -> slice:
+        """The rows from the first observed value to the last."""
+        observed = np.flatnonzero(~np.isnan(self.values))
+        if len(observed) == 0:
+            return slice(0, 0)
+        return slice(int(observed[0]), int(observed[-1]) + 1)
+
     def standardised(self, centred: bool = True) -> tuple[Array, Array, Array]:
         """Return the covariates scaled over the observed rows, centres and scales.
 

@@ -6,7 +6,8 @@ from scipy import stats
 
 from skbayests import ARPrior
 from skbayests.ar._model import ARChain, Specification, build_problem
-from skbayests.linear._regression import Regression, log_model_prior
+from skbayests.linear._orders import log_model_prior
+from skbayests.linear._regression import Regression
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes
 from tests.calibration.harness import assert_calibrated, assert_rejected
 

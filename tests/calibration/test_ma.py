@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from skbayests import MAPrior
-from skbayests.linear._regression import log_model_prior
+from skbayests.linear._orders import log_model_prior
 from skbayests.ma import _abc as abc
 from skbayests.ma import _two_step as two_step
 from skbayests.ma._conditional import Conditional

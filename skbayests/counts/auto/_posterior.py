@@ -29,18 +29,12 @@ def prior_of(fit: Fit) -> Prior:
     return Prior(ceiling=float(saved.pop("ceiling")), **saved)
 
 
-def observed_span(data: Observations) -> tuple[int, int]:
-    """Return the first observed row, and the row after the last."""
-    observed = np.flatnonzero(~np.isnan(data.values))
-    return (int(observed[0]), int(observed[-1]) + 1) if len(observed) else (0, 0)
-
-
 def sample_posterior(
     data: Observations, run: Run, last: Fit | None = None, prior: Prior | None = None
 ) -> Fit:
     """Sample under ``prior``, by default the one scaled to the data."""
     prior = prior or scaled_prior(data)
-    first, stop = observed_span(data)
+    first, stop = data.span.start, data.span.stop
     starts: list[Arrays | None] = [None] * run.n_chains
     carried = None
     if last is not None and prior_of(last).is_near(prior):

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from skbayests.counts.auto._paths import Paths
-from skbayests.counts.auto._posterior import observed_span, prior_of
+from skbayests.counts.auto._posterior import prior_of
 from skbayests.counts.auto._tables import tabulate
 from skbayests.distributions._count_law import CountLaw
 from skbayests.sampling._types import Array, Arrays, Fit, Observations
@@ -50,7 +50,7 @@ def future_paths(
 ) -> Array:
     """Return joint draws of future rows, of shape (row, path)."""
     pooled = fit.pooled()
-    start, (_, stop) = _restart_row(fit, data), observed_span(data)
+    start, stop = _restart_row(fit, data), data.span.stop
     n_draws = len(pooled["_state"])
     n_each = _LAW_SHAPE[1] if np.isnan(data.values[start:stop]).any() else 1
     paths = _started(
@@ -74,9 +74,9 @@ def pointwise_log_likelihood(
     fit: Fit, data: Observations, rng: np.random.Generator
 ) -> Array:
     """Return log p(y_t | earlier counts, draw) as (draw, row); NaN where missing."""
-    pooled, (first, stop) = fit.pooled(), observed_span(data)
+    pooled, stop = fit.pooled(), data.span.stop
     n_draws = len(pooled["_state"])
-    n_each = 4 * _LAW_SHAPE[1] if np.isnan(data.values[first:stop]).any() else 1
+    n_each = 4 * _LAW_SHAPE[1] if np.isnan(data.values[data.span]).any() else 1
     paths = _started(fit, data, pooled, False, np.repeat(np.arange(n_draws), n_each))
     terms = np.full((n_draws, len(data.values)), np.nan)
     for row in _walk(paths, data, prior_of(fit).columns(data), 0, stop, n_each, rng):
@@ -111,7 +111,7 @@ def _visit(
     """Yield at each row the paths that look ahead to it, and their number a draw."""
     restart, pooled = _restart_row(fit, data), fit.pooled(n_draws)
     columns, n_pooled = prior_of(fit).columns(data), len(pooled["_state"])
-    first = observed_span(data)[0]
+    first = data.span.start
     # With a stream for each leg, a row's law does not depend on the rows asked for.
     legs = np.split(rows, [rows.searchsorted(restart)])
     for start, wanted, stream in zip((0, restart), legs, rng.spawn(2), strict=True):
@@ -145,7 +145,7 @@ def _walk(
     rng: np.random.Generator,
 ) -> Iterator[int]:
     """Move the paths over the rows, and yield each while they look ahead to it."""
-    first, since_gap = observed_span(data)[0], _FILTER_MEMORY
+    first, since_gap = data.span.start, _FILTER_MEMORY
     for row in range(start, stop):
         paths.look_ahead(columns[row])
         yield row

@@ -41,18 +41,18 @@ class Series:
 
     @classmethod
     def build(cls, data: Observations, coef_sd: float) -> "Series":
-        observed = np.flatnonzero(~np.isnan(data.values))
-        rows = np.arange(observed[0], observed[-1] + 1)
+        values = data.values[data.span]
+        rows, gaps = np.arange(len(values)), np.isnan(values)
         covariates, centres, scales = data.standardised()
         season, orders = data.harmonics(MOST_HARMONICS)
         return cls(
-            np.interp(rows, observed, data.values[observed]).round(),
-            np.flatnonzero(np.isnan(data.values[rows])),
-            np.hstack([covariates, season])[rows].T.copy(),
+            np.interp(rows, rows[~gaps], values[~gaps]).round(),
+            rows[gaps],
+            np.hstack([covariates, season])[data.span].T.copy(),
             np.concatenate([np.full(len(scales), coef_sd), 1 / orders]),
             centres,
             scales,
-            int(rows[-1]) + 1,
+            data.span.stop,
         )
 
 

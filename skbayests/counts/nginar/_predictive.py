@@ -64,7 +64,7 @@ class Predictive:
         """Yield each row's edges, and masses as (draw, bin) or, pooled, as (1, bin)."""
         inside, outside = rng.spawn(2)
         n_paths = 16 if pooled else 128
-        stop = np.flatnonzero(~np.isnan(self.data.values))[-1] + 1
+        stop = self.data.span.stop
         for t, parents in self._walk(
             *self._opening(), rows[rows < stop], n_paths, inside
         ):
