@@ -55,7 +55,9 @@ class Observations:
         seen = self.covariates[~np.isnan(self.values)]
         centres = seen.mean(axis=0) * centred
         scales = np.sqrt(((seen - centres) ** 2).mean(axis=0))
-        scales[scales <= 1e-14 * np.abs(seen).max(axis=0)] = np.inf
+        # Judged by the range: a long constant column's mean is not exactly that value.
+        ranges = np.ptp(seen, axis=0) if centred else scales
+        scales[ranges <= 1e-14 * np.abs(seen).max(axis=0)] = np.inf
         return np.nan_to_num((self.covariates - centres) / scales), centres, scales
 
     def end_of_last_run(self, length: int) -> int:

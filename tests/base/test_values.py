@@ -214,6 +214,17 @@ def test_constant_and_repeated_covariates(cls):
 
 
 @every_class
+def test_a_covariate_that_never_varied_has_no_effect_when_it_does(cls):
+    # The mean of this many tenths is not quite a tenth.
+    fixed = covariates(range(2001)).assign(price=0.1)
+    forecaster = small(cls, n_draws=4).fit(counts(2000), fixed)
+    np.testing.assert_array_equal(
+        forecast(forecaster, [1], fixed.assign(price=0.2)),
+        forecast(forecaster, [1], fixed),
+    )
+
+
+@every_class
 @pytest.mark.parametrize(
     ("future", "error", "message"),
     [

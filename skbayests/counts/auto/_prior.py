@@ -124,12 +124,13 @@ class Prior:
 def scaled_prior(data: Observations) -> Prior:
     """Centre the prior on the size of the counts."""
     observed = ~np.isnan(data.values)
-    counts, covariates = data.values[observed], data.covariates[observed]
-    centres, spreads = covariates.mean(axis=0), covariates.std(axis=0)
-    # Rounding leaves a constant column a tiny spread. It gets no effect at all.
-    spreads[spreads <= 1e-12 * np.abs(centres)] = np.finfo(float).max
+    covariates, centres, spreads = data.standardised()
+    spreads = np.minimum(spreads, np.finfo(float).max)  # `is_near` takes their ratios
     harmonics, orders = data.harmonics(MOST_HARMONICS)
-    columns = np.hstack([harmonics[observed], (covariates - centres) / spreads])
+    counts, columns = (
+        data.values[observed],
+        np.hstack([harmonics, covariates])[observed],
+    )
 
     table = np.zeros((5, COEFFICIENTS + columns.shape[1]))
     for index, entry in _FIXED.items():
