@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbayests.ar._model import Specification, sample
+from skbayests.ar._model import sample
 from skbayests.ar._prior import ARPrior
+from skbayests.ar._problem import Specification
 from skbayests.base._arguments import check_choice, check_integer
 from skbayests.linear._forecaster import LinearForecaster
 from skbayests.sampling._run import Run

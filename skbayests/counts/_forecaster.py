@@ -16,7 +16,7 @@ from skbayests.distributions import CountDistribution
 from skbayests.distributions._count_law import CountLaw
 from skbayests.sampling._types import Array, Observations
 
-MAX_COUNT = 1_000_000_000
+_MAX_COUNT = 1_000_000_000
 _LEFT_OUT_OF_PMF = 1e-7  # in each tail
 _COLUMNS = ["probability", "lower", "upper"]
 
@@ -102,8 +102,8 @@ class CountForecaster(BayesianForecaster):
         faults = [
             (counts < 0, "is negative. Correct it, or mark it as missing with NaN"),
             (
-                counts > MAX_COUNT,
-                f"is over the limit of {MAX_COUNT:,}. Use BayesARForecaster "
+                counts > _MAX_COUNT,
+                f"is over the limit of {_MAX_COUNT:,}. Use BayesARForecaster "
                 "for counts of that size",
             ),
             (

@@ -5,11 +5,8 @@ import math
 import numpy as np
 from scipy import integrate, optimize, special
 
-from skbayests.sampling._jit import kernel
+from skbayests.distributions._pair_integrals import SQRT_2PI, pair_integral
 from skbayests.sampling._types import Array
-
-_SQRT_2PI = math.sqrt(2 * math.pi)
-_REACH = 7.0  # standard deviations beyond which a component is all on one side
 
 
 class NormalMixtureLaw:
@@ -47,7 +44,7 @@ class NormalMixtureLaw:
         exponents = np.where(self.weights > 0, -0.5 * scores**2, -np.inf)
         top = exponents.max()
         total = (self.weights / self.sds) @ np.exp(exponents - top)
-        return float(top + math.log(total / _SQRT_2PI))
+        return float(top + math.log(total / SQRT_2PI))
 
     def cdf(self, x: float) -> float:
         return min(float(self.weights @ special.ndtr((x - self.means) / self.sds)), 1.0)
@@ -76,17 +73,17 @@ class NormalMixtureLaw:
 
     def distance_to(self, x: float) -> float:
         scores = np.clip((x - self.means) / self.sds, -40, 40)
-        smooth = self.sds * np.exp(-0.5 * scores**2) * (2 / _SQRT_2PI)
+        smooth = self.sds * np.exp(-0.5 * scores**2) * (2 / SQRT_2PI)
         return float(
             self.weights @ (smooth + (x - self.means) * special.erf(scores / 2**0.5))
         )
 
     def spread(self) -> float:
-        return _pair_integral(self.means, self.sds, self.weights, False, False)
+        return pair_integral(self.means, self.sds, self.weights, False, False)
 
     def density_norm(self, power: float) -> float:
         if power == 2:
-            return _pair_integral(self.means, self.sds, self.weights, False, True)
+            return pair_integral(self.means, self.sds, self.weights, False, True)
         return self._norm_by_quadrature(power)
 
     def _norm_by_quadrature(self, power: float) -> float:
@@ -139,106 +136,12 @@ class LogNormalMixtureLaw(NormalMixtureLaw):
         return float(self.weights @ (own + x * special.erf(scores / 2**0.5)))
 
     def spread(self) -> float:
-        return _pair_integral(self.means, self.sds, self.weights, True, False)
+        return pair_integral(self.means, self.sds, self.weights, True, False)
 
     def density_norm(self, power: float) -> float:
         if power == 2:
-            return _pair_integral(self.means, self.sds, self.weights, True, True)
+            return pair_integral(self.means, self.sds, self.weights, True, True)
         return self._norm_by_quadrature(power)
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return np.exp(super().sample(size, rng))
-
-
-def _pair_integral(
-    means: Array, sds: Array, weights: Array, exponential: bool, of_density: bool
-) -> float:
-    """Return E|X - X'|, which is 2∫F(1 - F), or else the integral of f².
-
-    Both integrands are as smooth as the narrowest component, so the trapezoid
-    rule with a step just under its width is exact to about 1e-9. Where the
-    components' widths differ too much for that, sum over all pairs instead.
-    """
-    centre = means[0]
-    means = means - centre
-    step = sds.min() / 1.4
-    reach = sds * (_REACH + sds if exponential else _REACH)
-    start, stop = (means - reach).min(), (means + reach).max()
-    if (2 * reach.sum() + stop - start) / step < len(means) ** 2:
-        n_nodes = int((stop - start) / step) + 2
-        lower, upper = _on_grid(
-            means - start, sds, weights, reach, step, n_nodes, of_density
-        )
-        values = lower**2 if of_density else 2 * lower * upper
-        if exponential:
-            nodes = start + step * np.arange(n_nodes)
-            values *= np.exp(np.minimum(-nodes if of_density else nodes, 700))
-        total = step * values.sum()
-    else:
-        total = _over_pairs(means, sds, weights, exponential, of_density)
-    if exponential:
-        total *= math.exp(-centre if of_density else centre)
-    return float(total)
-
-
-@kernel
-def _on_grid(
-    means: Array,
-    sds: Array,
-    weights: Array,
-    reach: Array,
-    step: float,
-    n_nodes: int,
-    of_density: bool,
-) -> tuple[Array, Array]:
-    """Return F (or f) and 1 - F at 0, step, ..., each summed without cancellation."""
-    lower, upper = np.zeros(n_nodes), np.zeros(n_nodes)
-    ended, begun = np.zeros(n_nodes + 1), np.zeros(n_nodes + 1)
-    for m in range(len(means)):
-        first = max(int((means[m] - reach[m]) / step), 0)
-        stop = min(int((means[m] + reach[m]) / step) + 1, n_nodes)
-        begun[first] += weights[m]
-        ended[stop] += weights[m]
-        for node in range(first, stop):
-            score = (node * step - means[m]) / sds[m]
-            if of_density:
-                density = math.exp(-0.5 * score * score) / (_SQRT_2PI * sds[m])
-                lower[node] += weights[m] * density
-            else:
-                tail = 0.5 * math.erfc(abs(score) * 0.5**0.5)
-                lower[node] += weights[m] * (tail if score < 0 else 1 - tail)
-                upper[node] += weights[m] * (1 - tail if score < 0 else tail)
-    if not of_density:
-        passed = ahead = 0.0
-        for node in range(n_nodes):
-            passed += ended[node]
-            lower[node] += passed
-            ahead += begun[n_nodes - node]
-            upper[n_nodes - 1 - node] += ahead
-    return lower, upper
-
-
-def _over_pairs(
-    means: Array, sds: Array, weights: Array, exponential: bool, of_density: bool
-) -> float:
-    total = 0.0
-    for first in range(0, len(means), 64):
-        rows = slice(first, first + 64)
-        mean, variance = means[rows, None], sds[rows, None] ** 2
-        joint = np.sqrt(variance + sds**2)
-        scores = (mean - means) / joint
-        densities = np.exp(-0.5 * scores**2) / (_SQRT_2PI * joint)
-        with np.errstate(over="ignore"):
-            if of_density and exponential:
-                shrunk = (mean * sds**2 + (means - sds**2 / 2) * variance) / joint**2
-                terms = densities * np.exp(-shrunk)
-            elif of_density:
-                terms = densities
-            elif exponential:
-                tilted = special.erf((scores + variance / joint) / 2**0.5)
-                terms = 2 * np.exp(mean + variance / 2) * tilted
-            else:
-                linear = (mean - means) * special.erf(scores / 2**0.5)
-                terms = 2 * joint**2 * densities + linear
-        total += weights[rows] @ terms @ weights
-    return total

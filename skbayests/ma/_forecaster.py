@@ -4,7 +4,8 @@ from typing import Any
 
 from skbayests.base._arguments import check_choice, check_integer, check_number
 from skbayests.linear._forecaster import LinearForecaster
-from skbayests.ma._model import Specification, sample
+from skbayests.ma._candidate import Specification
+from skbayests.ma._model import sample
 from skbayests.ma._prior import MAPrior
 from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState

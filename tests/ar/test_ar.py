@@ -6,7 +6,8 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from skbayests import ARPrior, BayesARForecaster
 from skbayests.ar import _dynamics
-from skbayests.ar._model import ARChain, Specification, build_problem
+from skbayests.ar._chain import ARChain
+from skbayests.ar._problem import Specification, build_problem
 from skbayests.linear._regression import Regression
 from skbayests.sampling._pacf import to_coefficients, to_partials
 from skbayests.simulate import simulate_ar

@@ -159,7 +159,7 @@ def test_verbose_shows_progress_and_changes_nothing(cls, capsys):
 
 
 def test_chains_run_on_their_own_threads(monkeypatch):
-    from skbayests.ar._model import ARChain
+    from skbayests.ar._chain import ARChain
 
     meeting, warm_up = threading.Barrier(2, timeout=30), ARChain.warm_up
 

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from skbayests import ARPrior
-from skbayests.ar._model import ARChain, Specification, build_problem
+from skbayests.ar._chain import ARChain
+from skbayests.ar._problem import Specification, build_problem
 from skbayests.linear._orders import log_model_prior
 from skbayests.linear._regression import Regression
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes

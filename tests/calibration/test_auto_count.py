@@ -2,8 +2,9 @@ import numpy as np
 
 from skbayests.counts.auto import _chain
 from skbayests.counts.auto import _dynamics as model
-from skbayests.counts.auto._posterior import sample_posterior
-from skbayests.counts.auto._prior import GROUP, ORIGIN, Prior
+from skbayests.counts.auto._coordinates import GROUP, ORIGIN
+from skbayests.counts.auto._model import sample
+from skbayests.counts.auto._prior import Prior
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Observations
 from tests.calibration.harness import assert_calibrated, assert_rejected
@@ -51,7 +52,7 @@ def trial_with(missing):
         data.values[:] = twin.simulate(truth, PRIOR.columns(data), PRIOR.ceiling, rng)
         data.values[missing] = np.nan
         run = Run(n_draws=200, n_warmup=100, seed=int(rng.integers(2**62)))
-        draws = sample_posterior(data, run, prior=PRIOR).pooled(40)["_parameters"]
+        draws = sample(data, run, prior=PRIOR).pooled(40)["_parameters"]
         return dict(zip(NAMES, truth, strict=True)), dict(
             zip(NAMES, draws.T, strict=True)
         )

@@ -11,8 +11,9 @@ from skbayests import MAPrior
 from skbayests.linear._orders import log_model_prior
 from skbayests.ma import _abc as abc
 from skbayests.ma import _two_step as two_step
+from skbayests.ma._candidate import Specification
 from skbayests.ma._conditional import Conditional
-from skbayests.ma._model import Specification, sample
+from skbayests.ma._model import sample
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Observations
 from tests.calibration.harness import assert_calibrated, assert_rejected

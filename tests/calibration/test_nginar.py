@@ -3,8 +3,14 @@ import pytest
 from scipy import stats
 
 from skbayests import NGINARPrior
-from skbayests.counts.nginar import _model as model
+from skbayests.counts.nginar._chain import NGINARChain
 from skbayests.counts.nginar._moves import LOG_SEASON_SCALE_PRIOR
+from skbayests.counts.nginar._problem import (
+    Series,
+    Specification,
+    build_problem,
+    count_components,
+)
 from skbayests.counts.nginar._quasi import fit_quasi
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
 from tests.calibration.harness import assert_calibrated, assert_rejected
@@ -26,7 +32,7 @@ def innovation_summaries(mixture):
 def simulate(prior, thinning, period, rng):
     """Draw from the prior, then from the model as the documentation states it."""
     alpha = rng.beta(prior.persistence, 1) * rng.dirichlet(np.ones(ORDER))
-    size = model.count_components(prior.concentration)
+    size = count_components(prior.concentration)
     sticks = np.append(rng.beta(1, prior.concentration, size - 1), 1)
     weights = sticks * np.append(1, np.cumprod(1 - sticks[:-1]))
     sds = np.sqrt(prior.rate / rng.gamma(prior.shape, size=size))
@@ -67,19 +73,19 @@ def trial(
     prior = NGINARPrior(
         concentration=0.3, location=size, shape=4.0, rate=4 * size, persistence=1.5
     )
-    spec = model.Specification(ORDER, thinning, published)
+    spec = Specification(ORDER, thinning, published)
 
     def run(rng):
         y, truth = simulate(prior, thinning, period, rng)
         if gaps:
             truth["gap"], y[[7, 8, N - 2]] = y[N - 2], np.nan
-        series = model.Series.build(observations(y, period), prior.coef_sd)
+        series = Series.build(observations(y, period), prior.coef_sd)
         series.prior_sds[:] *= SEASON_SD
         quasi = fit_quasi(
             series.counts, ORDER, thinning, series.columns, series.prior_sds
         )
-        problem = model.build_problem(series, quasi, spec, prior)
-        chain = model.NGINARChain(series, quasi, problem, spec, rng)
+        problem = build_problem(series, quasi, spec, prior)
+        chain = NGINARChain(series, quasi, problem, spec, rng)
         if fault:
             fault(problem)
         chain.warm_up(600 if published else 100)

@@ -11,6 +11,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
+from skbayests.counts.auto._coordinates import JUMPING
 from skbayests.counts.auto._dynamics import N_STATES
 from skbayests.counts.auto._gaps import redraw_missing
 from skbayests.counts.auto._hamiltonian import (
@@ -20,7 +21,7 @@ from skbayests.counts.auto._hamiltonian import (
     sweep,
 )
 from skbayests.counts.auto._likelihood import COUNT, workspace
-from skbayests.counts.auto._prior import JUMPING, Prior
+from skbayests.counts.auto._prior import Prior
 from skbayests.counts.auto._report import report
 from skbayests.sampling._types import Array, Arrays
 

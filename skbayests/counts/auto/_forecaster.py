@@ -8,7 +8,7 @@ import numpy as np
 from skbayests.base._arguments import check_choice
 from skbayests.counts._forecaster import CountForecaster
 from skbayests.counts.auto import _predictive as predictive
-from skbayests.counts.auto._posterior import sample_posterior
+from skbayests.counts.auto._model import sample
 from skbayests.distributions._count_law import CountLaw
 from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState
@@ -109,7 +109,7 @@ class AutoCountForecaster(CountForecaster):
         return 2
 
     def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
-        return sample_posterior(data, run, last)
+        return sample(data, run, last)
 
     def _laws(
         self, data: Observations, rows: Array, rng: np.random.Generator

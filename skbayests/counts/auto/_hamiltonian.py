@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
+from skbayests.counts.auto._coordinates import JUMPING, add_prior, to_parameters
 from skbayests.counts.auto._dynamics import N_STATES
 from skbayests.counts.auto._likelihood import log_likelihood
-from skbayests.counts.auto._prior import JUMPING, add_prior, to_parameters
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._types import Array
 

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import logsumexp
 
+from skbayests.counts.auto._model import prior_of
 from skbayests.counts.auto._paths import Paths
-from skbayests.counts.auto._posterior import prior_of
 from skbayests.counts.auto._tables import tabulate
 from skbayests.distributions._count_law import CountLaw
 from skbayests.sampling._types import Array, Arrays, Fit, Observations

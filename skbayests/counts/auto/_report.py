@@ -7,7 +7,8 @@ is reported are the combinations that the data speak about.
 import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
-from skbayests.counts.auto._prior import ORIGIN, Prior
+from skbayests.counts.auto._coordinates import ORIGIN
+from skbayests.counts.auto._prior import Prior
 from skbayests.sampling._types import Array, Arrays
 
 

@@ -8,16 +8,17 @@ import pandas as pd
 
 from skbayests.base._arguments import check_choice, check_integer, check_number
 from skbayests.counts._forecaster import CountForecaster, banded_pmf
-from skbayests.counts.nginar._model import Specification, sample
+from skbayests.counts.nginar._model import sample
 from skbayests.counts.nginar._predictive import Predictive, log_likelihood
 from skbayests.counts.nginar._prior import NGINARPrior
+from skbayests.counts.nginar._problem import Specification
 from skbayests.counts.nginar._transition import count_limit
 from skbayests.distributions._count_law import CountLaw
 from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState
 from skbayests.sampling._types import Array, Fit, Observations
 
-MAX_ORDER = 60
+_MAX_ORDER = 60
 _THINNINGS = ("negative_binomial", "poisson", "binomial")
 _ROUNDING_ERROR = 1e-15  # of a probability from an FFT
 
@@ -141,7 +142,7 @@ class NGINARForecaster(CountForecaster):
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        check_integer("p", self.p, 1, MAX_ORDER)
+        check_integer("p", self.p, 1, _MAX_ORDER)
         check_choice("thinning", self.thinning, *_THINNINGS)
         check_choice("sampler", self.sampler, "collapsed", "gibbs")
         NGINARPrior._resolve(self.prior)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbayests.counts.nginar._transition import innovation_mean
+from skbayests.sampling._jit import routine
 from skbayests.sampling._types import Array
 
 CONSTANTS = np.dtype(
@@ -77,3 +79,18 @@ class State(NamedTuple):
     sums: Array  # (3, max(K, p))
     shares: Array  # (K,)
     work: Array  # (3, limit + 1)
+
+
+@routine
+def keep(problem: Problem, state: State, point: Point, row: Array) -> None:
+    """Write a draw: θ and log τ, the mixture, its mean, and the last p counts."""
+    constants, size = problem.constants[0], len(point.theta)
+    for j in range(size):
+        row[j] = point.theta[j]
+    for j in range(point.mixture.size):
+        row[size + j] = point.mixture[
+            j // point.mixture.shape[1], j % point.mixture.shape[1]
+        ]
+    row[size + point.mixture.size] = innovation_mean(point.mixture, constants.ceiling)
+    for k in range(1, constants.order + 1):
+        row[-k] = state.counts[-k]

@@ -3,11 +3,12 @@ import pytest
 from scipy import special, stats
 
 from skbayests.counts.auto import _dynamics as model
+from skbayests.counts.auto._coordinates import add_prior, to_parameters
 from skbayests.counts.auto._gaps import redraw_missing
 from skbayests.counts.auto._likelihood import COUNT, TERM, log_likelihood, workspace
 from skbayests.counts.auto._observation import log_rising
 from skbayests.counts.auto._paths import Paths
-from skbayests.counts.auto._prior import add_prior, scaled_prior, to_parameters
+from skbayests.counts.auto._prior import scaled_prior
 from skbayests.counts.auto._tables import tabulate
 from skbayests.distributions._count_law import CountLaw
 from skbayests.sampling._types import Observations

@@ -8,10 +8,15 @@ from scipy import stats
 
 from skbayests import NGINARPrior
 from skbayests.counts.nginar import _binned, _likelihood, _transition
-from skbayests.counts.nginar import _model as model
 from skbayests.counts.nginar._augmentation import truncated_normal
 from skbayests.counts.nginar._branching import exact_pmfs
+from skbayests.counts.nginar._chain import NGINARChain
 from skbayests.counts.nginar._predictive import Predictive
+from skbayests.counts.nginar._problem import (
+    Series,
+    Specification,
+    build_problem,
+)
 from skbayests.counts.nginar._quasi import fit_quasi
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
 from skbayests.distributions._count_law import CountLaw
@@ -85,12 +90,12 @@ def test_transition(thinning, factor, scale, tolerance):
 def test_the_likelihood_across_periods(thinning):
     y = np.array([3, 9, 0, 0, 4, 12, 30, 12, 4, 1.0])
     series, spec = (
-        model.Series.build(observations(y), 1.0),
-        model.Specification(2, thinning),
+        Series.build(observations(y), 1.0),
+        Specification(2, thinning),
     )
     quasi = fit_quasi(y, 2, thinning, series.columns, series.prior_sds)
-    problem = model.build_problem(series, quasi, spec, NGINARPrior())
-    chain = model.NGINARChain(series, quasi, problem, spec, np.random.default_rng(0))
+    problem = build_problem(series, quasi, spec, NGINARPrior())
+    chain = NGINARChain(series, quasi, problem, spec, np.random.default_rng(0))
     chain.warm_up(10)
     point = chain.point
     terms = [

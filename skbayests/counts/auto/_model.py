@@ -29,7 +29,7 @@ def prior_of(fit: Fit) -> Prior:
     return Prior(ceiling=float(saved.pop("ceiling")), **saved)
 
 
-def sample_posterior(
+def sample(
     data: Observations, run: Run, last: Fit | None = None, prior: Prior | None = None
 ) -> Fit:
     """Sample under ``prior``, by default the one scaled to the data."""
@@ -44,7 +44,7 @@ def sample_posterior(
             for chain in range(run.n_chains)
         ]
         if data.n_sampled > 0:
-            carried = _carried(data, last, stop, run.generator(run.n_chains))
+            carried = _carry_over(data, last, stop, run.generator(run.n_chains))
     if carried:
         run = replace(run, n_warmup=0)
 
@@ -61,7 +61,7 @@ def sample_posterior(
     return Fit(draws, state)
 
 
-def _carried(
+def _carry_over(
     data: Observations, last: Fit, stop: int, rng: np.random.Generator
 ) -> Arrays | None:
     """Reweight the last draws by the new counts, if those are few and complete."""

@@ -1,0 +1,138 @@
+"""One Markov chain of the autoregression."""
+
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from skbayests.ar import _kernel, _state
+from skbayests.ar._problem import OUTLIER_SCALE, Specification
+from skbayests.ar._state import Dynamics, Latents, Problem
+from skbayests.linear._regression import Regression
+from skbayests.sampling._jit import record
+from skbayests.sampling._pacf import to_coefficients, to_partials
+from skbayests.sampling._types import Array, Arrays
+
+
+class ARChain:
+    """One chain: its arrays, and the conversion of its output to the data's units."""
+
+    def __init__(
+        self,
+        regression: Regression,
+        spec: Specification,
+        problem: Problem,
+        rng: np.random.Generator,
+    ) -> None:
+        self.regression, self.spec, self.problem, self.rng = (
+            regression,
+            spec,
+            problem,
+            rng,
+        )
+        top, n = spec.orders[-1], len(regression.values)
+        self.n_levels = max(top + spec.differences[-1], 1)
+        self.n_kept = 0
+        scalars = record(
+            _state.SCALARS,
+            d=spec.differences[len(spec.differences) // 2],
+            order=spec.orders[0],
+            season_scale=max(len(regression.prior_sds) - 3, 0),
+            sigma=math.exp(rng.uniform(-0.5, 0.5)),
+            nu=10.0 if spec.student_t else math.inf,
+            outlier_rate=0.02,
+        )
+        visits = np.zeros((3, top + 1))
+        visits[spec.differences[0] : spec.differences[-1] + 1, spec.orders[0] :] = 3.0
+        self.state = Dynamics(
+            scalars,
+            rng.uniform(-0.5, 0.5, top) * (np.arange(top) < spec.orders[0]),
+            np.zeros((3, n)),
+            np.ones(n),
+            np.zeros((3, top + 2, top + 2)),
+            np.zeros((3, top + 2, top + 2)),
+            visits,
+            np.zeros((2, top + 1)),
+        )
+        gaps = np.isnan(regression.values)
+        plain = not (
+            spec.student_t or spec.outliers or len(regression.columns) or gaps.any()
+        )
+        self.latents = None if plain else self._start_latents(gaps)
+        if plain:
+            self.state.differenced[0] = regression.values
+        self.keeps_tail = spec.outliers or gaps[-self.n_levels :].any()
+
+    def _start_latents(self, gaps: Array) -> Latents:
+        regression, top = self.regression, self.spec.orders[-1]
+        k, n = regression.columns.shape
+        fitted = regression.guess @ regression.columns
+        w = np.interp(
+            np.arange(n), np.flatnonzero(~gaps), (regression.values - fitted)[~gaps]
+        )
+        is_outlier = np.zeros(n, bool)
+        if self.spec.outliers:  # a gross outlier would inflate σ, and so hide itself
+            smooth = ndimage.median_filter(w, 5, mode="mirror")
+            is_outlier = (np.abs(w - smooth) > 2 * OUTLIER_SCALE) & ~gaps
+            w = np.where(is_outlier, smooth, w)
+        self.state.differenced[0] = w
+        return Latents(
+            regression.values,
+            np.flatnonzero(gaps),
+            regression.columns,
+            regression.prior_sds,
+            regression.guess.copy(),
+            np.where(gaps | is_outlier, w + fitted, regression.values),
+            is_outlier,
+            np.zeros(n),
+            np.zeros(n),
+            np.zeros((top + 1, self.n_levels + 2)),
+            np.zeros((k + 2, n)),
+            np.zeros((3, k + 2, k + 2)),
+            np.zeros((gaps.sum(), self.n_levels + 2)),
+        )
+
+    def resume(self, draw: Arrays) -> None:
+        """Start from a draw of an earlier fit."""
+        now = self.state.scalars[0]
+        now.d, now.nu = draw.get("d", now.d), draw.get("nu", now.nu)
+        now.order = min(draw.get("p", now.order), self.spec.orders[-1])
+        now.sigma = draw["sigma"] / self.regression.unit
+        self.state.partials[: now.order] = to_partials(draw["ar"])[: now.order]
+
+    def outlier_shares(self) -> Array:
+        """Return the share of the kept sweeps in which each date was an outlier."""
+        assert self.latents is not None
+        return self.latents.outlier_counts / self.n_kept
+
+    def warm_up(self, n_sweeps: int) -> None:
+        self._advance(n_sweeps, np.empty((0, 0)))
+
+    def draw(self, n_draws: int, thin: int) -> Arrays:
+        spec, regression, top = self.spec, self.regression, self.spec.orders[-1]
+        k = len(regression.columns)
+        out = np.empty(
+            (n_draws, _kernel.N_SCALARS + top + k + self.n_levels * self.keeps_tail)
+        )
+        self._advance(n_draws * thin, out)
+        self.n_kept += n_draws
+        d, order, sigma, intercept, nu, rate = out[:, : _kernel.N_SCALARS].T
+        rest = out[:, _kernel.N_SCALARS :]
+        draws = {"ar": to_coefficients(rest[:, :top])} | regression.in_data_units(
+            sigma, intercept if spec.has_intercept else None, rest[:, top : top + k], d
+        )
+        optional = [
+            ("nu", spec.student_t, nu),
+            ("outlier_rate", spec.outliers, rate),
+            ("p", len(spec.orders) > 1, order.astype(np.int64)),
+            ("d", len(spec.differences) > 1, d.astype(np.int64)),
+            (
+                "_tail",
+                self.keeps_tail,
+                rest[:, top + k :] * regression.unit + regression.centre,
+            ),
+        ]
+        return draws | {name: values for name, wanted, values in optional if wanted}
+
+    def _advance(self, n_sweeps: int, out: Array) -> None:
+        _kernel.advance(self.rng, self.problem, self.state, self.latents, n_sweeps, out)

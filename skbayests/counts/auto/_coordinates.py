@@ -1,0 +1,117 @@
+"""The coordinates in which the posterior is nearly round, and the prior in them.
+
+Three changes of coordinates remove the funnels and ridges of this posterior.
+
+- A quantity with prior scale τ, on which the data hold information I, is sampled
+  in units of (1/τ² + I)^(−1/2). That is non-centred where the prior rules and
+  centred where the data do. It serves the coefficients, whose τ is unknown, and
+  the base rate and first level, whose I depends on the persistence.
+- The two dispersions are sampled as their total at the typical count, which the
+  data fix, and the quadratic one's share of it, which they often do not.
+- Shares are sampled as logits.
+
+I comes from a rough pilot fit. It affects the speed, never the posterior.
+"""
+
+import math
+
+from skbayests.counts.auto._dynamics import (
+    BASE_RATE,
+    BURST_WIDTH,
+    COEFFICIENTS,
+    LINEAR,
+    PERSISTENCE,
+    QUADRATIC,
+    ZERO_PROBABILITY,
+)
+from skbayests.sampling._jit import inlined
+from skbayests.sampling._types import Array
+from skbayests.sampling._vector_math import exp, log
+
+LOCATION, SCALE, INFORMATION, ORIGIN, GROUP = range(5)  # the rows of `Prior.table`
+_LINEAR_DEGREES = 4.0
+JUMPING = (PERSISTENCE, ZERO_PROBABILITY, LINEAR)  # what tells the modes apart
+
+
+@inlined
+def _logistic(x: float) -> float:
+    # The bounds keep a share off 0 and 1, whatever the rounding.
+    return 1.0 / (1.0 + exp(-min(max(x, -100.0), 30.0)))
+
+
+@inlined
+def _unit(table: Array, parameters: Array, index: int) -> tuple[float, float, float]:
+    """Return the unit of a rescaled coordinate, its prior scale, and a slope.
+
+    The slope is that of the log unit, in the persistence or in the group's scale.
+    """
+    scale, information = table[SCALE, index], table[INFORMATION, index]
+    if index >= COEFFICIENTS:
+        driver = parameters[int(table[GROUP, index])]
+        scale *= driver
+        variance = 1.0 / (1.0 / (scale * scale) + information)
+        return math.sqrt(variance), scale, variance / (scale * scale * driver)
+    weight = parameters[PERSISTENCE] - (1.0 if index == BASE_RATE else 0.0)
+    variance = 1.0 / (1.0 / (scale * scale) + information * weight * weight)
+    return math.sqrt(variance), scale, -variance * information * weight
+
+
+@inlined
+def to_parameters(position: Array, table: Array, parameters: Array) -> None:
+    """Fill in the parameters that a position stands for."""
+    for i in range(PERSISTENCE, LINEAR):
+        parameters[i] = _logistic(position[i])
+    total, share = exp(position[LINEAR]), _logistic(position[QUADRATIC])
+    parameters[LINEAR] = total * (1.0 - share)
+    parameters[QUADRATIC] = total * share * exp(-table[ORIGIN, BASE_RATE])
+    parameters[BURST_WIDTH] = exp(position[BURST_WIDTH])
+    for i in range(PERSISTENCE):
+        deviation = position[i] * _unit(table, parameters, i)[0]
+        parameters[i] = exp(table[ORIGIN, i] + deviation)
+    for i in range(COEFFICIENTS, len(position)):
+        parameters[i] = position[i] * _unit(table, parameters, i)[0]
+
+
+@inlined
+def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -> float:
+    """Return the log prior density of a position, up to a constant.
+
+    ``slopes`` comes as the likelihood's gradient in the parameters, and leaves as
+    the posterior's gradient in the position.
+    """
+    total, determinant = 0.0, 1.0
+    for i in range(len(position)):
+        if PERSISTENCE <= i < COEFFICIENTS:
+            continue
+        unit, scale, unit_slope = _unit(table, parameters, i)
+        score = (table[ORIGIN, i] + position[i] * unit - table[LOCATION, i]) / scale
+        total -= 0.5 * score * score
+        determinant *= unit / scale
+        if determinant < 1e-200:
+            total, determinant = total + log(determinant), 1.0
+        by_deviation = slopes[i] * (parameters[i] if i < PERSISTENCE else 1.0)
+        slopes[i] = (by_deviation - score / scale) * unit
+        by_driver = (slopes[i] * position[i] + 1.0) * unit_slope
+        if i < PERSISTENCE:
+            slopes[PERSISTENCE] += by_driver
+        else:
+            group = int(table[GROUP, i])
+            slopes[group] += by_driver + (score * score - 1.0) / parameters[group]
+
+    for i in range(PERSISTENCE, COEFFICIENTS):
+        is_share = i < LINEAR
+        value = position[i] if is_share else log(parameters[i])
+        score = (value - table[LOCATION, i]) / table[SCALE, i]
+        if i == LINEAR:
+            stretch = 1.0 + score * score / _LINEAR_DEGREES
+            total -= 0.5 * (_LINEAR_DEGREES + 1.0) * log(stretch)
+            score *= (1.0 + 1.0 / _LINEAR_DEGREES) / stretch
+        else:
+            total -= 0.5 * score * score
+        slopes[i] *= parameters[i] * (1.0 - parameters[i] if is_share else 1.0)
+        slopes[i] -= score / table[SCALE, i]
+    # From the logs of the two dispersions to their total and share: a Jacobian of 1.
+    by_total = slopes[LINEAR] + slopes[QUADRATIC]
+    slopes[QUADRATIC] -= _logistic(position[QUADRATIC]) * by_total
+    slopes[LINEAR] = by_total
+    return total + log(determinant)

@@ -1,0 +1,74 @@
+"""Rough fits that tell the chains where to start, and where the modes lie."""
+
+import math
+
+import numpy as np
+
+from skbayests.counts.auto._coordinates import (
+    GROUP,
+    INFORMATION,
+    JUMPING,
+    LOCATION,
+    SCALE,
+)
+from skbayests.counts.auto._dynamics import (
+    BASE_RATE,
+    COEFFICIENTS,
+    FIRST_LEVEL,
+    LINEAR,
+    QUADRATIC,
+)
+from skbayests.sampling._types import Array
+
+_PILOT_ROUNDS = 6
+MANY_ZEROS = 0.25
+
+
+def pilot_coefficients(counts: Array, columns: Array, table: Array) -> Array:
+    """Regress the log counts on the columns, with a ridge that tightens as it may.
+
+    Starting loose matters: a chain that misses a closed day of the week takes its
+    zeros for extra ones, and stays in that mode.
+    """
+    logs = np.log(counts + 0.5)
+    logs -= logs.mean()
+    centred = columns - columns.mean(axis=0)
+    gram, moments = centred.T @ centred, centred.T @ logs
+    groups, scales = table[[GROUP, SCALE], COEFFICIENTS:]
+    peers = groups[:, None] == groups
+    shares, variance = np.full(len(scales), 0.25), logs.var()
+    for _ in range(_PILOT_ROUNDS):
+        ridge = np.diag((variance + 1e-6) / (shares * scales) ** 2)
+        coefficients = np.linalg.solve(gram + ridge, moments)
+        variance = np.mean((logs - centred @ coefficients) ** 2)
+        squares = peers @ (coefficients / scales) ** 2 / peers.sum(axis=1)
+        shares = np.sqrt(squares).clip(0.005, 0.9)
+    return coefficients
+
+
+def pilot_position(table: Array, coefficients: Array, dispersion: float) -> Array:
+    position = table[LOCATION].copy()
+    position[[BASE_RATE, FIRST_LEVEL]] = 0.0
+    position[LINEAR], position[QUADRATIC] = math.log(dispersion), math.log(dispersion)
+    groups, scales, information = table[[GROUP, SCALE, INFORMATION], COEFFICIENTS:]
+    for group in np.unique(groups):
+        members = groups == group
+        relative = np.sqrt(np.mean((coefficients / scales)[members] ** 2))
+        share = np.clip(relative, 0.005, 0.9)
+        position[int(group)] = math.log(share / (1 - share))
+        units = ((share * scales) ** -2 + information) ** -0.5
+        position[COEFFICIENTS:][members] = (coefficients / units)[members]
+    return position
+
+
+def pilot_modes(counts: Array, table: Array, dispersion: float) -> Array:
+    positive = counts[counts > 0]
+    n_zeros = len(counts) - len(positive)
+    if n_zeros < MANY_ZEROS * len(counts) or counts.max() < 2:
+        return np.empty((0, 2, len(JUMPING)))
+    dispersed = table[:2, JUMPING]
+    dispersed[:, 2] = math.log(dispersion) + 0.2, 0.5
+    odds, odds_scale = n_zeros / len(positive), (1 / n_zeros + 1 / len(positive)) ** 0.5
+    ratio = positive.var() / positive.mean() + 0.3
+    inflated = [[-1.0, math.log(odds), math.log(ratio)], [1.5, odds_scale, 0.8]]
+    return np.array([dispersed, inflated])

@@ -1,0 +1,118 @@
+"""One Markov chain of NGINAR."""
+
+import math
+
+import numpy as np
+
+from skbayests.counts.nginar import _state
+from skbayests.counts.nginar._collapsed import collapsed
+from skbayests.counts.nginar._problem import (
+    Series,
+    Specification,
+    count_components,
+)
+from skbayests.counts.nginar._published import published
+from skbayests.counts.nginar._quasi import QuasiFit
+from skbayests.counts.nginar._state import Point, Problem, State
+from skbayests.counts.nginar._transition import BINOMIAL, count_limit
+from skbayests.sampling._jit import record
+from skbayests.sampling._types import Array, Arrays
+
+
+class NGINARChain:
+    """One chain: its arrays, and the conversion of its output to named draws."""
+
+    def __init__(
+        self,
+        series: Series,
+        quasi: QuasiFit,
+        problem: Problem,
+        spec: Specification,
+        rng: np.random.Generator,
+    ) -> None:
+        self.series, self.problem, self.spec, self.rng = series, problem, spec, rng
+        order, limit, counts = spec.order, count_limit(spec.thinning), series.counts
+        n_components = count_components(problem.constants[0].concentration)
+        n_periods = len(counts) - order
+        by_size = np.argsort(-counts[order:], kind="stable")
+        self.state = State(
+            record(
+                _state.SCALARS,
+                effort=4.0 * len(quasi.centre),
+                local_step=0.3,
+                mixture_step=n_periods**-0.5,
+            ),
+            counts.copy(),
+            np.zeros(n_periods, np.int64),
+            np.ones(n_periods, np.int64),
+            by_size,
+            counts[order:][by_size].astype(np.int64),
+            np.zeros((2 * order + 6, n_periods)),
+            np.zeros((2, order)),
+            np.zeros((3, max(n_components, order))),
+            np.zeros(n_components),
+            np.zeros((3, limit + 1)),
+        )
+        theta = np.append(quasi.centre, math.log(0.3))
+        sds = 1 / np.sqrt(quasi.curvature.diagonal()[:order] + 100 * order**2)
+        theta[:order] = np.abs(theta[:order] + sds * rng.standard_normal(order))
+        theta[:order] *= min(1.0, 0.99 / theta[:order].sum())
+        mean = 0.5 + quasi.innovation_mean + quasi.ridge @ (theta[:-1] - quasi.centre)
+        # The second component is wide enough to give every count some probability.
+        mixture = np.tile(
+            [[0.1 / n_components], [mean], [quasi.count_sd]], n_components
+        )
+        mixture[0, 0] += 0.9
+        mixture[2, :2] = math.sqrt(quasi.innovation_variance), np.ptp(counts) + 1
+        self.point, self.proposal = (
+            Point(
+                theta.copy(),
+                mixture.copy(),
+                np.ones(len(counts)),
+                np.zeros((n_components + 1, limit + 1)),
+                np.zeros(n_periods),
+            )
+            for _ in range(2)
+        )
+        self.keeps_tail = bool((series.missing >= n_periods).any())
+
+    def resume(self, draw: Arrays, tuning: Array) -> None:
+        """Start from a draw of an earlier fit with no covariates, tuned as it was."""
+        self.point.theta[:] = [
+            *draw["alpha"],
+            *draw.get("season", ()),
+            draw["_log_season_scale"],
+        ]
+        self.point.mixture[:] = draw["_mixture"]
+        self.state.scalars[0] = tuple(tuning)
+
+    def warm_up(self, n_sweeps: int) -> None:
+        self._advance(n_sweeps, np.empty((0, 0)))
+
+    def draw(self, n_draws: int, thin: int) -> Arrays:
+        order, series, size = self.spec.order, self.series, len(self.point.theta)
+        out = np.empty((n_draws, size + self.point.mixture.size + 1 + order))
+        self._advance(n_draws * thin, out)
+        first_seasonal = order + len(series.scales)
+        draws = {
+            "alpha": out[:, :order],
+            "innovation_mean": out[:, -order - 1],
+            "coef": out[:, order:first_seasonal] / series.scales,
+            "season": out[:, first_seasonal : size - 1],
+            "_log_season_scale": out[:, size - 1],
+            "_mixture": out[:, size : -order - 1].reshape(n_draws, 3, -1),
+            "_tail": out[:, -order:] if self.keeps_tail else out[:, :0],
+        }
+        return {name: values for name, values in draws.items() if values.size}
+
+    def _advance(self, n_sweeps: int, out: Array) -> None:
+        series, limit = self.series, count_limit(self.spec.thinning)
+        unusual = (
+            len(series.missing) or len(series.columns) or series.counts.max() > limit
+        )
+        general = True if unusual or self.spec.thinning == BINOMIAL else None
+        arguments = self.rng, self.problem, self.state, self.point
+        if self.spec.published:
+            published(*arguments, general, n_sweeps, out)
+        else:
+            collapsed(*arguments, self.proposal, general, n_sweeps, out)

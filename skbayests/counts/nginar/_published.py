@@ -1,0 +1,112 @@
+"""The paper's Gibbs sampler, in which each α is drawn given its lag's offspring."""
+
+import math
+
+import numpy as np
+
+from skbayests.counts.nginar import _augmentation as augmentation
+from skbayests.counts.nginar import _likelihood as likelihood
+from skbayests.counts.nginar import _moves as moves
+from skbayests.counts.nginar import _transition as transition
+from skbayests.counts.nginar._state import Point, Problem, State, keep
+from skbayests.counts.nginar._transition import BINOMIAL, POISSON
+from skbayests.sampling._jit import kernel, routine
+from skbayests.sampling._types import Array
+
+
+@routine
+def _split_offspring(
+    rng: np.random.Generator, problem: Problem, state: State, point: Point
+) -> None:
+    """Share each period's offspring among its lags; total those and the parents."""
+    order, thinning, work = (
+        problem.constants[0].order,
+        problem.constants[0].thinning,
+        state.work,
+    )
+    parents, rates, sums = state.family[0], state.family[1], state.sums
+    for k in range(order):
+        sums[0, k] = sums[1, k] = 0.0
+    for period in range(len(state.offspring)):
+        likelihood.load_family(
+            thinning,
+            state.counts,
+            point.theta,
+            point.factors,
+            order + period,
+            state.family,
+        )
+        left = state.offspring[period]
+        for k in range(order - 1, -1, -1):
+            born = left
+            if k:
+                own, others = work[0, : left + 1], work[2, : left + 1]
+                transition.offspring_pmf(
+                    thinning, parents[k : k + 1], rates[k : k + 1], own, work[1]
+                )
+                transition.offspring_pmf(
+                    thinning, parents[:k], rates[:k], others, work[1]
+                )
+                for j in range(left + 1):
+                    own[j] *= others[left - j]
+                born = augmentation.pick(rng, own)
+            sums[0, k], sums[1, k], left = (
+                sums[0, k] + born,
+                sums[1, k] + parents[k],
+                left - born,
+            )
+
+
+@routine
+def _log_alpha_posterior(problem: Problem, state: State, point: Point, k: int) -> float:
+    """Return the log conditional of one α, given its lag's offspring."""
+    prior = moves.log_theta_prior(problem, point.theta)
+    if prior == -math.inf:
+        return prior
+    thinning, alpha = problem.constants[0].thinning, point.theta[k]
+    born, parents = state.sums[0, k], state.sums[1, k]
+    if thinning == POISSON:
+        rest = -parents * alpha
+    elif thinning == BINOMIAL:
+        rest = (parents - born) * math.log1p(-alpha)
+    else:
+        rest = -(parents + born) * math.log1p(alpha)
+    return (
+        born * math.log(alpha) + rest + prior + moves.log_mixture_prior(problem, point)
+    )
+
+
+@kernel
+def published(
+    rng: np.random.Generator,
+    problem: Problem,
+    state: State,
+    point: Point,
+    general: bool | None,
+    n_sweeps: int,
+    out: Array,
+) -> None:
+    """Run sweeps, keeping evenly spaced ones in ``out``; with no rows it is warm-up."""
+    order, thin = problem.constants[0].order, n_sweeps // max(len(out), 1)
+    for sweep in range(n_sweeps):
+        if general is not None and len(problem.missing):
+            most = float(transition.count_limit(problem.constants[0].thinning))
+            augmentation.draw_missing(rng, problem, state, point, most)
+            likelihood.sort_periods(state, order)
+        likelihood.evaluate(problem, state, point, general)
+        augmentation.draw_latents(rng, problem, state, point, general)
+        augmentation.draw_mixture(rng, problem, state, point)
+        _split_offspring(rng, problem, state, point)
+        for k in range(order):
+            old, log_ratio = (
+                point.theta[k],
+                -_log_alpha_posterior(problem, state, point, k),
+            )
+            # 2.4 conditional sds, which given the offspring are known in advance.
+            sd = math.sqrt(state.sums[0, k] + 1) / (state.sums[1, k] + 3)
+            point.theta[k] += 2.4 * sd * rng.standard_normal()
+            log_ratio += _log_alpha_posterior(problem, state, point, k)
+            if not log_ratio > -rng.standard_exponential():
+                point.theta[k] = old
+        if len(out) and sweep % thin == thin - 1:
+            keep(problem, state, point, out[sweep // thin])
