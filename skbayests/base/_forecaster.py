@@ -1,30 +1,25 @@
-"""sktime's hooks, for one series or for a panel of them."""
+"""What users read from a fit: its posterior, and its forecasts in sktime's forms."""
 
-from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 from functools import partial
 from operator import methodcaller
 from typing import Any
 
 import pandas as pd
 
-from skbayests.base import _panel as panel
 from skbayests.base import _steps as steps
 from skbayests.base._arguments import MAX_CELLS, check_cells, check_integer
-from skbayests.base._panel import Member
+from skbayests.base._panel_forecaster import PanelForecaster
 from skbayests.base._public import all_or_nothing
-from skbayests.base._series import SeriesForecaster
-from skbayests.base._summary import summarise, to_arviz
+from skbayests.base._summary import to_arviz
 from skbayests.distributions._cellwise import CellwiseDistribution, Law
-from skbayests.sampling._run import progress_bar
 from skbayests.sampling._seeds import RandomState, draw_seed
 from skbayests.sampling._types import Arrays, visible
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
 
-class BayesianForecaster(SeriesForecaster):
+class BayesianForecaster(PanelForecaster):
     """The interface that every forecaster of this package has."""
 
     _tags = {
@@ -45,8 +40,6 @@ class BayesianForecaster(SeriesForecaster):
         "capability:random_state": True,
         "capability:update": True,
     }
-
-    random_state: RandomState
 
     def _distribution_class(self) -> type[CellwiseDistribution]:
         raise NotImplementedError
@@ -71,7 +64,7 @@ class BayesianForecaster(SeriesForecaster):
             For a panel, the rows start with the series' labels.
         """
         self.check_is_fitted()
-        return self._stacked(lambda member: member.forecaster._series_summary())
+        return self._stacked(steps.summary_of)
 
     @all_or_nothing
     def sample_paths(
@@ -127,57 +120,6 @@ class BayesianForecaster(SeriesForecaster):
         draws = self.posterior_
         return {"posterior": draws} | {k: x.mean(axis=(0, 1)) for k, x in draws.items()}
 
-    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
-        self._check_arguments()
-        seed = draw_seed(self.random_state)
-        if not panel.is_panel(y):
-            self._fit_series(y.iloc[:, 0], X, seed)
-            return
-        self._seed, self._levels = seed, list(y.index.names[:-1])
-        template = self.clone().set_params(random_state=seed, verbose=False)
-        if self.get_config()["backend:parallel"] not in (None, "None"):
-            template.set_params(n_jobs=1)
-        template.set_config(remember_data=False)
-        covariates = panel.by_instance(X)
-        members = [
-            Member(key, column, template, values, covariates.get(key))
-            for key, frame in panel.by_instance(y).items()
-            for column, values in frame.items()
-        ]
-        for member in members:
-            if X is not None and member.X is None:
-                raise ValueError(
-                    f"X has no rows for {member}. Pass X for every series."
-                )
-        self._keep(self._apply(steps.fitted, members, self.verbose))
-
-    def _update(
-        self, y: pd.DataFrame, X: Any = None, update_params: bool = True
-    ) -> None:
-        if not self._is_panel and not panel.is_panel(y):
-            self._update_series(y.iloc[:, 0], X, update_params)
-            return
-        members = self._with_values(y, X)
-        step = partial(steps.updated, update_params)
-        self._keep(self._apply(step, members, self.verbose))
-
-    def _forget(self, y: pd.DataFrame) -> None:
-        if not self._is_panel:
-            self._adopt(self._history.before(y.index[:1]), 0)
-            return
-        members = [
-            replace(m, forecaster=copy(m.forecaster))
-            for m in self._with_values(y, None)
-        ]
-        for member in members:
-            if member.y is not None:
-                member.forecaster._forget(member.y)
-        self._keep(members)
-
-    def _following_labels(self, count: int) -> pd.Index:
-        history = self._members(None)[0].forecaster._history
-        return history.labels(len(history.index), len(history.index) + count)
-
     def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
         index, laws = self._law_table(fh, X)
         return self._distribution_class()._from_laws(laws, index, self._get_varnames())
@@ -228,112 +170,7 @@ class BayesianForecaster(SeriesForecaster):
         ]
         return pd.concat(tables, ignore_index=True).set_axis(index)
 
-    def _by_instance(
-        self, function: Callable[[Member], tuple[pd.Index, Any]], X: Any
-    ) -> tuple[pd.Index, list[list[Any]]]:
-        """Return the joint labels, and each instance's results for its columns."""
-        members = self._members(X)
-        labels, results = zip(*self._apply(function, members), strict=True)
-        width = len(self.forecasters_.columns) if self._is_panel else 1
-        keys = [member.instance for member in members[::width]]
-        levels = self._levels if self._is_panel else []
-        groups = [list(results[k : k + width]) for k in range(0, len(results), width)]
-        return panel.stack_labels(keys, levels, labels[::width]), groups
-
     def _forecast_arguments(self, fh: Any, X: Any) -> tuple[Any, pd.DataFrame | None]:
         """Check the arguments of a method that sktime lacks; leave ``fh`` unset."""
         self.check_is_fitted()
         return copy(self)._check_fh(fh), self._check_X_y(X)[0]
-
-    def _series_summary(self) -> pd.DataFrame:
-        return summarise(visible(self._model_fit.draws), self._element_names)
-
-    @property
-    def _is_panel(self) -> bool:
-        return "forecasters_" in self.__dict__
-
-    def _sole(self, what: str) -> Any:
-        self.check_is_fitted()
-        if self._is_panel:
-            raise AttributeError(
-                f"{what} belongs to one series, but this forecaster was fitted to "
-                "several. Take one from forecasters_, as forecasters_.iloc[0, 0]."
-            )
-        return self
-
-    def _members(self, X: pd.DataFrame | None) -> list[Member]:
-        if not self._is_panel:
-            return [Member((), None, self, X=X)]
-        return panel.from_table(self.forecasters_, self._levels, X)
-
-    def _with_values(self, y: pd.DataFrame, X: pd.DataFrame | None) -> list[Member]:
-        """Hand each member its new values, if ``y`` has any for it."""
-        frames, members = panel.by_instance(y), self._members(X)
-        known = {member.instance for member in members}
-        columns = self.forecasters_.columns if self._is_panel else None
-        if columns is None or list(y.columns) != list(columns):
-            if columns is None or set(y.columns) != set(columns):
-                raise ValueError(
-                    f"y has the columns {list(y.columns)} and {y.index.nlevels} index "
-                    "levels, unlike the data that was fitted. Fit again to change them."
-                )
-            self._y_metadata = self._y_metadata | {"feature_names": list(columns)}
-        for key in frames.keys() - known:
-            raise ValueError(
-                f"y has the series {key}, which was not fitted. Fit again to add it."
-            )
-        return [
-            replace(m, y=frames[m.instance][m.column]) if m.instance in frames else m
-            for m in members
-        ]
-
-    def _apply(
-        self,
-        function: Callable[[Member], Any],
-        members: list[Member],
-        shown: bool = False,
-    ) -> list[Any]:
-        if "_levels" not in self.__dict__:
-            return [function(members[0])]
-        size = 100 if shown else len(members)
-        results = []
-        with progress_bar(len(members), "series", shown) as bar:
-            for first in range(0, len(members), size):
-                results += panel.apply(
-                    function, members[first : first + size], self.get_config()
-                )
-                if bar is not None:
-                    bar.update(len(results) - first)
-        return results
-
-    def _stacked(
-        self, function: Callable[[Member], Any], X: Any = None, parallel: bool = False
-    ) -> pd.DataFrame:
-        """Stack the members' tables under their labels."""
-        members = self._members(X)
-        tables = (
-            self._apply(function, members) if parallel else list(map(function, members))
-        )
-        if not self._is_panel:
-            return tables[0]
-        wide = len(self.forecasters_.columns) > 1
-        keys = [(*m.instance, m.column) if wide else m.instance for m in members]
-        names = [*self._levels, "variable"] if wide else self._levels
-        index = panel.stack_labels(keys, names, [table.index for table in tables])
-        return pd.concat(tables, ignore_index=True).set_axis(index)
-
-    def _keep(self, members: list[Member]) -> None:
-        """Store fitted members, with one warning of each kind for all of them."""
-        self.forecasters_ = panel.to_table(members, self._levels)
-        cutoffs = [member.forecaster.cutoff for member in members]
-        self._set_cutoff(max(cutoffs, key=lambda cutoff: cutoff[0]))
-        found: dict[str, list[str]] = {}
-        for member in members:
-            for category, message in (
-                member.forecaster._notices if member.y is not None else ()
-            ):
-                found.setdefault(category, []).append(f"{member}: {message}")
-        self._notices = [
-            [category, f"In {len(texts)} of {len(members)} series, first in {texts[0]}"]
-            for category, texts in found.items()
-        ]

@@ -9,8 +9,10 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from skbayests.base._panel import Member
+from skbayests.base._summary import summarise
 from skbayests.distributions._cellwise import Law
 from skbayests.sampling._seeds import PATHS, stream
+from skbayests.sampling._types import visible
 
 
 def fitted(member: Member) -> Member:
@@ -25,6 +27,11 @@ def updated(update_params: bool, member: Member) -> Member:
     forecaster = copy(member.forecaster)
     forecaster._update_series(member.y, member.X, update_params)
     return replace(member, forecaster=forecaster)
+
+
+def summary_of(member: Member) -> pd.DataFrame:
+    forecaster = member.forecaster
+    return summarise(visible(forecaster._model_fit.draws), forecaster._element_names)
 
 
 def laws_of(fh: Any, member: Member) -> tuple[pd.Index, list[Law]]:

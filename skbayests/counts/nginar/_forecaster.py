@@ -9,9 +9,10 @@ import pandas as pd
 from skbayests.base._arguments import check_choice, check_integer, check_number
 from skbayests.counts._forecaster import CountForecaster, banded_pmf
 from skbayests.counts.nginar._model import sample
-from skbayests.counts.nginar._predictive import Predictive, log_likelihood
+from skbayests.counts.nginar._predictive import Predictive
 from skbayests.counts.nginar._prior import NGINARPrior
 from skbayests.counts.nginar._problem import Specification
+from skbayests.counts.nginar._step import log_likelihood
 from skbayests.counts.nginar._transition import count_limit
 from skbayests.distributions._count_law import CountLaw
 from skbayests.sampling._run import Run

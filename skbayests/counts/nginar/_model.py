@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from skbayests.counts.nginar._chain import NGINARChain
-from skbayests.counts.nginar._predictive import log_likelihood
 from skbayests.counts.nginar._prior import NGINARPrior
 from skbayests.counts.nginar._problem import Series, Specification, build_problem
 from skbayests.counts.nginar._quasi import fit_quasi
+from skbayests.counts.nginar._step import log_likelihood
 from skbayests.sampling._chains import run_chains
 from skbayests.sampling._resampling import carry_over
 from skbayests.sampling._run import Run

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbayests.counts.nginar import _state
-from skbayests.counts.nginar._predictive import MOST_HARMONICS
 from skbayests.counts.nginar._prior import NGINARPrior
 from skbayests.counts.nginar._quasi import QuasiFit
 from skbayests.counts.nginar._state import Problem
+from skbayests.counts.nginar._step import MOST_HARMONICS
 from skbayests.sampling._jit import record
 from skbayests.sampling._types import Array, Observations
 
