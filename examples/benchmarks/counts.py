@@ -71,10 +71,8 @@ def print_comparison(ours: pd.DataFrame, peers: pd.DataFrame) -> None:
         print(f"\n{score}, less is better")
         print(pd.concat([means, means.mean().to_frame("mean").T]).round(3).to_string())
         for peer in table.columns[1:]:
-            by_fold, by_series = (
-                table[peer] - table["ours"],
-                means[peer] - means["ours"],
-            )
+            by_fold = table[peer] - table["ours"]
+            by_series = means[peer] - means["ours"]
             gains.append(
                 {
                     "score": score,

@@ -129,10 +129,8 @@ def nutpie() -> None:
         )
         values = y.to_numpy()
         with pymc.Model() as model:
-            ar, constant = (
-                pymc.Normal("ar", 0, 1, shape=2),
-                pymc.Normal("constant", 0, 3),
-            )
+            ar = pymc.Normal("ar", 0, 1, shape=2)
+            constant = pymc.Normal("constant", 0, 3)
             mean = constant + ar[0] * values[1:-1] + ar[1] * values[:-2]
             shared = {
                 "mu": mean,

@@ -24,12 +24,10 @@ class ARChain:
         problem: Problem,
         rng: np.random.Generator,
     ) -> None:
-        self.regression, self.spec, self.problem, self.rng = (
-            regression,
-            spec,
-            problem,
-            rng,
-        )
+        self.regression = regression
+        self.spec = spec
+        self.problem = problem
+        self.rng = rng
         top, n = spec.orders[-1], len(regression.values)
         self.n_levels = max(top + spec.differences[-1], 1)
         self.n_kept = 0

@@ -24,11 +24,9 @@ from skbayests.sampling._types import Array
 @routine
 def summarise(problem: Problem, state: Dynamics) -> None:
     """Compute the differences of w, and their weighted cross-products."""
-    constants, series, top = (
-        problem.constants[0],
-        state.differenced,
-        len(state.partials),
-    )
+    constants = problem.constants[0]
+    series = state.differenced
+    top = len(state.partials)
     n, body = series.shape[1], constants.highest_d + top
     for d in range(1, constants.highest_d + 1):
         for t in range(d, n):
@@ -97,17 +95,13 @@ def evaluate(
             for lag in range(known):
                 error -= ar[lag] * series[t - 1 - lag]
             weight = state.precisions[t] * shrinkage
-            a, b, c = (
-                a + weight * error**2,
-                b + weight * error * gain,
-                c + weight * gain**2,
-            )
+            a = a + weight * error**2
+            b = b + weight * error * gain
+            c = c + weight * gain**2
             determinant *= shrinkage
             if determinant < 1e-100:
-                log_determinant, determinant = (
-                    log_determinant + math.log(determinant),
-                    1.0,
-                )
+                log_determinant = log_determinant + math.log(determinant)
+                determinant = 1.0
         if known < order:
             raise_order(ar, known, partials[known])
             shrinkage = min(shrinkage / (1 - partials[known] ** 2), 1.0)

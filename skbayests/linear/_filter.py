@@ -143,10 +143,8 @@ def run_filter(
             if observed and (slots[t] >= 0 or len(uniforms)):
                 density = log_student_t(error, carried + own, nu)
                 if len(uniforms):
-                    rate, wide = (
-                        scalars[draw, OUTLIER_RATE],
-                        scalars[draw, OUTLIER_SCALE],
-                    )
+                    rate = scalars[draw, OUTLIER_RATE]
+                    wide = scalars[draw, OUTLIER_SCALE]
                     usual = math.log1p(-rate) + density
                     stray = math.log(rate) + log_student_t(
                         error, wide**2 + carried + own, OUTLIER_DF

@@ -90,10 +90,8 @@ class LinearForecaster(BayesianForecaster):
     def _laws(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[Any]:
-        predictive, law = (
-            Predictive.of(self._model_fit, self.log),
-            self._distribution_class()._law,
-        )
+        predictive = Predictive.of(self._model_fit, self.log)
+        law = self._distribution_class()._law
         return [
             law(*parts)
             for parts in predictive.mixtures(self._modelled(data), rows, rng)

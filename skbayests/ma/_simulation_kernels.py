@@ -24,12 +24,10 @@ def _lagged_product(left: Array, right: Array, lag: int) -> float:
 def _lagged_products(series: Array, out: Array) -> None:
     """Sum series[t] * series[t + k] for every k. Four lags share each load."""
     for lag in range(0, len(out), 4):
-        a, b, c, d = (
-            series[lag:],
-            series[lag + 1 :],
-            series[lag + 2 :],
-            series[lag + 3 :],
-        )
+        a = series[lag:]
+        b = series[lag + 1 :]
+        c = series[lag + 2 :]
+        d = series[lag + 3 :]
         first = second = third = fourth = 0.0
         for t in range(len(d)):
             first += series[t] * a[t]

@@ -37,10 +37,8 @@ def _levinson(
             low, high = ar[j], ar[k - j]
             for lane in range(len(r)):
                 first, second = low[lane], high[lane]
-                low[lane], high[lane] = (
-                    first - r[lane] * second,
-                    second - r[lane] * first,
-                )
+                low[lane] = first - r[lane] * second
+                high[lane] = second - r[lane] * first
         if k % 2 == 0:
             middle = ar[k // 2]
             for lane in range(len(r)):

@@ -105,10 +105,8 @@ def test_outliers_are_flagged_and_do_not_bend_the_estimate(size, errors, seed):
 @pytest.mark.parametrize("route", ["fit", "update"])
 def test_a_shock_at_the_last_observation_is_passed_over(route):
     y = simulate_ar(200, 0.7, random_state=0)
-    shocked, forecaster = (
-        y + 20 * (y.index == 199),
-        BayesARForecaster(outliers=True, random_state=0),
-    )
+    shocked = y + 20 * (y.index == 199)
+    forecaster = BayesARForecaster(outliers=True, random_state=0)
     expected = (
         forecaster.clone().fit(y[:199]).predict_quantiles([2], alpha=[0.1, 0.5, 0.9])
     )

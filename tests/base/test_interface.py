@@ -226,10 +226,8 @@ def test_pmf_and_cdf_bands(cls):
 
 @linear_classes
 def test_log_is_undone_exactly_and_predicts_the_median(cls):
-    logged, plain = (
-        small(cls, d=1, log=True).fit(counts()),
-        small(cls, d=1).fit(np.log(counts())),
-    )
+    logged = small(cls, d=1, log=True).fit(counts())
+    plain = small(cls, d=1).fit(np.log(counts()))
     expected = np.exp(plain.predict_quantiles([0, 1, 3], alpha=[0.1, 0.5]))
     np.testing.assert_allclose(
         logged.predict_quantiles([0, 1, 3], alpha=[0.1, 0.5]), expected

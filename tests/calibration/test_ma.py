@@ -43,10 +43,8 @@ def trial(orders, d=0, prior=None, extras=False, n_simulations=4000, **options):
         if extras:
             truth["coef"], draws["coef"] = effect, draws["coef"][:, 0]
         for k in range(orders[-1]):
-            truth[f"ma {k}"], draws[f"ma {k}"] = (
-                ma[k] if k < q else 0.0,
-                draws["ma"][:, k],
-            )
+            truth[f"ma {k}"] = ma[k] if k < q else 0.0
+            draws[f"ma {k}"] = draws["ma"][:, k]
         return truth, draws
 
     return run

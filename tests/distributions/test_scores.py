@@ -55,10 +55,8 @@ def test_counts_against_direct_sums(seed, widest):
 @pytest.mark.parametrize(("size", "spread"), [(1, 0), (3, 1.0), (300, 0.2), (300, 1.0)])
 def test_mixtures_against_quadrature(cls, size, spread):
     rng = np.random.default_rng(size)
-    means, sds = (
-        rng.normal(1, 0.4, size),
-        0.15 * rng.lognormal(0, spread, size).clip(max=8),
-    )
+    means = rng.normal(1, 0.4, size)
+    sds = 0.15 * rng.lognormal(0, spread, size).clip(max=8)
     weights, point = rng.dirichlet(np.ones(size)), 1.3
     # Integrate over z, where the value is z itself or its exponential.
     value, slope = (

@@ -43,10 +43,8 @@ def test_both_simulators_agree_with_numpy_on_the_same_noise(n, q, n_lags, prepar
         matrix @ np.convolve(u, [1, *theta], "valid")
         for u, theta in zip(noise, ma, strict=True)
     ]
-    expected, found = (
-        [plain_autocovariances(x, n_lags) for x in series],
-        np.zeros((5, n_lags)),
-    )
+    expected = [plain_autocovariances(x, n_lags) for x in series]
+    found = np.zeros((5, n_lags))
     evaluate_gram(recipe.gram(noise), np.arange(5), ma, found)
     np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-11)
     np.testing.assert_allclose(

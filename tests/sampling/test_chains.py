@@ -9,12 +9,10 @@ from tests.forecasters import every_class, forecast, monthly, small
 
 class Autoregression:
     def __init__(self, memory, seed):
-        self.memory, self.rng, self.x, self.n_sweeps = (
-            memory,
-            np.random.default_rng(seed),
-            0.0,
-            0,
-        )
+        self.memory = memory
+        self.rng = np.random.default_rng(seed)
+        self.x = 0.0
+        self.n_sweeps = 0
 
     def warm_up(self, n_sweeps):
         for _ in range(n_sweeps):

@@ -119,10 +119,8 @@ def scaled_prior(data: Observations) -> Prior:
     covariates, centres, spreads = data.standardised()
     spreads = np.minimum(spreads, np.finfo(float).max)  # `is_near` takes their ratios
     harmonics, orders = data.harmonics(_MOST_HARMONICS)
-    counts, columns = (
-        data.values[observed],
-        np.hstack([harmonics, covariates])[observed],
-    )
+    counts = data.values[observed]
+    columns = np.hstack([harmonics, covariates])[observed]
 
     table = np.zeros((5, COEFFICIENTS + columns.shape[1]))
     for index, entry in _FIXED.items():

@@ -193,14 +193,10 @@ def draw_mixture(
             if c + 1 < n_components
             else 0.0
         )
-        mixture[WEIGHT, c], stick = (
-            stick * own / (own + rest),
-            stick * rest / (own + rest),
-        )
-        offset, precision = (
-            location - mixture[MEAN, c],
-            1 / constants.kappa + sums[0, c],
-        )
+        mixture[WEIGHT, c] = stick * own / (own + rest)
+        stick = stick * rest / (own + rest)
+        offset = location - mixture[MEAN, c]
+        precision = 1 / constants.kappa + sums[0, c]
         shift = (offset / constants.kappa + sums[1, c]) / precision
         squares = max(
             sums[2, c] + offset**2 / constants.kappa - precision * shift**2, 0.0

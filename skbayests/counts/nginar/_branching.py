@@ -21,12 +21,10 @@ from skbayests.sampling._types import Array
 
 @routine
 def _multiply(total: Array, factor: Array, size: int) -> None:
-    real, imaginary, other_real, other_imaginary = (
-        total[0],
-        total[1],
-        factor[0],
-        factor[1],
-    )
+    real = total[0]
+    imaginary = total[1]
+    other_real = factor[0]
+    other_imaginary = factor[1]
     for f in range(size):
         a, b, c, d = real[f], imaginary[f], other_real[f], other_imaginary[f]
         real[f], imaginary[f] = a * c - b * d, a * d + b * c

@@ -72,10 +72,8 @@ def sort_periods(state: State, order: int) -> None:
         period = state.by_size[i]
         count, j = int(state.counts[order + period]), i
         while j > 0 and state.sorted_counts[j - 1] < count:
-            state.by_size[j], state.sorted_counts[j] = (
-                state.by_size[j - 1],
-                state.sorted_counts[j - 1],
-            )
+            state.by_size[j] = state.by_size[j - 1]
+            state.sorted_counts[j] = state.sorted_counts[j - 1]
             j -= 1
         state.by_size[j], state.sorted_counts[j] = period, count
 
@@ -139,11 +137,9 @@ def sum_offspring(
                 picked[i] += running[i] < thresholds[i]
         return
     for k in range(order):
-        alpha, terms, weights = (
-            point.theta[k],
-            lanes[k, first:],
-            lanes[order + k, first:],
-        )
+        alpha = point.theta[k]
+        terms = lanes[k, first:]
+        weights = lanes[order + k, first:]
         decay = alpha if thinning == POISSON else math.log1p(alpha)
         share = alpha if thinning == POISSON else alpha / (1 + alpha)
         for i in range(len(counts)):

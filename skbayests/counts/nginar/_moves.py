@@ -176,10 +176,8 @@ def propose_mixture(
     weight = centre = 0.0
     for c in range(mixture.shape[1]):
         if mixture[WEIGHT, c] > _HEAVY_WEIGHT:
-            weight, centre = (
-                weight + mixture[WEIGHT, c],
-                centre + mixture[WEIGHT, c] * mixture[MEAN, c],
-            )
+            weight = weight + mixture[WEIGHT, c]
+            centre = centre + mixture[WEIGHT, c] * mixture[MEAN, c]
     shift = step * problem.constants[0].count_sd * rng.standard_normal()
     log_stretch, n_moved = 2 * step * rng.standard_normal(), 0
     for c in range(mixture.shape[1]):

@@ -81,11 +81,9 @@ class Predictive(Step):
             np.tile(np.arange(ceiling + 2.0), (len(alpha), 1)),
             innovations,
         )
-        means, lagged, innovation_means = (
-            [],
-            parents,
-            innovations @ np.arange(ceiling + 1),
-        )
+        means = []
+        lagged = parents
+        innovation_means = innovations @ np.arange(ceiling + 1)
         for _ in range(horizons[-1]):
             lagged = np.column_stack(
                 [(alpha * lagged).sum(axis=1) + innovation_means, lagged[:, :-1]]

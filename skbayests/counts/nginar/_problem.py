@@ -83,10 +83,8 @@ def build_problem(
         ceiling=3 * seen.max() + 30,
     )
     # The axes are those of the cheap chain's target, so they allow for the priors.
-    fixed, ridges = (
-        constants[0],
-        np.append([8.0] * spec.order, (0.3 * series.prior_sds) ** -2),
-    )
+    fixed = constants[0]
+    ridges = np.append([8.0] * spec.order, (0.3 * series.prior_sds) ** -2)
     drift = quasi.ridge + level * (np.arange(len(ridges)) < spec.order)
     stiffness = (
         count_components(prior.concentration) * prior.shape / (fixed.kappa * fixed.rate)

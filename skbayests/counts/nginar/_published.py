@@ -19,11 +19,9 @@ def _split_offspring(
     rng: np.random.Generator, problem: Problem, state: State, point: Point
 ) -> None:
     """Share each period's offspring among its lags; total those and the parents."""
-    order, thinning, work = (
-        problem.constants[0].order,
-        problem.constants[0].thinning,
-        state.work,
-    )
+    order = problem.constants[0].order
+    thinning = problem.constants[0].thinning
+    work = state.work
     parents, rates, sums = state.family[0], state.family[1], state.sums
     for k in range(order):
         sums[0, k] = sums[1, k] = 0.0
@@ -98,10 +96,8 @@ def published(
         augmentation.draw_mixture(rng, problem, state, point)
         _split_offspring(rng, problem, state, point)
         for k in range(order):
-            old, log_ratio = (
-                point.theta[k],
-                -_log_alpha_posterior(problem, state, point, k),
-            )
+            old = point.theta[k]
+            log_ratio = -_log_alpha_posterior(problem, state, point, k)
             # 2.4 conditional sds, which given the offspring are known in advance.
             sd = math.sqrt(state.sums[0, k] + 1) / (state.sums[1, k] + 3)
             point.theta[k] += 2.4 * sd * rng.standard_normal()

@@ -77,10 +77,8 @@ def fit_quasi(
         scores = errors / np.sqrt(variances)
         if round_ == n_rounds:
             break
-        design, target = (
-            np.vstack([slopes, np.diag(penalty)]),
-            np.append(scores, -penalty * values),
-        )
+        design = np.vstack([slopes, np.diag(penalty)])
+        target = np.append(scores, -penalty * values)
         step = optimize.lsq_linear(
             design, target, (lower - values, np.inf), method="bvls"
         ).x

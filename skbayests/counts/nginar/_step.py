@@ -103,10 +103,8 @@ class Step:
         factors, rates = self.rates(t)
         means = (parents * rates[:, None]).sum(axis=2)
         sds = np.sqrt((parents * (rates * (1 + rates))[:, None]).sum(axis=2))
-        lows, highs = (
-            np.maximum(means - 4 * sds, 0).min(axis=1),
-            (means + 4 * sds).max(axis=1) + 1,
-        )
+        lows = np.maximum(means - 4 * sds, 0).min(axis=1)
+        highs = (means + 4 * sds).max(axis=1) + 1
         tops = (means + 12 * sds).max(axis=1) + 40 * (1 + rates.max(axis=1))
         own = _edges(lows, highs, (tops - lows).max() + lows.max(), False)
         offspring = np.zeros((len(means), own.shape[1] - 1))

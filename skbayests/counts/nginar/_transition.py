@@ -59,10 +59,8 @@ def offspring_pmf(
         return
     log_zero, ratios, weights = HEADROOM, work[len(rates) :], work[2 * len(rates) :]
     for k in range(len(parents)):
-        work[k], ratios[k] = (
-            0.0,
-            0.0 if thinning == POISSON else rates[k] / (1 + rates[k]),
-        )
+        work[k] = 0.0
+        ratios[k] = 0.0 if thinning == POISSON else rates[k] / (1 + rates[k])
         weights[k] = parents[k] * rates[k] * (1 - ratios[k])
         log_zero -= parents[k] * (
             rates[k] if thinning == POISSON else math.log1p(rates[k])

@@ -94,10 +94,8 @@ def test_gradient_matches_finite_differences(changes):
 def test_prior_density_is_the_stated_one_times_the_jacobian():
     prior = example(CASES["sparse"])[3]
     location, scale, _, _, group = prior.table
-    rest, shares = (
-        slice(model.COEFFICIENTS, None),
-        slice(model.PERSISTENCE, model.LINEAR),
-    )
+    rest = slice(model.COEFFICIENTS, None)
+    shares = slice(model.PERSISTENCE, model.LINEAR)
 
     def unbounded(position):
         values = np.empty(len(position))

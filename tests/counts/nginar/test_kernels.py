@@ -89,10 +89,8 @@ def test_transition(thinning, factor, scale, tolerance):
 @thinnings
 def test_the_likelihood_across_periods(thinning):
     y = np.array([3, 9, 0, 0, 4, 12, 30, 12, 4, 1.0])
-    series, spec = (
-        Series.build(observations(y), 1.0),
-        Specification(2, thinning),
-    )
+    series = Series.build(observations(y), 1.0)
+    spec = Specification(2, thinning)
     quasi = fit_quasi(y, 2, thinning, series.columns, series.prior_sds)
     problem = build_problem(series, quasi, spec, NGINARPrior())
     chain = NGINARChain(series, quasi, problem, spec, np.random.default_rng(0))
@@ -193,10 +191,8 @@ def test_large_counts_keep_their_mean_and_variance_in_bins(mixture):
         NEGATIVE_BINOMIAL, [100_000, 100_000, np.nan], mixture, 300_000
     )
     edges, masses = next(forecast.pmfs(np.array([2]), np.random.default_rng(0), True))
-    law, innovation = (
-        CountLaw(masses[0], edges),
-        CountLaw(plain_innovation(mixture, 40_000)),
-    )
+    law = CountLaw(masses[0], edges)
+    innovation = CountLaw(plain_innovation(mixture, 40_000))
     assert len(edges) < 1500
     assert law.mean() == pytest.approx(70_000 + innovation.mean(), abs=1)
     assert law.var() == pytest.approx(95_000 + innovation.var(), rel=0.01)
