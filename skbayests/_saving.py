@@ -8,11 +8,15 @@ To change what is saved, raise ``FORMAT``, convert the older attributes in
 ``Saved.__setstate__``, and add fixtures of the new format beside the old ones.
 """
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
+from sktime.base import BaseObject
 from sktime.datatypes._dtypekind import DtypeKind
 from sktime.forecasting.base import ForecastingHorizon
 
@@ -22,6 +26,29 @@ _TAG = "skbayests:"
 
 class Saved:
     """Gives an estimator-like class a versioned, plain pickle."""
+
+    def save(self, path: Any = None, serialization_format: str = "pickle") -> Any:
+        """Save as sktime does, for its ``load``.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            ".zip" is added to it. An older file is replaced only by a whole new one.
+        serialization_format : {"pickle", "cloudpickle"}, default="pickle"
+
+        Returns
+        -------
+        The open ZipFile or, with no path, a tuple of the class and the bytes.
+        """
+        if not isinstance(path, str | Path):
+            return BaseObject.save(self, path, serialization_format)
+        # sktime's own fails on a name with a dot, or that of an existing folder.
+        target = Path(f"{Path(path)}.zip")
+        with TemporaryDirectory(dir=target.parent) as folder:
+            draft = Path(folder, "draft")
+            BaseObject.save(self, draft, serialization_format).close()
+            draft.with_suffix(".zip").replace(target)
+        return ZipFile(target)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"format": FORMAT, "attributes": _plain(self._saved_attributes())}

@@ -68,8 +68,7 @@ class CellwiseDistribution(Saved, BaseDistribution):
     }
     _law: ClassVar[Callable[..., Law]]
 
-    # skpro has no save; with these, sktime.base.load opens a distribution too.
-    save = BaseObject.save
+    # With these, sktime.base.load opens a distribution too.
     load_from_serial = vars(BaseObject)["load_from_serial"]
     load_from_path = vars(BaseObject)["load_from_path"]
 
@@ -124,7 +123,10 @@ class CellwiseDistribution(Saved, BaseDistribution):
         positions = super()._get_indexer_like_pandas(index, keys)
         if (positions < 0).any():  # skpro would read -1 as the last row
             unknown = list(keys)[int(np.argmax(positions < 0))]
-            raise KeyError(f"{unknown!r} is not a label of this distribution.")
+            raise KeyError(
+                f"{unknown!r} is not a label of this distribution. In a backtest, give "
+                "y a row for every period, as with asfreq."
+            )
         return positions
 
     def _loc(self, rowidx: Any = None, colidx: Any = None) -> Self:

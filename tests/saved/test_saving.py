@@ -103,3 +103,12 @@ def test_a_newer_format_is_refused(monkeypatch):
             stored = pickle.dumps(saved)
         with pytest.raises(ValueError, match="newer skbayests.*Upgrade"):
             pickle.loads(stored)
+
+
+@pytest.mark.parametrize("name", ["model.v1", "model.zip", "folder"])
+def test_any_name_can_be_saved_and_loaded(name, tmp_path):
+    (tmp_path / "folder").mkdir()
+    forecaster = small(BayesARForecaster).fit(counts())
+    forecaster.save(tmp_path / name).close()
+    assert load(str(tmp_path / name)).predict([1]).equals(forecaster.predict([1]))
+    assert {path.name for path in tmp_path.iterdir()} == {"folder", f"{name}.zip"}
