@@ -81,6 +81,7 @@ class BayesARForecaster(LinearForecaster):
     [3800.0]
     """
 
+    _prior_class = ARPrior
     _order_name = "p"
 
     def __init__(
@@ -138,7 +139,6 @@ class BayesARForecaster(LinearForecaster):
         check_choice("errors", self.errors, "normal", "student_t")
         check_choice("outliers", self.outliers, False, True)
         check_choice("sampler", self.sampler, "gibbs", "metropolis")
-        ARPrior._resolve(self.prior)
 
     def _least_length(self) -> int:
         order = 1 if self.p == "auto" else int(self.p)

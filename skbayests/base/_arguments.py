@@ -33,6 +33,14 @@ def check_number(
         _refuse(name, value, "a finite number" + " and".join(bounds), others)
 
 
+def check_probabilities(name: str, values: Any) -> list[float]:
+    """Return one or several probabilities as a list."""
+    listed = list(values) if np.iterable(values) else [values]
+    for value in listed or [values]:
+        check_number(name, value, below=1)
+    return [float(value) for value in listed]
+
+
 def check_choice(name: str, value: Any, *choices: Any) -> None:
     """Require one of the choices: strings, booleans or None."""
     if not _is_among(value, choices):

@@ -1,17 +1,21 @@
 """What users read from a fit: its posterior, and its forecasts in sktime's forms."""
 
+from collections.abc import Callable
 from copy import copy
 from functools import partial
 from operator import methodcaller
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from sktime.datatypes import convert_to
 
 from skbayests.base import _steps as steps
 from skbayests.base._arguments import MAX_CELLS, check_cells, check_integer
 from skbayests.base._panel_forecaster import PanelForecaster
 from skbayests.base._public import all_or_nothing
 from skbayests.base._summary import to_arviz
+from skbayests.base._tidy import is_unlabelled
 from skbayests.distributions._cellwise import CellwiseDistribution, Law
 from skbayests.sampling._seeds import RandomState, draw_seed
 from skbayests.sampling._types import Arrays, visible
@@ -99,6 +103,43 @@ class BayesianForecaster(PanelForecaster):
             partial(steps.paths_of, fh, n_paths, seed, places), X, True
         )
 
+    @all_or_nothing
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return the values less their point forecasts.
+
+        In sample these are one-step errors, under the posterior given all values.
+
+        Parameters
+        ----------
+        y : Series, DataFrame or array, optional
+            By default the fitted series. An array needs a row for each of its periods.
+        X : DataFrame, optional
+            Covariates, for labels of ``y`` after the cutoff.
+
+        Returns
+        -------
+        Series or DataFrame
+            Of the type that ``predict`` returns; NaN where a value is missing.
+        """
+        self.check_is_fitted()
+        twin, known = copy(self), self._first_history().index
+        X, frame = twin._check_X_y(X)[0], twin._check_X_y(None, y)[1]
+        if is_unlabelled(y):
+            if frame.index.nlevels > 1 or len(frame) != len(known):
+                raise ValueError(
+                    f"y has no labels, so it needs a row for each of the {len(known)} "
+                    "fitted periods. Pass a Series or DataFrame with labels, or no y."
+                )
+            frame = frame.set_axis(known)
+        members = self._members(X)
+        if y is not None:
+            members = [m for m in twin._with_values(frame, X) if m.y is not None]
+        step = partial(steps.residuals_of, self._point())
+        index, groups = self._by_instance(step, members)
+        table = pd.DataFrame(np.hstack(groups).T, index, self._get_varnames())
+        store = dict(self._converter_store_y)
+        return convert_to(table, self._y_metadata["mtype"], store=store)
+
     def to_arviz(self) -> Any:
         """Return the draws, the data and the pointwise log likelihood for ArviZ.
 
@@ -125,12 +166,7 @@ class BayesianForecaster(PanelForecaster):
         return self._distribution_class()._from_laws(laws, index, self._get_varnames())
 
     def _predict(self, fh: Any, X: Any) -> pd.DataFrame:
-        point = (
-            methodcaller("ppf", 0.5)
-            if self._predicts_median()
-            else methodcaller("mean")
-        )
-        return self._read(fh, X, [point], self._get_varnames())
+        return self._read(fh, X, [self._point()], self._get_varnames())
 
     def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
         columns = self._get_columns("predict_quantiles", alpha=alpha)
@@ -152,6 +188,10 @@ class BayesianForecaster(PanelForecaster):
             return self._covariances(fh, X)
         return self._read(fh, X, [methodcaller("var")], self._get_varnames())
 
+    def _point(self) -> Callable[[Law], float]:
+        median = self._predicts_median()
+        return methodcaller("ppf", 0.5) if median else methodcaller("mean")
+
     def _read(self, fh: Any, X: Any, readers: list[Any], columns: Any) -> pd.DataFrame:
         index, laws = self._law_table(fh, X)
         rows = [[read(law) for law in row for read in readers] for row in laws]
@@ -159,12 +199,14 @@ class BayesianForecaster(PanelForecaster):
 
     def _law_table(self, fh: Any, X: Any) -> tuple[pd.Index, list[tuple[Law, ...]]]:
         """Return the labels, and a law for each of them and each column."""
-        index, groups = self._by_instance(partial(steps.laws_of, fh), X)
+        index, groups = self._by_instance(partial(steps.laws_of, fh), self._members(X))
         return index, [row for columns in groups for row in zip(*columns, strict=True)]
 
     def _covariances(self, fh: Any, X: Any) -> pd.DataFrame:
         """Return them as sktime lays them out: a column for each variable and time."""
-        index, groups = self._by_instance(partial(steps.covariance_of, fh), X)
+        index, groups = self._by_instance(
+            partial(steps.covariance_of, fh), self._members(X)
+        )
         tables = [
             pd.concat(group, axis=1, keys=self._get_varnames()) for group in groups
         ]

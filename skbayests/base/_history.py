@@ -66,13 +66,12 @@ class History:
         covariates = np.full((len(index), len(self.names)), np.nan)
         covariates[old] = self.covariates
         if X is not None or self.names:
+            own = _rows(X, index[places - first], self.names, True)
             # X may cover periods that are absent from y, but none after them.
             offered = _rows(X, index[: places[-1] - first + 1], self.names, False)
             known = np.isfinite(offered).all(axis=1)
             covariates[: len(offered)][known] = offered[known]
-            covariates[places - first] = _rows(
-                X, index[places - first], self.names, True
-            )
+            covariates[places - first] = own
         n = self.n_sampled
         intact = (
             first == 0
@@ -109,6 +108,14 @@ class History:
         return timeline.labels_from(
             self.index[-1:], self.step, first - n + 1, stop - n + 1
         )
+
+    def after_cutoff(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Relabel rows that came without labels as the periods that follow."""
+        index, n = frame.index, len(self.index)
+        if index.nlevels == 1:
+            return frame.set_axis(self.labels(n, n + len(index)))
+        labels = self.labels(n, n + len(index.levels[-1]))
+        return frame.set_axis(index.set_levels(labels, level=-1))
 
     def locate(self, labels: pd.Index, name: str) -> Array:
         """Return the row of each sorted label, counting on past both ends."""
@@ -214,6 +221,6 @@ def _rows(
             raise ValueError(
                 f"Column {name!r} of X is missing (NaN) at "
                 f"{labels[np.argmax(np.isnan(column))]}. Covariates are not inferred: "
-                "fill them in, as with interpolate, or drop the column."
+                "fill them in, as with interpolate, or drop those rows of y and X."
             )
     return rows

@@ -52,9 +52,9 @@ def _time_labels(index: pd.Index, name: str) -> pd.Index:
         return inferred
     odd = next((label for label in labels if not _is_whole(label)), labels[0])
     raise TypeError(
-        f"The labels of {name} must all be of one type: integers, dates, periods or "
-        f"durations. It has the label {odd!r}. Convert them with pd.to_datetime, or "
-        "number the rows with reset_index(drop=True)."
+        f"The labels of {name} must be whole numbers, dates, periods or durations, "
+        f"all of one type. It has the label {odd!r}. Convert them with "
+        "pd.to_datetime, or number the rows with reset_index(drop=True)."
     )
 
 
@@ -75,6 +75,7 @@ def _parsed(labels: list[str], name: str) -> pd.Index:
         raise ValueError(
             f"{name} has the label {labels[int(np.argmax(dates.isna()))]!r}, which is "
             "not an ISO date such as '2020-04-03'. Say how to read the labels with "
-            "pd.to_datetime(index, format=...)."
+            "pd.to_datetime(index, format=...). If it names a series, put the series "
+            "in columns, or the times last in the index with swaplevel."
         )
     return dates

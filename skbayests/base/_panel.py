@@ -4,7 +4,7 @@ sktime's own broadcasting has no ``predict_proba``, pairs an update with its ser
 by position, and names no series in an error. Its parallel back ends do the work.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -55,6 +55,33 @@ def by_instance(frame: pd.DataFrame | None) -> dict[tuple[Any, ...], pd.DataFram
     }
 
 
+def share_of(
+    covariates: dict[tuple[Any, ...], pd.DataFrame], key: tuple[Any, ...]
+) -> pd.DataFrame | None:
+    """Return one series' rows of X. An X labelled by time alone serves them all."""
+    return covariates.get(key, covariates.get(()))
+
+
+def doubts(y: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning for each sign that the times are not where they should be."""
+    index, dated = y.index, pd.DatetimeIndex | pd.PeriodIndex
+    if index.nlevels > 1:
+        if any(isinstance(x, dated) for x in index.levels) and not isinstance(
+            index.levels[-1], dated
+        ):
+            yield (
+                "Each date was taken for a series, since the last level of y's index "
+                "is its time. If the dates are the times, put them last with swaplevel."
+            )
+    elif len(y) > 4 and index.equals(pd.RangeIndex(len(y))):
+        name, steps = y.columns[0], np.diff(y.iloc[:, 0])
+        if steps[0] > 0 and (steps == steps[0]).all():
+            yield (
+                f"Column {name!r} of y was forecast as a series, but it rises in equal "
+                f"steps. If it holds the times, use y.set_index({name!r})."
+            )
+
+
 def to_table(members: Sequence[Member], levels: list[Any]) -> pd.DataFrame:
     """Lay the forecasters out as sktime's ``forecasters_``."""
     instances = list(dict.fromkeys(member.instance for member in members))
@@ -76,7 +103,7 @@ def from_table(
     covariates = by_instance(X)
     keys = [key if len(levels) > 1 else (key,)[: len(levels)] for key in table.index]
     return [
-        Member(key, column, forecaster, X=covariates.get(key))
+        Member(key, column, forecaster, X=share_of(covariates, key))
         for key, row in zip(keys, table.to_numpy(), strict=True)
         for column, forecaster in zip(table.columns, row, strict=True)
     ]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from skbayests.base import _panel as panel
 from skbayests.base import _steps as steps
+from skbayests.base._history import History
 from skbayests.base._panel import Member
 from skbayests.base._series import SeriesForecaster
 from skbayests.sampling._run import progress_bar
@@ -34,7 +35,7 @@ class PanelForecaster(SeriesForecaster):
         template.set_config(remember_data=False)
         covariates = panel.by_instance(X)
         members = [
-            Member(key, column, template, values, covariates.get(key))
+            Member(key, column, template, values, panel.share_of(covariates, key))
             for key, frame in panel.by_instance(y).items()
             for column, values in frame.items()
         ]
@@ -44,6 +45,7 @@ class PanelForecaster(SeriesForecaster):
                     f"X has no rows for {member}. Pass X for every series."
                 )
         self._keep(self._apply(steps.fitted, members, self.verbose))
+        self._notices += [["input", doubt] for doubt in panel.doubts(y)]
 
     def _update(
         self, y: pd.DataFrame, X: Any = None, update_params: bool = True
@@ -68,9 +70,8 @@ class PanelForecaster(SeriesForecaster):
                 member.forecaster._forget(member.y)
         self._keep(members)
 
-    def _following_labels(self, count: int) -> pd.Index:
-        history = self._members(None)[0].forecaster._history
-        return history.labels(len(history.index), len(history.index) + count)
+    def _first_history(self) -> History:
+        return (self.forecasters_.iat[0, 0] if self._is_panel else self)._history
 
     @property
     def _is_panel(self) -> bool:
@@ -93,12 +94,15 @@ class PanelForecaster(SeriesForecaster):
     def _with_values(self, y: pd.DataFrame, X: pd.DataFrame | None) -> list[Member]:
         """Hand each member its new values, if ``y`` has any for it."""
         frames, members = panel.by_instance(y), self._members(X)
+        if not self._is_panel and not panel.is_panel(y):
+            return [replace(members[0], y=y.iloc[:, 0])]
         known = {member.instance for member in members}
         columns = self.forecasters_.columns if self._is_panel else None
         if columns is None or set(y.columns) != set(columns):
             raise ValueError(
                 f"y has the columns {list(y.columns)} and {y.index.nlevels} index "
-                "levels, unlike the data that was fitted. Fit again to change them."
+                "levels, unlike the data that was fitted. Fit again to change them, "
+                "or pass NaN in a column that has no new value."
             )
         self._y_metadata = self._y_metadata | {"feature_names": list(columns)}
         for key in frames.keys() - known:
@@ -130,10 +134,9 @@ class PanelForecaster(SeriesForecaster):
         return results
 
     def _by_instance(
-        self, function: Callable[[Member], tuple[pd.Index, Any]], X: Any
+        self, function: Callable[[Member], tuple[pd.Index, Any]], members: list[Member]
     ) -> tuple[pd.Index, list[list[Any]]]:
         """Return the joint labels, and each instance's results for its columns."""
-        members = self._members(X)
         labels, results = zip(*self._apply(function, members), strict=True)
         width = len(self.forecasters_.columns) if self._is_panel else 1
         keys = [member.instance for member in members[::width]]

@@ -8,18 +8,18 @@ import functools
 import warnings
 from collections.abc import Callable
 from copy import deepcopy
-from numbers import Integral
-from operator import length_hint
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
-from sktime.forecasting.base import BaseForecaster
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
-from skbayests.base._arguments import MAX_FORECAST_TIMES
+from skbayests.base._arguments import check_probabilities
+from skbayests.base._history import History
+from skbayests.base._horizon import tidy_horizon, warn_if_labels
 from skbayests.base._tidy import is_unlabelled, tidy
 
 
@@ -29,9 +29,8 @@ def all_or_nothing(method: Callable[..., Any]) -> Any:
     @functools.wraps(method)
     def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
         before = dict(self.__dict__)
-        before["_converter_store_y"] = dict(
-            self._converter_store_y
-        )  # sktime mutates it
+        # sktime mutates this one.
+        before["_converter_store_y"] = dict(self._converter_store_y)
         try:
             return method(self, *args, **kwargs)
         except BaseException:
@@ -50,11 +49,8 @@ class PublicForecaster(BaseForecaster):
     _y_metadata: dict[str, Any]
 
     predict = all_or_nothing(BaseForecaster.predict)
-    predict_interval = all_or_nothing(BaseForecaster.predict_interval)
-    predict_quantiles = all_or_nothing(BaseForecaster.predict_quantiles)
     predict_var = all_or_nothing(BaseForecaster.predict_var)
     predict_proba = all_or_nothing(BaseForecaster.predict_proba)
-    predict_residuals = all_or_nothing(BaseForecaster.predict_residuals)
 
     @all_or_nothing
     def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
@@ -95,9 +91,60 @@ class PublicForecaster(BaseForecaster):
         self
         """
         self.check_is_fitted()
-        self._notices = []
+        self._notices, before = [], self._given_names()
         super().update(y, X, update_params)
+        if before and before != (after := list(self._get_varnames())):
+            message = (
+                f"y is named {after[0]!r}, but was added to the series {before[0]!r}. "
+                "If it is another series, fit that one. If not, rename it."
+            )
+            self._notices = [*self._notices, ["input", message]]
         return self._warn()
+
+    @all_or_nothing
+    def predict_interval(
+        self, fh: Any = None, X: Any = None, coverage: Any = 0.90
+    ) -> pd.DataFrame:
+        """Forecast central intervals.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            Integers are steps ahead, and dates are labels. By default, the last given.
+        X : DataFrame, optional
+            Future covariates.
+        coverage : float or list of float, default=0.9
+
+        Returns
+        -------
+        DataFrame
+            A row for each time; columns (variable, coverage, "lower" or "upper").
+        """
+        return super().predict_interval(
+            fh, X, check_probabilities("coverage", coverage)
+        )
+
+    @all_or_nothing
+    def predict_quantiles(
+        self, fh: Any = None, X: Any = None, alpha: Any = None
+    ) -> pd.DataFrame:
+        """Forecast quantiles.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            Integers are steps ahead, and dates are labels. By default, the last given.
+        X : DataFrame, optional
+            Future covariates.
+        alpha : float or list of float, default=[0.05, 0.95]
+
+        Returns
+        -------
+        DataFrame
+            A row for each time; columns (variable, alpha).
+        """
+        alpha = None if alpha is None else check_probabilities("alpha", alpha)
+        return super().predict_quantiles(fh, X, alpha)
 
     @all_or_nothing
     def fit_predict(
@@ -157,13 +204,18 @@ class PublicForecaster(BaseForecaster):
         )
         return twin
 
-    def _following_labels(self, count: int) -> pd.Index:
-        """Return the labels of the periods after the cutoff."""
+    def _first_history(self) -> History:
+        """Return what is known of the series, or of a panel's first."""
         raise NotImplementedError
 
     def _forget(self, y: pd.DataFrame) -> None:
         """Drop the known values from each series' first label in ``y`` on."""
         raise NotImplementedError
+
+    def _given_names(self) -> list[Any]:
+        """Return the fitted columns' names, unless sktime only numbered them."""
+        names = list(self._get_varnames()) if self.is_fitted else []
+        return [] if names == list(range(len(names))) else names
 
     def _warn(self) -> Self:
         from sklearn.exceptions import ConvergenceWarning
@@ -177,35 +229,50 @@ class PublicForecaster(BaseForecaster):
         """Leave the cutoff to the hooks: sktime would wind it back for old values."""
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> Any:
-        size = int(fh) if isinstance(fh, Integral) else length_hint(fh)
-        if size > MAX_FORECAST_TIMES:
-            raise ValueError(
-                f"fh asks for {size:,} times; the limit is {MAX_FORECAST_TIMES:,} in "
-                "one call. Ask for fewer."
-            )
-        return super()._check_fh(fh, pred_int)
+        checked = super()._check_fh(tidy_horizon(fh, self._cutoff), pred_int)
+        if self.is_fitted and not isinstance(fh, ForecastingHorizon | None):
+            warn_if_labels(checked.to_pandas()[0], self._cutoff[0])
+        return checked
 
     def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
         loose_X, loose_y = is_unlabelled(X), is_unlabelled(y)
-        if loose_X and np.ndim(X) in (1, 2) and isinstance(y, pd.Series | pd.DataFrame):
-            X = tidy(X, "X")
-            if len(X) == len(y):  # row for row, before y is sorted
-                X, loose_X = pd.DataFrame(np.asarray(X), y.index), False
-        X, y, *rest = super()._check_X_y(tidy(X, "X"), tidy(y, "y"), **options)
-        if loose_X and not loose_y and y is not None and len(X) != len(y):
-            raise ValueError(
-                f"X has {len(X)} rows and no labels, but y has {len(y)}. Pass one row "
-                "of X for each value, or a DataFrame with labels."
-            )
-        if self.is_fitted:
-            X = self._after_cutoff(X) if loose_X else X
-            y = self._after_cutoff(y) if loose_y else y
+        nameless = loose_y or (isinstance(y, pd.Series) and y.name is None)
+        names = self._given_names()
+        X = tidy(X, "X")
+        if loose_X and isinstance(y, pd.Series | pd.DataFrame) and np.ndim(X) in (1, 2):
+            X = tidy(_row_for_row(X, y), "X")
+        loose_rows = loose_X and (y is None or loose_y or np.ndim(X) == 3)
+        y = tidy(y, "y")
+        if nameless and isinstance(y, pd.Series) and len(names) == 1:
+            y = y.rename(names[0])
+        if _n_levels(X) == 1 < _n_levels(y):  # sktime has no X for all of a panel
+            X = super()._check_X_y(X, None, **options)[0]
+            _, y, *rest = super()._check_X_y(None, y, **options)
+        else:
+            X, y, *rest = super()._check_X_y(X, y, **options)
+        if not self.is_fitted:
+            return X, y, *rest
+        # What came without labels or names takes those of the fitted data.
+        history = self._first_history()
+        X = history.after_cutoff(X) if loose_rows else X
+        y = history.after_cutoff(y) if loose_y else y
+        if loose_X and X.shape[1] == len(history.names):
+            X = X.set_axis(history.names, axis=1)
+        if nameless and y.shape[1] == len(names):
+            y = y.set_axis(names, axis=1)
+            self._y_metadata = self._y_metadata | {"feature_names": names}
         return X, y, *rest
 
-    def _after_cutoff(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Relabel rows that came without labels as the periods after the cutoff."""
-        index = frame.index
-        if index.nlevels == 1:
-            return frame.set_axis(self._following_labels(len(index)))
-        labels = self._following_labels(len(index.levels[-1]))
-        return frame.set_axis(index.set_levels(labels, level=-1))
+
+def _row_for_row(X: Any, y: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    """Give an X with no labels those of y, before y is sorted."""
+    if len(X) != len(y):
+        raise ValueError(
+            f"X has {len(X)} rows and no labels, but y has {len(y)}. Pass one row of X "
+            "for each value, or a DataFrame with labels."
+        )
+    return pd.DataFrame(np.asarray(X), y.index)
+
+
+def _n_levels(data: Any) -> int:
+    return data.index.nlevels if isinstance(data, pd.Series | pd.DataFrame) else 0

@@ -1,7 +1,8 @@
 """The forecaster of one series, and the hooks that a model fills in."""
 
+import warnings
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from skbayests.base._arguments import (
     check_number,
 )
 from skbayests.base._history import History, check_magnitudes
+from skbayests.base._prior import BasePrior
 from skbayests.base._public import PublicForecaster
 from skbayests.distributions._cellwise import Law
 from skbayests.sampling._run import Run
@@ -33,9 +35,11 @@ class SeriesForecaster(Saved, PublicForecaster):
     """
 
     _convergence_remedy: ClassVar[str] = "Raise n_draws and n_warmup."
+    _prior_class: ClassVar[type[BasePrior] | None] = None
 
     n_draws: int
     sp: float | None
+    prior: Any
     point: str
     n_jobs: int | None
     verbose: bool
@@ -44,6 +48,14 @@ class SeriesForecaster(Saved, PublicForecaster):
     _model_fit: Fit
     _seed: int
     _generation: int
+
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments, and forget the fit. ``prior__name`` sets a hyperparameter."""
+        prior = params.get("prior", self.prior)
+        nested = any(name.startswith("prior__") for name in params)
+        if nested and isinstance(prior, str) and self._prior_class is not None:
+            params["prior"] = self._prior_class._resolve(prior)
+        return super().set_params(**params)
 
     def _check_arguments(self) -> None:
         """Raise ValueError for an invalid argument. Models extend this."""
@@ -61,6 +73,10 @@ class SeriesForecaster(Saved, PublicForecaster):
         check_integer("n_jobs", self.n_jobs, -1000, 1000, None)
         if self.n_jobs == 0:
             raise ValueError("n_jobs must not be 0. Use 1, or -1 for every core.")
+        if self._prior_class is None:
+            check_choice("prior", self.prior, "scaled")
+        else:
+            self._prior_class._resolve(self.prior)
 
     def _checked_values(self, y: pd.Series) -> pd.Series:
         """Return the values to model, or raise for one that the model cannot take."""
@@ -133,11 +149,11 @@ class SeriesForecaster(Saved, PublicForecaster):
         n_observed = np.count_nonzero(~np.isnan(values))
         if n_observed == 0:
             raise ValueError("Every value of y is missing (NaN). Pass observed values.")
-        if n_observed < self._least_length():
+        if n_observed < (least := self._least_length()):
             raise ValueError(
                 f"y is too short: it has {n_observed} observed values, and this "
-                f"{type(self).__name__} needs at least {self._least_length()}. Pass a "
-                "longer series, or choose a lower order."
+                f"{type(self).__name__} needs at least {least}. Pass a longer series"
+                + (", or choose a lower order." if least > 4 else ".")
             )
 
     def _draw(self, history: History, n_labels: int, last: Fit | None) -> None:
@@ -171,6 +187,14 @@ class SeriesForecaster(Saved, PublicForecaster):
         """Remember the series, in which ``n_absent`` labels were newly filled in."""
         self._history = history
         self._set_cutoff(history.index[-1:])
+        if 2 * n_absent > len(history.index):
+            message = (
+                f"Most periods from {history.index[0]} to {history.index[-1]} have no "
+                "row in y. Look for a stray label, and convert labels such as 202401 "
+                "with pd.to_datetime(index, format=...). If they are right, reindex "
+                "with NaN."
+            )
+            self._notices = [*self._notices, ["input", message]]
 
     def _request(
         self, fh: Any, X: pd.DataFrame | None
@@ -178,7 +202,21 @@ class SeriesForecaster(Saved, PublicForecaster):
         """Return the data, the rows and their labels for one forecast."""
         rows, labels = self._history.rows_of(fh)
         every_row = not self.get_tag("capability:non_contiguous_X")
-        return self._history.extended(self._period, rows, X, every_row), rows, labels
+        data = self._history.extended(self._period, rows, X, every_row)
+        if self._history.names:
+            self._warn_of_unknown_effects(data, rows)
+        return data, rows, labels
+
+    def _warn_of_unknown_effects(self, data: Observations, rows: Array) -> None:
+        inert = np.abs(self._model_fit.draws["coef"]).max(axis=(0, 1)) < 1e-300
+        usual = data.covariates[data.span.start]
+        for column in np.flatnonzero(inert & (data.covariates[rows] != usual).any(0)):
+            warnings.warn(
+                f"Column {self._history.names[column]!r} of X never varied in the "
+                "fitted rows, so its effect is unknown and the forecast ignores it. "
+                "Fit again once it has varied, or allow for it yourself.",
+                stacklevel=2,
+            )
 
     def _forecast_stream(self) -> np.random.Generator:
         return stream(self._seed, FORECASTING)

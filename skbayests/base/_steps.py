@@ -1,18 +1,20 @@
 """The work done for one member of a panel: plain functions that a worker can load."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
+from skbayests.base._horizon import check_times
 from skbayests.base._panel import Member
 from skbayests.base._summary import summarise
 from skbayests.distributions._cellwise import Law
 from skbayests.sampling._seeds import PATHS, stream
-from skbayests.sampling._types import visible
+from skbayests.sampling._types import Array, visible
 
 
 def fitted(member: Member) -> Member:
@@ -36,6 +38,20 @@ def summary_of(member: Member) -> pd.DataFrame:
 
 def laws_of(fh: Any, member: Member) -> tuple[pd.Index, list[Law]]:
     return member.forecaster._series_laws(fh, member.X)
+
+
+def residuals_of(
+    point: Callable[[Law], float], member: Member
+) -> tuple[pd.Index, Array]:
+    history = member.forecaster._history
+    y = pd.Series(history.values, history.index) if member.y is None else member.y
+    errors, seen = y.to_numpy(copy=True), y.notna().to_numpy()
+    check_times(int(seen.sum()))
+    if seen.any():
+        ahead = history.locate(y.index[seen], "y") - len(history.index) + 1
+        laws = laws_of(ForecastingHorizon(ahead, is_relative=True), member)[1]
+        errors[seen] -= [point(law) for law in laws]
+    return y.index, errors
 
 
 def paths_of(

@@ -53,6 +53,8 @@ def to_arviz(
     }
     if isinstance(labels, pd.PeriodIndex):  # netCDF cannot store periods
         labels = labels.to_timestamp()
+    elif isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:  # nor zones
+        labels = labels.tz_convert(None)
     coords, dims = {"time": labels[scored].rename("time")}, {"y": ["time"]}
     for name, array in draws.items():
         if array.ndim > 2:

@@ -20,6 +20,12 @@ from skbayests.sampling._types import Array
 
 def tidy(data: Any, name: str) -> Any:
     """Return ``y`` or ``X`` in a form that sktime accepts."""
+    if isinstance(data, Real | dict):
+        raise TypeError(
+            f"{name} must be a Series, DataFrame, array or list, but has the type "
+            f"{type(data).__name__}. Put it in one"
+            + (", or name the argument that was meant." if name == "X" else ".")
+        )
     if isinstance(data, list | tuple) and data and isinstance(data[0], pd.DataFrame):
         return [tidy(frame, name) for frame in data]
     if isinstance(data, list | tuple | range):
@@ -95,10 +101,12 @@ def _as_floats(column: pd.Series, name: str) -> Array:
         elif value is None or value is pd.NA or value is pd.NaT:
             values[row] = np.nan
         else:
+            where = name if column.name is None else f"Column {column.name!r} of {name}"
             raise TypeError(
-                f"{name} must hold numbers, not text or other categorical values, but "
-                f"has {value!r} of type {type(value).__name__} at {label}. Convert it "
-                "with pd.to_numeric" + (" or pd.get_dummies." if name == "X" else ".")
+                f"{where} must hold numbers, not text or other categorical values, "
+                f"but has {value!r} of type {type(value).__name__} at {label}. If "
+                "those are labels, use set_index. If not, convert it with pd.to_numeric"
+                + (" or pd.get_dummies." if name == "X" else ".")
             )
     return values
 
@@ -120,7 +128,8 @@ def _sorted(data: Any, name: str) -> Any:
     if not index.is_unique:
         raise ValueError(
             f"{name} has the label {index[index.duplicated()][0]} more than once. "
-            "Combine the rows of each period, as with groupby(level=...).sum()."
+            "Drop a repeated row; add up parts with groupby(level=...).sum(); or give "
+            "each series its own column, or its own outer level of the index."
         )
     if index.is_monotonic_increasing:
         return data

@@ -15,6 +15,8 @@ from pandas.tseries.frequencies import to_offset
 from skbayests.base._arguments import MAX_PERIODS
 from skbayests.sampling._types import Array
 
+_DAY = np.timedelta64(1, "D")
+
 
 def infer_step(index: pd.Index) -> Any:
     """Return the step of sorted, distinct labels, of which some may be absent."""
@@ -72,8 +74,12 @@ def steps_from(origin: pd.Index, step: Any, labels: pd.Index, name: str) -> Arra
     if between.any():
         raise ValueError(
             f"{name} has the label {labels[np.argmax(between)]}, which is not a whole "
-            f"number of steps of {step} from {origin[0]}. Put the labels on one "
-            "regular grid with resample."
+            f"number of steps of {getattr(step, 'freqstr', step)} from {origin[0]}. "
+            + (
+                "Ask for labels on that grid, or for steps ahead."
+                if name == "fh"
+                else "Put the labels on one regular grid with resample."
+            )
         )
     _check_reach(np.abs(counts).max(), labels, name)
     return counts.astype(np.int64)
@@ -122,7 +128,7 @@ def _common_step(numbers: Array, index: pd.Index) -> int:
 def _date_step(index: pd.DatetimeIndex) -> offsets.BaseOffset:
     clock = index.tz_localize(None)
     days = clock.to_numpy().astype("datetime64[D]")
-    if np.ptp(clock.to_numpy() - days) > np.timedelta64(0):  # several times of day
+    if np.ptp(clock.to_numpy() - days) > 0 * _DAY:  # several times of day
         return _named_step(index) or to_offset(
             pd.Timedelta(_common_step(index.asi8, index), index.unit)
         )
@@ -155,12 +161,13 @@ def _monthly_step(clock: pd.DatetimeIndex, days: Array) -> offsets.BaseOffset | 
     numbers = months.astype(np.int64)
     if (np.diff(numbers) == 0).any():
         return None
-    firsts, lasts = months.astype(days.dtype), (months + 1).astype(days.dtype) - 1
+    firsts = months.astype(days.dtype)
+    lasts = (months + np.timedelta64(1, "M")).astype(days.dtype) - _DAY
     day = int((days - firsts).astype(np.int64).max()) + 1
     places = [
         (firsts, offsets.MonthBegin),
         (lasts, offsets.MonthEnd),
-        (np.minimum(firsts + (day - 1), lasts), None),
+        (np.minimum(firsts + (day - 1) * _DAY, lasts), None),
         (np.busday_offset(firsts, 0, "forward"), offsets.BusinessMonthBegin),
         (np.busday_offset(lasts, 0, "backward"), offsets.BusinessMonthEnd),
     ]

@@ -85,6 +85,7 @@ class ABCMAForecaster(LinearForecaster):
     [-0.6, -0.2]
     """
 
+    _prior_class = MAPrior
     _order_name = "q"
     _convergence_remedy = (
         "Raise n_simulations and n_draws, or the tolerance, or lower q."
@@ -146,7 +147,6 @@ class ABCMAForecaster(LinearForecaster):
                 f"n_simulations ({self.n_simulations:,}) must be at least n_draws "
                 f"({self.n_draws:,}), and should be many times more."
             )
-        MAPrior._resolve(self.prior)
 
     def _least_length(self) -> int:
         return self._differences()[-1] + (1 if self.q == "auto" else int(self.q)) + 3

@@ -42,7 +42,10 @@ def pit_histogram(y_true: Any, y_pred: Any, bins: int = 10) -> pd.Series:
     [0.5, 0.0, 0.25, 0.25]
     """
     check_integer("bins", bins, 1, 1000)
-    forecasts = y_pred if isinstance(y_pred, list | tuple | pd.Series) else [y_pred]
+    several = isinstance(y_pred, list | tuple) or (
+        isinstance(y_pred, pd.Series) and y_pred.dtype == object
+    )
+    forecasts = y_pred if several else [y_pred]
     ends = [
         _pit_ends(aligned_outcomes(y_true, forecast), forecast)
         for forecast in forecasts

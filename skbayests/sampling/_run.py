@@ -1,6 +1,7 @@
 """The settings of one run of a sampler, and its progress bar."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -45,7 +46,9 @@ def progress_bar(total: int, unit: str, shown: bool) -> Iterator[Any]:
     if not shown:
         yield None
         return
-    from tqdm.auto import tqdm
+    with warnings.catch_warnings():  # a notebook with no widgets gets the text bar
+        warnings.filterwarnings("ignore", "IProgress not found")
+        from tqdm.auto import tqdm
 
     with tqdm(total=total, unit=unit) as bar:
         yield bar

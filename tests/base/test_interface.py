@@ -280,3 +280,46 @@ def test_invalid_arguments_are_named(cls):
     for arguments in INVALID + INVALID_FOR.get(cls, []):
         with pytest.raises(ValueError, match=f"{next(iter(arguments))} .*must"):
             small(cls, **arguments).fit(monthly())
+
+
+@every_class
+def test_residuals_are_the_values_less_their_forecasts(cls):
+    y = monthly(43).astype(float).mask(np.arange(43) == 7)
+    forecaster = small(cls).fit(y[:40])
+    expected = y - forecaster.predict(range(-39, 4))
+    pd.testing.assert_series_equal(forecaster.predict_residuals(y), expected)
+    for known in (None, y[:40].to_numpy(), y[:40][::-1]):
+        pd.testing.assert_series_equal(
+            forecaster.predict_residuals(known), expected[:40]
+        )
+    with pytest.raises(ValueError, match="each of the 40 fitted periods"):
+        forecaster.predict_residuals(y.to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "error", "message"),
+    [
+        ("predict_interval", ([1], None, 95), ValueError, "coverage .* below 1.* 95"),
+        ("predict_interval", ([1], None, [0.8, 95]), ValueError, "coverage .* 95"),
+        ("predict_quantiles", ([1], None, 5), ValueError, "alpha .* below 1"),
+        ("predict_interval", ([1], 0.9), TypeError, "X must .* name the argument"),
+        ("update", (12,), TypeError, "y must be a Series.* type int"),
+    ],
+)
+def test_slips_in_a_call_are_named(method, arguments, error, message):
+    with pytest.raises(error, match=message):
+        getattr(small(BayesARForecaster).fit(monthly()), method)(*arguments)
+
+
+def test_a_hyperparameter_can_be_set_on_a_named_prior():
+    forecaster = BayesARForecaster(prior="published").set_params(prior__sigma_df=5)
+    assert (forecaster.prior.sigma_df, forecaster.prior.pacf_sd) == (5, "flat")
+    assert NGINARForecaster().set_params(prior__shape=3).prior.shape == 3
+
+
+def test_arviz_gets_dates_that_it_can_store():
+    pytest.importorskip("arviz")
+    days = pd.date_range("2021-03-01", periods=40, tz="Europe/Berlin")
+    data = small(BayesARForecaster).fit(counts(index=days)).to_arviz()
+    assert isinstance(data.observed_data["time"].dtype, np.dtypes.DateTime64DType)
+    np.testing.assert_array_equal(data.observed_data["time"], days.values)

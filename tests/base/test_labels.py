@@ -180,3 +180,58 @@ def test_horizons_in_time_and_out_of_range():
         forecaster.predict([-N])
     with pytest.raises(TypeError, match="periods of D.*dates"):
         forecaster.predict(pd.period_range("2022", periods=2, freq="D"))
+
+
+@pytest.mark.parametrize(
+    ("name", "fh"),
+    [
+        ("days", "2021-02-11"),
+        ("days", ["2021-02-11"]),
+        ("days", pd.Timestamp("2021-02-11")),
+        ("days", [pd.Timestamp("2021-02-11").date()]),
+        ("days", np.array(["2021-02-11"], "datetime64[D]")),
+        ("days_over_a_clock_change", "2021-04-11"),
+        ("periods", "2024-06"),
+        ("periods", pd.Period("2024-06")),
+        ("periods", pd.DatetimeIndex(["2024-06-30"])),
+    ],
+)
+def test_a_horizon_may_be_spelled_as_a_label(name, fh):
+    forecaster = fit(counts(index=GRIDS[name][:N]))
+    pd.testing.assert_series_equal(forecaster.predict(fh), forecaster.predict([2]))
+
+
+def test_a_horizon_off_the_grid_names_the_grid():
+    with pytest.raises(ValueError, match="steps of W-MON.*Ask for labels on that grid"):
+        fit(counts(index=GRIDS["weeks"][:N])).predict("2021-10-17")
+
+
+@pytest.mark.parametrize(
+    ("first", "fh", "warns"),
+    [
+        (1960, [2000, 2001], True),
+        (1960, pd.RangeIndex(1990, 1995), True),
+        (0, range(N, N + 3), True),
+        (1960, range(1, 2001, 500), False),
+        (0, [N + 10], False),
+        (1960, ForecastingHorizon([2000], is_relative=True), False),
+    ],
+)
+def test_labels_given_as_steps_get_a_warning(first, fh, warns, recwarn):
+    fit(counts(index=range(first, first + N))).predict(fh)
+    assert any("is_relative=False" in str(x.message) for x in recwarn) == warns
+
+
+def test_a_mostly_absent_grid_gets_a_warning():
+    with pytest.warns(UserWarning, match="from 202101 to 202404 have no row"):
+        fit(counts(index=GRIDS["periods"][:N].strftime("%Y%m").astype(int)))
+    with pytest.warns(UserWarning, match="from 0 to 1999 have no row.*stray"):
+        fit(counts(index=range(1960, 2000))).update(pd.Series([5]))
+
+
+def test_times_left_in_a_column():
+    table = counts(index=DAYS).rename_axis("day").reset_index()
+    with pytest.raises(TypeError, match="Column 'day' of y .* set_index"):
+        fit(table)
+    with pytest.warns(UserWarning, match=r"y.set_index\('day'\)"):
+        fit(table.assign(day=range(1960, 2000)))

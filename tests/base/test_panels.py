@@ -183,3 +183,33 @@ def test_back_ends_give_the_serial_result_on_one_thread_each(backend, request):
     assert (
         _panel.apply(threads_in_use, parallel._members(None), config) == [({1}, 1)] * 3
     )
+
+
+@every_class
+def test_one_X_serves_a_whole_panel(cls):
+    X = covariates(monthly(43).index)
+    repeated = pd.concat(dict.fromkeys(SERIES, X))
+    np.testing.assert_array_equal(
+        forecast(small(cls).fit(PANEL, X), X=X),
+        forecast(small(cls).fit(PANEL, repeated), X=repeated),
+    )
+
+
+def test_a_panel_with_its_times_first():
+    with pytest.raises(ValueError, match="'[ab]'.*swaplevel"):
+        small(BayesARForecaster).fit(WIDE.stack())
+    numbered = pd.DataFrame(
+        [monthly(6, k).to_numpy() for k in range(2)], WIDE.index[:2]
+    )
+    with pytest.warns(UserWarning, match="Each date was taken for a series"):
+        small(BayesARForecaster).fit(numbered.stack())
+
+
+@pytest.mark.parametrize("y", [WIDE, PANEL], ids=["wide", "long"])
+def test_residuals_of_a_panel(y):
+    forecaster = small(BayesARForecaster).fit(y)
+    last = forecaster.predict([0])
+    residuals = forecaster.predict_residuals()
+    assert residuals.index.equals(y.index)
+    pd.testing.assert_frame_equal(residuals.loc[last.index], y.loc[last.index] - last)
+    pd.testing.assert_frame_equal(forecaster.predict_residuals(y), residuals)

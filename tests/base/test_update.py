@@ -127,3 +127,32 @@ def test_update_predict_labels_columns_by_cutoff():
 def test_update_must_match_the_fit(new, error, message):
     with pytest.raises(error, match=message):
         small(BayesARForecaster).fit(Y).update(new)
+
+
+@pytest.mark.parametrize("new", [[5], np.array([5]), pd.Series([5], Y.index[59:])])
+def test_values_with_no_name_keep_the_fitted_one(new):
+    forecaster = small(BayesARForecaster).fit(Y[:59].rename("sales")).update(new)
+    assert forecaster.predict_var([1]).columns.tolist() == ["sales"]
+    if not isinstance(new, np.ndarray):  # sktime then answers with arrays
+        assert forecaster.predict([1]).name == "sales"
+
+
+def test_an_array_updates_several_columns_by_position():
+    wide = pd.DataFrame({"b": Y, "a": 2 * Y})
+    first, second = (small(BayesARForecaster).fit(wide[:59]) for _ in range(2))
+    pd.testing.assert_frame_equal(
+        first.update(wide[59:].to_numpy()).predict_var([1]),
+        second.update(wide[59:]).predict_var([1]),
+    )
+
+
+def test_values_of_another_name_get_a_warning():
+    forecaster = small(BayesARForecaster).fit(Y[:59].rename("sales"))
+    with pytest.warns(UserWarning, match="'costs', but was added to .*'sales'"):
+        forecaster.update(Y[59:].rename("costs"))
+
+
+def test_an_update_asks_for_the_covariates_of_its_own_rows():
+    forecaster = small(BayesARForecaster).fit(Y[:58], covariates(Y.index))
+    with pytest.raises(ValueError, match="from 2024-11 to 2024-12"):
+        forecaster.update(Y[58:])

@@ -1,5 +1,6 @@
 """Values of ``y`` and ``X`` as they really come."""
 
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -190,7 +191,13 @@ X = covariates(Y.index)
 def test_covariates_in_other_forms(cls):
     forecaster = small(cls).fit(Y[:40], X[:40])
     expected = forecast(forecaster, X=X[40:])
-    for future in (X, X[["rain", "price"]], X[::-1], X.astype(object)):
+    for future in (
+        X,
+        X[["rain", "price"]],
+        X[::-1],
+        X.astype(object),
+        X[40:].to_numpy(),
+    ):
         np.testing.assert_array_equal(forecast(forecaster, X=future), expected)
     for y, past, future in [
         (Y[:40][::-1], X.sample(frac=1, random_state=0), X),
@@ -218,10 +225,10 @@ def test_a_covariate_that_never_varied_has_no_effect_when_it_does(cls):
     # The mean of this many tenths is not quite a tenth.
     fixed = covariates(range(2001)).assign(price=0.1)
     forecaster = small(cls, n_draws=4).fit(counts(2000), fixed)
-    np.testing.assert_array_equal(
-        forecast(forecaster, [1], fixed.assign(price=0.2)),
-        forecast(forecaster, [1], fixed),
-    )
+    with pytest.warns(UserWarning, match="'price' of X never varied"):
+        changed = forecast(forecaster, [1], fixed.assign(price=0.2))
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_array_equal(changed, forecast(forecaster, [1], fixed))
 
 
 @every_class

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from skbayests.base._arguments import check_choice
 from skbayests.counts._forecaster import CountForecaster
 from skbayests.counts.auto import _predictive as predictive
 from skbayests.counts.auto._model import sample
@@ -100,10 +99,6 @@ class AutoCountForecaster(CountForecaster):
         self.n_jobs = n_jobs
         self.verbose = verbose
         super().__init__()
-
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
-        check_choice("prior", self.prior, "scaled")
 
     def _least_length(self) -> int:
         return 2

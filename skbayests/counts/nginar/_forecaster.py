@@ -77,6 +77,7 @@ class NGINARForecaster(CountForecaster):
     CountDistribution(shape=(3, 1))
     """
 
+    _prior_class = NGINARPrior
     _convergence_remedy = "Raise n_draws and n_warmup, and use sampler='collapsed'."
 
     def __init__(
@@ -146,7 +147,6 @@ class NGINARForecaster(CountForecaster):
         check_integer("p", self.p, 1, _MAX_ORDER)
         check_choice("thinning", self.thinning, *_THINNINGS)
         check_choice("sampler", self.sampler, "collapsed", "gibbs")
-        NGINARPrior._resolve(self.prior)
 
     def _least_length(self) -> int:
         return int(self.p) + 3
