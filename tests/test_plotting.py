@@ -286,3 +286,45 @@ def test_the_gallery_saves_its_pictures(tmp_path):
     gallery.main([str(tmp_path)])
     assert plt.imread(tmp_path / "fan_chart.png").std() > 0
     assert len(list(tmp_path.glob("*.png"))) == 10
+
+
+def test_a_band_covers_only_the_times_that_were_forecast(linear):
+    ax = plotting.plot_fan_chart(linear, [1, 2, 9], coverage=0.9)
+    spans = [path.vertices[:, 0] for path in drawn(ax, "90% interval").get_paths()]
+    assert [(x.min(), x.max()) for x in spans] == [(60, 61), (67.5, 68.5)]
+
+
+def test_the_view_of_a_long_series_opens_on_its_end():
+    y = simulate_ar(1000, 0.5, random_state=0).mask(np.arange(1000) == 5, 99.0)
+    ax = plotting.plot_fan_chart(BayesARForecaster(**SMALL).fit(y), [1, 2])
+    assert len(drawn(ax, "observed").get_xdata()) == 1000
+    assert 880 < ax.get_xlim()[0] <= 900
+    assert ax.get_ylim()[1] < 99
+
+
+@pytest.mark.parametrize("index", [DAYS, DAYS.to_period()], ids=["dates", "periods"])
+def test_a_fan_joins_a_series_that_pandas_drew(index):
+    y = VALUES.set_axis(index[:60])
+    ax = y.plot()
+    end = ax.lines[0].get_xydata()[-1, 0]
+    plotting.plot_fan_chart(BayesARForecaster(**SMALL).fit(y), [1, 2], ax=ax)
+    assert drawn(ax, "median").get_xdata()[1:-1].tolist() == [end + 1, end + 2]
+    assert ax.get_xlim()[1] >= end + 2
+
+
+def test_the_chance_of_exceeding_a_threshold(counts):
+    ax = plotting.plot_threshold_probability(counts, [1, 2], 4, above=True)
+    assert ax.get_ylabel() == "P(count > 4)"
+    np.testing.assert_allclose(
+        ax.lines[0].get_ydata(), counts.predict_proba([1, 2]).surv(4).squeeze()
+    )
+
+
+def test_skewed_counts_get_a_logarithmic_axis(counts):
+    y = COUNTS.mask(np.arange(60) % 10 == 3, 450)
+    ax = plotting.plot_predictive_check(NGINARForecaster(**SMALL).fit(y))
+    observed = drawn(ax, "observed").get_ydata()
+    assert ax.get_xscale() == "symlog"
+    assert observed.sum() == 60
+    assert observed.max() < 30  # even bins would put 54 in the first
+    assert plotting.plot_predictive_check(counts).get_xscale() == "linear"

@@ -5,11 +5,8 @@ take a forecaster show one series: from a panel, pass an element of ``forecaster
 """
 
 from skbayests.plotting._checks import plot_pit, plot_predictive_check
-from skbayests.plotting._forecasts import (
-    plot_fan_chart,
-    plot_pmf,
-    plot_threshold_probability,
-)
+from skbayests.plotting._fan_chart import plot_fan_chart
+from skbayests.plotting._forecasts import plot_pmf, plot_threshold_probability
 from skbayests.plotting._posterior import (
     plot_innovation_pmf,
     plot_outlier_probability,

@@ -1,4 +1,4 @@
-"""What the pictures share: axes, colours, time labels, and the fitted series."""
+"""What the pictures share: axes, colours, legends, and the fitted series."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,6 @@ BLUE, ORANGE, VERMILION, BLACK = "#0072B2", "#E69F00", "#D55E00", "#000000"
 CHAIN_COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", VERMILION, BLACK)
 
 _SHOWN_TAIL = 1e-3
-_UNITS = {"days": "D", "hours": "h", "minutes": "min", "seconds": "s"}
 
 
 def matplotlib(module: str) -> Any:
@@ -38,13 +37,15 @@ def axes(ax: "Axes | None") -> "Axes":
 
 def check_forecaster(forecaster: Any, needs: str = "summary", kind: str = "") -> None:
     """Require a fit to one series, by a forecaster with the attribute ``needs``."""
-    if not (
-        isinstance(forecaster, BayesianForecaster) and hasattr(type(forecaster), needs)
-    ):
+    if not isinstance(forecaster, BayesianForecaster):
         raise TypeError(
             f"This plot needs {kind or 'a forecaster of skbayests'}, but got a "
             f"{type(forecaster).__name__}. From a grid search or a pipeline, pass the "
             "fitted forecaster inside it, as best_forecaster_ or forecaster_."
+        )
+    if not hasattr(type(forecaster), needs):
+        raise TypeError(
+            f"This plot needs {kind}, but got a {type(forecaster).__name__}."
         )
     forecaster.check_is_fitted()
     if forecaster._is_panel:
@@ -60,36 +61,35 @@ def fitted_series(forecaster: BayesianForecaster) -> pd.Series:
     return pd.Series(history.values, history.index, name=name or "value")
 
 
-def time_axis(ax: "Axes", *indexes: pd.Index) -> list[Any]:
-    """Set up the x axis for these labels, and return their positions on it."""
-    first = indexes[0]
-    if isinstance(first, pd.TimedeltaIndex):  # matplotlib would show nanoseconds
-        longest = max(abs(index).max() for index in indexes if len(index))
-        unit = next(
-            (k for k, code in _UNITS.items() if longest >= pd.Timedelta(3, code)),
-            "seconds",
-        )
-        ax.set_xlabel(f"{first.name or 'time'} ({unit})")
-        return [np.asarray(x / pd.Timedelta(1, _UNITS[unit])) for x in indexes]
-    ax.set_xlabel(str(first.name or "time"))
-    if not isinstance(first, pd.PeriodIndex | pd.DatetimeIndex):
-        whole_ticks(ax)
-        return [index.to_numpy() for index in indexes]
-    dates, zone = matplotlib("dates"), getattr(first, "tz", None)
-    ax.xaxis_date(zone)
-    locator = dates.AutoDateLocator(zone, minticks=3, maxticks=9)
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
-    stamps = [x.to_timestamp() if isinstance(x, pd.PeriodIndex) else x for x in indexes]
-    return [dates.date2num(np.asarray(x.values)) for x in stamps]
-
-
 def whole_ticks(ax: "Axes", axis: str = "xaxis") -> None:
     """Put the ticks of an axis on integers."""
     locator = matplotlib("ticker").MaxNLocator(
         "auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1
     )
     getattr(ax, axis).set_major_locator(locator)
+
+
+def legend_on_top(ax: "Axes") -> None:
+    """Put the legend in a strip above the data, so that it hides none."""
+    limits = ax.dataLim
+    ax.update_datalim([(limits.x1, limits.y1 + 0.2 * limits.height)])
+    ax.autoscale_view()
+    ax.legend(loc="upper left", ncols=3, frameon=False)
+
+
+def is_skewed(median: float, largest: float) -> bool:
+    """Whether most counts would crowd into the start of a linear axis."""
+    return largest > 100 and 20 * median < largest
+
+
+def count_axis(ax: "Axes", logarithmic: bool) -> None:
+    """Set up the x axis for counts. A logarithmic one still has room for zero."""
+    if not logarithmic:
+        whole_ticks(ax)
+        return
+    ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.set_xlim(left=max(ax.get_xlim()[0], -0.6))
 
 
 def percent(share: float) -> str:
@@ -118,5 +118,6 @@ def draw_pmf(ax: "Axes", table: pd.DataFrame, coverage: float) -> None:
     ax.plot(table["probability"], style, color=BLUE, ms=4, label="posterior mean")
     ax.set_ylabel("probability")
     ax.update_datalim([(edges[0], 0)])  # set_ylim would stop shared axes from growing
-    whole_ticks(ax)
+    median = table.index[np.argmax(table["probability"].cumsum() > 0.45)]
+    count_axis(ax, is_skewed(median, edges[-1]))
     ax.legend()

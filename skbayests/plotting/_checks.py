@@ -69,7 +69,8 @@ def plot_predictive_check(
     coverage : float, default=0.95
         The share of the replicates inside the band, in each bin.
     bins : int, default=20
-        At most; a bin of counts is a whole number of counts wide.
+        At most. A bin of counts is a whole number of them wide, and the bins widen
+        if the counts are very skewed.
     n_past : int, default=500
         How many of the last observed periods to use.
     ax : matplotlib Axes, optional
@@ -95,7 +96,12 @@ def plot_predictive_check(
     steps, y = rows + 1 - len(y), y.iloc[rows]
     forecast = copy(forecaster).predict_proba(steps)  # the copy remembers fh
     counts = forecast.get_tag("distr:measuretype") == "discrete"
-    if counts:
+    skewed = counts and canvas.is_skewed(y.median(), y.max())
+    if skewed:
+        edges = (
+            np.unique(np.geomspace(y.min() + 1, y.max() + 2, bins + 1).round()) - 1.5
+        )
+    elif counts:
         width = np.ceil((np.ptp(y) + 1) / bins)
         edges = np.arange(y.min(), y.max() + width + 1, width) - 0.5
     else:
@@ -113,7 +119,7 @@ def plot_predictive_check(
     centres, observed = (edges[1:] + edges[:-1]) / 2, np.histogram(y, edges)[0]
     ax.plot(centres, observed, "o", color=BLACK, ms=4, clip_on=False, label="observed")
     if counts:
-        canvas.whole_ticks(ax)
+        canvas.count_axis(ax, skewed)
     canvas.whole_ticks(ax, "yaxis")
     ax.set(xlabel=str(y.name), ylabel="periods", ylim=(0, None))
     ax.legend()

@@ -9,6 +9,7 @@ from scipy import stats
 from skbayests.base._arguments import check_integer, check_number
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLACK, BLUE, CHAIN_COLOURS, VERMILION
+from skbayests.plotting._time_axis import time_axis
 from skbayests.sampling._diagnostics import scalar_draws
 from skbayests.sampling._types import Array
 
@@ -180,6 +181,9 @@ def plot_posterior_scatter(
     across, up = _draws(forecaster, x, y)
     ax = canvas.axes(ax)
     ax.scatter(across, up, s=8, color=BLUE, alpha=0.35, linewidths=0)
+    for axis, draws in (("xaxis", across), ("yaxis", up)):
+        if not (draws % 1).any():  # an order
+            canvas.whole_ticks(ax, axis)
     ax.set(xlabel=x, ylabel=y)
     return ax
 
@@ -241,7 +245,7 @@ def plot_outlier_probability(forecaster: Any, *, ax: "Axes | None" = None) -> "A
         raise ValueError("This fit has no outliers to show. Fit with outliers=True.")
     chances = forecaster.outlier_probability_
     ax = canvas.axes(ax)
-    (times,) = canvas.time_axis(ax, chances.index)
+    (times,) = time_axis(ax, chances.index)
     ax.vlines(times, 0, chances, color=VERMILION, lw=1)
     ax.plot(times, chances, "o", color=VERMILION, ms=3)
     ax.set(ylabel="probability of an outlier", ylim=(-0.02, 1.02))
