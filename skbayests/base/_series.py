@@ -148,7 +148,10 @@ class SeriesForecaster(Saved, PublicForecaster):
     def _check_length(self, values: Array) -> None:
         n_observed = np.count_nonzero(~np.isnan(values))
         if n_observed == 0:
-            raise ValueError("Every value of y is missing (NaN). Pass observed values.")
+            raise ValueError(
+                "Every value of y is missing (NaN). Pass observed values, or leave "
+                "this series out."
+            )
         if n_observed < (least := self._least_length()):
             raise ValueError(
                 f"y is too short: it has {n_observed} observed values, and this "

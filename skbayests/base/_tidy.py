@@ -51,7 +51,10 @@ def tidy(data: Any, name: str) -> Any:
     if data.index.nlevels == 1:
         _check_length(len(data), name)
     if data.size == 0:
-        raise ValueError(f"{name} is empty. Pass at least one row and one column.")
+        raise ValueError(
+            f"{name} is empty: its shape is {data.shape}. Pass at least one row and "
+            "one column of values, besides the index."
+        )
     index = tidy_index(data.index, name)
     if isinstance(data, pd.Series) and index.nlevels > 1:
         data = data.to_frame()

@@ -22,7 +22,7 @@ _COLUMNS = ["probability", "lower", "upper"]
 
 
 class CountForecaster(BayesianForecaster):
-    """Base of the forecasters on 0, 1, 2, ...; a model adds ``_draw_pmfs``."""
+    """The interface that the forecasters of counts add."""
 
     _tags = {"capability:non_contiguous_X": False}
 

@@ -61,6 +61,7 @@ class ABCMAForecaster(LinearForecaster):
     n_simulations : int, default=20000
         Simulations for each candidate model.
     n_draws : int, default=1000
+        Draws kept.
     n_jobs : int, optional
         Threads that build the Gram simulator's bank: 1 by default, -1 for all cores.
     random_state : int, RandomState or Generator, optional

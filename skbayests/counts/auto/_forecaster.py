@@ -39,6 +39,7 @@ class AutoCountForecaster(CountForecaster):
     n_warmup : int, default=150
         Sweeps of each chain that tune the sampler and are dropped.
     n_chains : int, default=2
+        Independent chains, whose agreement R-hat measures.
     random_state : int, RandomState or Generator, optional
         An int gives the same result for any ``n_jobs``.
     n_jobs : int, optional

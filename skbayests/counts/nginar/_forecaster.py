@@ -55,6 +55,7 @@ class NGINARForecaster(CountForecaster):
     n_warmup : int, default=200
         Sweeps dropped at the start of each chain.
     n_chains : int, default=2
+        Independent chains, whose agreement R-hat measures.
     n_jobs : int, optional
         Threads over the chains: 1 by default, -1 for every core.
     random_state : int, RandomState or Generator, optional
