@@ -30,10 +30,8 @@ from skbayests.datasets import load_shanghai_port
 
 def backtest(forecaster: Any, y: pd.Series, cv: Any) -> dict[str, float]:
     """Return the mean scores over the folds, and the seconds that a fold takes."""
-    first = y[: cv.initial_window]
-    CRPS()(
-        first[-1:], forecaster.clone().fit(first[:-1]).predict_proba([1])
-    )  # compiles
+    first = y[: cv.initial_window]  # one untimed fold compiles the sampler
+    CRPS()(first[-1:], forecaster.clone().fit(first[:-1]).predict_proba([1]))
     scoring = [CRPS(), LogLoss(), EmpiricalCoverage(coverage=0.9)]
     began = time.perf_counter()
     folds = evaluate(forecaster, cv, y, scoring=scoring, error_score="raise")

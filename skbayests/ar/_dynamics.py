@@ -95,12 +95,12 @@ def evaluate(
             for lag in range(known):
                 error -= ar[lag] * series[t - 1 - lag]
             weight = state.precisions[t] * shrinkage
-            a = a + weight * error**2
-            b = b + weight * error * gain
-            c = c + weight * gain**2
+            a += weight * error**2
+            b += weight * error * gain
+            c += weight * gain**2
             determinant *= shrinkage
             if determinant < 1e-100:
-                log_determinant = log_determinant + math.log(determinant)
+                log_determinant += math.log(determinant)
                 determinant = 1.0
         if known < order:
             raise_order(ar, known, partials[known])

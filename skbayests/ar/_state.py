@@ -13,10 +13,7 @@ CONSTANTS = np.dtype(
         ("lowest_order", "i8"),
         ("first_term", "i8"),  # the likelihood conditions on the rows before it
         ("flat", "?"),
-        (
-            "heavy",
-            "?",
-        ),  # the partial autocorrelations are Student-t with 2 df, not normal
+        ("heavy", "?"),  # the partial autocorrelations are Student-t with 2 df
         ("metropolis", "?"),
         ("student_t", "?"),
         ("sigma_df", "f8"),

@@ -4,6 +4,7 @@ Each function draws on ``ax``, or on a new figure, and returns the axes. Those t
 take a forecaster show one series: from a panel, pass an element of ``forecasters_``.
 """
 
+from skbayests.plotting._chains import plot_ranks, plot_trace
 from skbayests.plotting._checks import plot_pit, plot_predictive_check
 from skbayests.plotting._fan_chart import plot_fan_chart
 from skbayests.plotting._forecasts import plot_pmf, plot_threshold_probability
@@ -12,8 +13,6 @@ from skbayests.plotting._posterior import (
     plot_outlier_probability,
     plot_posterior,
     plot_posterior_scatter,
-    plot_ranks,
-    plot_trace,
 )
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""What the pictures share: axes, colours, legends, and the fitted series."""
+"""What the pictures share: axes, colours, legends, and what they read from a fit."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,6 +7,7 @@ import pandas as pd
 
 from skbayests._optional import import_optional
 from skbayests.base._forecaster import BayesianForecaster
+from skbayests.sampling._diagnostics import scalar_draws
 from skbayests.sampling._types import Array
 
 if TYPE_CHECKING:
@@ -121,3 +122,17 @@ def draw_pmf(ax: "Axes", table: pd.DataFrame, coverage: float) -> None:
     median = table.index[np.argmax(table["probability"].cumsum() > 0.45)]
     count_axis(ax, is_skewed(median, edges[-1]))
     ax.legend()
+
+
+def draws_of(forecaster: Any, *parameters: str) -> list[Array]:
+    """Return each scalar parameter's draws as (chain, draw)."""
+    check_forecaster(forecaster)
+    names = list(forecaster.summary().index)
+    for parameter in parameters:
+        if parameter not in names:
+            raise ValueError(
+                f"{parameter!r} is not a scalar parameter of this fit. Choose from "
+                f"{', '.join(names)}."
+            )
+    draws = scalar_draws(forecaster.posterior_)
+    return [draws[names.index(parameter)] for parameter in parameters]

@@ -7,11 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skbayests.base._arguments import (
-    MAX_PERIODS,
-    check_integer,
-    check_probabilities,
-)
+from skbayests.base._arguments import MAX_PERIODS, check_integer, check_probabilities
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLACK, BLUE, VERMILION
 from skbayests.plotting._time_axis import time_axis
@@ -95,17 +91,8 @@ def plot_fan_chart(
     _draw_fan(ax, forecast, levels, _outline(rows, times, step[1] - step[0], counts))
     if y_true is not None:
         outcomes = y_true.reindex(forecast.index).to_numpy(float, na_value=np.nan)
-        size = 5 if len(rows) <= 24 else 4
-        ax.plot(
-            times,
-            outcomes,
-            "o",
-            color=VERMILION,
-            mec="w",
-            mew=0.5,
-            ms=size,
-            label="outcome",
-        )
+        look: Any = {"color": VERMILION, "mec": "w", "mew": 0.5, "ms": 5}
+        ax.plot(times, outcomes, "o", label="outcome", **look)
     if counts:
         canvas.whole_ticks(ax, "yaxis")
     ax.set_ylabel(str(past.name))

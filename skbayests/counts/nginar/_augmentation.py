@@ -150,10 +150,8 @@ def draw_latents(
                 component + 1 < mixture.shape[1]
                 and left > point.table[component, innovation]
             ):
-                component, left = (
-                    component + 1,
-                    left - point.table[component, innovation],
-                )
+                left -= point.table[component, innovation]
+                component += 1
             mean, sd = mixture[MEAN, component], mixture[SD, component]
             low, high = float(innovation) if innovation else -math.inf, innovation + 1.0
         factor = point.factors[order + period]

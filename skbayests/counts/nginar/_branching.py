@@ -44,10 +44,8 @@ def _one_parent(thinning: int, alpha: float, z: Array, out: Array, size: int) ->
             out[0, f], out[1, f] = 1 + real, imaginary
         elif thinning == POISSON:
             radius = math.exp(real)
-            out[0, f], out[1, f] = (
-                radius * math.cos(imaginary),
-                radius * math.sin(imaginary),
-            )
+            out[0, f] = radius * math.cos(imaginary)
+            out[1, f] = radius * math.sin(imaginary)
         else:
             scale = 1 / ((1 - real) ** 2 + imaginary**2)
             out[0, f], out[1, f] = (1 - real) * scale, imaginary * scale

@@ -26,9 +26,8 @@ from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
 
 LARGEST_LOG_FACTOR = 8.0
-PICKED, THRESHOLD, _RUNNING, _LAST, _SUMS, _STEPS = range(
-    -1, -7, -1
-)  # rows of ``lanes``
+# The last rows of ``lanes``.
+PICKED, THRESHOLD, _RUNNING, _LAST, _SUMS, _STEPS = range(-1, -7, -1)
 
 
 @inlined

@@ -48,11 +48,9 @@ def _split_offspring(
                 for j in range(left + 1):
                     own[j] *= others[left - j]
                 born = augmentation.pick(rng, own)
-            sums[0, k], sums[1, k], left = (
-                sums[0, k] + born,
-                sums[1, k] + parents[k],
-                left - born,
-            )
+            sums[0, k] += born
+            sums[1, k] += parents[k]
+            left -= born
 
 
 @routine

@@ -15,9 +15,8 @@ from skbayests.counts.nginar._likelihood import LARGEST_LOG_FACTOR
 from skbayests.counts.nginar._transition import BINOMIAL, POISSON
 from skbayests.sampling._types import Array
 
-_OVERSTATEMENT = (
-    1.2  # the curvature is divided by it: too wide is safer than too narrow
-)
+# The curvature is divided by this: too wide is safer than too narrow.
+_OVERSTATEMENT = 1.2
 
 
 @dataclass(frozen=True)
@@ -46,9 +45,8 @@ def fit_quasi(
     )
     now, before = windows[:, -1], windows[:, -2::-1]
     k, scale = len(columns), counts.mean() + 0.1
-    values = np.concatenate(
-        [[0.5], np.full(order, 0.5 / order), np.zeros(k)]
-    )  # λ/scale, α, β
+    # λ / scale, α and β.
+    values = np.concatenate([[0.5], np.full(order, 0.5 / order), np.zeros(k)])
     lower = np.concatenate([np.full(1 + order, 1e-3 / order), np.full(k, -np.inf)])
     penalty = np.concatenate([np.full(1 + order, 0.1), 1 / prior_sds])
     variances = 1 + 0.5 * (scale + counts[before].mean(axis=1))
