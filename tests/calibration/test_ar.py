@@ -83,7 +83,6 @@ def trial(spec, prior=PROPER, latents=False, fault=None):
         np.zeros(len(columns)),
         np.ones(3),
         (0.0, 3.0),
-        0,
         0.0,
         1.0,
         none,
