@@ -7,7 +7,9 @@ The main move draws an order and all its coefficients from the conjugate normal
 conditional, and corrects for the first values, the prior and stationarity by a
 Metropolis ratio. With the intercept integrated out and σ held, the same move goes
 between orders and between differences. Near a unit root it is mostly refused, so
-each partial autocorrelation also has a slice move on (-1, 1), which never is.
+each partial autocorrelation also has a slice move on (-1, 1), which never is. It is
+also refused where the first values are unlike the rest, so the order has a move of
+its own, by one lag.
 """
 
 import math
@@ -186,6 +188,31 @@ def block_move(
     for lag in range(top):
         state.partials[lag] = proposed[lag] if lag < order else 0.0
     return True
+
+
+@routine
+def birth_or_death(rng: np.random.Generator, problem: Problem, state: Dynamics) -> None:
+    """Propose to add a last partial autocorrelation, or to drop it."""
+    now, partials, ar = state.scalars[0], state.partials, state.scratch[0]
+    birth = rng.random() < 0.5
+    lag = now.order if birth else now.order - 1
+    if not problem.constants[0].lowest_order <= lag < len(partials):
+        return
+    mean, n = problem.partial_means[now.d, lag], state.differenced.shape[1]
+    sd = math.sqrt(2 / (n + problem.partial_precisions[lag]))
+    if birth:
+        partials[lag] = mean + sd * rng.standard_normal()
+    gain = -math.inf  # of the longer model
+    if abs(partials[lag]) < 1:
+        score = (partials[lag] - mean) / sd
+        gain = 0.5 * score * score + math.log(sd * math.sqrt(2 * math.pi))
+        for longer in range(2):
+            scores = evaluate(problem, state, now.d, lag + longer, partials, ar)
+            gain += (2 * longer - 1) * (scores[0] + scores[1])
+    if (gain if birth else -gain) > -rng.standard_exponential():
+        now.order = lag + birth
+    if now.order == lag:
+        partials[lag] = 0.0
 
 
 @routine

@@ -42,6 +42,8 @@ def advance(
         jumped = False
         for walk in range(constants.metropolis and one_model, 1 + constants.metropolis):
             jumped = dynamics.block_move(rng, problem, state, walk == 1)
+        if constants.lowest_order < top:
+            dynamics.birth_or_death(rng, problem, state)
         stuck = 2 * now.n_warmup_jumps < now.n_warmup_sweeps
         for lag in range(0 if constants.metropolis else now.order):
             if stuck or now.n_sweeps % (8 * top) == 8 * lag:

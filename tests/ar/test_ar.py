@@ -146,3 +146,11 @@ def test_outlier_probabilities_need_the_option():
             .fit(simulate_ar(20, 0.2, random_state=0))
             .outlier_probability_
         )
+
+
+def test_orders_mix_where_the_first_values_are_unlike_the_rest():
+    # The block proposal sees none of the first ten values, which hold this fall.
+    y = simulate_ar(50, 0.5, random_state=0) + np.linspace(15, -52, 50).clip(0)
+    for seed in range(3):
+        summary = BayesARForecaster("auto", random_state=seed).fit(y).summary()
+        assert summary.loc["p", "ess_bulk"] > 200
