@@ -239,7 +239,8 @@ class PublicForecaster(BaseForecaster):
         nameless = loose_y or (isinstance(y, pd.Series) and y.name is None)
         names = self._given_names()
         X = tidy(X, "X")
-        if loose_X and isinstance(y, pd.Series | pd.DataFrame) and np.ndim(X) in (1, 2):
+        # What tidy leaves as a list or a tuple, sktime refuses for its type.
+        if loose_X and _n_levels(y) and getattr(X, "ndim", 0) in (1, 2):
             X = tidy(_row_for_row(X, y), "X")
         loose_rows = loose_X and (y is None or loose_y or np.ndim(X) == 3)
         y = tidy(y, "y")

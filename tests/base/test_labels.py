@@ -234,4 +234,4 @@ def test_times_left_in_a_column():
     with pytest.raises(TypeError, match="Column 'day' of y .* set_index"):
         fit(table)
     with pytest.warns(UserWarning, match=r"y.set_index\('day'\)"):
-        fit(table.assign(day=range(1960, 2000)))
+        small(BayesARForecaster, d=1).fit(table.assign(day=range(1960, 2000)))

@@ -105,7 +105,8 @@ def test_covariate_effects_are_in_the_units_of_x():
     assert forecaster.predict([1], X[200:]).item() == pytest.approx(
         means[200], rel=0.15
     )
-    assert np.isfinite(forecaster.predict([1], X[200:] * 1e6).item())
+    with pytest.warns(UserWarning, match="'constant' of X never varied"):
+        assert np.isfinite(forecaster.predict([1], X[200:] * 1e6).item())
 
 
 def test_missing_counts_are_not_zeros_and_do_not_bias_the_dispersion():
