@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 import pandas as pd
-from skpro.distributions.base import BaseDistribution
 from sktime.base import BaseObject
 
 from skbayests._saving import Saved
+from skbayests.distributions._labelled import LabelledDistribution
 from skbayests.sampling._types import Array
 
 
@@ -53,7 +53,7 @@ class Law(Protocol):
         """Return independent draws."""
 
 
-class CellwiseDistribution(Saved, BaseDistribution):
+class CellwiseDistribution(Saved, LabelledDistribution):
     """Base of the distributions. Each parameter has a 1-D array for each cell."""
 
     _tags = {
@@ -115,35 +115,6 @@ class CellwiseDistribution(Saved, BaseDistribution):
     def _restore_attributes(self, attributes: dict[str, Any]) -> None:
         """Do nothing: the constructor has rebuilt everything."""
 
-    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Array:
-        if isinstance(keys, slice):
-            return np.arange(len(index))[
-                index.slice_indexer(keys.start, keys.stop, keys.step)
-            ]
-        positions = super()._get_indexer_like_pandas(index, keys)
-        if (positions < 0).any():  # skpro would read -1 as the last row
-            unknown = list(keys)[int(np.argmax(positions < 0))]
-            raise KeyError(
-                f"{unknown!r} is not a label of this distribution. In a backtest, give "
-                "y a row for every period, as with asfreq."
-            )
-        return positions
-
-    def _loc(self, rowidx: Any = None, colidx: Any = None) -> Self:
-        # On a MultiIndex skpro reads loc[:, ["y"]], as sktime's metrics write it, as
-        # one row label.
-        pair = isinstance(rowidx, tuple) and len(rowidx) == 2 and colidx is None
-        if (
-            pair
-            and isinstance(rowidx[1], list)
-            and pd.Index(rowidx[1]).isin(self.columns).all()
-        ):
-            rowidx, colidx = rowidx
-        return super()._loc(rowidx, colidx)
-
-    def _at(self, rowidx: Any = None, colidx: Any = None) -> Self:
-        return self._iat(self.index.get_loc(rowidx), self.columns.get_loc(colidx))
-
     def _iat(self, rowidx: Any = None, colidx: Any = None) -> Self:
         if rowidx is None or colidx is None:
             raise ValueError("iat needs both a row and a column.")
@@ -157,6 +128,11 @@ class CellwiseDistribution(Saved, BaseDistribution):
             for size, key in zip(self.shape, (rowidx, colidx), strict=True)
         )
         laws = self._laws[np.ix_(rows, columns)]
+        if not laws.size:
+            raise IndexError(
+                "The selection is empty, and a distribution needs a row and a column. "
+                f"This one has the shape {self.shape}: select from its index."
+            )
         return self._from_laws(laws.tolist(), self.index[rows], self.columns[columns])
 
     def _each(self, method: str, x: Any = None) -> Array:

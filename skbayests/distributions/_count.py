@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from skbayests.distributions._cellwise import CellwiseDistribution
 from skbayests.distributions._count_law import CountLaw
 from skbayests.sampling._types import Array
@@ -69,6 +71,11 @@ class CountDistribution(CellwiseDistribution):
 
     def _log_pmf(self, x: Array) -> Array:
         return self._log_pdf(x)
+
+    def _pmf_support(self, lower: float, upper: float, max_points: int = 100) -> Array:
+        # skpro would plot the first max_points counts, and drop the rest of the range.
+        first, last = max(int(np.floor(lower)), 0), int(np.ceil(upper))
+        return np.arange(first, last + 1, 1 + max(last - first, 0) // max_points)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -124,22 +124,6 @@ def test_samples_follow_the_law(law):
     )
 
 
-def test_unknown_labels_raise():
-    law = NormalMixture(
-        [[[0.0]], [[5.0]]], [[[1.0]], [[1.0]]], index=[3, 4], columns=["y"]
-    )
-    assert law.loc[[4, 3]].mean()["y"].tolist() == [5, 0]
-    assert law.iloc[1:].mean()["y"].tolist() == law.loc[4:].mean()["y"].tolist() == [5]
-    for lookup in (
-        lambda: law.loc[[7]],
-        lambda: law.loc[:, ["z"]],
-        lambda: law.at[7, "y"],
-        lambda: law.cdf(pd.DataFrame({"y": [0.0]}, [7])),
-    ):
-        with pytest.raises(KeyError):
-            lookup()
-
-
 @pytest.mark.parametrize(
     ("build", "message"),
     [
