@@ -52,10 +52,13 @@ def _with_private_routines(module: Any, optimise: Callable[[], None]) -> None:
 
     Otherwise a process that compiles calls separately optimised copies, and one that
     loads the cache does not. They round differently, so a seed would give two results.
+
+    The optimiser may change how a copy takes its arguments. An ``internal`` copy would
+    keep its name, and code compiled later could be linked to it and crash.
     """
     for function in module.functions:
         if function.linkage.name == "linkonce_odr":
-            function.linkage = "internal"
+            function.linkage = "private"
     optimise()
 
 
