@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from skbayests.ar import _kernel, _state
 from skbayests.ar._problem import OUTLIER_SCALE, Specification
+from skbayests.ar._runs import prepare_runs
 from skbayests.ar._state import Dynamics, Latents, Problem
 from skbayests.linear._regression import Regression
 from skbayests.sampling._jit import record
@@ -68,7 +69,7 @@ class ARChain:
         w = np.interp(
             np.arange(n), np.flatnonzero(~gaps), (regression.values - fitted)[~gaps]
         )
-        is_outlier = np.zeros(n, bool)
+        is_outlier, runs = np.zeros(n, bool), prepare_runs(w, self.n_levels)
         if self.spec.outliers:  # a gross outlier would inflate σ, and so hide itself
             smooth = ndimage.median_filter(w, 5, mode="mirror")
             is_outlier = (np.abs(w - smooth) > 2 * OUTLIER_SCALE) & ~gaps
@@ -88,6 +89,7 @@ class ARChain:
             np.zeros((k + 2, n)),
             np.zeros((3, k + 2, k + 2)),
             np.zeros((gaps.sum(), self.n_levels + 2)),
+            runs,
         )
 
     def resume(self, draw: Arrays) -> None:

@@ -4,8 +4,10 @@ import numpy as np
 
 from skbayests.ar import _dynamics as dynamics
 from skbayests.ar import _latents as latent
-from skbayests.ar import _robust as robust
+from skbayests.ar._outliers import draw_outliers, draw_rate
+from skbayests.ar._runs import draw_runs
 from skbayests.ar._state import Dynamics, Latents, Problem
+from skbayests.ar._tails import draw_tails
 from skbayests.sampling._jit import kernel
 from skbayests.sampling._types import Array
 
@@ -58,10 +60,12 @@ def advance(
                 latent.draw_missing(rng, problem, state, latents)
                 latent.refresh_errors(problem, state, latents)
             if constants.outlier_scale > 0:
-                robust.draw_outliers(rng, problem, state, latents)
+                draw_outliers(rng, problem, state, latents)
+                draw_runs(rng, problem, state, latents)
+                draw_rate(rng, state, latents)
                 latent.refresh_errors(problem, state, latents)
             if constants.student_t:
-                robust.draw_tails(rng, problem, state, latents)
+                draw_tails(rng, problem, state, latents)
         if warm_up:
             state.visits[now.d, now.order] += 1
             now.n_warmup_sweeps += 1

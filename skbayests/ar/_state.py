@@ -64,6 +64,16 @@ class Dynamics(NamedTuple):
     scratch: Array  # (3, P + 1)
 
 
+class Runs(NamedTuple):
+    """Where to look for runs of outliers, with room for a window of W periods."""
+
+    jumps: Array  # the rows that differ sharply from the row before
+    weights: Array  # (n + 1,): of each row as the first in a run, or the first after it
+    rows: Array  # (W,): the window's outliers and gaps
+    factor: Array  # (W + 1, W)
+    kept: Array  # (3, W + m): errors, clean values and flags, to undo a proposal
+
+
 class Latents(NamedTuple):
     """The state of the regression, the gaps and the outliers, with room to work in."""
 
@@ -80,3 +90,4 @@ class Latents(NamedTuple):
     filtered: Array  # (k + 2, n)
     normal_equations: Array  # (3, k + 2, k + 2)
     band: Array  # (missing, m + 2)
+    runs: Runs

@@ -90,11 +90,10 @@ def test_outliers_are_flagged_and_do_not_bend_the_estimate(size, errors, seed):
     shocked = clean + clean.std() * size * pd.Series([1, -1, 1], dates).reindex(
         clean.index, fill_value=0
     )
-    robust = BayesARForecaster(errors=errors, outliers=True, random_state=0).fit(
-        shocked
-    )
-    estimate = BayesARForecaster(random_state=0).fit(clean).posterior_["ar"].mean()
-    assert robust.posterior_["ar"].mean() == pytest.approx(estimate, abs=0.03)
+    robust = BayesARForecaster(errors=errors, outliers=True, random_state=0)
+    without = robust.fit(clean.mask(clean.index.isin(dates))).posterior_["ar"]
+    estimate, found = without.mean(), robust.fit(shocked).posterior_["ar"].mean()
+    assert found == pytest.approx(estimate, abs=without.std() / 4)
     assert list(np.flatnonzero(robust.outlier_probability_ > 0.9)) == dates
     assert (
         BayesARForecaster(random_state=0).fit(shocked).posterior_["ar"].mean()
@@ -154,3 +153,15 @@ def test_orders_mix_where_the_first_values_are_unlike_the_rest():
     for seed in range(3):
         summary = BayesARForecaster("auto", random_state=seed).fit(y).summary()
         assert summary.loc["p", "ess_bulk"] > 200
+
+
+@pytest.mark.parametrize(("length", "size"), [(3, 10), (5, 25)])
+@pytest.mark.parametrize("seed", range(3))
+def test_adjacent_outliers_do_not_mask_each_other(length, size, seed):
+    clean = simulate_ar(150, 0.7, random_state=seed).cumsum()
+    shock = clean.index.isin(range(60, 60 + length))
+    forecaster = BayesARForecaster(d=1, outliers=True, random_state=0)
+    expected = forecaster.fit(clean.mask(shock)).summary().loc[["ar[1]", "sigma"]]
+    found = forecaster.fit(clean - size * shock).summary().loc[expected.index]
+    assert (forecaster.outlier_probability_[shock] > 0.9).all()
+    assert (np.abs(found["mean"] - expected["mean"]) < expected["sd"] / 2).all()

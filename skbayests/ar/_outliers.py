@@ -1,8 +1,7 @@
-"""Moves for additive outliers and Student-t errors.
+"""Moves on additive outliers, one date at a time, and on their rate.
 
-A Student-t error is a normal one whose precision is gamma. Given those precisions,
-neither an outlier nor the degrees of freedom could move far, so both are updated
-on the Student-t likelihood itself, and the precisions are then drawn afresh.
+With Student-t errors they use the likelihood with the precisions summed out, given
+which an outlier could not move far. The precisions must then be drawn afresh.
 """
 
 import math
@@ -10,23 +9,20 @@ import math
 import numpy as np
 
 from skbayests.ar._state import Dynamics, Latents, Problem
-from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import routine
-from skbayests.sampling._types import Array
 
 OUTLIER_RATE_PRIOR = (1.0, 49.0)  # Beta
-NU_PRIOR = (2.0, 0.1)  # shape and rate of a gamma, cut to ν > 2
 
 
 @routine
-def _log_slab(size: float, scale: float) -> float:
+def log_slab(size: float, scale: float) -> float:
     """Return the log density of an outlier's size: Student-t with 3 df."""
     shape = 1 + (size / scale) ** 2 / 3
     return -math.log(shape * shape * scale * (0.5 * math.pi * math.sqrt(3.0)))
 
 
 @routine
-def _gain_of_shift(
+def gain_of_shift(
     problem: Problem,
     state: Dynamics,
     latents: Latents,
@@ -60,7 +56,7 @@ def draw_outliers(
 ) -> None:
     """Propose at each date to add an outlier, or to resize and to remove it."""
     now, constants, n = state.scalars[0], problem.constants[0], len(latents.clean)
-    log_odds, n_outliers = math.log(now.outlier_rate / (1 - now.outlier_rate)), 0
+    log_odds = math.log(now.outlier_rate / (1 - now.outlier_rate))
     for t in range(n):
         if math.isnan(latents.observed[t]):
             continue
@@ -76,58 +72,32 @@ def draw_outliers(
         for flip in range(0 if latents.is_outlier[t] else 1, 2):
             present = not (flip and latents.is_outlier[t])
             new = centre + sd * rng.standard_normal() if present else 0.0
-            log_ratio = _gain_of_shift(problem, state, latents, t, size - new, False)
+            log_ratio = gain_of_shift(problem, state, latents, t, size - new, False)
             if present:
-                log_ratio += _log_slab(new, constants.outlier_scale)
+                log_ratio += log_slab(new, constants.outlier_scale)
                 log_ratio += constant + 0.5 * ((new - centre) / sd) ** 2
             if latents.is_outlier[t]:
-                log_ratio -= _log_slab(size, constants.outlier_scale)
+                log_ratio -= log_slab(size, constants.outlier_scale)
                 log_ratio -= constant + 0.5 * ((size - centre) / sd) ** 2
             if log_ratio > -rng.standard_exponential():
-                _gain_of_shift(problem, state, latents, t, size - new, True)
+                gain_of_shift(problem, state, latents, t, size - new, True)
                 latents.clean[t] = latents.observed[t] - new
                 latents.is_outlier[t], size = present, new
+
+
+@routine
+def rate_posterior(latents: Latents) -> tuple[float, float]:
+    """Return the shapes of the rate's Beta law, given which dates are outliers."""
+    n_outliers = 0
+    for t in range(len(latents.is_outlier)):
         n_outliers += latents.is_outlier[t]
-    n_usual = n - len(latents.missing) - n_outliers
-    share = rng.standard_gamma(OUTLIER_RATE_PRIOR[0] + n_outliers)
-    now.outlier_rate = share / (
-        share + rng.standard_gamma(OUTLIER_RATE_PRIOR[1] + n_usual)
-    )
+    n_usual = len(latents.clean) - len(latents.missing) - n_outliers
+    return OUTLIER_RATE_PRIOR[0] + n_outliers, OUTLIER_RATE_PRIOR[1] + n_usual
 
 
 @routine
-def _log_posterior(problem: Problem, errors: Array, sigma: float, nu: float) -> float:
-    """Return the log density of (log σ, log(ν - 2)), with the precisions summed out."""
-    constants, total, scale = problem.constants[0], 0.0, 1 / (nu * sigma**2)
-    for t in range(len(errors)):
-        total += vector.log(1 + errors[t] ** 2 * scale)
-    each = math.lgamma(0.5 * (nu + 1)) - math.lgamma(0.5 * nu) + 0.5 * math.log(scale)
-    prior = (NU_PRIOR[0] - 1) * math.log(nu) - NU_PRIOR[1] * nu + math.log(nu - 2)
-    prior -= (
-        constants.sigma_df * math.log(sigma)
-        + 0.5 * constants.sigma_sum_of_squares / sigma**2
-    )
-    return len(errors) * each - 0.5 * (nu + 1) * total + prior
-
-
-@routine
-def draw_tails(
-    rng: np.random.Generator, problem: Problem, state: Dynamics, latents: Latents
-) -> None:
-    """Move ν and σ along their ridge, then draw each error's precision."""
-    now, first = state.scalars[0], problem.constants[0].first_term
-    errors = latents.errors[first:]
-    current = _log_posterior(problem, errors, now.sigma, now.nu)
-    step = 1 / math.sqrt(len(errors))
-    for attempt in range(4):
-        reach = 1.5 if attempt % 2 else min(1.5, 10 * step)
-        nu = 2 + max((now.nu - 2) * math.exp(reach * rng.standard_normal()), 1e-9)
-        sigma = now.sigma * math.exp(
-            1 / now.nu - 1 / nu + 0.7 * step * rng.standard_normal()
-        )
-        proposed = _log_posterior(problem, errors, sigma, nu)
-        if proposed - current > -rng.standard_exponential():
-            now.sigma, now.nu, current = sigma, nu, proposed
-    for t in range(len(errors)):
-        rate = 0.5 * (now.nu + (errors[t] / now.sigma) ** 2)
-        state.precisions[first + t] = rng.standard_gamma(0.5 * (now.nu + 1)) / rate
+def draw_rate(rng: np.random.Generator, state: Dynamics, latents: Latents) -> None:
+    """Draw the chance that a date is an outlier."""
+    a, b = rate_posterior(latents)
+    share = rng.standard_gamma(a)
+    state.scalars[0].outlier_rate = share / (share + rng.standard_gamma(b))
