@@ -268,6 +268,13 @@ def test_errors_name_the_remedy(counts, linear):
         plotting.plot_trace(linear, "sigma", ax=plt.subplots(2)[1])
 
 
+def test_outcomes_may_come_in_the_frame_that_fit_takes():
+    y = COUNTS.reset_index(drop=True).to_frame("cases")
+    forecaster = BayesARForecaster(**SMALL).fit(y[:-2])
+    ax = plotting.plot_fan_chart(forecaster, [1, 2], y_true=y[-2:])
+    np.testing.assert_array_equal(drawn(ax, "outcome").get_ydata(), y["cases"][-2:])
+
+
 def test_matplotlib_is_needed_only_to_draw():
     script = """
 import sys

@@ -27,7 +27,7 @@ def plot_fan_chart(
     *,
     coverage: float | Sequence[float] = (0.5, 0.8, 0.95),
     n_past: int | None = None,
-    y_true: pd.Series | None = None,
+    y_true: pd.Series | pd.DataFrame | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the series, its median forecast and nested prediction intervals.
@@ -45,7 +45,7 @@ def plot_fan_chart(
     n_past : int, optional
         How many of the last observed periods to draw. By default all are drawn, and
         the view opens on the last 100, or on four times the forecast's reach.
-    y_true : Series, optional
+    y_true : Series or one-column DataFrame, optional
         Outcomes. Those at the forecast's times are marked.
     ax : matplotlib Axes, optional
 
@@ -66,6 +66,8 @@ def plot_fan_chart(
     check_integer("n_past", n_past, 0, MAX_PERIODS, None)
     levels = sorted(check_probabilities("coverage", coverage), reverse=True)
     forecast = copy(forecaster).predict_proba(fh, X)  # the copy remembers fh
+    if isinstance(y_true, pd.DataFrame):
+        y_true = y_true.squeeze("columns")
     if y_true is not None and not (
         isinstance(y_true, pd.Series) and forecast.index.isin(y_true.index).any()
     ):
