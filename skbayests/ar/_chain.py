@@ -8,7 +8,7 @@ from scipy import ndimage
 from skbayests.ar import _kernel, _state
 from skbayests.ar._problem import OUTLIER_SCALE, Specification
 from skbayests.ar._runs import prepare_runs
-from skbayests.ar._state import Dynamics, Latents, Problem
+from skbayests.ar._state import Dynamics, Latents, Problem, Runs
 from skbayests.linear._regression import Regression
 from skbayests.sampling._jit import record
 from skbayests.sampling._pacf import to_coefficients, to_partials
@@ -57,6 +57,7 @@ class ARChain:
         plain = not (
             spec.student_t or spec.outliers or len(regression.columns) or gaps.any()
         )
+        self.runs: Runs | None = None
         self.latents = None if plain else self._start_latents(gaps)
         if plain:
             self.state.differenced[0] = regression.values
@@ -69,8 +70,10 @@ class ARChain:
         w = np.interp(
             np.arange(n), np.flatnonzero(~gaps), (regression.values - fitted)[~gaps]
         )
-        is_outlier, runs = np.zeros(n, bool), prepare_runs(w, self.n_levels)
-        if self.spec.outliers:  # a gross outlier would inflate σ, and so hide itself
+        is_outlier = np.zeros(n, bool)
+        if self.spec.outliers:
+            self.runs = prepare_runs(w, self.n_levels)
+            # A gross outlier would inflate σ, and so hide itself.
             smooth = ndimage.median_filter(w, 5, mode="mirror")
             is_outlier = (np.abs(w - smooth) > 2 * OUTLIER_SCALE) & ~gaps
             w = np.where(is_outlier, smooth, w)
@@ -89,7 +92,6 @@ class ARChain:
             np.zeros((k + 2, n)),
             np.zeros((3, k + 2, k + 2)),
             np.zeros((gaps.sum(), self.n_levels + 2)),
-            runs,
         )
 
     def resume(self, draw: Arrays) -> None:
@@ -135,4 +137,6 @@ class ARChain:
         return draws | {name: values for name, wanted, values in optional if wanted}
 
     def _advance(self, n_sweeps: int, out: Array) -> None:
-        _kernel.advance(self.rng, self.problem, self.state, self.latents, n_sweeps, out)
+        _kernel.advance(
+            self.rng, self.problem, self.state, self.latents, self.runs, n_sweeps, out
+        )

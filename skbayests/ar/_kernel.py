@@ -6,7 +6,7 @@ from skbayests.ar import _dynamics as dynamics
 from skbayests.ar import _latents as latent
 from skbayests.ar._outliers import draw_outliers, draw_rate
 from skbayests.ar._runs import draw_runs
-from skbayests.ar._state import Dynamics, Latents, Problem
+from skbayests.ar._state import Dynamics, Latents, Problem, Runs
 from skbayests.ar._tails import draw_tails
 from skbayests.sampling._jit import kernel
 from skbayests.sampling._types import Array
@@ -20,6 +20,7 @@ def advance(
     problem: Problem,
     state: Dynamics,
     latents: Latents | None,
+    runs: Runs | None,
     n_sweeps: int,
     out: Array,
 ) -> None:
@@ -28,7 +29,8 @@ def advance(
     With no rows it is warm-up. A row holds d, the order, σ, μ, ν, the outlier rate
     and the P partial autocorrelations; with latents, then the regression
     coefficients and the last clean values. Without them, the cross-products are
-    computed once, and numba compiles none of the latent moves.
+    computed once, and numba compiles none of the latent moves. Likewise ``runs`` is
+    None unless the model has outliers.
     """
     now, constants, top = state.scalars[0], problem.constants[0], len(state.partials)
     warm_up, thin = len(out) == 0, n_sweeps // max(len(out), 1)
@@ -59,9 +61,9 @@ def advance(
             if len(latents.missing):
                 latent.draw_missing(rng, problem, state, latents)
                 latent.refresh_errors(problem, state, latents)
-            if constants.outlier_scale > 0:
+            if runs is not None:
                 draw_outliers(rng, problem, state, latents)
-                draw_runs(rng, problem, state, latents)
+                draw_runs(rng, problem, state, latents, runs)
                 draw_rate(rng, state, latents)
                 latent.refresh_errors(problem, state, latents)
             if constants.student_t:

@@ -10,7 +10,7 @@ import numpy as np
 
 from skbayests.ar._state import Dynamics, Latents, Problem
 from skbayests.linear._filter import level_weights
-from skbayests.sampling._jit import routine
+from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._linalg import cholesky, solve_lower, solve_upper
 from skbayests.sampling._pacf import raise_order
 from skbayests.sampling._types import Array
@@ -146,6 +146,40 @@ def draw_regression(
         latents.coefficients[j] = draws[j + 1]
 
 
+@inlined
+def shift_equation(
+    problem: Problem,
+    state: Dynamics,
+    latents: Latents,
+    times: Array,
+    i: int,
+    weighted: bool,
+    row: Array,
+) -> float:
+    """Build normal equation i for shifts to the clean values at increasing ``times``.
+
+    ``row`` gets the entries (i, i), (i, i - 1), ..., and the right-hand side is
+    returned. Unless ``weighted``, the errors' own precisions are ignored.
+    """
+    now, constants = state.scalars[0], problem.constants[0]
+    t, reach, right = times[i], now.d + now.order, 0.0
+    for j in range(len(row)):
+        row[j] = 0.0
+    if t < constants.first_term:
+        row[0] = constants.start_sd**-2
+        right = row[0] * (constants.start_mean - latents.clean[t])
+    stop = min(t + reach + 1, len(latents.clean))
+    for s in range(max(t, constants.first_term), stop):
+        weights = latents.filters[min(s - now.d, now.order)]
+        precision = state.precisions[s] if weighted else 1.0
+        pull = weights[s - t] * precision / now.sigma**2
+        right -= pull * latents.errors[s]
+        for j in range(min(i, reach) + 1):
+            if s - times[i - j] <= reach:
+                row[j] += pull * weights[s - times[i - j]]
+    return right
+
+
 @routine
 def draw_missing(
     rng: np.random.Generator, problem: Problem, state: Dynamics, latents: Latents
@@ -155,24 +189,11 @@ def draw_missing(
     Their precision matrix is banded. Row i of ``band`` holds its entries (i, i),
     (i, i - 1), ..., later those of its Cholesky factor, and last the right-hand side.
     """
-    now, constants = state.scalars[0], problem.constants[0]
-    missing, band, reach = latents.missing, latents.band, now.d + now.order
+    now, missing, band = state.scalars[0], latents.missing, latents.band
+    reach = now.d + now.order
     for i in range(len(missing)):
-        t, row = missing[i], band[i]
-        for j in range(len(row)):
-            row[j] = 0.0
-        if t < constants.first_term:
-            row[0] = constants.start_sd**-2
-            row[-1] = row[0] * (constants.start_mean - latents.clean[t])
-        for s in range(
-            max(t, constants.first_term), min(t + reach + 1, len(latents.clean))
-        ):
-            weights = latents.filters[min(s - now.d, now.order)]
-            pull = weights[s - t] * state.precisions[s] / now.sigma**2
-            row[-1] -= pull * latents.errors[s]
-            for j in range(min(i, reach) + 1):
-                if s - missing[i - j] <= reach:
-                    row[j] += pull * weights[s - missing[i - j]]
+        row = band[i]
+        row[-1] = shift_equation(problem, state, latents, missing, i, True, row)
         widest = min(i, reach)
         for j in range(widest, 0, -1):
             for far in range(j + 1, widest + 1):

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from skbayests.ar._problem import OUTLIER_SCALE
 from skbayests.ar._state import Dynamics, Latents, Problem
 from skbayests.sampling._jit import routine
 
@@ -15,10 +16,10 @@ OUTLIER_RATE_PRIOR = (1.0, 49.0)  # Beta
 
 
 @routine
-def log_slab(size: float, scale: float) -> float:
+def log_slab(size: float) -> float:
     """Return the log density of an outlier's size: Student-t with 3 df."""
-    shape = 1 + (size / scale) ** 2 / 3
-    return -math.log(shape * shape * scale * (0.5 * math.pi * math.sqrt(3.0)))
+    shape = 1 + (size / OUTLIER_SCALE) ** 2 / 3
+    return -math.log(shape * shape * OUTLIER_SCALE * (0.5 * math.pi * math.sqrt(3.0)))
 
 
 @routine
@@ -42,7 +43,7 @@ def gain_of_shift(
         new = old + shift * latents.filters[min(s - now.d, now.order), s - t]
         if apply:
             latents.errors[s] = new
-        elif constants.student_t:
+        if constants.student_t:
             ratio = (now.nu * variance + new * new) / (now.nu * variance + old * old)
             gain -= 0.5 * (now.nu + 1) * math.log(ratio)
         else:
@@ -74,10 +75,10 @@ def draw_outliers(
             new = centre + sd * rng.standard_normal() if present else 0.0
             log_ratio = gain_of_shift(problem, state, latents, t, size - new, False)
             if present:
-                log_ratio += log_slab(new, constants.outlier_scale)
+                log_ratio += log_slab(new)
                 log_ratio += constant + 0.5 * ((new - centre) / sd) ** 2
             if latents.is_outlier[t]:
-                log_ratio -= log_slab(size, constants.outlier_scale)
+                log_ratio -= log_slab(size)
                 log_ratio -= constant + 0.5 * ((size - centre) / sd) ** 2
             if log_ratio > -rng.standard_exponential():
                 gain_of_shift(problem, state, latents, t, size - new, True)

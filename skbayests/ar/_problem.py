@@ -72,7 +72,6 @@ def build_problem(
         sigma_sum_of_squares=df * scale**2,
         start_mean=regression.start[0],
         start_sd=regression.start[1],
-        outlier_scale=OUTLIER_SCALE * spec.outliers,
     )
     return Problem(
         constants,

@@ -18,6 +18,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from skbayests.ar._latents import shift_equation
 from skbayests.ar._outliers import gain_of_shift, log_slab, rate_posterior
 from skbayests.ar._state import Dynamics, Latents, Problem, Runs
 from skbayests.ar._tails import leap_tails
@@ -66,24 +67,12 @@ def _condition(
 
     The last row of ``runs.factor`` gets the whitened mean.
     """
-    now, constants = state.scalars[0], problem.constants[0]
-    rows, factor, reach = runs.rows, runs.factor, now.d + now.order
+    factor = runs.factor
     for i in range(size):
-        t = rows[i]
-        factor[-1, i] = 0.0
-        for j in range(i + 1):
-            factor[i, j] = 0.0
-        if t < constants.first_term:
-            factor[i, i] = constants.start_sd**-2
-            factor[-1, i] = factor[i, i] * (constants.start_mean - latents.clean[t])
-        stop = min(t + reach + 1, len(latents.clean))
-        for s in range(max(t, constants.first_term), stop):
-            weights = latents.filters[min(s - now.d, now.order)]
-            pull = weights[s - t] / now.sigma**2
-            factor[-1, i] -= pull * latents.errors[s]
-            for j in range(i + 1):
-                if s - rows[j] <= reach:
-                    factor[i, j] += pull * weights[s - rows[j]]
+        row = factor[i, i::-1]
+        factor[-1, i] = shift_equation(
+            problem, state, latents, runs.rows, i, False, row
+        )
     cholesky(factor, size)
     solve_lower(factor, factor[-1], size)
 
@@ -94,8 +83,7 @@ def _set_clean(
 ) -> float:
     """Change a clean value, and return the gain in the log likelihood."""
     shift = value - latents.clean[t]
-    gain = gain_of_shift(problem, state, latents, t, shift, False)
-    gain_of_shift(problem, state, latents, t, shift, True)
+    gain = gain_of_shift(problem, state, latents, t, shift, True)
     latents.clean[t] = value
     return gain
 
@@ -161,7 +149,7 @@ def _move_window(
                 term += _set_clean(problem, state, latents, t, value)
             if flags[t]:
                 height = observed[t] - latents.clean[t]
-                term += log_slab(height, constants.outlier_scale)
+                term += log_slab(height)
         log_ratio += sign * term
     if log_ratio > -rng.standard_exponential():
         return a, b
@@ -175,10 +163,14 @@ def _move_window(
 
 @routine
 def draw_runs(
-    rng: np.random.Generator, problem: Problem, state: Dynamics, latents: Latents
+    rng: np.random.Generator,
+    problem: Problem,
+    state: Dynamics,
+    latents: Latents,
+    runs: Runs,
 ) -> None:
     """Propose a run at each sharp jump, half of the time."""
-    runs, shapes = latents.runs, rate_posterior(latents)
+    shapes = rate_posterior(latents)
     for jump in runs.jumps:
         end = _other_end(rng, runs.weights, jump) if rng.random() < 0.5 else jump
         if end != jump:

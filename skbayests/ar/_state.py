@@ -20,7 +20,6 @@ CONSTANTS = np.dtype(
         ("sigma_sum_of_squares", "f8"),
         ("start_mean", "f8"),
         ("start_sd", "f8"),
-        ("outlier_scale", "f8"),  # 0 for no outliers
     ],
     align=True,
 )
@@ -90,4 +89,3 @@ class Latents(NamedTuple):
     filtered: Array  # (k + 2, n)
     normal_equations: Array  # (3, k + 2, k + 2)
     band: Array  # (missing, m + 2)
-    runs: Runs

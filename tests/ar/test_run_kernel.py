@@ -25,11 +25,11 @@ PRIOR = ARPrior(sigma_scale=SIGMA, sigma_df=30)
 
 
 @numba.njit(**OPTIONS)
-def sweep(rng, problem, state, latents, out):
+def sweep(rng, problem, state, latents, runs, out):
     build_filters(state, latents.filters)
     refresh_errors(problem, state, latents)
     for row in out:
-        draw_runs(rng, problem, state, latents)
+        draw_runs(rng, problem, state, latents, runs)
         for t in range(N):
             row[t] = latents.is_outlier[t]
 
@@ -87,11 +87,9 @@ def test_the_move_alone_reaches_the_exact_chances(d, student_t):
     chain = ARChain(series, spec, build_problem(series, spec, PRIOR), rng)
     chain.state.scalars["sigma"] = SIGMA
     chain.state.partials[:] = PHI
-    everywhere = chain.latents.runs._replace(jumps=np.arange(1, N))
+    everywhere = chain.runs._replace(jumps=np.arange(1, N))
     flags = np.empty((41 * 6000, N), bool)
-    sweep(
-        rng, chain.problem, chain.state, chain.latents._replace(runs=everywhere), flags
-    )
+    sweep(rng, chain.problem, chain.state, chain.latents, everywhere, flags)
     found, error = mean_and_error(flags.reshape(41, -1, N)[1:].mean(axis=1))
     expected, other_error = exact_chances(d, student_t, rng)
     assert (np.abs(found - expected) <= 4 * np.hypot(error, other_error)).all()

@@ -129,7 +129,7 @@ def never_draw_the_tails(chain):
 
 
 def never_draw_outliers(chain):
-    chain.problem.constants["outlier_scale"] = 0
+    chain.runs = None
 
 
 CASES = {
