@@ -1,28 +1,10 @@
-import hashlib
 import os
-import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).resolve().parents[1]
-
-
-def _source_digest():
-    digest = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
-    for path in sorted((ROOT / "skbayests").rglob("*.py")):
-        text = path.read_bytes()
-        if b"sampling._jit" in text or path.name == "_jit.py":
-            digest.update(text)
-    return digest.hexdigest()[:12]
-
-
-# numba's cache misses an edit to a routine in another file, and a bounds check.
-os.environ.setdefault(
-    "NUMBA_CACHE_DIR",
-    str(Path(tempfile.gettempdir()) / f"skbayests-{_source_digest()}"),
-)
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile(

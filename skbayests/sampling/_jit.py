@@ -2,12 +2,10 @@
 
 A ``kernel`` is called from Python. A ``routine`` is called from kernels and
 other routines; called from Python it runs as plain Python.
-
-numba's disk cache notices edits to a kernel's own file only. After editing a
-routine in another file, delete the cache (the tests keep one per source state).
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
@@ -15,6 +13,8 @@ import numpy as np
 from numba.core.compiler import Compiler
 from numba.core.options import DefaultOptions
 from numba.extending import register_jitable
+
+from skbayests.sampling._cache import cache_name, clear_stale_entries, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -78,10 +78,15 @@ _ROUTINE = {
 
 def kernel(function: Function) -> Function:
     """Compile an entry point that releases the GIL, cached on disk if possible."""
-    try:
-        return numba.njit(cache=True, **_KERNEL)(function)
-    except RuntimeError:  # no writable folder for the cache
-        return numba.njit(**_KERNEL)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    function.__qualname__ = cache_name(function.__qualname__)
+    compiled = numba.njit(**_KERNEL)(function)
+    if source_digest() and function.__module__.startswith("skbayests."):
+        with suppress(RuntimeError):  # no writable folder for the cache
+            compiled.enable_caching()
+            clear_stale_entries(compiled.stats.cache_path)
+    return compiled
 
 
 def routine(function: Function) -> Function:

@@ -1,43 +1,16 @@
 """Failure, interruption, limits and hostile environments."""
 
-import os
 import pickle
-import shutil
 import signal
-import subprocess
-import sys
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-import skbayests
 from tests.forecasters import every_class, forecast, monthly, small
-
-ROOT = Path(skbayests.__file__).parents[1]
-posix_only = pytest.mark.skipif(
-    sys.platform != "linux", reason="uses Linux's signals and limits"
-)
-
-
-def python(code, cwd=ROOT, **environment):
-    return subprocess.Popen(
-        [sys.executable, "-c", code],
-        cwd=cwd,
-        env=os.environ | environment,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
-
-
-def output_of(process):
-    out, errors = process.communicate(timeout=600)
-    assert process.returncode == 0, errors
-    return out
+from tests.processes import output_of, posix_only, python
 
 
 @every_class
@@ -139,33 +112,3 @@ print("refused")
 @posix_only
 def test_input_past_the_limits_is_refused_before_any_allocation():
     assert output_of(python(PAST_THE_LIMITS)) == "refused\n"
-
-
-FIRST_FORECAST = """
-from skbayests import BayesARForecaster, __file__
-forecaster = BayesARForecaster(n_draws=50, random_state=0).fit([3, 1, 4, 1, 5, 9, 2, 6])
-print(forecaster.summary()["mean"].round(9).tolist(), __file__)
-"""
-
-
-def test_processes_may_compile_at_once_into_a_cold_cache(tmp_path):
-    racers = [python(FIRST_FORECAST, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
-    results = [output_of(process) for process in racers]
-    assert list(tmp_path.rglob("*.nbc"))
-    results.append(output_of(python(FIRST_FORECAST, NUMBA_CACHE_DIR=str(tmp_path))))
-    assert len(set(results)) == 1
-
-
-@posix_only
-def test_an_install_where_nothing_is_writable(tmp_path):
-    # Permissions do not stop root, but no folder can be made where a file stands.
-    package = tmp_path / "skbayests"
-    shutil.copytree(
-        ROOT / "skbayests", package, ignore=shutil.ignore_patterns("__pycache__")
-    )
-    for source in package.rglob("__init__.py"):
-        source.with_name("__pycache__").touch()
-    nowhere = str(package / "__pycache__" / "home")
-    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
-    assert str(package) in output_of(python(FIRST_FORECAST, cwd=tmp_path, **homes))
-    assert not list(tmp_path.rglob("*.nbc"))

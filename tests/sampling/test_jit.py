@@ -21,7 +21,6 @@ def twice(rng):
 
 def test_no_copy_in_a_kernel_has_a_name_that_later_code_could_link_to():
     compiled = kernel(twice)
-    compiled._cache.disable()  # a loaded kernel cannot be inspected
     found = compiled(np.random.default_rng(0))
     np.testing.assert_allclose(found, twice(np.random.default_rng(0)))
     [code] = compiled.inspect_llvm().values()

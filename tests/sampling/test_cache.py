@@ -1,0 +1,79 @@
+"""The disk cache of compiled kernels: upgrades, races and read-only installs."""
+
+import json
+import pickle
+
+import numba
+import pytest
+
+from skbayests.sampling._cache import cache_name
+from tests.processes import copy_of_the_package, edit, output_of, posix_only, python
+
+FIRST_FIT = """
+import json
+from skbayests import BayesARForecaster, __file__
+from skbayests.ar._kernel import advance
+forecaster = BayesARForecaster(n_draws=50, random_state=0).fit([3, 1, 4, 1, 5, 9, 2, 6])
+means = forecaster.summary()["mean"].round(9).to_dict()
+print(json.dumps(means | {"file": __file__, "loaded": len(advance.stats.cache_hits)}))
+"""
+
+
+def first_fit(folder, **environment):
+    return json.loads(output_of(python(FIRST_FIT, folder, **environment)))
+
+
+def entries(folder):
+    return set(folder.rglob("*.nb[ic]"))
+
+
+@pytest.mark.parametrize("beside_the_package", [True, False])
+def test_an_upgrade_runs_the_new_code_and_clears_the_old(beside_the_package, tmp_path):
+    package = copy_of_the_package(tmp_path)
+    cache = "" if beside_the_package else str(tmp_path / "cache")
+    before = first_fit(tmp_path, NUMBA_CACHE_DIR=cache)
+    assert str(package) in before["file"]
+    old = entries(tmp_path)
+    [index] = [path for path in old if path.suffix == ".nbi"]
+    # The first release left an index under this name. Opening this one would fail.
+    line = index.name.split("-")[1]
+    legacy = index.with_name(f"_kernel.advance-{line}")
+    legacy.write_bytes(pickle.dumps(numba.__version__) + b"cgone\nGone\n.")
+
+    # Neither change touches the file of the kernel itself.
+    edit(package / "ar" / "_dynamics.py", "now.sigma = math", "now.sigma = 10 * math")
+    edit(package / "ar" / "_state.py", "class Problem(", "class Renamed(")
+    edit(package / "ar" / "_state.py", "class Runs(", "Problem = Renamed\nclass Runs(")
+    after = first_fit(tmp_path, NUMBA_CACHE_DIR=cache)
+    assert after["sigma"] > 5 * before["sigma"]
+    assert entries(tmp_path) and not entries(tmp_path) & {*old, legacy}
+
+    edit(package / "plotting" / "_canvas.py", '"probability")', '"chance")')
+    assert first_fit(tmp_path, NUMBA_CACHE_DIR=cache) == after | {"loaded": 1}
+
+
+def test_bounds_checks_have_their_own_entries(monkeypatch):
+    names = set()
+    for checked in (False, True):
+        monkeypatch.setattr(numba.config, "BOUNDSCHECK", checked)
+        names.add(cache_name("advance"))
+    assert len(names) == 2
+
+
+def test_processes_may_compile_at_once_into_a_cold_cache(tmp_path):
+    racers = [python(FIRST_FIT, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    results = [json.loads(output_of(process)) | {"loaded": 1} for process in racers]
+    later = json.loads(output_of(python(FIRST_FIT, NUMBA_CACHE_DIR=str(tmp_path))))
+    assert results == [later, later]
+
+
+@posix_only
+def test_an_install_where_nothing_is_writable(tmp_path):
+    # Permissions do not stop root, but no folder can be made where a file stands.
+    package = copy_of_the_package(tmp_path)
+    for source in package.rglob("__init__.py"):
+        source.with_name("__pycache__").touch()
+    nowhere = str(package / "__pycache__" / "home")
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
+    assert str(package) in first_fit(tmp_path, **homes)["file"]
+    assert not entries(tmp_path)
