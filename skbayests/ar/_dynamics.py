@@ -120,7 +120,7 @@ def evaluate(
     growth = 1 + width * c * precision
     misfit = precision * (a - width * precision * b * b / growth)
     log_likelihood = 0.5 * (log_determinant + math.log(determinant / growth) - misfit)
-    if not constants.flat:
+    if not constants.uniform:
         log_prior -= log_jacobian
     return log_likelihood + log_prior, log_jacobian, a, b, c
 

@@ -37,6 +37,7 @@ def advance(
     one_model = (
         constants.lowest_d == constants.highest_d and constants.lowest_order == top
     )
+    n_walks = 1 if constants.metropolis else 0
     for sweep in range(n_sweeps):
         if latents is not None or now.n_sweeps == 0:
             dynamics.summarise(problem, state)
@@ -44,7 +45,7 @@ def advance(
             dynamics.factor_proposals(problem, state)
         now.n_sweeps += 1
         jumped = False
-        for walk in range(constants.metropolis and one_model, 1 + constants.metropolis):
+        for walk in range(n_walks if one_model else 0, 1 + n_walks):
             jumped = dynamics.block_move(rng, problem, state, walk == 1)
         if constants.lowest_order < top:
             dynamics.birth_or_death(rng, problem, state)

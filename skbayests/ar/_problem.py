@@ -64,7 +64,7 @@ def build_problem(
         highest_d=spec.differences[-1],
         lowest_order=spec.orders[0],
         first_term=spec.differences[-1] + top * (prior.initial == "flat"),
-        flat=flat,
+        uniform=flat,
         heavy=heavy,
         metropolis=spec.metropolis,
         student_t=spec.student_t,

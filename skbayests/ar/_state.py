@@ -12,7 +12,7 @@ CONSTANTS = np.dtype(
         ("highest_d", "i8"),
         ("lowest_order", "i8"),
         ("first_term", "i8"),  # the likelihood conditions on the rows before it
-        ("flat", "?"),
+        ("uniform", "?"),  # the coefficients are uniform on the stationary region
         ("heavy", "?"),  # the partial autocorrelations are Student-t with 2 df
         ("metropolis", "?"),
         ("student_t", "?"),

@@ -23,6 +23,7 @@ OPTIONS: dict[str, Any] = {
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
     "error_model": "numpy",
 }
+_RECORD_ATTRIBUTES = frozenset(dir(np.record))
 _NO_REFERENCE_COUNTS = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
 
 
@@ -105,6 +106,8 @@ def inlined(function: Function) -> Function:
 
 def record(fields: np.dtype, **values: Any) -> Any:
     """Return an array of one record: named scalars that a kernel can change."""
+    # Without the JIT, record.shape or record.flat would be NumPy's own attribute.
+    assert not set(fields.names or ()) & _RECORD_ATTRIBUTES
     array = np.zeros(1, np.dtype((np.record, fields)))
     for name, value in values.items():
         array[name] = value

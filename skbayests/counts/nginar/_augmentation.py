@@ -199,7 +199,7 @@ def draw_mixture(
         squares = max(
             sums[2, c] + offset**2 / constants.kappa - precision * shift**2, 0.0
         )
-        gamma = max(rng.standard_gamma(constants.shape + 0.5 * sizes[c]), 1e-30)
+        gamma = max(rng.standard_gamma(constants.gamma_shape + 0.5 * sizes[c]), 1e-30)
         mixture[SD, c] = math.sqrt((constants.rate + 0.5 * squares) / gamma)
         mixture[MEAN, c] += (
             shift + mixture[SD, c] / math.sqrt(precision) * rng.standard_normal()

@@ -37,7 +37,7 @@ def log_mixture_prior(problem: Problem, point: Point) -> float:
     for c in range(point.mixture.shape[1]):
         mean, sd = point.mixture[MEAN, c], point.mixture[SD, c]
         squares = 0.5 * (mean - location) ** 2 / constants.kappa + constants.rate
-        total -= squares / sd**2 + (2 * constants.shape + 1) * math.log(sd)
+        total -= squares / sd**2 + (2 * constants.gamma_shape + 1) * math.log(sd)
     return total
 
 

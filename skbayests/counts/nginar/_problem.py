@@ -73,7 +73,7 @@ def build_problem(
         location=seen.mean() if location == "series" else location,
         level=level,
         kappa=max(seen.var(ddof=1), 0.01) if prior.kappa == "variance" else prior.kappa,
-        shape=prior.shape,
+        gamma_shape=prior.shape,
         rate=0.4 * prior.shape * quasi.innovation_variance
         if prior.rate == "scaled"
         else prior.rate,

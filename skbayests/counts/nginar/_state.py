@@ -21,7 +21,7 @@ CONSTANTS = np.dtype(
         ("location", "f8"),  # the components' prior mean is location - level · Σα
         ("level", "f8"),
         ("kappa", "f8"),
-        ("shape", "f8"),
+        ("gamma_shape", "f8"),
         ("rate", "f8"),
         ("persistence", "f8"),
         ("typical_count", "f8"),  # the mean of a missing count among the first p
