@@ -1,10 +1,10 @@
 """The saved form of forecasters, priors and distributions.
 
-An object is saved as ``{"format": FORMAT, "attributes": ...}``. The attributes
-are built-in values and NumPy arrays: pandas and sktime objects, whose pickles
-change between releases, become tuples of a tag and their plain parts.
+An object is saved as a dict of its "format" and some named parts. These hold built-in
+values and NumPy arrays: pandas and sktime objects, whose pickles change between
+releases, become tuples of a tag and their plain parts.
 
-To change what is saved, raise ``FORMAT``, convert the older attributes in
+To change what is saved, raise ``FORMAT``, convert the older parts in
 ``Saved.__setstate__``, and add fixtures of the new format beside the old ones.
 """
 
@@ -17,15 +17,16 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 from sktime.base import BaseObject
-from sktime.datatypes._dtypekind import DtypeKind
 from sktime.forecasting.base import ForecastingHorizon
 
-FORMAT = 1
+FORMAT = 2
 _TAG = "skbayests:"
 
 
 class Saved:
     """Gives an estimator-like class a versioned, plain pickle."""
+
+    _saved_otherwise = frozenset({"_tags_dynamic", "_config_dynamic"})
 
     def save(self, path: Any = None, serialization_format: str = "pickle") -> Any:
         """Save as sktime does, for its ``load``.
@@ -50,8 +51,8 @@ class Saved:
             draft.with_suffix(".zip").replace(target)
         return ZipFile(target)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"format": FORMAT, "attributes": _plain(self._saved_attributes())}
+    def __getstate__(self: Any) -> dict[str, Any]:
+        return {"format": FORMAT} | _plain(self._saved_parts())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > FORMAT:
@@ -60,18 +61,28 @@ class Saved:
                 f"a newer skbayests; this one reads formats up to {FORMAT}. Upgrade "
                 "skbayests to load it."
             )
-        attributes = _rich(state["attributes"])
+        parts = _rich(state)
+        if state["format"] == 1:
+            parts = self._parts_of_format_1(parts["attributes"])
+        self._restore(parts)
+
+    def _saved_parts(self: Any) -> dict[str, Any]:
+        """Return them; "attributes" are the arguments, and all that a user has set."""
+        own = {k: x for k, x in vars(self).items() if k not in self._saved_otherwise}
+        settings = {"tags": self._tags_dynamic, "config": self._config_dynamic}
+        return {"attributes": own} | settings
+
+    def _restore(self: Any, parts: dict[str, Any]) -> None:
         # The constructor supplies whatever was added after the object was saved.
-        names = self.get_param_names()  # type: ignore[attr-defined]
-        arguments = {name: attributes[name] for name in names if name in attributes}
-        type(self).__init__(self, **arguments)
-        self._restore_attributes(attributes)
+        own, names = parts["attributes"], self.get_param_names()
+        type(self).__init__(self, **{name: own[name] for name in names if name in own})
+        self.__dict__.update(own)
+        self.set_tags(**parts["tags"]).set_config(**parts["config"])
 
-    def _saved_attributes(self) -> dict[str, Any]:
-        return dict(self.__dict__)
-
-    def _restore_attributes(self, attributes: dict[str, Any]) -> None:
-        self.__dict__.update(attributes)
+    def _parts_of_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        tags = attributes.pop("_tags_dynamic", {})
+        config = attributes.pop("_config_dynamic", {})
+        return {"attributes": attributes, "tags": tags, "config": config}
 
 
 def _plain(value: Any) -> Any:
@@ -90,8 +101,6 @@ def _parts(value: Any) -> tuple[Any, ...] | None:
         return "frame", value.to_numpy(), value.index, value.columns
     if isinstance(value, ForecastingHorizon):
         return "horizon", value.to_pandas(), value.is_relative
-    if isinstance(value, DtypeKind):
-        return "dtype_kind", value.name
     if isinstance(value, pd.Timedelta):
         return "timedelta", value.to_timedelta64()
     if type(value) is pd.DateOffset:
@@ -136,7 +145,7 @@ def _dates(values: Any, zone: Any, freq: Any, name: Any) -> pd.DatetimeIndex:
 _BUILDERS: dict[str, Any] = {
     "frame": pd.DataFrame,
     "horizon": ForecastingHorizon,
-    "dtype_kind": lambda name: DtypeKind[name],
+    "dtype_kind": str,  # only in format 1, and not used
     "timedelta": pd.Timedelta,
     "date_offset": lambda n, keywords: pd.DateOffset(n, **keywords),
     "offset": to_offset,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbayests.base._arguments import (
+from skbayests._arguments import (
     MAX_PERIODS,
     check_choice,
     check_integer,

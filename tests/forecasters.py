@@ -10,7 +10,7 @@ from skbayests import (
     BayesARForecaster,
     NGINARForecaster,
 )
-from skbayests.sampling._types import Observations
+from skbayests.model._observations import Observations
 from skbayests.simulate import simulate_nginar
 
 COUNT_CLASSES = [NGINARForecaster, AutoCountForecaster]
@@ -47,6 +47,11 @@ def forecast(forecaster, fh=(1, 2, 3), X=None):
     return np.hstack([law.mean(), law.var()])
 
 
-def observations(values, period=None):
+def observations(values):
     """Values with no covariates, as a model sees them."""
-    return Observations(np.asarray(values, float), np.empty((len(values), 0)), period)
+    return Observations(np.asarray(values, float), np.empty((len(values), 0)))
+
+
+def hyperparameters(prior):
+    """A prior, as a model takes it."""
+    return type(prior)._hyperparameters(prior)

@@ -6,12 +6,14 @@ from pathlib import Path
 import pytest
 
 import skbayests
+from skbayests.sampling._cache import ABOVE_THE_KERNELS
 
 PACKAGE = Path(skbayests.__file__).parent
 # Each part may import only from earlier rows.
 LAYERS = [
-    ["_optional", "_saving", "sampling", "datasets"],
-    ["distributions"],
+    ["_arguments", "_optional", "_saving", "sampling", "datasets"],
+    ["model"],
+    ["distributions", "inputs"],
     ["base"],
     ["linear"],
     ["ar", "ma", "counts"],
@@ -46,8 +48,11 @@ def test_imports_go_one_way(path):
 
 @sources
 def test_models_and_kernels_see_only_arrays(path):
-    if (
-        path.parts[0] in ("sampling", "linear", "ar", "ma", "counts")
-        and path.stem != "_forecaster"
-    ):
-        assert not {name[0] for name in imports(path)} & {"pandas", "sktime", "skpro"}
+    folders = "sampling", "model", "linear", "ar", "ma", "counts"
+    if path.parts[0] not in folders or path.stem == "_forecaster":
+        return
+    names = list(imports(path))
+    assert not {name[0] for name in names} & {"pandas", "sktime", "skpro"}
+    # The cache's digest leaves those parts out. Only a public prior may use them.
+    used = {name[1] for name in names if name[0] == "skbayests"}
+    assert not used & ABOVE_THE_KERNELS or path.stem == "_prior"

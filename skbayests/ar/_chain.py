@@ -1,18 +1,22 @@
 """One Markov chain of the autoregression."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
 
 from skbayests.ar import _kernel, _state
-from skbayests.ar._problem import OUTLIER_SCALE, Specification
+from skbayests.ar._problem import OUTLIER_SCALE
 from skbayests.ar._runs import prepare_runs
 from skbayests.ar._state import Dynamics, Latents, Problem, Runs
 from skbayests.linear._regression import Regression
 from skbayests.sampling._jit import record
 from skbayests.sampling._pacf import to_coefficients, to_partials
 from skbayests.sampling._types import Array, Arrays
+
+if TYPE_CHECKING:
+    from skbayests.ar._model import ARModel
 
 
 class ARChain:
@@ -21,31 +25,33 @@ class ARChain:
     def __init__(
         self,
         regression: Regression,
-        spec: Specification,
+        model: "ARModel",
         problem: Problem,
         rng: np.random.Generator,
     ) -> None:
         self.regression = regression
-        self.spec = spec
+        self.model = model
         self.problem = problem
         self.rng = rng
-        top, n = spec.orders[-1], len(regression.values)
-        self.n_levels = max(top + spec.differences[-1], 1)
+        top, n = model.orders[-1], len(regression.values)
+        self.n_levels = max(top + model.differences[-1], 1)
         self.n_kept = 0
         scalars = record(
             _state.SCALARS,
-            d=spec.differences[len(spec.differences) // 2],
-            order=spec.orders[0],
+            d=model.differences[len(model.differences) // 2],
+            order=model.orders[0],
             season_scale=max(len(regression.prior_sds) - 3, 0),
             sigma=math.exp(rng.uniform(-0.5, 0.5)),
-            nu=10.0 if spec.student_t else math.inf,
+            nu=10.0 if model.student_t else math.inf,
             outlier_rate=0.02,
         )
         visits = np.zeros((3, top + 1))
-        visits[spec.differences[0] : spec.differences[-1] + 1, spec.orders[0] :] = 3.0
+        visits[model.differences[0] : model.differences[-1] + 1, model.orders[0] :] = (
+            3.0
+        )
         self.state = Dynamics(
             scalars,
-            rng.uniform(-0.5, 0.5, top) * (np.arange(top) < spec.orders[0]),
+            rng.uniform(-0.5, 0.5, top) * (np.arange(top) < model.orders[0]),
             np.zeros((3, n)),
             np.ones(n),
             np.zeros((3, top + 2, top + 2)),
@@ -55,23 +61,23 @@ class ARChain:
         )
         gaps = np.isnan(regression.values)
         plain = not (
-            spec.student_t or spec.outliers or len(regression.columns) or gaps.any()
+            model.student_t or model.outliers or len(regression.columns) or gaps.any()
         )
         self.runs: Runs | None = None
         self.latents = None if plain else self._start_latents(gaps)
         if plain:
             self.state.differenced[0] = regression.values
-        self.keeps_tail = spec.outliers or gaps[-self.n_levels :].any()
+        self.keeps_tail = model.outliers or bool(gaps[-self.n_levels :].any())
 
     def _start_latents(self, gaps: Array) -> Latents:
-        regression, top = self.regression, self.spec.orders[-1]
+        regression, top = self.regression, self.model.orders[-1]
         k, n = regression.columns.shape
         fitted = regression.guess @ regression.columns
         w = np.interp(
             np.arange(n), np.flatnonzero(~gaps), (regression.values - fitted)[~gaps]
         )
         is_outlier = np.zeros(n, bool)
-        if self.spec.outliers:
+        if self.model.outliers:
             self.runs = prepare_runs(w, self.n_levels)
             # A gross outlier would inflate σ, and so hide itself.
             smooth = ndimage.median_filter(w, 5, mode="mirror")
@@ -98,7 +104,7 @@ class ARChain:
         """Start from a draw of an earlier fit."""
         now = self.state.scalars[0]
         now.d, now.nu = draw.get("d", now.d), draw.get("nu", now.nu)
-        now.order = min(draw.get("p", now.order), self.spec.orders[-1])
+        now.order = min(draw.get("p", now.order), self.model.orders[-1])
         now.sigma = draw["sigma"] / self.regression.unit
         self.state.partials[: now.order] = to_partials(draw["ar"])[: now.order]
 
@@ -111,28 +117,28 @@ class ARChain:
         self._advance(n_sweeps, np.empty((0, 0)))
 
     def draw(self, n_draws: int, thin: int) -> Arrays:
-        spec, regression, top = self.spec, self.regression, self.spec.orders[-1]
-        k = len(regression.columns)
-        out = np.empty(
-            (n_draws, _kernel.N_SCALARS + top + k + self.n_levels * self.keeps_tail)
+        model, regression, top = self.model, self.regression, self.model.orders[-1]
+        layout = _state.KEPT.with_vectors(
+            partials=top,
+            coefficients=len(regression.columns),
+            tail=self.n_levels * self.keeps_tail,
         )
+        out = np.empty((n_draws, len(layout)))
         self._advance(n_draws * thin, out)
         self.n_kept += n_draws
-        d, order, sigma, intercept, nu, rate = out[:, : _kernel.N_SCALARS].T
-        rest = out[:, _kernel.N_SCALARS :]
-        draws = {"ar": to_coefficients(rest[:, :top])} | regression.in_data_units(
-            sigma, intercept if spec.has_intercept else None, rest[:, top : top + k], d
+        kept = layout.unpack(out)
+        intercept = kept["intercept"] if model.has_intercept else None
+        draws = {"ar": to_coefficients(kept["partials"])} | regression.in_data_units(
+            kept["sigma"], intercept, kept["coefficients"], kept["d"]
         )
+        tail = kept["tail"] * regression.unit + regression.centre
         optional = [
-            ("nu", spec.student_t, nu),
-            ("outlier_rate", spec.outliers, rate),
-            ("p", len(spec.orders) > 1, order.astype(np.int64)),
-            ("d", len(spec.differences) > 1, d.astype(np.int64)),
-            (
-                "_tail",
-                self.keeps_tail,
-                rest[:, top + k :] * regression.unit + regression.centre,
-            ),
+            ("nu", model.student_t, kept["nu"]),
+            ("outlier_rate", model.outliers, kept["outlier_rate"]),
+            ("p", len(model.orders) > 1, kept["p"].astype(np.int64)),
+            ("d", len(model.differences) > 1, kept["d"].astype(np.int64)),
+            ("_season_scale", "season" in draws, kept["season_scale"].astype(np.int8)),
+            ("_tail", self.keeps_tail, tail),
         ]
         return draws | {name: values for name, wanted, values in optional if wanted}
 

@@ -5,14 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbayests.ar._model import sample
+from skbayests._arguments import check_choice, check_integer
+from skbayests.ar._model import ARModel
 from skbayests.ar._prior import ARPrior
-from skbayests.ar._problem import Specification
-from skbayests.base._arguments import check_choice, check_integer
 from skbayests.linear._forecaster import LinearForecaster
-from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState
-from skbayests.sampling._types import Fit, Observations
 
 _MAX_ORDER = 60
 _MOST_AUTO_ORDER = 10
@@ -126,37 +123,26 @@ class BayesARForecaster(LinearForecaster):
     @property
     def outlier_probability_(self) -> pd.Series:
         """Each date's posterior probability of an outlier; NaN if not sampled."""
-        state = self._sole("outlier_probability_")._model_fit.state
+        member = self._sole("outlier_probability_")
+        state, history = member.posterior.state, member.history
         if "outlier_probability" not in state:
             raise AttributeError("outlier_probability_ needs a fit with outliers=True.")
-        chances = np.full(len(self._history.index), np.nan)
-        n_sampled = self._history.n_sampled
+        chances = np.full(len(history.index), np.nan)
+        n_sampled = history.n_sampled
         chances[:n_sampled] = state["outlier_probability"][:n_sampled]
-        return pd.Series(chances, self._history.index, name="outlier_probability")
+        return pd.Series(chances, history.index, name="outlier_probability")
 
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
+    def _model(self) -> ARModel:
         check_integer("p", self.p, 0, _MAX_ORDER, "auto")
         check_choice("errors", self.errors, "normal", "student_t")
         check_choice("outliers", self.outliers, False, True)
         check_choice("sampler", self.sampler, "gibbs", "metropolis")
-
-    def _least_length(self) -> int:
-        order = 1 if self.p == "auto" else int(self.p)
-        conditional = ARPrior._resolve(self.prior).initial == "flat"
-        return self._differences()[-1] + order * (1 + conditional) + 3
-
-    def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
-        spec = Specification(
-            self._orders(data, _MOST_AUTO_ORDER, values_each=5),
-            self._differences(),
-            self._intercepts(),
-            self.errors == "student_t",
-            bool(self.outliers),
-            self.sampler == "metropolis",
-        )
-        return sample(
-            self._modelled(data), spec, ARPrior._resolve(self.prior), run, last
+        return ARModel(
+            **self._linear_options(_MOST_AUTO_ORDER),
+            prior=ARPrior._hyperparameters(self.prior),
+            student_t=self.errors == "student_t",
+            outliers=bool(self.outliers),
+            metropolis=self.sampler == "metropolis",
         )
 
     @classmethod

@@ -4,14 +4,13 @@ import numpy as np
 
 from skbayests.ar import _dynamics as dynamics
 from skbayests.ar import _latents as latent
+from skbayests.ar import _state as at
 from skbayests.ar._outliers import draw_outliers, draw_rate
 from skbayests.ar._runs import draw_runs
-from skbayests.ar._state import Dynamics, Latents, Problem, Runs
+from skbayests.ar._state import N_SCALARS, Dynamics, Latents, Problem, Runs
 from skbayests.ar._tails import draw_tails
 from skbayests.sampling._jit import kernel
 from skbayests.sampling._types import Array
-
-N_SCALARS = 6
 
 
 @kernel
@@ -26,7 +25,7 @@ def advance(
 ) -> None:
     """Run sweeps, keeping evenly spaced ones in the rows of ``out``.
 
-    With no rows it is warm-up. A row holds d, the order, σ, μ, ν, the outlier rate
+    With no rows it is warm-up. A row holds the scalars of ``_state.KEPT``
     and the P partial autocorrelations; with latents, then the regression
     coefficients and the last clean values. Without them, the cross-products are
     computed once, and numba compiles none of the latent moves. Likewise ``runs`` is
@@ -75,8 +74,9 @@ def advance(
             now.n_warmup_jumps += jumped
         elif sweep % thin == thin - 1:
             row = out[sweep // thin]
-            row[0], row[1], row[2] = now.d, now.order, now.sigma
-            row[3], row[4], row[5] = now.intercept, now.nu, now.outlier_rate
+            row[at.D], row[at.ORDER], row[at.SIGMA] = now.d, now.order, now.sigma
+            row[at.INTERCEPT], row[at.NU] = now.intercept, now.nu
+            row[at.RATE], row[at.SEASON_SCALE] = now.outlier_rate, now.season_scale
             for lag in range(top):
                 row[N_SCALARS + lag] = state.partials[lag]
             if latents is not None:

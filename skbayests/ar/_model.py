@@ -1,41 +1,60 @@
-"""The posterior of a regression with autoregressive errors, from arrays to arrays."""
+"""The regression with autoregressive errors."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from skbayests.ar._chain import ARChain
-from skbayests.ar._prior import ARPrior
-from skbayests.ar._problem import OUTLIER_SCALE, Specification, build_problem
-from skbayests.linear._regression import Regression
+from skbayests.ar._problem import OUTLIER_SCALE, build_problem
+from skbayests.linear._model import LinearModel
+from skbayests.linear._regression import Regression, season_prior_of
+from skbayests.model._observations import Observations
 from skbayests.sampling._chains import run_chains
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Fit, Observations
+from skbayests.sampling._types import Arrays
 
 
-def sample(
-    data: Observations, spec: Specification, prior: ARPrior, run: Run, last: Fit | None
-) -> Fit:
-    """Draw from the posterior, starting each chain where ``last`` left it."""
-    regression = Regression.build(data, spec.ignores_level)
-    problem = build_problem(regression, spec, prior)
-    chains = [
-        ARChain(regression, spec, problem, run.generator(c))
-        for c in range(run.n_chains)
-    ]
-    if last is not None:
-        for number, chain in enumerate(chains):
-            chain.resume({name: x[number, -1] for name, x in last.draws.items()})
-    draws, convergence = run_chains(chains, run, extend=not spec.metropolis)
-    shape = draws["sigma"].shape
-    d = draws.get("d", np.full(shape, spec.differences[0])) - spec.differences[0]
-    order = draws.get("p", np.full(shape, spec.orders[0])) - spec.orders[0]
-    counts = np.bincount(
-        (d * len(spec.orders) + order).ravel(), minlength=spec.n_models
-    )
-    state = regression.state() | spec.state(counts / counts.sum())
-    state |= {"convergence": convergence, "tail_stop": np.array(data.span.stop)}
-    if spec.outliers:
-        chances = np.zeros(len(data.values))
-        chances[data.span] = np.mean([c.outlier_shares() for c in chains], axis=0)
-        state["outlier_probability"] = np.where(np.isnan(data.values), np.nan, chances)
-        state["outlier_scale"] = np.array(OUTLIER_SCALE * regression.unit)
-    return Fit(draws, state)
+@dataclass(frozen=True, kw_only=True)
+class ARModel(LinearModel):
+    """The models to average over, and how to sample them."""
+
+    student_t: bool = False
+    outliers: bool = False
+    metropolis: bool = False
+
+    values_for_each_lag = 5
+
+    @property
+    def least_length(self) -> int:
+        conditional = self.prior.initial == "flat"
+        return super().least_length + conditional * self.orders[:2][-1]
+
+    def sample(
+        self, regression: Regression, data: Observations, run: Run, start: Any
+    ) -> tuple[Arrays, Arrays]:
+        """Draw from the posterior, starting each chain where ``start`` left it."""
+        problem = build_problem(regression, self)
+        chains = [
+            ARChain(regression, self, problem, run.generator(c))
+            for c in range(run.n_chains)
+        ]
+        if start is not None:
+            for number, chain in enumerate(chains):
+                chain.resume({name: x[number, -1] for name, x in start.draws.items()})
+        draws, state = run_chains(
+            chains, run, extend=not self.metropolis, minor=season_prior_of
+        )
+        zeros = np.zeros(draws["sigma"].shape, int)
+        d = draws["d"] - self.differences[0] if "d" in draws else zeros
+        order = draws["p"] - self.orders[0] if "p" in draws else zeros
+        counts = np.bincount((d * len(self.orders) + order).flat, None, self.n_models)
+        state["order_probabilities"] = counts / counts.sum()
+        state["tail_stop"] = np.array(data.span.stop)
+        if self.outliers:
+            chances = np.zeros(len(data.values))
+            chances[data.span] = np.mean([c.outlier_shares() for c in chains], axis=0)
+            chances[np.isnan(data.values)] = np.nan
+            state["outlier_probability"] = chances
+            state["outlier_scale"] = np.array(OUTLIER_SCALE * regression.unit)
+        return draws, state

@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from skbayests.base._arguments import check_choice, check_number
+from skbayests._arguments import check_choice, check_number
 from skbayests.base._prior import BasePrior
 
 

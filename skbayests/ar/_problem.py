@@ -1,40 +1,33 @@
 """The autoregression's options and prior, as the arrays that its kernels read."""
 
 import math
-from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
 from skbayests.ar import _state
-from skbayests.ar._prior import ARPrior
 from skbayests.ar._state import Problem
-from skbayests.linear._orders import Models, log_model_prior, shortness
+from skbayests.linear._orders import log_model_prior, shortness
 from skbayests.linear._regression import Regression
 from skbayests.sampling._jit import record
 from skbayests.sampling._pacf import uniform_region_shapes
+
+if TYPE_CHECKING:
+    from skbayests.ar._model import ARModel
+
 
 _WEAK_DF = 0.1
 OUTLIER_SCALE = 5.0  # in units of the rough guess at σ
 
 
-@dataclass(frozen=True)
-class Specification(Models):
-    """The models to average over, and how to sample them."""
-
-    student_t: bool = False
-    outliers: bool = False
-    metropolis: bool = False
-
-
-def build_problem(
-    regression: Regression, spec: Specification, prior: ARPrior
-) -> Problem:
+def build_problem(regression: Regression, model: "ARModel") -> Problem:
     """Resolve the prior in the regression's units."""
-    top, flat = spec.orders[-1], prior.pacf_sd == "flat"
+    prior = model.prior
+    top, flat = model.orders[-1], prior.pacf_sd == "flat"
     n = len(regression.values)
     short = shortness(n)
-    heavy = prior.pacf_sd == "auto" and len(spec.orders) > 1
+    heavy = prior.pacf_sd == "auto" and len(model.orders) > 1
     means, sds = np.zeros((3, top)), np.ones(top)
     if heavy:
         sds = (0.1 / np.arange(1, top + 1)) ** short * 0.3 ** (1 - short)
@@ -51,7 +44,7 @@ def build_problem(
         masses = np.diff(special.ndtr(ends), axis=0)[0] * sds * math.sqrt(2 * math.pi)
     log_normalisers = log_model_prior(n, np.arange(3)[:, None], np.arange(top + 1))
     log_normalisers[:, 1:] -= np.log(masses).cumsum(axis=1)
-    averages = spec.n_models > 1
+    averages = model.n_models > 1
     widths = np.array([3.0, 0.8 if averages else 3.0, 3.0])
     if not isinstance(prior.intercept_scale, str):
         widths[:] = prior.intercept_scale
@@ -60,14 +53,14 @@ def build_problem(
     df = df if prior.sigma_df is None else prior.sigma_df
     constants = record(
         _state.CONSTANTS,
-        lowest_d=spec.differences[0],
-        highest_d=spec.differences[-1],
-        lowest_order=spec.orders[0],
-        first_term=spec.differences[-1] + top * (prior.initial == "flat"),
+        lowest_d=model.differences[0],
+        highest_d=model.differences[-1],
+        lowest_order=model.orders[0],
+        first_term=model.differences[-1] + top * (prior.initial == "flat"),
         uniform=flat,
         heavy=heavy,
-        metropolis=spec.metropolis,
-        student_t=spec.student_t,
+        metropolis=model.metropolis,
+        student_t=model.student_t,
         sigma_df=df,
         sigma_sum_of_squares=df * scale**2,
         start_mean=regression.start[0],
@@ -78,7 +71,7 @@ def build_problem(
         means,
         0 * sds if flat else sds**-2,
         log_normalisers,
-        (widths * regression.spreads * spec.intercepts) ** 2,
+        (widths * regression.spreads * model.intercepts) ** 2,
     )
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skbayests.model._layout import Layout
 from skbayests.sampling._types import Array
 
 CONSTANTS = np.dtype(
@@ -38,6 +39,12 @@ SCALARS = np.dtype(
         ("n_warmup_jumps", "i8"),
     ]
 )
+
+# The start of a kept row. The vectors that `ARChain` names follow.
+KEPT = Layout()
+D, ORDER, SEASON_SCALE = map(KEPT.add, ["d", "p", "season_scale"])
+SIGMA, INTERCEPT, NU, RATE = map(KEPT.add, ["sigma", "intercept", "nu", "outlier_rate"])
+N_SCALARS = len(KEPT)
 
 
 class Problem(NamedTuple):

@@ -1,30 +1,39 @@
-"""What users read from a fit: its posterior, and its forecasts in sktime's forms."""
+"""The sktime forecaster around a model: it fits a panel, and reads from it."""
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from operator import methodcaller
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
 
-from skbayests.base import _steps as steps
-from skbayests.base._arguments import MAX_CELLS, check_cells, check_integer
-from skbayests.base._panel_forecaster import PanelForecaster
-from skbayests.base._public import all_or_nothing
-from skbayests.base._summary import to_arviz
-from skbayests.base._tidy import is_unlabelled
-from skbayests.distributions._cellwise import CellwiseDistribution, Law
-from skbayests.sampling._seeds import RandomState, draw_seed
+from skbayests._arguments import MAX_CELLS, check_cells, check_choice, check_integer
+from skbayests.base._fitting import Fitter
+from skbayests.base._member import Member
+from skbayests.base._panel import Panel, doubts
+from skbayests.base._prior import BasePrior
+from skbayests.base._public import PublicForecaster, all_or_nothing
+from skbayests.base._settings import checked_run
+from skbayests.base._summary import summarise, to_arviz
+from skbayests.base._workers import Workers
+from skbayests.distributions._cellwise import Law, distribution_of
+from skbayests.inputs._tidy import is_unlabelled
+from skbayests.model._interface import Model
+from skbayests.sampling._seeds import PATHS, RandomState, draw_seed, stream
 from skbayests.sampling._types import Arrays, visible
 
 _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
 
-class BayesianForecaster(PanelForecaster):
-    """The interface that every forecaster of this package has."""
+class BayesianForecaster(PublicForecaster):
+    """The interface that every forecaster of this package has.
+
+    A subclass stores its arguments, names its `_posterior_class`, and defines `_model`.
+    """
 
     _tags = {
         "authors": "skbayests developers",
@@ -45,16 +54,27 @@ class BayesianForecaster(PanelForecaster):
         "capability:update": True,
     }
 
-    def _distribution_class(self) -> type[CellwiseDistribution]:
+    _prior_class: ClassVar[type[BasePrior] | None] = None
+
+    point: str
+    random_state: RandomState
+
+    def _model(self) -> Model:
+        """Check the arguments that describe the model, and return it."""
         raise NotImplementedError
 
-    def _predicts_median(self) -> bool:
-        return self.point == "median"
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments, and forget the fit. ``prior__name`` sets a hyperparameter."""
+        if self._prior_class and any(name.startswith("prior__") for name in params):
+            prior = params.get("prior", self.prior)
+            if isinstance(prior, str):
+                params["prior"] = self._prior_class._resolve(prior)
+        return super().set_params(**params)
 
     @property
     def posterior_(self) -> Arrays:
         """The draws: an array of shape (chain, draw, ...) for each parameter."""
-        draws = self._sole("posterior_")._model_fit.draws
+        draws = self._sole("posterior_").posterior.draws
         return {name: values.copy() for name, values in visible(draws).items()}
 
     def summary(self) -> pd.DataFrame:
@@ -68,7 +88,7 @@ class BayesianForecaster(PanelForecaster):
             For a panel, the rows start with the series' labels.
         """
         self.check_is_fitted()
-        return self._stacked(steps.summary_of)
+        return self._panel.stacked(list(map(summarise, self._panel.members)))
 
     @all_or_nothing
     def sample_paths(
@@ -94,14 +114,14 @@ class BayesianForecaster(PanelForecaster):
         """
         fh, X = self._forecast_arguments(fh, X)
         check_integer("n_paths", n_paths, 1, MAX_CELLS)
-        n_cells = int(n_paths) * len(fh) * len(self._members(None))
+        panel, n_series = self._panel, len(self._fitted.members)
+        n_cells = int(n_paths) * len(fh) * n_series
         check_cells("The paths", n_cells, "Ask for fewer paths or times.")
         inherit = random_state is None and self.random_state is not None
-        seed = self._seed if inherit else draw_seed(random_state)
-        places = {(m.instance, m.column): k for k, m in enumerate(self._members(None))}
-        return self._stacked(
-            partial(steps.paths_of, fh, n_paths, seed, places), X, True
-        )
+        seed = panel.members[0].seed if inherit else draw_seed(random_state)
+        streams = [stream(seed, PATHS, k) for k in range(n_series)]
+        step = partial(Member.paths, fh=fh, n_paths=int(n_paths))
+        return panel.stacked(self._each(panel, step, X, streams))
 
     @all_or_nothing
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
@@ -122,7 +142,7 @@ class BayesianForecaster(PanelForecaster):
             Of the type that ``predict`` returns; NaN where a value is missing.
         """
         self.check_is_fitted()
-        twin, known = copy(self), self._first_history().index
+        twin, known = copy(self), self._fitted.members[0].history.index
         X, frame = twin._check_X_y(X)[0], twin._check_X_y(None, y)[1]
         if is_unlabelled(y):
             if frame.index.nlevels > 1 or len(frame) != len(known):
@@ -131,11 +151,10 @@ class BayesianForecaster(PanelForecaster):
                     "fitted periods. Pass a Series or DataFrame with labels, or no y."
                 )
             frame = frame.set_axis(known)
-        members = self._members(X)
-        if y is not None:
-            members = [m for m in twin._with_values(frame, X) if m.y is not None]
-        step = partial(steps.residuals_of, self._point())
-        index, groups = self._by_instance(step, members)
+        part = self._panel if y is None else twin._part(frame)
+        values = [None] * len(part.members) if y is None else part.values_of(frame)
+        step = partial(Member.residuals, point=self._point())
+        index, groups = part.by_instance(self._each(part, step, X, values))
         table = pd.DataFrame(np.hstack(groups).T, index, self._get_varnames())
         store = dict(self._converter_store_y)
         return convert_to(table, self._y_metadata["mtype"], store=store)
@@ -143,27 +162,62 @@ class BayesianForecaster(PanelForecaster):
     def to_arviz(self) -> Any:
         """Return the draws, the data and the pointwise log likelihood for ArviZ.
 
+        After Hamiltonian Monte Carlo, ``sample_stats`` marks the divergences.
+
         Returns
         -------
         arviz.InferenceData, or xarray.DataTree from ArviZ 1.0 on
         """
-        history, draws = self._sole("to_arviz()")._history, self.posterior_
-        n_cells = self._model_fit.n_draws * len(history.index)
-        check_cells("The log likelihood", n_cells, "Use posterior_, or fewer draws.")
-        terms = self._log_likelihood(history.observations(self._period))
-        return to_arviz(
-            draws, self._element_names, terms, history.values, history.index
-        )
+        return to_arviz(self._sole("to_arviz()"))
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
+        panel = Panel.of(y)
+        fitter, shares = self._fitter(panel), panel.covariates_of(X)
+        for name, share in zip(panel.names, shares, strict=True):
+            if X is not None and share is None:
+                raise ValueError(f"X has no rows for {name}. Pass X for every series.")
+        step = partial(fitter.fit, seed=draw_seed(self.random_state))
+        self._renew(panel, panel, step, panel.values_of(y), shares)
+        self._notices |= doubts(y)
+
+    def _update(
+        self, y: pd.DataFrame, X: Any = None, update_params: bool = True
+    ) -> None:
+        part = self._part(y)
+        step = partial(self._fitter(part).update, draw=update_params)
+        shares = part.members, part.values_of(y), part.covariates_of(X)
+        self._renew(self._panel, part, step, *shares)
+
+    def _fitter(self, panel: Panel) -> Fitter:
+        run = checked_run(self)
+        check_choice("point", self.point, "auto", "mean", "median")
+        if not panel.is_one_series:  # the bar counts series, and workers share them out
+            n_jobs = 1 if Workers.of(self).are_parallel else run.n_jobs
+            run = replace(run, verbose=False, n_jobs=n_jobs)
+        every_row = self._posterior_class.needs_every_row
+        return Fitter(self._model(), run, type(self).__name__, every_row)
+
+    def _renew(self, panel: Panel, part: Panel, step: Any, *shares: Any) -> None:
+        """Keep the panel, with the members that a fitting step gives a part of it."""
+        results = part.map(step, Workers.of(self, self.verbose), *shares)
+        members, notices = zip(*results, strict=True)
+        self._keep(panel.renewed(part, members))
+        self._notices = panel.notices_of(part, notices)
+
+    def _each(self, panel: Panel, step: Any, X: Any, *shares: Any) -> list[Any]:
+        """Call ``step(member, its X, *its shares)`` for each member."""
+        covariates = panel.covariates_of(X)
+        return panel.map(step, Workers.of(self), panel.members, covariates, *shares)
 
     def _get_fitted_params(self) -> dict[str, Any]:
-        if self._is_panel:
+        if not self._fitted.is_one_series:
             return {"forecasters": self.forecasters_}
         draws = self.posterior_
         return {"posterior": draws} | {k: x.mean(axis=(0, 1)) for k, x in draws.items()}
 
     def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
         index, laws = self._law_table(fh, X)
-        return self._distribution_class()._from_laws(laws, index, self._get_varnames())
+        return distribution_of(laws, index, self._get_varnames())
 
     def _predict(self, fh: Any, X: Any) -> pd.DataFrame:
         return self._read(fh, X, [self._point()], self._get_varnames())
@@ -188,6 +242,9 @@ class BayesianForecaster(PanelForecaster):
             return self._covariances(fh, X)
         return self._read(fh, X, [methodcaller("var")], self._get_varnames())
 
+    def _predicts_median(self) -> bool:
+        return self.point == "median"
+
     def _point(self) -> Callable[[Law], float]:
         median = self._predicts_median()
         return methodcaller("ppf", 0.5) if median else methodcaller("mean")
@@ -199,14 +256,14 @@ class BayesianForecaster(PanelForecaster):
 
     def _law_table(self, fh: Any, X: Any) -> tuple[pd.Index, list[tuple[Law, ...]]]:
         """Return the labels, and a law for each of them and each column."""
-        index, groups = self._by_instance(partial(steps.laws_of, fh), self._members(X))
+        panel, step = self._panel, partial(Member.marginals, fh=fh)
+        index, groups = panel.by_instance(self._each(panel, step, X))
         return index, [row for columns in groups for row in zip(*columns, strict=True)]
 
     def _covariances(self, fh: Any, X: Any) -> pd.DataFrame:
         """Return them as sktime lays them out: a column for each variable and time."""
-        index, groups = self._by_instance(
-            partial(steps.covariance_of, fh), self._members(X)
-        )
+        panel, step = self._panel, partial(Member.covariance, fh=fh)
+        index, groups = panel.by_instance(self._each(panel, step, X))
         tables = [
             pd.concat(group, axis=1, keys=self._get_varnames()) for group in groups
         ]

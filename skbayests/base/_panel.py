@@ -1,116 +1,188 @@
-"""Panels, hierarchies and several columns: one forecaster for each series.
+"""The fitted series with their labels: one, several columns, a panel or a hierarchy.
 
 sktime's own broadcasting has no ``predict_proba``, pairs an update with its series
-by position, and names no series in an error. Its parallel back ends do the work.
+by position, and names no series in an error.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.utils.parallel import parallelize
-from threadpoolctl import ThreadpoolController
 
+from skbayests.base._fitting import Notices
+from skbayests.base._member import Member
+from skbayests.base._workers import Workers
+
+Key = tuple[Any, ...]
 _SOLE_ROW = "forecasters"  # sktime's row label where there are only columns
-_MOST_TASKS = 64
 
 
 @dataclass(frozen=True)
-class Member:
-    """One series of a panel. ``instance`` is () if the data has no such levels."""
+class Panel:
+    """A member for each instance and, within it, for each column.
 
-    instance: tuple[Any, ...]
-    column: Any
-    forecaster: Any
-    y: pd.Series | None = None
-    X: pd.DataFrame | None = None
+    An instance is a key in all ``levels`` of the index but time, or () if it has none.
+    """
 
-    def __str__(self) -> str:
-        keys = ", ".join(map(str, self.instance))
-        return (
-            f"series {keys} (column {self.column})" if keys else f"column {self.column}"
+    levels: list[Any]
+    instances: list[Key]
+    columns: list[Any]
+    members: list[Member] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, y: pd.DataFrame) -> "Panel":
+        """Return the labels of the data, with no members yet."""
+        return cls(list(y.index.names[:-1]), _keys(y)[1], list(y.columns))
+
+    @property
+    def is_one_series(self) -> bool:
+        return not self.levels and len(self.columns) == 1
+
+    @property
+    def keys(self) -> list[tuple[Key, Any]]:
+        return list(product(self.instances, self.columns))
+
+    @property
+    def names(self) -> list[str]:
+        """What messages call each member."""
+        return [
+            f"series {', '.join(map(str, key))} (column {column})"
+            if key
+            else f"column {column}"
+            for key, column in self.keys
+        ]
+
+    def values_of(self, y: pd.DataFrame) -> list[pd.Series]:
+        """Return each member's share of y."""
+        if self.is_one_series:
+            return [y.iloc[:, 0]]
+        frames = _by_instance(y)
+        return [frames[key][column] for key, column in self.keys]
+
+    def covariates_of(self, X: pd.DataFrame | None) -> list[pd.DataFrame | None]:
+        """Return each member's share of X. An X labelled by time alone serves all."""
+        frames = {(): X} if X is None or self.is_one_series else _by_instance(X)
+        return [frames.get(key, frames.get(())) for key, _ in self.keys]
+
+    def part(self, y: pd.DataFrame) -> "Panel":
+        """Return the members that y has values for."""
+        new = Panel.of(y)
+        if self.is_one_series and new.is_one_series:
+            return self
+        if self.is_one_series or set(new.columns) != set(self.columns):
+            raise ValueError(
+                f"y has the columns {new.columns} and {y.index.nlevels} index "
+                "levels, unlike the data that was fitted. Fit again to change them, "
+                "or pass NaN in a column that has no new value."
+            )
+        for key in (given := set(new.instances)).difference(self.instances):
+            raise ValueError(
+                f"y has the series {key}, which was not fitted. Fit again to add it."
+            )
+        pairs = zip(self.keys, self.members, strict=True)
+        return replace(
+            self,
+            instances=[key for key in self.instances if key in given],
+            members=[member for (key, _), member in pairs if key in given],
         )
 
+    def renewed(self, part: "Panel", members: Sequence[Member]) -> "Panel":
+        """Return the panel with new members for a part of it, or for all."""
+        known = dict(zip(self.keys, self.members, strict=False))
+        known |= zip(part.keys, members, strict=True)
+        return replace(self, members=[known[key] for key in self.keys])
 
-def is_panel(y: pd.DataFrame) -> bool:
-    """Whether the frame holds more than one series, or names its only one."""
-    return y.index.nlevels > 1 or y.shape[1] > 1
+    def notices_of(self, part: "Panel", found: Sequence[Notices]) -> Notices:
+        """Return one notice of each kind for all members of a part."""
+        if self.is_one_series:
+            return found[0]
+        kinds: dict[str, list[str]] = {}
+        for name, notices in zip(part.names, found, strict=True):
+            for kind, message in notices.items():
+                kinds.setdefault(kind, []).append(f"{name}: {message}")
+        return {
+            kind: f"In {len(texts)} of {len(self.keys)} series, first in {texts[0]}"
+            for kind, texts in kinds.items()
+        }
+
+    def map(
+        self, function: Callable[..., Any], workers: Workers, *shares: Any
+    ) -> list[Any]:
+        """Call a function for each member, with its item of each of the lists."""
+        if self.is_one_series:
+            return list(map(function, *shares))
+        return workers.map(function, list(zip(self.names, *shares, strict=True)))
+
+    def by_instance(self, results: list[Any]) -> tuple[pd.Index, list[list[Any]]]:
+        """From each member's (labels, result), join the labels and group the rest."""
+        (labels, rest), width = zip(*results, strict=True), len(self.columns)
+        groups = [list(rest[k : k + width]) for k in range(0, len(rest), width)]
+        return _stack_labels(self.instances, self.levels, labels[::width]), groups
+
+    def stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        """Stack the members' tables under their labels."""
+        if self.is_one_series:
+            return tables[0]
+        wide = len(self.columns) > 1
+        keys = [(*key, column) if wide else key for key, column in self.keys]
+        names = [*self.levels, "variable"] if wide else self.levels
+        index = _stack_labels(keys, names, [table.index for table in tables])
+        return pd.concat(tables, ignore_index=True).set_axis(index)
+
+    def table(self, items: list[Any]) -> pd.DataFrame:
+        """Lay out an item for each member as sktime does in ``forecasters_``."""
+        if len(self.levels) > 1:
+            index = pd.MultiIndex.from_tuples(self.instances, names=self.levels)
+        else:
+            index = pd.Index([key[0] if key else _SOLE_ROW for key in self.instances])
+        cells = np.fromiter(items, object).reshape(len(index), -1)
+        return pd.DataFrame(cells, index, self.columns)
 
 
-def by_instance(frame: pd.DataFrame | None) -> dict[tuple[Any, ...], pd.DataFrame]:
-    """Split a frame by all its levels but time."""
-    if frame is None or frame.index.nlevels == 1:
-        return {} if frame is None else {(): frame}
-    codes, keys = pd.factorize(frame.index.droplevel(-1))
-    flat = frame.set_axis(frame.index.get_level_values(-1))
-    groups = np.split(
-        np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1]
-    )
-    return {
-        key if frame.index.nlevels > 2 else (key,): flat.take(rows)
-        for key, rows in zip(keys, groups, strict=True)
-    }
-
-
-def share_of(
-    covariates: dict[tuple[Any, ...], pd.DataFrame], key: tuple[Any, ...]
-) -> pd.DataFrame | None:
-    """Return one series' rows of X. An X labelled by time alone serves them all."""
-    return covariates.get(key, covariates.get(()))
-
-
-def doubts(y: pd.DataFrame) -> Iterator[str]:
-    """Yield a warning for each sign that the times are not where they should be."""
+def doubts(y: pd.DataFrame) -> Notices:
+    """Return a warning if it seems that the times are not where they should be."""
     index, dated = y.index, pd.DatetimeIndex | pd.PeriodIndex
     if index.nlevels > 1:
         if any(isinstance(x, dated) for x in index.levels) and not isinstance(
             index.levels[-1], dated
         ):
-            yield (
-                "Each date was taken for a series, since the last level of y's index "
-                "is its time. If the dates are the times, put them last with swaplevel."
-            )
-    elif len(y) > 4 and index.equals(pd.RangeIndex(len(y))):
+            return {
+                "times": "Each date was taken for a series, since the last level of "
+                "y's index is its time. If the dates are the times, put them last with "
+                "swaplevel."
+            }
+    elif y.shape[1] > 1 and len(y) > 4 and index.equals(pd.RangeIndex(len(y))):
         name, steps = y.columns[0], np.diff(y.iloc[:, 0])
         if steps[0] > 0 and (steps == steps[0]).all():
-            yield (
-                f"Column {name!r} of y was forecast as a series, but it rises in equal "
-                f"steps. If it holds the times, use y.set_index({name!r})."
-            )
+            return {
+                "times": f"Column {name!r} of y was forecast as a series, but it rises "
+                f"in equal steps. If it holds the times, use y.set_index({name!r})."
+            }
+    return {}
 
 
-def to_table(members: Sequence[Member], levels: list[Any]) -> pd.DataFrame:
-    """Lay the forecasters out as sktime's ``forecasters_``."""
-    instances = list(dict.fromkeys(member.instance for member in members))
-    cells = np.empty(len(members), object)
-    for place, member in enumerate(members):
-        cells[place] = member.forecaster
-    columns = [member.column for member in members[: len(members) // len(instances)]]
-    if len(levels) > 1:
-        index = pd.MultiIndex.from_tuples(instances, names=levels)
-    else:
-        index = pd.Index([key[0] for key in instances] if levels else [_SOLE_ROW])
-    return pd.DataFrame(cells.reshape(len(instances), -1), index, columns)
+def _keys(frame: pd.DataFrame) -> tuple[Any, list[Key]]:
+    """Return the number of each row's instance, and the instances."""
+    if frame.index.nlevels == 1:
+        return None, [()]
+    codes, keys = pd.factorize(frame.index.droplevel(-1))
+    return codes, [key if frame.index.nlevels > 2 else (key,) for key in keys]
 
 
-def from_table(
-    table: pd.DataFrame, levels: list[Any], X: pd.DataFrame | None
-) -> list[Member]:
-    """List the members, row by row, each with its own rows of X."""
-    covariates = by_instance(X)
-    keys = [key if len(levels) > 1 else (key,)[: len(levels)] for key in table.index]
-    return [
-        Member(key, column, forecaster, X=share_of(covariates, key))
-        for key, row in zip(keys, table.to_numpy(), strict=True)
-        for column, forecaster in zip(table.columns, row, strict=True)
-    ]
+def _by_instance(frame: pd.DataFrame) -> dict[Key, Any]:
+    codes, keys = _keys(frame)
+    if codes is None:
+        return {(): frame}
+    flat = frame.set_axis(frame.index.get_level_values(-1))
+    rows = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    return dict(zip(keys, map(flat.take, rows), strict=True))
 
 
-def stack_labels(
-    keys: Sequence[tuple[Any, ...]], names: list[Any], labels: Sequence[pd.Index]
+def _stack_labels(
+    keys: Sequence[Key], names: list[Any], labels: Sequence[pd.Index]
 ) -> pd.Index:
     """Join the members' row labels, each under its key."""
     inner = labels[0].append(list(labels[1:])) if len(labels) > 1 else labels[0]
@@ -123,46 +195,3 @@ def stack_labels(
         for level in range(index.nlevels)
     ]
     return pd.MultiIndex.from_arrays(arrays, names=[*names, *inner.names])
-
-
-def apply(
-    function: Callable[[Member], Any], members: Sequence[Member], config: dict[str, Any]
-) -> list[Any]:
-    """Call a picklable function on each member, on the configured back end."""
-    backend = config["backend:parallel"]
-    size = -(-len(members) // _MOST_TASKS)
-    batches = [members[first : first + size] for first in range(0, len(members), size)]
-    with _thread_pools().limit(limits=1):
-        results = parallelize(
-            _apply_to_batch,
-            [_Batch(batch) for batch in batches],
-            {"function": function},
-            "dask" if backend == "dask_lazy" else backend,
-            config["backend:parallel:params"],
-        )
-    return [result for batch in results for result in batch]
-
-
-class _Batch:
-    """Hides the members from dask, which would take lists and dataclasses apart."""
-
-    def __init__(self, members: Sequence[Member]) -> None:
-        self.members = members
-
-
-def _apply_to_batch(batch: _Batch, meta: dict[str, Any]) -> list[Any]:
-    results = []
-    # One BLAS thread: workers do not oversubscribe, and all sum in the same order.
-    with _thread_pools().limit(limits=1):
-        for member in batch.members:
-            try:
-                results.append(meta["function"](member))
-            except (ValueError, TypeError) as error:
-                kind = ValueError if isinstance(error, ValueError) else TypeError
-                raise kind(f"In {member}: {error}") from error
-    return results
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -1,5 +1,6 @@
 """The base of prior objects."""
 
+from types import SimpleNamespace
 from typing import Any, Self
 
 from sktime.base import BaseObject
@@ -33,3 +34,8 @@ class BasePrior(Saved, BaseObject):
             )
         prior._check()
         return prior
+
+    @classmethod
+    def _hyperparameters(cls, prior: Any) -> SimpleNamespace:
+        """Return them as the plain object that a model takes."""
+        return SimpleNamespace(**cls._resolve(prior).get_params(deep=False))

@@ -17,10 +17,11 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
-from skbayests.base._arguments import check_probabilities
-from skbayests.base._history import History
-from skbayests.base._horizon import tidy_horizon, warn_if_labels
-from skbayests.base._tidy import is_unlabelled, tidy
+from skbayests._arguments import check_probabilities
+from skbayests.base._fitting import Notices
+from skbayests.base._stored import StoredFit
+from skbayests.inputs._horizon import tidy_horizon, warn_if_labels
+from skbayests.inputs._tidy import is_unlabelled, tidy
 
 
 def all_or_nothing(method: Callable[..., Any]) -> Any:
@@ -40,13 +41,10 @@ def all_or_nothing(method: Callable[..., Any]) -> Any:
     return guarded
 
 
-class PublicForecaster(BaseForecaster):
+class PublicForecaster(StoredFit):
     """sktime's public methods, made safe for untidy input and for failure."""
 
-    # Warnings from the last fit, as (name of the category, message). They wait here
-    # because one raised in a worker process would never reach the user.
-    _notices: list[Any]
-    _y_metadata: dict[str, Any]
+    _notices: Notices  # from the hooks, for `fit` and `update` to raise
 
     predict = all_or_nothing(BaseForecaster.predict)
     predict_var = all_or_nothing(BaseForecaster.predict_var)
@@ -69,6 +67,8 @@ class PublicForecaster(BaseForecaster):
         -------
         self
         """
+        if self.state == "pretrained":  # sktime would keep all of an earlier fit
+            self._reset_at("pretrained")
         super().fit(y, X, fh)
         return self._warn()
 
@@ -91,14 +91,13 @@ class PublicForecaster(BaseForecaster):
         self
         """
         self.check_is_fitted()
-        self._notices, before = [], self._given_names()
+        self._notices, before = {}, self._given_names()
         super().update(y, X, update_params)
         if before and before != (after := list(self._get_varnames())):
-            message = (
+            self._notices["name"] = (
                 f"y is named {after[0]!r}, but was added to the series {before[0]!r}. "
                 "If it is another series, fit that one. If not, rename it."
             )
-            self._notices = [*self._notices, ["input", message]]
         return self._warn()
 
     @all_or_nothing
@@ -204,14 +203,6 @@ class PublicForecaster(BaseForecaster):
         )
         return twin
 
-    def _first_history(self) -> History:
-        """Return what is known of the series, or of a panel's first."""
-        raise NotImplementedError
-
-    def _forget(self, y: pd.DataFrame) -> None:
-        """Drop the known values from each series' first label in ``y`` on."""
-        raise NotImplementedError
-
     def _given_names(self) -> list[Any]:
         """Return the fitted columns' names, unless sktime only numbered them."""
         names = list(self._get_varnames()) if self.is_fitted else []
@@ -220,7 +211,7 @@ class PublicForecaster(BaseForecaster):
     def _warn(self) -> Self:
         from sklearn.exceptions import ConvergenceWarning
 
-        for category, message in self._notices:
+        for category, message in self._notices.items():
             kind = ConvergenceWarning if category == "convergence" else UserWarning
             warnings.warn(message, kind, stacklevel=4)
         return self
@@ -254,7 +245,7 @@ class PublicForecaster(BaseForecaster):
         if not self.is_fitted:
             return X, y, *rest
         # What came without labels or names takes those of the fitted data.
-        history = self._first_history()
+        history = self._panel.members[0].history
         X = history.after_cutoff(X) if loose_rows else X
         y = history.after_cutoff(y) if loose_y else y
         if loose_X and X.shape[1] == len(history.names):

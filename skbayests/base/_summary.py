@@ -1,21 +1,24 @@
 """The draws as a table for people, and as groups for ArviZ."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skbayests._arguments import check_cells
 from skbayests._optional import import_optional
+from skbayests.base._member import Member
 from skbayests.sampling._diagnostics import bulk_ess_and_r_hat, scalar_draws, tail_ess
-from skbayests.sampling._types import Array, Arrays
-
-ElementNames = Callable[[str, int], list[Any]]
+from skbayests.sampling._types import visible
 
 
-def summarise(draws: Arrays, element_names: ElementNames) -> pd.DataFrame:
+def summarise(member: Member) -> pd.DataFrame:
     """Return a row for each scalar parameter."""
-    names = []
+    draws, element_names, names = (
+        visible(member.posterior.draws),
+        member.element_names,
+        [],
+    )
     for name, values in draws.items():
         elements = element_names(name, values.shape[2]) if values.ndim > 2 else None
         names += [name] if elements is None else [f"{name}[{x}]" for x in elements]
@@ -35,15 +38,18 @@ def summarise(draws: Arrays, element_names: ElementNames) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(names, name="parameter"))
 
 
-def to_arviz(
-    draws: Arrays,
-    element_names: ElementNames,
-    terms: Array,
-    values: Array,
-    labels: pd.Index,
-) -> Any:
-    """Build ArviZ's container; ``terms`` is the log likelihood as (draw, row)."""
+def to_arviz(member: Member) -> Any:
+    """Build ArviZ's container."""
+    posterior, values, labels = (
+        member.posterior,
+        member.history.values,
+        member.history.index,
+    )
+    n_cells = posterior.n_draws * len(labels)
+    check_cells("The log likelihood", n_cells, "Use posterior_, or fewer draws.")
     arviz = import_optional("arviz", extra="arviz")
+    terms = posterior.log_likelihood(member.history.observations(), member.stream())
+    draws = {name: x.copy() for name, x in visible(posterior.draws).items()}
     scored = ~np.isnan(terms[0])
     shape = next(iter(draws.values())).shape[:2]
     groups = {
@@ -51,6 +57,8 @@ def to_arviz(
         "log_likelihood": {"y": terms[:, scored].reshape(*shape, -1)},
         "observed_data": {"y": values[scored]},
     }
+    if "_diverging" in posterior.draws:
+        groups["sample_stats"] = {"diverging": posterior.draws["_diverging"].copy()}
     if isinstance(labels, pd.PeriodIndex):  # netCDF cannot store periods
         labels = labels.to_timestamp()
     elif isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:  # nor zones
@@ -59,7 +67,7 @@ def to_arviz(
     for name, array in draws.items():
         if array.ndim > 2:
             dims[name] = [f"{name}_element"]
-            coords[f"{name}_element"] = element_names(name, array.shape[2])
+            coords[f"{name}_element"] = member.element_names(name, array.shape[2])
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(**groups, coords=coords, dims=dims)
     return arviz.from_dict(groups, coords=coords, dims=dims)

@@ -1,4 +1,4 @@
-"""What the count forecasters share: their checks, and pmfs with credible bands."""
+"""What the count forecasters share: pmfs and cdfs with credible bands."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbayests.base._arguments import check_cells, check_choice, check_number
+from skbayests._arguments import check_cells, check_choice, check_number
 from skbayests.base._forecaster import BayesianForecaster
-from skbayests.base._history import History
-from skbayests.base._panel import Member
+from skbayests.base._member import Member
 from skbayests.base._public import all_or_nothing
-from skbayests.distributions import CountDistribution
+from skbayests.base._settings import checked_period
 from skbayests.distributions._count_law import CountLaw
-from skbayests.sampling._types import Array, Observations
+from skbayests.sampling._types import Array
 
-_MAX_COUNT = 1_000_000_000
 _LEFT_OUT_OF_PMF = 1e-7  # in each tail
 _COLUMNS = ["probability", "lower", "upper"]
 
@@ -27,12 +25,6 @@ class CountForecaster(BayesianForecaster):
     _tags = {"capability:non_contiguous_X": False}
 
     non_integer: str
-
-    def _draw_pmfs(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
-        """Yield for each row bin edges, and each draw's masses as (draw, bin)."""
-        raise NotImplementedError
 
     @all_or_nothing
     def predict_pmf(
@@ -58,7 +50,8 @@ class CountForecaster(BayesianForecaster):
         """
         fh, X = self._forecast_arguments(fh, X)
         check_number("coverage", coverage, below=1)
-        return self._stacked(partial(_pmf_of, fh, coverage), X, True)
+        step = partial(_pmf_of, fh, coverage)
+        return self._panel.stacked(self._each(self._panel, step, X))
 
     @all_or_nothing
     def predict_cdf(
@@ -83,59 +76,16 @@ class CountForecaster(BayesianForecaster):
         fh, X = self._forecast_arguments(fh, X)
         check_number("threshold", threshold, above=-np.inf)
         check_number("coverage", coverage, below=1)
-        return self._stacked(partial(_cdf_of, fh, threshold, coverage), X, True)
+        step = partial(_cdf_of, fh, threshold, coverage)
+        return self._panel.stacked(self._each(self._panel, step, X))
 
-    def _distribution_class(self) -> type[CountDistribution]:
-        return CountDistribution
-
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
+    def _count_options(self) -> dict[str, Any]:
+        """Check the shared arguments, and return them as `CountModel` takes them."""
         check_choice("non_integer", self.non_integer, "raise", "round")
-
-    def _checked_values(self, y: pd.Series) -> pd.Series:
-        values = y.to_numpy()
-        counts = np.round(values) + 0.0  # turns -0.0 into 0.0
-        # Arithmetic on counts can leave them a hair off a whole number.
-        fractional = (
-            np.abs(values - counts) > 1e-9 * np.maximum(np.abs(counts), 1) ** 0.5
-        )
-        faults = [
-            (counts < 0, "is negative. Correct it, or mark it as missing with NaN"),
-            (
-                counts > _MAX_COUNT,
-                f"is over the limit of {_MAX_COUNT:,}. Use BayesARForecaster "
-                "for counts of that size",
-            ),
-            (
-                fractional & (self.non_integer == "raise"),
-                "is not a whole number. Pass counts, or set non_integer='round'",
-            ),
-        ]
-        for found, reason in faults:
-            if found.any():
-                row = int(np.argmax(found))
-                raise ValueError(
-                    f"y must hold counts, but {values[row]:.12g} at {y.index[row]} "
-                    f"{reason}."
-                )
-        return pd.Series(counts, y.index)
-
-    def _adopt(self, history: History, n_absent: int) -> None:
-        super()._adopt(history, n_absent)
-        unknown = np.isnan(history.covariates).any(axis=1)
-        if unknown.any():
-            raise ValueError(
-                f"X has no complete row for {history.index[np.argmax(unknown)]}, "
-                "which is absent from y. A count model needs X for every period: add "
-                "the row."
-            )
-        if n_absent > 0:
-            message = (
-                f"y has no row for {n_absent} of its periods. An absent period is "
-                "treated as missing, and is not taken for zero. If nothing was counted "
-                "then, fill in zeros with asfreq(..., fill_value=0) or reindex."
-            )
-            self._notices = [*self._notices, ["absent", message]]
+        return {
+            "period": checked_period(self.sp),
+            "rounds": self.non_integer == "round",
+        }
 
 
 def banded_pmf(
@@ -163,16 +113,16 @@ def _by_count(densities: Array, edges: Array, counts: Array) -> Array:
     ]
 
 
-def _laws_and_draws(fh: Any, member: Member) -> tuple[pd.Index, Iterator[Any]]:
-    forecaster = member.forecaster
-    labels, laws = forecaster._series_laws(fh, member.X)
-    data, rows, _ = forecaster._request(fh, member.X)
-    tables = forecaster._draw_pmfs(data, rows, forecaster._forecast_stream())
+def _laws_and_draws(fh: Any, member: Member, X: Any) -> tuple[pd.Index, Iterator[Any]]:
+    data, rows, labels = member.request(X, fh)
+    posterior: Any = member.posterior
+    laws = posterior.marginals(data, rows, member.stream())
+    tables = posterior.pmfs_by_draw(data, rows, member.stream())
     return labels, zip(laws, tables, strict=True)
 
 
-def _pmf_of(fh: Any, coverage: float, member: Member) -> pd.DataFrame:
-    labels, forecasts = _laws_and_draws(fh, member)
+def _pmf_of(fh: Any, coverage: float, member: Member, X: Any) -> pd.DataFrame:
+    labels, forecasts = _laws_and_draws(fh, member, X)
     tables, n_cells = [], 0
     for law, (edges, masses) in forecasts:
         tables.append(banded_pmf(law, edges, masses, coverage))
@@ -181,8 +131,10 @@ def _pmf_of(fh: Any, coverage: float, member: Member) -> pd.DataFrame:
     return pd.concat(tables, keys=labels, names=[labels.name or "time"])
 
 
-def _cdf_of(fh: Any, threshold: float, coverage: float, member: Member) -> pd.DataFrame:
-    labels, forecasts = _laws_and_draws(fh, member)
+def _cdf_of(
+    fh: Any, threshold: float, coverage: float, member: Member, X: Any
+) -> pd.DataFrame:
+    labels, forecasts = _laws_and_draws(fh, member, X)
     rows = []
     for law, (edges, masses) in forecasts:
         shares = np.clip((np.floor(threshold) + 1 - edges[:-1]) / np.diff(edges), 0, 1)

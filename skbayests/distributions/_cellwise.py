@@ -15,6 +15,8 @@ from skbayests._saving import Saved
 from skbayests.distributions._labelled import LabelledDistribution
 from skbayests.sampling._types import Array
 
+_CLASSES: dict[Any, Any] = {}  # the distribution for each class of law
+
 
 class Law(Protocol):
     """The law of one scalar X."""
@@ -95,6 +97,11 @@ class CellwiseDistribution(Saved, LabelledDistribution):
             )
         super().__init__(index=index, columns=columns)
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "_law" in vars(cls):
+            _CLASSES.setdefault(cls._law, cls)
+
     @classmethod
     def _from_laws(
         cls, laws: Sequence[Sequence[Law]], index: Any, columns: Any
@@ -109,11 +116,11 @@ class CellwiseDistribution(Saved, LabelledDistribution):
     def __repr__(self) -> str:
         return f"{type(self).__name__}(shape={self.shape})"
 
-    def _saved_attributes(self) -> dict[str, Any]:
-        return self.get_params(deep=False)
+    def _saved_parts(self) -> dict[str, Any]:
+        return {"attributes": self.get_params(deep=False)}
 
-    def _restore_attributes(self, attributes: dict[str, Any]) -> None:
-        """Do nothing: the constructor has rebuilt everything."""
+    def _restore(self, parts: dict[str, Any]) -> None:
+        type(self).__init__(self, **parts["attributes"])
 
     def _iat(self, rowidx: Any = None, colidx: Any = None) -> Self:
         if rowidx is None or colidx is None:
@@ -208,3 +215,8 @@ def _table_shape(parameter: Any) -> tuple[int, ...]:
             "one for each cell, as [row][column]."
         )
     return len(parameter), len(parameter[0])
+
+
+def distribution_of(laws: Sequence[Sequence[Law]], index: Any, columns: Any) -> Any:
+    """Return the distribution whose cells have these laws, all of one class."""
+    return _CLASSES[type(laws[0][0])]._from_laws(laws, index, columns)

@@ -1,43 +1,8 @@
-"""The orders and differences that a fit averages over, and their prior."""
-
-from dataclasses import dataclass
+"""The prior of the orders and differences that a fit averages over."""
 
 import numpy as np
 
-from skbayests.sampling._types import Array, Arrays
-
-
-@dataclass(frozen=True)
-class Models:
-    """Every pair of an order and a number of differences.
-
-    ``intercepts`` says for d = 0, 1 and 2 whether the differenced series has a mean.
-    """
-
-    orders: range
-    differences: tuple[int, ...]
-    intercepts: tuple[bool, ...]
-
-    @property
-    def n_models(self) -> int:
-        return len(self.orders) * len(self.differences)
-
-    @property
-    def has_intercept(self) -> bool:
-        return any(self.intercepts[d] for d in self.differences)
-
-    @property
-    def ignores_level(self) -> bool:
-        """Whether a constant added to the series only shifts the forecast."""
-        return self.intercepts[0] or self.differences[0] > 0
-
-    def state(self, probabilities: Array) -> Arrays:
-        """Return what a fit keeps, with the posterior probability of each pair."""
-        return {
-            "differences": np.array(self.differences),
-            "orders": np.array(self.orders),
-            "order_probabilities": probabilities.ravel(),
-        }
+from skbayests.sampling._types import Array
 
 
 def shortness(n: int) -> float:

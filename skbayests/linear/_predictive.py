@@ -11,9 +11,11 @@ from scipy import special
 
 from skbayests.linear import _filter
 from skbayests.linear._filter import OUTLIER_DF
-from skbayests.linear._regression import design_matrix
+from skbayests.model._design import Design
+from skbayests.model._interface import Posterior
+from skbayests.model._observations import Observations
 from skbayests.sampling._pacf import to_partials
-from skbayests.sampling._types import Array, Arrays, Fit, Observations
+from skbayests.sampling._types import Array, Arrays
 
 _MOST_COMPONENTS = 1000
 _N_TAIL_COMPONENTS = 100
@@ -29,24 +31,23 @@ class Predictive:
 
     draws: Arrays
     state: Arrays
+    design: Design
     widest_shock: float = np.inf
 
     @classmethod
-    def of(cls, fit: Fit, log: bool, every_draw: bool = False) -> "Predictive":
+    def of(cls, fit: Posterior, every_draw: bool = False) -> "Predictive":
         draws = fit.pooled(None if every_draw else _MOST_COMPONENTS)
         size = len(draws["sigma"])
         defaults = {
             "ar": np.empty((size, 0)),
             "ma": np.empty((size, 0)),
-            "coef": np.empty((size, 0)),
-            "season": np.empty((size, 0)),
             "intercept": np.zeros(size),
             "nu": np.full(size, np.inf),
             "outlier_rate": np.zeros(size),
             "d": np.full(size, fit.state["differences"][0]),
         }
-        widest = max(2.0, 3 * np.median(draws["sigma"])) if log else np.inf
-        return cls(defaults | draws, fit.state, widest)
+        widest = max(2.0, 3 * np.median(draws["sigma"])) if fit.state["log"] else np.inf
+        return cls(defaults | draws, fit.state, fit.design, widest)
 
     def mixtures(
         self, data: Observations, rows: Array, rng: np.random.Generator
@@ -91,9 +92,7 @@ class Predictive:
             state += column[picks].T * rng.standard_normal(n_paths)
         n_levels = len(state) - draws["ma"].shape[1]
         constant = draws["intercept"] * (1 - draws["ar"].sum(axis=1))
-        paths = (
-            design_matrix(data)[rows] @ np.hstack([draws["coef"], draws["season"]]).T
-        )
+        paths = self.design.columns(data)[rows] @ self.design.coefficients(draws).T
         slots = {row: slot for slot, row in enumerate(rows)}
         for t in range(data.span.stop, rows[-1] + 1):
             scales = self._shock_scales(draws["nu"], draws["sigma"], (n_paths,), rng)
@@ -154,9 +153,9 @@ class Predictive:
         self, data: Observations, rows: Array, rng: np.random.Generator, whole: bool
     ) -> tuple[Array, Array]:
         """Filter the whole series, or as little of it as decides the last state."""
-        draws, design = self.draws, design_matrix(data)
+        draws, design = self.draws, self.design.columns(data)
         size, q = draws["ma"].shape
-        coefficients = np.hstack([draws["coef"], draws["season"]])
+        coefficients = self.design.coefficients(draws)
         n_levels = max(draws["ar"].shape[1] + self.state["differences"][-1], 1)
         observed = np.flatnonzero(~np.isnan(data.values))
         first, known = 0, np.empty((size, 0))

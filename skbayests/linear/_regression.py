@@ -11,9 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbayests.sampling._types import Array, Arrays, Observations
+from skbayests.model._design import Design
+from skbayests.model._observations import Observations
+from skbayests.sampling._types import Array, Arrays
 
-_MOST_HARMONICS = 12
+MOST_HARMONICS = 12
 _N_SEASON_SIZES = 10
 _SEASON_DECAYS = np.array([0.5, 1.5, 3.0])
 _COVARIATE_WIDTH = 10.0  # prior sd of a standardised effect, in sds of the series
@@ -48,18 +50,18 @@ class Regression:
     start: tuple[float, float]
     centre: float
     unit: float
-    covariate_centres: Array
-    covariate_scales: Array
+    design: Design
 
     @classmethod
-    def build(cls, data: Observations, centred: bool) -> "Regression":
+    def build(
+        cls, data: Observations, period: float | None, centred: bool
+    ) -> "Regression":
         """Standardise; ``centred`` says that the model ignores the series' level."""
         span, seen = data.span, _present(data.values)
         centre = float(seen.mean()) if centred else 0.0
         values = data.values[span] - centre
-        covariates, centres, scales = data.standardised(centred)
-        season, orders = data.harmonics(_MOST_HARMONICS)
-        columns = np.hstack([covariates, season])[span].T
+        design = Design.of(data, period, MOST_HARMONICS, centred)
+        columns, orders = design.standardised(data)[span].T, design.orders
         guess, unit = _rough_fit(values, columns, float(np.abs(seen).max()))
         values, seen = values / unit, (seen - centre) / unit
         differences = [seen, *(_present(np.diff(values, d)) for d in (1, 2))]
@@ -72,37 +74,32 @@ class Regression:
             seasonal = (sizes / orders ** _SEASON_DECAYS[:, None]).reshape(
                 -1, len(orders)
             )
-        wide = np.full((len(seasonal), len(scales)), _COVARIATE_WIDTH * spreads[0])
+        wide = _COVARIATE_WIDTH * spreads[0]
         early = np.sort(seen[:5])
         start = float(early[len(early) // 2]), max(10.0, float(early[-1] - early[0]))
         return cls(
             values,
             np.ascontiguousarray(columns),
-            np.hstack([wide, seasonal]),
+            np.array([design.by_column(coef=wide, season=x) for x in seasonal]),
             guess / unit,
             spreads,
             start,
             centre,
             unit,
-            centres,
-            scales,
+            design,
         )
 
     def in_data_units(
         self, sigma: Array, intercept: Array | None, coefficients: Array, d: Array
     ) -> Arrays:
         """Return the draws that users see, from standardised ones."""
-        n_covariates = len(self.covariate_scales)
-        effects = coefficients[..., :n_covariates] * (self.unit / self.covariate_scales)
-        draws = {"sigma": sigma * self.unit}
+        effects = self.design.split(coefficients * self.unit)
+        draws, level = {"sigma": sigma * self.unit}, self.centre
+        if "coef" in effects:
+            level -= effects["coef"] @ self.design.blocks["coef"].centres
         if intercept is not None:
-            level = self.centre - effects @ self.covariate_centres
             draws["intercept"] = intercept * self.unit + np.where(d == 0, level, 0.0)
-        if n_covariates:
-            draws["coef"] = effects
-        if coefficients.shape[-1] > n_covariates:
-            draws["season"] = coefficients[..., n_covariates:] * self.unit
-        return draws
+        return draws | effects
 
     def state(self) -> Arrays:
         """Return what forecasts need besides the draws."""
@@ -110,10 +107,12 @@ class Regression:
         return {"start": np.array([self.centre + mean * self.unit, sd * self.unit])}
 
 
-def design_matrix(data: Observations) -> Array:
-    """Return the regressors in the user's units; 0 in rows that need none."""
-    season = data.harmonics(_MOST_HARMONICS)[0]
-    return np.hstack([np.nan_to_num(data.covariates), season])
+def season_prior_of(draws: Arrays) -> Arrays:
+    """Return the sampled size and smoothness of the season, as places on the grid."""
+    if "season" not in draws:
+        return {}
+    size, decay = np.divmod(draws["_season_scale"], len(_SEASON_DECAYS))
+    return {"season_scale": size, "season_smoothness": decay}
 
 
 def _present(values: Array) -> Array:

@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from skbayests.linear._regression import design_matrix
-from skbayests.sampling._types import Observations
+from skbayests.sampling._types import Array
 
 
-def looks_integrated(data: Observations) -> bool:
+def looks_integrated(values: Array, design: Array) -> bool:
     """Whether a Dickey-Fuller regression leaves a unit root, or growth, plausible."""
-    design = design_matrix(data)
-    values = data.values
     seen = ~np.isnan(values)
     if design.size and 2 * design.shape[1] < seen.sum():
         design = design - design[seen].mean(axis=0)

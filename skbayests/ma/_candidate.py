@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
-from skbayests.linear._orders import Models, log_model_prior
+from skbayests.linear._orders import log_model_prior
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma import _summaries as summaries
 from skbayests.ma import _two_step as two_step
 from skbayests.ma._conditional import Conditional
 from skbayests.ma._contrasts import Contrasts
-from skbayests.ma._prior import MAPrior
 from skbayests.ma._simulation_kernels import sample_autocovariances
 from skbayests.ma._simulators import DirectSimulator, GramSimulator, Recipe, Simulator
 from skbayests.sampling._pacf import to_coefficients
@@ -22,24 +22,12 @@ from skbayests.sampling._resampling import resample
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
 
+if TYPE_CHECKING:
+    from skbayests.ma._model import MAModel
+
+
 _N_IMPORTANCE_DRAWS = 256
 _TAG = np.dtype([("noise", np.int64), ("variance", float)])  # of one simulation
-
-
-@dataclass(frozen=True)
-class Specification(Models):
-    """The models to average over, and how to sample them."""
-
-    n_simulations: int
-    statistic: str = "durbin"
-    adjust: bool = True
-    tolerance: float | None = None
-    sigma: float | None = None
-    direct: bool = False
-
-    @property
-    def refines(self) -> bool:
-        return self.adjust and self.tolerance is None
 
 
 class Candidate:
@@ -49,54 +37,53 @@ class Candidate:
         self,
         regression: Regression,
         d: int,
-        spec: Specification,
-        prior: MAPrior,
+        model: "MAModel",
         run: Run,
         rng: np.random.Generator,
         tick: Callable[[int], None],
         start: abc.Normal | None,
     ) -> None:
-        self.regression, self.d, self.spec, self.prior = regression, d, spec, prior
+        self.regression, self.d, self.model = regression, d, model
         self.rng, self.tick = rng, tick
-        self.contrasts = Contrasts.build(regression, d, spec.orders[-1])
-        self.n_statistics = max(spec.orders[-1], 1)
+        self.contrasts = Contrasts.build(regression, d, model.orders[-1])
+        self.n_statistics = max(model.orders[-1], 1)
         recipe, self.observed = self._recipe()
         self.target = summaries.summarise(
-            spec.statistic, self.observed[None], self.n_statistics
+            model.statistic, self.observed[None], self.n_statistics
         )
         self.simulator: Simulator
-        if spec.direct:
+        if model.direct:
             self.simulator = DirectSimulator(recipe, rng)
         else:
             # A long series' bank is most of the cost, so it is just big enough.
             size = int(run.n_draws * (2 if recipe.length < 2000 else 1.25))
-            size = min(size, spec.n_simulations, 10_000)
+            size = min(size, model.n_simulations, 10_000)
             self.simulator = GramSimulator(recipe, size, rng, run.n_threads)
-        budget = spec.n_simulations, run.n_draws
-        if spec.refines:
+        budget = model.n_simulations, run.n_draws
+        if model.refines:
             self.samples = {
                 q: abc.refine(self._discrepancy, q, *budget, rng, start if q else None)
-                for q in spec.orders
+                for q in model.orders
             }
         else:
             self.samples = abc.reject(
                 self._discrepancy,
-                spec.orders,
+                model.orders,
                 *budget,
-                spec.tolerance,
-                spec.adjust,
+                model.tolerance,
+                model.adjust,
                 rng,
             )
         self.n_accepted = sum(len(found.points) for found in self.samples.values())
-        log_chances = np.full(len(spec.orders), -np.inf)
+        log_chances = np.full(len(model.orders), -np.inf)
         for q, found in self.samples.items():
-            log_chances[q - spec.orders[0]] = found.log_evidence + self._log_prior(q)
+            log_chances[q - model.orders[0]] = found.log_evidence + self._log_prior(q)
         self.order_chances = special.softmax(log_chances)
 
     def _recipe(self) -> tuple[Recipe, Array]:
         """Return how series are summarised, and the data's own autocovariances."""
-        contrasts, q = self.contrasts, self.spec.orders[-1]
-        intercept, length = self.spec.intercepts[self.d], contrasts.length
+        contrasts, q = self.contrasts, self.model.orders[-1]
+        intercept, length = self.model.intercepts[self.d], contrasts.length
         series = contrasts.table[:, -1]
         observed = np.empty((1, summaries.most_lags(length, self.n_statistics)))
         recipe = Recipe(length, q, self.n_statistics + 1, intercept)
@@ -112,41 +99,41 @@ class Candidate:
                     summaries.durbin_partials(observed[:, :n_lags], q)[0]
                 )
             recipe = replace(recipe, linear_map=lambda x: smooth(contrasts.of(x)))
-        if self.spec.statistic == "durbin":
+        if self.model.statistic == "durbin":
             n_lags = summaries.durbin_lags(observed[0], length, self.n_statistics)
             recipe = replace(recipe, n_lags=n_lags)
         return recipe, observed[0, : recipe.n_lags]
 
     def _discrepancy(self, ma: Array) -> tuple[Array, Array]:
         """Return the summaries' differences from the data's, and a tag for each."""
-        spec, unit = self.spec, self.regression.unit
+        model, unit = self.model, self.regression.unit
         gaps, tags = np.empty((len(ma), self.n_statistics)), np.empty(len(ma), _TAG)
         for first in range(0, len(ma), self.simulator.batch_size):
             rows = slice(first, first + self.simulator.batch_size)
             simulated, tags["noise"][rows] = self.simulator(ma[rows])
             tags["variance"][rows] = simulated[:, 0]
-            if spec.statistic == "acovf" and spec.sigma is None:  # match the variance
+            if model.statistic == "acovf" and model.sigma is None:  # match the variance
                 simulated *= self.observed[0] / simulated[:, :1]
-            elif spec.statistic == "acovf" and spec.sigma is not None:
-                simulated *= (spec.sigma / unit) ** 2
+            elif model.statistic == "acovf" and model.sigma is not None:
+                simulated *= (model.sigma / unit) ** 2
             gaps[rows] = summaries.summarise(
-                spec.statistic, simulated, self.n_statistics
+                model.statistic, simulated, self.n_statistics
             )
             self.tick(len(simulated))
         return (gaps - self.target) * (
-            unit**2 if spec.statistic == "acovf" else 1
+            unit**2 if model.statistic == "acovf" else 1
         ), tags
 
     def _conditional(self, ma: Array) -> Conditional:
-        regression, spec = self.regression, self.spec
+        regression, model = self.regression, self.model
         width = (
-            self.prior.intercept_scale
+            model.prior.intercept_scale
             * regression.spreads[self.d]
-            * spec.intercepts[self.d]
+            * model.intercepts[self.d]
         )
         prior_sds = np.insert(regression.prior_sds, 0, width, axis=1)
-        sigma = None if spec.sigma is None else spec.sigma / regression.unit
-        skip = spec.differences[-1] - self.d
+        sigma = None if model.sigma is None else model.sigma / regression.unit
+        skip = model.differences[-1] - self.d
         return Conditional.build(
             self.contrasts, ma, prior_sds / (sigma or 1), skip, sigma, self.rng
         )
@@ -155,13 +142,13 @@ class Candidate:
         return log_model_prior(len(self.regression.values), self.d, q)
 
     def _padded(self, points: Array) -> Array:
-        return np.pad(points, [(0, 0), (0, self.spec.orders[-1] - points.shape[1])])
+        return np.pad(points, [(0, 0), (0, self.model.orders[-1] - points.shape[1])])
 
     def log_evidence(self) -> float:
         """Return log p(d, data), by importance sampling around each order's draws."""
         terms = []
         for q, found in self.samples.items():
-            if self.order_chances[q - self.spec.orders[0]] < 0.01:
+            if self.order_chances[q - self.model.orders[0]] < 0.01:
                 continue
             points = abc.draw_prior(_N_IMPORTANCE_DRAWS, q, self.rng)
             log_weights = np.zeros(len(points))
@@ -177,7 +164,7 @@ class Candidate:
 
     def _accepted(self) -> tuple[Array, ...]:
         """Return the coefficients, orders, weights and tags of all accepted draws."""
-        found, lowest = self.samples.items(), self.spec.orders[0]
+        found, lowest = self.samples.items(), self.model.orders[0]
         ma = abc.to_ma(np.vstack([self._padded(x.points) for _, x in found])) + 0.0
         orders = np.concatenate([np.full(len(x.points), q) for q, x in found])
         weights = np.concatenate([x.weights / x.weights.sum() for _, x in found])
@@ -189,40 +176,40 @@ class Candidate:
 
     def draw(self, size: int) -> Arrays:
         """Return equally weighted draws, in the data's units."""
-        spec, prior, unit = self.spec, self.prior, self.regression.unit
+        model, prior, unit = self.model, self.model.prior, self.regression.unit
         ma, orders, weights, tags = self._accepted()
         gamma = None
-        if spec.sigma is None and prior.sigma_shape and prior.sigma_rate:
+        if model.sigma is None and prior.sigma_shape and prior.sigma_rate:
             gamma = float(prior.sigma_shape), float(prior.sigma_rate)
         # The paper's coarser draws of θ fit worse than the data allow, so their
         # residuals would overstate σ. Their σ matches the series' variance instead.
-        exact = gamma is None and spec.statistic == "durbin" and spec.refines
-        if spec.adjust and not exact:  # these are no longer the simulated θ
+        exact = gamma is None and model.statistic == "durbin" and model.refines
+        if model.adjust and not exact:  # these are no longer the simulated θ
             tags = self._discrepancy(ma)[1]
         sd, unit_sds = max(math.sqrt(self.observed[0]), 1e-3), np.sqrt(tags["variance"])
         if gamma is not None:
             weights *= two_step.chances_of_a_match(unit * sd / unit_sds, *gamma)
         picks = resample(weights, size, self.rng.random())
         ma, conditional = ma[picks], self._conditional(ma[picks])
-        if spec.sigma is not None:
-            sigma = np.full(size, spec.sigma / unit)
-        elif gamma is not None and spec.tolerance is not None:
-            search = unit_sds[picks], unit * sd, gamma, spec.n_simulations, self.rng
-            sigma = two_step.draw_within(spec.tolerance, *search) / unit
+        if model.sigma is not None:
+            sigma = np.full(size, model.sigma / unit)
+        elif gamma is not None and model.tolerance is not None:
+            search = unit_sds[picks], unit * sd, gamma, model.n_simulations, self.rng
+            sigma = two_step.draw_within(model.tolerance, *search) / unit
         else:
             sigma = conditional.draw_sigma(self.rng) if exact else sd / unit_sds[picks]
         coefficients = conditional.draw_coefficients(sigma, self.rng)
         d = np.full(size, self.d)
         draws = {"ma": ma} | self.regression.in_data_units(
             sigma,
-            coefficients[:, 0] if spec.has_intercept else None,
+            coefficients[:, 0] if model.has_intercept else None,
             coefficients[:, 1:],
             d,
         )
-        if spec.sigma is not None:
-            draws["sigma"] = np.full(size, spec.sigma)
-        if len(spec.orders) > 1:
+        if model.sigma is not None:
+            draws["sigma"] = np.full(size, model.sigma)
+        if len(model.orders) > 1:
             draws["q"] = orders[picks]
-        if len(spec.differences) > 1:
+        if len(model.differences) > 1:
             draws["d"] = d
         return draws

@@ -2,14 +2,11 @@
 
 from typing import Any
 
-from skbayests.base._arguments import check_choice, check_integer, check_number
+from skbayests._arguments import check_choice, check_integer, check_number
 from skbayests.linear._forecaster import LinearForecaster
-from skbayests.ma._candidate import Specification
-from skbayests.ma._model import sample
+from skbayests.ma._model import MAModel
 from skbayests.ma._prior import MAPrior
-from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState
-from skbayests.sampling._types import Fit, Observations
 
 _MAX_ORDER = 24
 _MAX_SIMULATIONS = 100_000_000
@@ -88,9 +85,6 @@ class ABCMAForecaster(LinearForecaster):
 
     _prior_class = MAPrior
     _order_name = "q"
-    _convergence_remedy = (
-        "Raise n_simulations and n_draws, or the tolerance, or lower q."
-    )
 
     def __init__(
         self,
@@ -132,8 +126,7 @@ class ABCMAForecaster(LinearForecaster):
         self.verbose = verbose
         super().__init__()
 
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
+    def _model(self) -> MAModel:
         check_integer("q", self.q, 0, _MAX_ORDER, "auto")
         check_choice("statistic", self.statistic, "durbin", "acf", "acovf")
         check_choice("adjust", self.adjust, True, False)
@@ -148,24 +141,15 @@ class ABCMAForecaster(LinearForecaster):
                 f"n_simulations ({self.n_simulations:,}) must be at least n_draws "
                 f"({self.n_draws:,}), and should be many times more."
             )
-
-    def _least_length(self) -> int:
-        return self._differences()[-1] + (1 if self.q == "auto" else int(self.q)) + 3
-
-    def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
-        spec = Specification(
-            self._orders(data, _MOST_AUTO_ORDER, values_each=8),
-            self._differences(),
-            self._intercepts(),
-            int(self.n_simulations),
-            self.statistic,
-            bool(self.adjust),
-            None if self.tolerance is None else float(self.tolerance),
-            None if self.sigma is None else float(self.sigma),
-            self.simulator == "direct",
-        )
-        return sample(
-            self._modelled(data), spec, MAPrior._resolve(self.prior), run, last
+        return MAModel(
+            **self._linear_options(_MOST_AUTO_ORDER),
+            prior=MAPrior._hyperparameters(self.prior),
+            n_simulations=int(self.n_simulations),
+            statistic=self.statistic,
+            adjust=bool(self.adjust),
+            tolerance=None if self.tolerance is None else float(self.tolerance),
+            sigma=None if self.sigma is None else float(self.sigma),
+            direct=self.simulator == "direct",
         )
 
     @classmethod

@@ -1,54 +1,73 @@
-"""The posterior of a regression with moving-average errors, from arrays to arrays.
+"""The regression with moving-average errors.
 
 The coefficients and their order come from ABC. The regression, and by default σ,
 come from their exact conditional. Each d is sampled on its own, and weighted by
 its exact evidence: ABC cannot compare summaries of differently differenced series.
 """
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 from scipy import special
 
+from skbayests.linear._model import LinearModel
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
-from skbayests.ma._candidate import Candidate, Specification
-from skbayests.ma._prior import MAPrior
-from skbayests.sampling._diagnostics import worst
+from skbayests.ma._candidate import Candidate
+from skbayests.model._observations import Observations
+from skbayests.sampling._convergence import judge, verdict
 from skbayests.sampling._pacf import to_partials
 from skbayests.sampling._resampling import resample
 from skbayests.sampling._run import Run, progress_bar
-from skbayests.sampling._types import Array, Arrays, Fit, Observations
+from skbayests.sampling._types import Array, Arrays
 
 
-def sample(
-    data: Observations, spec: Specification, prior: MAPrior, run: Run, last: Fit | None
-) -> Fit:
-    """Draw from the posterior. With one model, the rounds start around ``last``."""
-    regression = Regression.build(data, spec.ignores_level)
-    rng, start = run.generator(), None
-    if last is not None and spec.n_models == 1:
-        points = np.arctanh(to_partials(-last.pooled()["ma"]).clip(-0.999999, 0.999999))
-        start = (
-            abc.Normal.around(points, np.ones(len(points)), 4.0)
-            if len(points) > 99
-            else None
-        )
-    total = (
-        spec.n_simulations
-        * len(spec.differences)
-        * (len(spec.orders) if spec.refines else 1)
+@dataclass(frozen=True, kw_only=True)
+class MAModel(LinearModel):
+    """The models to average over, and how to sample them."""
+
+    n_simulations: int
+    statistic: str = "durbin"
+    adjust: bool = True
+    tolerance: float | None = None
+    sigma: float | None = None
+    direct: bool = False
+
+    values_for_each_lag = 8
+    convergence_remedy = (
+        "Raise n_simulations and n_draws, or the tolerance, or lower q."
     )
-    with progress_bar(total, "simulation", run.verbose) as bar:
-        tick = (lambda count: None) if bar is None else bar.update
-        candidates = [
-            Candidate(regression, d, spec, prior, run, rng, tick, start)
-            for d in spec.differences
-        ]
-    chances = np.array([candidate.order_chances for candidate in candidates])
-    if len(candidates) > 1:
-        chances *= special.softmax([c.log_evidence() for c in candidates])[:, None]
-    draws = _pool(candidates, chances, run.n_draws, rng)
-    state = regression.state() | spec.state(chances)
-    return Fit(draws, state | {"convergence": np.array(worst(draws))})
+
+    @property
+    def refines(self) -> bool:
+        return self.adjust and self.tolerance is None
+
+    def sample(
+        self, regression: Regression, data: Observations, run: Run, start: Any
+    ) -> tuple[Arrays, Arrays]:
+        """Draw from the posterior. With one model, the rounds begin near ``start``."""
+        rng, proposal = run.generator(), None
+        if start is not None and self.n_models == 1 and start.n_draws > 99:
+            partials = to_partials(-start.pooled()["ma"]).clip(-0.999999, 0.999999)
+            proposal = abc.Normal.around(
+                np.arctanh(partials), np.ones(len(partials)), 4.0
+            )
+        n_runs = self.n_models if self.refines else len(self.differences)
+        with progress_bar(
+            self.n_simulations * n_runs, "simulation", run.verbose
+        ) as bar:
+            tick = (lambda count: None) if bar is None else bar.update
+            candidates = [
+                Candidate(regression, d, self, run, rng, tick, proposal)
+                for d in self.differences
+            ]
+        chances = np.array([candidate.order_chances for candidate in candidates])
+        if len(candidates) > 1:
+            chances *= special.softmax([c.log_evidence() for c in candidates])[:, None]
+        draws = _pool(candidates, chances, run.n_draws, rng)
+        state = verdict(*judge(draws, {}))
+        return draws, state | {"order_probabilities": chances.ravel()}
 
 
 def _pool(
@@ -58,7 +77,7 @@ def _pool(
     rng: np.random.Generator,
 ) -> Arrays:
     """Draw from each d in proportion, and interleave the draws."""
-    if not candidates[0].spec.refines:  # a tolerance may have accepted fewer
+    if not candidates[0].model.refines:  # a tolerance may have accepted fewer
         n_draws = min(candidate.n_accepted for candidate in candidates)
     picks = resample(chances.sum(axis=1), n_draws, rng.random())
     sizes = np.bincount(picks, minlength=len(chances))

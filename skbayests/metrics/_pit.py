@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from skpro.distributions.base import BaseDistribution
 
-from skbayests.base._arguments import check_integer
+from skbayests._arguments import check_integer
 from skbayests.metrics._outcomes import aligned_outcomes
 from skbayests.sampling._types import Array
 

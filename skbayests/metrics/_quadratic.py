@@ -7,7 +7,7 @@ import pandas as pd
 from skpro.distributions.base import BaseDistribution
 from sktime.performance_metrics.forecasting.probabilistic import SquaredDistrLoss
 
-from skbayests.base._arguments import check_cells, check_choice
+from skbayests._arguments import check_cells, check_choice
 from skbayests.distributions import CountDistribution
 from skbayests.metrics._outcomes import aligned_outcomes
 from skbayests.sampling._types import Array

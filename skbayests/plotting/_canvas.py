@@ -49,7 +49,7 @@ def check_forecaster(forecaster: Any, needs: str = "summary", kind: str = "") ->
             f"This plot needs {kind}, but got a {type(forecaster).__name__}."
         )
     forecaster.check_is_fitted()
-    if forecaster._is_panel:
+    if not forecaster._panel.is_one_series:
         raise ValueError(
             "A plot shows one series, but this forecaster was fitted to several. Take "
             "one from forecasters_, as forecasters_.iloc[0, 0]."
@@ -58,7 +58,7 @@ def check_forecaster(forecaster: Any, needs: str = "summary", kind: str = "") ->
 
 def fitted_series(forecaster: BayesianForecaster) -> pd.Series:
     """Return the values that the forecaster has seen, with NaN in the gaps."""
-    history, name = forecaster._history, forecaster._get_varnames()[0]
+    history, name = forecaster._sole("A plot").history, forecaster._get_varnames()[0]
     return pd.Series(history.values, history.index, name=name or "value")
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
-from skbayests.base._arguments import check_integer
+from skbayests._arguments import check_integer
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLACK, CHAIN_COLOURS
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skbayests.base._arguments import check_integer, check_number
+from skbayests._arguments import check_integer, check_number
 from skbayests.metrics import pit_histogram
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLACK, BLUE

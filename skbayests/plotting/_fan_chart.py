@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from skbayests.base._arguments import MAX_PERIODS, check_integer, check_probabilities
+from skbayests._arguments import MAX_PERIODS, check_integer, check_probabilities
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLACK, BLUE, VERMILION
 from skbayests.plotting._time_axis import time_axis
@@ -77,7 +77,7 @@ def plot_fan_chart(
         )
     series = canvas.fitted_series(forecaster)
     past = series if n_past is None else series.tail(n_past)
-    rows = forecaster._history.locate(forecast.index, "fh")
+    rows = forecaster._sole("A plot").history.locate(forecast.index, "fh")
     counts = forecast.get_tag("distr:measuretype") == "discrete"
 
     ax = canvas.axes(ax)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skbayests.base._arguments import check_choice
+from skbayests._arguments import check_choice
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLUE
 from skbayests.plotting._time_axis import time_axis

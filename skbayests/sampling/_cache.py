@@ -33,7 +33,7 @@ def source_digest() -> str:
 def cache_name(name: str) -> str:
     """Return the name under which numba is to file a kernel."""
     # numba would also serve unchecked code to a run that asks for bounds checks.
-    checked = "_checked" if numba.config.BOUNDSCHECK else ""
+    checked = "_checked" if numba.config.BOUNDSCHECK else ""  # type: ignore[attr-defined]
     return f"{name}_{source_digest()}{checked}"
 
 

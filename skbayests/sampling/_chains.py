@@ -15,12 +15,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from skbayests.sampling._diagnostics import worst
+from skbayests.sampling._convergence import TARGET_ESS, judge, verdict
 from skbayests.sampling._run import Run, progress_bar
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Arrays
 
-_TARGET_ESS = 400
-_TARGET_R_HAT = 1.01
 _MOST_THINNING = 8
 _CHUNK_SECONDS = 0.1
 
@@ -41,7 +39,8 @@ def run_chains(
     *,
     carried: Arrays | None = None,
     extend: bool = True,
-) -> tuple[Arrays, Array]:
+    minor: Callable[[Arrays], Arrays] = lambda draws: {},
+) -> tuple[Arrays, Arrays]:
     """Warm the chains up and draw from them.
 
     Parameters
@@ -53,13 +52,15 @@ def run_chains(
     extend : bool
         Whether to run on until the targets are met. Runs of under 1,000 draws in
         all are taken to be short on purpose.
+    minor : callable
+        Returns the other sampled parameters. The targets do not bind them, but
+        sampling is extended if they would raise the warning.
 
     Returns
     -------
     draws : dict of ndarray of shape (chain, draw, ...)
-    convergence : ndarray of shape (2,)
-        The lowest bulk ESS and the highest R-hat. Keep it as
-        ``state["convergence"]``, where the forecaster looks for it.
+    state : dict of ndarray
+        The diagnostics, for the posterior to keep.
     """
     n_new = run.n_draws - (next(iter(carried.values())).shape[1] if carried else 0)
     extend = extend and len(chains) * run.n_draws >= 1000
@@ -68,11 +69,11 @@ def run_chains(
         draws = _advance(chains, run.n_warmup, n_new, 1, run.n_threads, bar)
         if carried:
             draws = _join([carried, draws], axis=1)
-        ess, r_hat = worst(draws)
+        main, rest = judge(draws, minor(draws))
         thin = 1
         while extend and thin < _MOST_THINNING:
-            hopeless = ess * _MOST_THINNING / thin < _TARGET_ESS / 8
-            if hopeless or (ess >= _TARGET_ESS and r_hat <= _TARGET_R_HAT):
+            hopeless = main.ess * _MOST_THINNING / thin < TARGET_ESS / 8
+            if hopeless or (main.meets_target and not rest.is_poor):
                 break
             thin *= 2
             n_more = run.n_draws // 2
@@ -80,8 +81,8 @@ def run_chains(
                 bar.total += len(chains) * n_more * thin
             more = _advance(chains, 0, n_more, thin, run.n_threads, bar)
             draws = _join([{k: x[:, ::2] for k, x in draws.items()}, more], axis=1)
-            ess, r_hat = worst(draws)
-    return draws, np.array([ess, r_hat])
+            main, rest = judge(draws, minor(draws))
+    return draws, verdict(main, rest)
 
 
 def _advance(

@@ -10,14 +10,14 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
-from skbayests.sampling._types import Array, Arrays, visible
+from skbayests.sampling._types import Array, Arrays
 
 
 def scalar_draws(draws: Arrays) -> Array:
-    """Stack the visible draws as (scalar parameter, chain, draw)."""
+    """Stack the draws as (scalar parameter, chain, draw)."""
     columns = [
         np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0)
-        for values in visible(draws).values()
+        for values in draws.values()
     ]
     return np.concatenate(columns, dtype=float)
 
@@ -40,15 +40,6 @@ def tail_ess(draws: Array) -> Array:
     return np.fmin(
         _ess(_split(1.0 * (draws <= low))), _ess(_split(1.0 * (draws <= high)))
     )
-
-
-def worst(draws: Arrays) -> tuple[float, float]:
-    """Return the lowest bulk ESS and the highest R-hat of the visible draws."""
-    stacked = scalar_draws(draws)
-    ess, r_hat = bulk_ess_and_r_hat(stacked)
-    if stacked.shape[2] < 4 or np.isnan(ess).all():  # nothing moved
-        return 1.0, np.inf
-    return float(np.nanmin(ess)), float(np.nanmax(r_hat))
 
 
 def _split(draws: Array) -> Array:

@@ -79,7 +79,7 @@ _ROUTINE = {
 
 def kernel(function: Function) -> Function:
     """Compile an entry point that releases the GIL, cached on disk if possible."""
-    if numba.config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     function.__qualname__ = cache_name(function.__qualname__)
     compiled = numba.njit(**_KERNEL)(function)

@@ -1,6 +1,5 @@
 """The settings of one run of a sampler, and its progress bar."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from joblib import cpu_count
 
 from skbayests.sampling._seeds import SAMPLING, stream
 
@@ -30,10 +30,10 @@ class Run:
 
     @property
     def n_threads(self) -> int:
-        """``n_jobs`` as scikit-learn reads it: None is 1, and -1 is every core."""
+        """``n_jobs`` as scikit-learn reads it: None is 1, and -1 every usable core."""
         if self.n_jobs is None or self.n_jobs > 0:
             return self.n_jobs or 1
-        return max((os.cpu_count() or 1) + 1 + self.n_jobs, 1)
+        return max(cpu_count() + 1 + self.n_jobs, 1)
 
     def generator(self, chain: int = 0) -> np.random.Generator:
         """Return a new generator for one chain."""

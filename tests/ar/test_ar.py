@@ -7,21 +7,23 @@ from statsmodels.tsa.arima_process import arma_acovf
 from skbayests import ARPrior, BayesARForecaster
 from skbayests.ar import _dynamics
 from skbayests.ar._chain import ARChain
-from skbayests.ar._problem import Specification, build_problem
+from skbayests.ar._model import ARModel
+from skbayests.ar._problem import build_problem
 from skbayests.linear._regression import Regression
 from skbayests.sampling._pacf import to_coefficients, to_partials
 from skbayests.simulate import simulate_ar
-from tests.forecasters import forecast, observations
+from tests.forecasters import forecast, hyperparameters, observations
 
 
 @pytest.mark.parametrize("d", [0, 1])
 def test_the_score_from_cross_products_is_the_exact_likelihood(d):
     regression = Regression.build(
-        observations(simulate_ar(30, 0.5, random_state=0)), True
+        observations(simulate_ar(30, 0.5, random_state=0)), None, True
     )
-    spec = Specification(range(3, 4), (d,), (True,) * 3)
-    problem = build_problem(regression, spec, ARPrior(pacf_sd="flat"))
-    state = ARChain(regression, spec, problem, np.random.default_rng(0)).state
+    prior = hyperparameters(ARPrior(pacf_sd="flat"))
+    model = ARModel(orders=range(3, 4), differences=(d,), prior=prior)
+    problem = build_problem(regression, model)
+    state = ARChain(regression, model, problem, np.random.default_rng(0)).state
     _dynamics.summarise(problem, state)
     x, differences = np.diff(regression.values, d), []
     for partials in np.random.default_rng(1).uniform(-0.9, 0.9, (4, 3)):

@@ -10,10 +10,13 @@ from scipy import special, stats
 from skbayests import ARPrior
 from skbayests.ar._chain import ARChain
 from skbayests.ar._latents import build_filters, refresh_errors
-from skbayests.ar._problem import Specification, build_problem
+from skbayests.ar._model import ARModel
+from skbayests.ar._problem import build_problem
 from skbayests.ar._runs import draw_runs
 from skbayests.linear._regression import Regression
+from skbayests.model._design import Design
 from skbayests.sampling._jit import OPTIONS
+from tests.forecasters import hyperparameters
 
 # For each d, a run with a gap in it, of a height that leaves it in doubt.
 SERIES = {
@@ -82,9 +85,16 @@ def mean_and_error(batches):
 def test_the_move_alone_reaches_the_exact_chances(d, student_t):
     rng, none = np.random.default_rng(0), np.empty(0)
     no_columns = np.empty((0, N)), np.empty((1, 0)), none
-    series = Regression(SERIES[d], *no_columns, np.ones(3), START, 0, 1, none, none)
-    spec = Specification(range(1, 2), (d,), (False,) * 3, student_t, outliers=True)
-    chain = ARChain(series, spec, build_problem(series, spec, PRIOR), rng)
+    series = Regression(SERIES[d], *no_columns, np.ones(3), START, 0, 1, Design({}))
+    model = ARModel(
+        orders=range(1, 2),
+        differences=(d,),
+        intercepts=(False,) * 3,
+        prior=hyperparameters(PRIOR),
+        student_t=student_t,
+        outliers=True,
+    )
+    chain = ARChain(series, model, build_problem(series, model), rng)
     chain.state.scalars["sigma"] = SIGMA
     chain.state.partials[:] = PHI
     everywhere = chain.runs._replace(jumps=np.arange(1, N))

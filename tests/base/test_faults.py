@@ -34,7 +34,7 @@ def test_a_failed_or_interrupted_call_changes_nothing(cls, panel, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(cls, "_sample", interrupt)
+        patch.setattr(type(forecaster._model()), "fit", interrupt)
         for call in (forecaster.fit, forecaster.update):
             with pytest.raises(KeyboardInterrupt):
                 call(y)

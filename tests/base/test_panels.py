@@ -1,13 +1,17 @@
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
 import numpy as np
 import pandas as pd
 import pytest
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 from sktime.split import ExpandingWindowSplitter
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from skbayests import BayesARForecaster
-from skbayests.base import _panel
+from skbayests.base._workers import Workers
 from tests.forecasters import (
     CLASSES,
     count_classes,
@@ -162,8 +166,8 @@ def cluster():
         yield client
 
 
-def threads_in_use(member):
-    return {pool["num_threads"] for pool in threadpool_info()}, member.forecaster.n_jobs
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info()}
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading", "dask"])
@@ -180,9 +184,49 @@ def test_back_ends_give_the_serial_result_on_one_thread_each(backend, request):
         parallel = small(cls, n_jobs=2).set_config(**config).fit(old).update(PANEL)
         np.testing.assert_array_equal(forecast(parallel), forecast(serial))
         assert parallel.sample_paths([1], 5).equals(serial.sample_paths([1], 5))
-    assert (
-        _panel.apply(threads_in_use, parallel._members(None), config) == [({1}, 1)] * 3
-    )
+    assert Workers.of(parallel).map(blas_threads, [("a",)] * 3) == [{1}] * 3
+    assert parallel._fitter(parallel._panel).run.n_threads == 1
+
+
+def test_overlapping_calls_leave_the_blas_threads_as_they_were():
+    workers, entered, leave = Workers(None, None, False), Event(), [Event(), Event()]
+
+    def wait(k):
+        entered.set()
+        assert leave[k].wait(30)
+
+    with threadpool_limits(2), ThreadPoolExecutor(2) as pool:
+        before, calls = blas_threads(), []
+        for k in range(2):
+            entered.clear()
+            calls.append(pool.submit(workers.map, wait, [("a", k)]))
+            assert entered.wait(30)
+        for event, call in zip(leave, calls, strict=True):  # the first ends first
+            event.set()
+            call.result()
+        assert blas_threads() == before == {2}
+
+
+@every_class
+def test_forecasters_are_built_on_demand_and_stay_part_of_the_panel(cls):
+    forecaster = small(cls).fit(WIDE)
+    stored = pickle.dumps(forecaster)
+    first = forecaster.forecasters_.iloc[0, 0]
+    assert first is forecaster.get_fitted_params()["forecasters"].iloc[0, 0]
+    assert len(pickle.dumps(forecaster)) == len(stored)
+    first.update(WIDE.iloc[-1:, 0] + 20, update_params=False)
+    assert forecaster.predict([1]).iloc[0, 0] == first.predict([1]).item()
+    assert pickle.loads(stored).predict([1]).iloc[0, 0] != first.predict([1]).item()
+    assert not hasattr(forecaster.fit(monthly()), "forecasters_")
+
+
+@every_class
+def test_a_fit_after_pretrain_keeps_nothing_of_an_earlier_panel(cls):
+    forecaster = small(cls).fit(PANEL).pretrain(PANEL).fit(monthly(seed=5))
+    assert not hasattr(forecaster, "forecasters_")
+    fresh = small(cls).fit(monthly(seed=5))
+    assert forecaster.summary().equals(fresh.summary())
+    assert forecaster.predict([1]).equals(fresh.predict([1]))
 
 
 @every_class

@@ -4,49 +4,125 @@ A trial draws parameters from a fixed proper prior, simulates a series from them
 and samples the posterior. If the sampler is right, the true value of any quantity
 is distributed as one more posterior draw, so its rank among them is uniform.
 
+That holds for draws from the prior too, unless the quantity involves the data. So
+the log likelihood is always among the quantities.
+
 A rank's mean shows a bias, and its second moment a posterior that is too wide or
 too narrow. Both are tested by z-scores, at a false-alarm rate of 1 in 1,000 for
 each call, shared among the quantities.
+
+``SKBAYESTS_DEPTH=10`` runs ten times the trials.
 """
 
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numba
 import numpy as np
 from scipy import stats
 
+from skbayests.sampling._jit import _KERNEL
+
 FALSE_ALARM_RATE = 1e-3
+DEPTH = int(os.environ.get("SKBAYESTS_DEPTH", "1"))
+FIT = "log likelihood"
 
 
-def z_scores(trial, n_trials, seed=0):
-    """Return two z-scores for each quantity.
+class Trial(NamedTuple):
+    """The true parameters, and nearly independent draws of shape (draw, ...).
 
-    ``trial(rng)`` returns two dicts: each quantity's true value, and its posterior
-    draws as a 1-D array. The draws should be nearly independent.
+    ``measure`` turns such draws into named quantities of shape (draw, ...).
     """
-    ranks = {}
-    for rng in np.random.default_rng(seed).spawn(n_trials):
-        truth, draws = trial(rng)
-        for name, value in truth.items():
-            below, tied = np.sum(draws[name] < value), np.sum(draws[name] == value)
-            rank = (below + rng.random() * (tied + 1)) / (len(draws[name]) + 1)
-            ranks.setdefault(name, []).append(2 * rank - 1)
-    scores = {}
-    for name, values in ranks.items():
-        values = np.array(values)
-        scale = np.sqrt(len(values))
-        scores[f"{name} bias"] = scale * np.sqrt(3) * values.mean()
-        scores[f"{name} width"] = scale * np.sqrt(5) * (1.5 * values**2 - 0.5).mean()
+
+    truth: dict
+    draws: dict
+    measure: Callable
+
+
+def log_likelihoods(posterior, draws, data, n_new=0):
+    """Return that of the series for each draw, and that of the values of an update."""
+    scored = replace(posterior, draws={name: x[None] for name, x in draws.items()})
+    terms = scored.log_likelihood(replace(data, n_sampled=0), np.random.default_rng(0))
+    found = {FIT: np.nansum(terms, axis=1)}
+    return found | ({"new values": terms[:, -n_new:].sum(axis=1)} if n_new else {})
+
+
+def recompiled(kernel):
+    """Compile a kernel afresh and uncached, so that it calls patched routines."""
+    return numba.njit(**_KERNEL)(kernel.py_func)
+
+
+def run_trials(trial, n_trials):
+    return [trial(rng) for rng in np.random.default_rng(0).spawn(DEPTH * n_trials)]
+
+
+def tabulate(trials):
+    """Return each scalar quantity as (trial, 1 + draw), with its true value first."""
+    rows = {}
+    for truth, draws, measure in trials:
+        joined = {name: np.concatenate([[x], draws[name]]) for name, x in truth.items()}
+        for name, values in measure(joined).items():
+            for k, column in enumerate(values.reshape(len(values), -1).T, 1):
+                label = name if values.ndim == 1 else f"{name} {k}"
+                rows.setdefault(label, []).append(column)
+    return {name: np.array(values) for name, values in rows.items()}
+
+
+def z_scores(tables):
+    scores, rng = {}, np.random.default_rng(1)
+    for name, table in tables.items():
+        below, tied = (table < table[:, :1]).sum(1), (table == table[:, :1]).sum(1)
+        ranks = 2 * (below + rng.random(len(table)) * tied) / table.shape[1] - 1
+        scale = np.sqrt(len(table))
+        scores[name, "bias"] = scale * np.sqrt(3) * ranks.mean()
+        scores[name, "width"] = scale * np.sqrt(5) * (1.5 * ranks**2 - 0.5).mean()
+        if table.dtype.kind == "i":  # an order, whose many ties blur its ranks
+            for value in np.unique(table):
+                hits = table == value
+                excess = hits[:, 0].sum() - hits.mean(axis=1).sum()
+                scores[name, f"is {value}"] = excess / np.sqrt(
+                    hits.var(axis=1).sum() + 1
+                )
     return scores
 
 
-def failures(trial, n_trials, seed=0):
-    scores = z_scores(trial, n_trials, seed)
+def failures(tables):
+    scores = z_scores(tables)
     limit = stats.norm.isf(FALSE_ALARM_RATE / (2 * len(scores)))
-    return {name: round(z, 1) for name, z in scores.items() if not abs(z) < limit}
+    return {key: round(float(z), 1) for key, z in scores.items() if not abs(z) < limit}
+
+
+def ignoring_the_data(trials, n_draws=20):
+    """Put the truths of other trials, which are prior draws, in place of the draws."""
+    for k, trial in enumerate(trials):
+        others = [trials[k - j].truth for j in range(1, n_draws + 1)]
+        draws = {name: np.array([x[name] for x in others]) for name in trial.truth}
+        yield trial._replace(draws=draws)
+
+
+def narrowed(tables):
+    """Shrink the draws by 25%, for each quantity that never ties with the truth."""
+    for name, table in tables.items():
+        if name != FIT and not (table[:, 1:] == table[:, :1]).any():
+            centres = np.median(table[:, 1:], axis=1, keepdims=True)
+            draws = centres + 0.75 * (table[:, 1:] - centres)
+            yield name, np.hstack([table[:, :1], draws])
 
 
 def assert_calibrated(trial, n_trials):
-    found = failures(trial, n_trials)
+    """Check the sampler, and that these very trials would have shown two faults."""
+    trials = run_trials(trial, n_trials)
+    tables = tabulate(trials)
+    found = failures(tables)
     assert not found, f"the ranks are not uniform; z-scores: {found}"
+    assert (FIT, "bias") in failures(tabulate(ignoring_the_data(trials)))
+    narrow = dict(narrowed(tables))
+    noticed = [name for name, kind in failures(tables | narrow) if kind == "width"]
+    assert len(noticed) > len(narrow) / 2, f"of {list(narrow)}, only {noticed}"
 
 
 def assert_rejected(trial, n_trials):
-    assert failures(trial, n_trials), "the harness did not notice the broken sampler"
+    found = failures(tabulate(run_trials(trial, n_trials)))
+    assert found, "the harness did not notice the broken sampler"

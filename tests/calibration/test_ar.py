@@ -6,18 +6,32 @@ from scipy import stats
 
 from skbayests import ARPrior
 from skbayests.ar._chain import ARChain
-from skbayests.ar._problem import Specification, build_problem
+from skbayests.ar._model import ARModel
+from skbayests.linear._model import LinearPosterior
 from skbayests.linear._orders import log_model_prior
 from skbayests.linear._regression import Regression
+from skbayests.model._design import Design, Season
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes
-from tests.calibration.harness import assert_calibrated, assert_rejected
+from skbayests.sampling._run import Run
+from tests.calibration.harness import (
+    Trial,
+    assert_calibrated,
+    assert_rejected,
+    log_likelihoods,
+)
+from tests.forecasters import hyperparameters, observations
 
-N, SIGMA_DF = 24, 8.0
-INTERCEPTS = (True, True, False)
-FIXED = Specification(range(3, 4), (0,), INTERCEPTS)
-AUTO = Specification(range(3), (0, 1, 2), INTERCEPTS)
-PROPER = ARPrior(pacf_sd=0.5, sigma_scale=1.0, sigma_df=SIGMA_DF, intercept_scale=1.0)
-FLAT = PROPER.clone().set_params(pacf_sd="flat", initial="flat")
+N, SIGMA_DF, N_TRIALS = 24, 8.0, 800
+
+
+def prior(**changes):
+    proper = ARPrior(pacf_sd=0.5, sigma_scale=1, sigma_df=SIGMA_DF, intercept_scale=1)
+    return hyperparameters(proper.set_params(**changes))
+
+
+FIXED = ARModel(orders=range(3, 4), prior=prior())
+FLAT = replace(FIXED, prior=prior(pacf_sd="flat", initial="flat"))
+AUTO = replace(FIXED, orders=range(3), differences=(0, 1, 2))
 
 
 def cut(law, low, high, rng, size=None):
@@ -28,8 +42,9 @@ def choose(options, weights, rng):
     return rng.choice(options, p=np.array(weights) / np.sum(weights))
 
 
-def simulate(spec, prior, regression, rng):
+def simulate(spec, regression, rng):
     """Draw from the prior, then from the model as the documentation states it."""
+    prior = spec.prior
     d = choose(
         spec.differences, np.exp(log_model_prior(N, np.array(spec.differences), 0)), rng
     )
@@ -44,7 +59,7 @@ def simulate(spec, prior, regression, rng):
     else:
         partials = cut(stats.norm(0, prior.pacf_sd), -1, 1, rng, p)
     sigma = np.sqrt(SIGMA_DF / rng.chisquare(SIGMA_DF))
-    intercept = rng.normal() * INTERCEPTS[d]
+    intercept = rng.normal() * spec.intercepts[d]
     nu = cut(stats.gamma(2, scale=10), 2, np.inf, rng)
     rate = rng.beta(1, 49)
     coefficients = rng.normal(0, rng.choice(regression.prior_sds))
@@ -70,50 +85,48 @@ def simulate(spec, prior, regression, rng):
     return w + fitted + outliers, truth
 
 
-def trial(spec, prior=PROPER, latents=False, fault=None):
-    columns = np.array([np.cos(np.arange(N)), np.sin(np.arange(N))])[: 2 * latents]
-    sds = np.array([[0.2, 0.1], [1.0, 0.5], [3.0, 2.0]])[
-        : 1 + 2 * latents, : 2 * latents
-    ]
-    none = np.empty(0)
-    regression = Regression(
-        none,
-        columns,
-        sds,
-        np.zeros(len(columns)),
-        np.ones(3),
-        (0.0, 3.0),
-        0.0,
-        1.0,
-        none,
-        none,
+def trial(model, latents=False, n_new=0):
+    """``latents`` adds a season and gaps; ``n_new`` values come in an update."""
+    design = Design({"season": Season(2 * np.pi, 1)} if latents else {})
+    columns = design.columns(observations(np.zeros(N))).T.copy()
+    sds = (
+        np.array([[0.2, 0.1], [1.0, 0.5], [3.0, 2.0]]) if latents else np.empty((1, 0))
     )
+    guess = np.zeros(len(columns))
+    regression = Regression(None, columns, sds, guess, np.ones(3), (0, 3), 0, 1, design)
+    constants = regression.state() | {"differences": model.differences, "log": False}
+    thin = 50 if model.metropolis or latents else 15
+
+    def fit(values, run, start=None):
+        known = columns[:, : len(values)].copy()
+        series = replace(regression, values=values, columns=known)
+        draws, state = model.sample(series, observations(values), run, start)
+        return LinearPosterior(draws, state | constants, design)
 
     def run(rng):
-        values, truth = simulate(spec, prior, regression, rng)
+        values, truth = simulate(model, regression, rng)
         values[[1, 9, 10, 11, N - 2] if latents else []] = np.nan
-        series = replace(regression, values=values)
-        chain = ARChain(series, spec, build_problem(series, spec, prior), rng)
-        if fault:
-            fault(chain)
-        chain.warm_up(200)
-        draws = chain.draw(40, 50 if spec.metropolis or latents else 15)
-        pairs = {}
-        for name, x in draws.items():
-            for k in range(1, np.size(truth[name]) + 1):
-                pairs[f"{name} {k}"] = (
-                    np.ravel(truth[name])[-k],
-                    x.reshape(40, -1)[:, -k],
-                )
-        return tuple(
-            {name: pair[side] for name, pair in pairs.items()} for side in (0, 1)
+        run = Run(n_draws=40 * thin, n_warmup=200, seed=int(rng.integers(2**62)))
+        start = fit(values[:-n_new], replace(run, n_draws=5)) if n_new else None
+        posterior = fit(values, replace(run, generation=1), start)
+        draws, data = posterior.pooled(40), observations(values)
+        truth = {name: x for name, x in truth.items() if name in draws}
+        if "_tail" in draws:
+            draws["_tail"] = draws["_tail"][:, -2:]
+        return Trial(
+            truth, draws, lambda x: x | log_likelihoods(posterior, x, data, n_new)
         )
 
     return run
 
 
+def drop_the_jacobian(chain):
+    """It is that from the partial autocorrelations to the coefficients."""
+    chain.problem.constants["uniform"] = True
+
+
 def miscount_degrees_of_freedom(chain):
-    chain.problem.constants["sigma_df"] += 4
+    chain.problem.constants["sigma_df"] = SIGMA_DF + 4
 
 
 def forget_the_priors_constants(chain):
@@ -132,36 +145,36 @@ def never_draw_outliers(chain):
     chain.runs = None
 
 
+ROBUST = {"student_t": True, "outliers": True}
 CASES = {
-    "gibbs": ((FIXED,), miscount_degrees_of_freedom),
-    "gibbs, flat prior": ((FIXED, FLAT), miscount_degrees_of_freedom),
-    "metropolis": (
-        (replace(FIXED, metropolis=True), FLAT),
-        miscount_degrees_of_freedom,
-    ),
+    "gibbs": (trial(FIXED), drop_the_jacobian),
+    "gibbs, flat prior": (trial(FLAT), miscount_degrees_of_freedom),
+    "metropolis": (trial(replace(FLAT, metropolis=True)), miscount_degrees_of_freedom),
     "orders": (
-        (AUTO, PROPER.clone().set_params(pacf_sd="auto")),
+        trial(replace(AUTO, prior=prior(pacf_sd="auto"))),
         forget_the_priors_constants,
     ),
     "regression and gaps": (
-        (replace(FIXED, differences=(1,)), PROPER, True),
+        trial(replace(FIXED, differences=(1,)), True),
         skip_the_gaps,
     ),
-    "student_t": ((replace(FIXED, student_t=True),), never_draw_the_tails),
-    "outliers": ((replace(FIXED, outliers=True),), never_draw_outliers),
-    "everything": (
-        (replace(AUTO, student_t=True, outliers=True), PROPER, True),
-        skip_the_gaps,
-    ),
+    "student_t": (trial(replace(FIXED, student_t=True)), never_draw_the_tails),
+    "outliers": (trial(replace(FIXED, outliers=True)), never_draw_outliers),
+    "everything": (trial(replace(AUTO, **ROBUST), True), skip_the_gaps),
+    "update": (trial(AUTO, n_new=4), forget_the_priors_constants),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_calibrated(case):
-    assert_calibrated(trial(*CASES[case][0]), 800)
+    assert_calibrated(CASES[case][0], N_TRIALS)
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_a_broken_variant_is_rejected(case):
-    arguments, fault = CASES[case]
-    assert_rejected(trial(*arguments, fault=fault), 300)
+def test_a_broken_variant_is_rejected(case, monkeypatch):
+    def warm_up(chain, n_sweeps, honest=ARChain.warm_up):
+        CASES[case][1](chain)
+        honest(chain, n_sweeps)
+
+    monkeypatch.setattr(ARChain, "warm_up", warm_up)
+    assert_rejected(CASES[case][0], N_TRIALS)

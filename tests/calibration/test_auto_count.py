@@ -1,16 +1,29 @@
-import numpy as np
+import math
+from dataclasses import replace
 
-from skbayests.counts.auto import _chain
-from skbayests.counts.auto import _dynamics as model
-from skbayests.counts.auto._coordinates import GROUP, ORIGIN
-from skbayests.counts.auto._model import sample
+import numpy as np
+import pytest
+
+from skbayests.counts.auto import _chain, _model, _parameters
+from skbayests.counts.auto._coordinates import GROUP, ORIGIN, _unit
+from skbayests.counts.auto._model import AutoCountModel
+from skbayests.counts.auto._parameters import COEFFICIENTS, SCALARS
 from skbayests.counts.auto._prior import Prior
+from skbayests.model._design import Covariates, Design, Season
+from skbayests.model._observations import Observations
+from skbayests.sampling import _hamiltonian_chain
+from skbayests.sampling._jit import inlined
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Observations
-from tests.calibration.harness import assert_calibrated, assert_rejected
+from tests.calibration.harness import (
+    Trial,
+    assert_calibrated,
+    assert_rejected,
+    log_likelihoods,
+    recompiled,
+)
 from tests.counts.auto import twin
 
-N = 40
+N, N_TRIALS = 40, 400
 # Location, scale and information. Every part of the model is often present.
 ENTRIES = {
     "BASE_RATE": (1.5, 0.6, 50.0),
@@ -30,55 +43,101 @@ ENTRIES = {
     "QUADRATIC": (-3.5, 1.0, 0.0),
     "BURST_WIDTH": (1.5, 0.7, 0.0),
 }
-NAMES = [*sorted(ENTRIES, key=lambda name: getattr(model, name)), "cos", "sin", "coef"]
+NAMES = [*sorted(ENTRIES, key=vars(_parameters).get), "cos", "sin", "coef"]
 TABLE = np.zeros((5, len(NAMES)))
 TABLE[:3] = np.transpose([ENTRIES.get(name, (0.0, 1.0, 50.0)) for name in NAMES])
 TABLE[ORIGIN, :2] = 1.7
-TABLE[GROUP, -3:] = model.SEASON_SCALE, model.SEASON_SCALE, model.COVARIATE_SCALE
+TABLE[GROUP, -3:] = [
+    NAMES.index(f"{x}_SCALE") for x in ("SEASON", "SEASON", "COVARIATE")
+]
 PRIOR = Prior(
     TABLE,
     ceiling=30.0,
-    centres=np.zeros(1),
-    spreads=np.ones(1),
+    design=Design(
+        {"season": Season(3, 1), "coef": Covariates(np.zeros(1), np.ones(1))}
+    ),
     pilot=np.concatenate([[0, 0], TABLE[0, 2:-3], [0, 0, 0]]),
     modes=np.array([[[0, -3, 0.5], [1.5, 1, 0.5]], [[-1, -1.5, -0.3], [1, 0.7, 0.5]]]),
 )
 
 
-def trial_with(missing):
-    def trial(rng):
+def trial(missing=(), n_new=0):
+    model = AutoCountModel(prior=PRIOR)
+    layout = SCALARS.with_vectors(**PRIOR.design.sizes)
+
+    def run(rng):
         truth = twin.draw_from_prior(TABLE, rng)
-        data = Observations(np.empty(N), rng.normal(size=(N, 1)), period=3)
-        data.values[:] = twin.simulate(truth, PRIOR.columns(data), PRIOR.ceiling, rng)
-        data.values[missing] = np.nan
+        data = Observations(np.empty(N), rng.normal(size=(N, 1)))
+        columns = PRIOR.design.columns(data)
+        data.values[:] = twin.simulate(truth, columns, PRIOR.ceiling, rng)
+        data.values[list(missing)] = np.nan
         run = Run(n_draws=200, n_warmup=100, seed=int(rng.integers(2**62)))
-        draws = sample(data, run, prior=PRIOR).pooled(40)["_parameters"]
-        return dict(zip(NAMES, truth, strict=True)), dict(
-            zip(NAMES, draws.T, strict=True)
+        old = Observations(data.values[: N - n_new], data.covariates[: N - n_new])
+        posterior = model.fit(old, run)
+        if n_new:
+            known = replace(data, n_sampled=N - n_new)
+            posterior = model.fit(known, replace(run, generation=1), posterior)
+        return Trial(
+            layout.unpack(truth),
+            layout.unpack(layout.pack(posterior.pooled(40))),
+            lambda x: x | log_likelihoods(posterior, x, data, n_new),
         )
 
-    return trial
+    return run
 
 
-GAPS = [2, 5, 6, 10, *range(15, 22), 26, 29, 30, 34, 38]
-
-
-def test_complete_series():
-    assert_calibrated(trial_with([]), 400)
-
-
-def test_series_with_gaps():
-    assert_calibrated(trial_with(GAPS), 150)
-
-
-def test_accepting_every_proposal_is_rejected(monkeypatch):
-    def uniforms(noise, honest=_chain.ndtr):
+def accept_every_proposal(patch):
+    def uniforms(noise, honest=_hamiltonian_chain.ndtr):
         return honest(noise) * [1, 1, 0, 1, 0]  # those that decide acceptance
 
-    monkeypatch.setattr(_chain, "ndtr", uniforms)
-    assert_rejected(trial_with([]), 150)
+    patch.setattr(_hamiltonian_chain, "ndtr", uniforms)
 
 
-def test_filling_gaps_with_a_guess_is_rejected(monkeypatch):
-    monkeypatch.setattr(_chain, "redraw_missing", lambda *arguments: None)
-    assert_rejected(trial_with(GAPS), 150)
+def drop_the_jacobian(patch):
+    """It is that of the coefficients' units, which depend on their prior scale."""
+    honest = _chain.log_posterior
+
+    @inlined
+    def log_posterior(problem, position, gradient, outputs):
+        total = honest(problem, position, gradient, outputs)
+        for i in range(COEFFICIENTS, len(position)):
+            total -= math.log(_unit(problem.table, outputs, i)[0])
+        return total
+
+    patch.setattr(_chain, "log_posterior", log_posterior)
+    patch.setattr(_chain, "sweep", recompiled(_chain.sweep))
+
+
+def fill_gaps_with_a_guess(patch):
+    patch.setattr(_chain, "redraw_missing", lambda *arguments: None)
+
+
+def carry_draws_over_unweighted(patch):
+    honest = _model.carry_over
+    patch.setattr(_model, "carry_over", lambda x, w, rng: honest(x, 0 * w, rng))
+
+
+CASES = {
+    "complete": trial(),
+    "gaps": trial([2, 5, 6, 10, *range(15, 22), 26, 29, 30, 34, 38]),
+    "update": trial(n_new=3),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_calibrated(case):
+    assert_calibrated(CASES[case], N_TRIALS)
+
+
+@pytest.mark.parametrize(
+    ("case", "fault"),
+    [
+        ("complete", accept_every_proposal),
+        ("complete", drop_the_jacobian),
+        ("gaps", fill_gaps_with_a_guess),
+        ("update", carry_draws_over_unweighted),
+    ],
+)
+def test_a_broken_variant_is_rejected(case, fault, monkeypatch):
+    fault(monkeypatch)
+    assert_rejected(CASES[case], N_TRIALS)

@@ -2,52 +2,145 @@
 
 The default prior of σ and of the regression is nearly flat and follows the data.
 Their posteriors are then those of pivots, so any wide law serves to draw them.
+
+ABC conditions θ on a summary, not on the series. The log likelihood that is ranked
+is therefore the summary's, taken as normal around its limit.
 """
+
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
+from scipy import linalg
 
 from skbayests import MAPrior
 from skbayests.linear._orders import log_model_prior
+from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
+from skbayests.ma import _model
 from skbayests.ma import _two_step as two_step
-from skbayests.ma._candidate import Specification
+from skbayests.ma._candidate import Candidate
 from skbayests.ma._conditional import Conditional
-from skbayests.ma._model import sample
+from skbayests.ma._model import MAModel
+from skbayests.model._design import Design
+from skbayests.model._observations import Observations
+from skbayests.sampling._pacf import to_partials
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Observations
-from tests.calibration.harness import assert_calibrated, assert_rejected
+from tests.calibration.harness import (
+    FIT,
+    Trial,
+    assert_calibrated,
+    assert_rejected,
+    log_likelihoods,
+)
+from tests.forecasters import hyperparameters, observations
 
-N = 120
+N, N_TRIALS = 120, 300
 
 
-def trial(orders, d=0, prior=None, extras=False, n_simulations=4000, **options):
-    prior = prior or MAPrior()
-    spec = Specification(orders, (d,), (True,) * 3, n_simulations, **options)
+def model_of(orders, prior=None, **options):
+    prior = hyperparameters(prior or MAPrior())
+    return MAModel(orders=orders, prior=prior, n_simulations=4000, **options)
+
+
+def draw_from_prior(model, rng):
+    grid = np.array([(d, q) for d in model.differences for q in model.orders])
+    weights = np.exp([log_model_prior(N, d, q) for d, q in grid])
+    d, q = rng.choice(grid, p=weights / weights.sum())
+    ma = np.pad(abc.to_ma(abc.draw_prior(1, q, rng))[0], (0, model.orders[-1] - q))
+    sigma = (model.prior.sigma_rate or 5) / rng.gamma(model.prior.sigma_shape or 5)
+    intercept, effect = sigma * rng.normal(0, [min(model.prior.intercept_scale, 1), 1])
+    truth = {"ma": ma, "sigma": sigma, "intercept": intercept * model.intercepts[d]}
+    return truth | {"coef": np.array([effect]), "d": d, "q": q}
+
+
+CANDIDATES = {}  # the latest for each d
+
+
+@pytest.fixture(autouse=True)
+def keep_candidates(monkeypatch):
+    def candidate(regression, d, *arguments):
+        CANDIDATES[d] = Candidate(regression, d, *arguments)
+        return CANDIDATES[d]
+
+    monkeypatch.setattr(_model, "Candidate", candidate)
+    # The prior of a short series would all but rule out d = 2.
+    monkeypatch.setattr(
+        Candidate, "_log_prior", lambda x, q: log_model_prior(N, x.d, q)
+    )
+
+
+def measure_by_summary(model):
+    observed = np.zeros((3, model.orders[-1]))
+    for d in model.differences:
+        observed[d] = CANDIDATES[d].target
+
+    def measure(draws):
+        ma, target = draws["ma"], observed[draws.get("d", model.differences[0])]
+        if model.statistic == "durbin":
+            gaps = to_partials(-ma) - np.tanh(target)
+        else:  # the autocorrelation of an MA(1)
+            gaps = ma / (1 + ma**2) - target
+        return draws | {FIT: -(gaps**2).sum(axis=1)}
+
+    return measure
+
+
+def as_trial(truth, draws, measure):
+    return Trial(
+        {name: x for name, x in truth.items() if name in draws}, draws, measure
+    )
+
+
+def trial(model, extras=False, n_new=0, exact=False):
+    """``extras`` adds a covariate and gaps; ``n_new`` values come in an update."""
 
     def run(rng):
-        weights = np.exp(log_model_prior(N, d, np.array(orders)))
-        q = rng.choice(orders, p=weights / weights.sum())
-        ma = abc.to_ma(abc.draw_prior(1, q, rng))[0]
-        sigma = (prior.sigma_rate or 5) / rng.gamma(prior.sigma_shape or 5)
-        intercept, effect = sigma * rng.normal(size=2)
-        y = intercept + sigma * np.convolve(rng.normal(size=N + q), [1, *ma], "valid")
-        y, X = y.cumsum() if d else y, rng.normal(size=(N, 1 * extras))
+        truth = draw_from_prior(model, rng)
+        shocks = truth["sigma"] * rng.normal(size=N + model.orders[-1])
+        y = truth["intercept"] + np.convolve(shocks, [1, *truth["ma"]], "valid")
+        y, X = y.cumsum() if truth["d"] else y, rng.normal(size=(N, 1 * extras))
         if extras:
-            y += effect * X[:, 0]
+            y += X @ truth["coef"]
             y[rng.choice(N, 12)] = np.nan
-        run = Run(n_draws=100, seed=int(rng.integers(2**32)))
-        draws = sample(Observations(y, X), spec, prior, run, None).pooled()
-        truth = {"sigma": sigma, "intercept": intercept}
-        truth |= {"q": q} if len(orders) > 1 else {}
-        if extras:
-            truth["coef"], draws["coef"] = effect, draws["coef"][:, 0]
-        for k in range(orders[-1]):
-            truth[f"ma {k}"] = ma[k] if k < q else 0.0
-            draws[f"ma {k}"] = draws["ma"][:, k]
-        return truth, draws
+        run, data = Run(n_draws=100, seed=int(rng.integers(2**32))), Observations(y, X)
+        start = model.fit(observations(y[:-n_new]), run) if n_new else None
+        posterior = model.fit(data, replace(run, generation=1), start)
+        by_series = partial(log_likelihoods, posterior, data=data)
+        measure = by_series if exact else measure_by_summary(model)
+        return as_trial(truth, posterior.pooled(), measure)
 
     return run
+
+
+def trial_of_differences(rng, n=12):
+    """A short series leaves d in doubt. Its evidence needs the prior's true width."""
+    prior = MAPrior(intercept_scale=0.3)
+    model = model_of(range(1, 2), prior, differences=(0, 1, 2))
+    truth = draw_from_prior(model, rng)
+    d, theta, sigma = truth["d"], truth["ma"][0], truth["sigma"]
+    root = sigma * linalg.cholesky(
+        linalg.toeplitz([1 + theta**2, theta, *np.zeros(n - d - 2)]), lower=True
+    )
+    # Every d takes the first two values as given.
+    first, shocks = sigma * rng.normal(size=2), rng.normal(size=n - d)
+    known = np.diff(first, d) - truth["intercept"]
+    shocks[: 2 - d] = np.linalg.solve(root[: 2 - d, : 2 - d], known)
+    y = truth["intercept"] + root @ shocks
+    for k in reversed(range(d)):
+        y = np.append(np.diff(first, k)[0], y).cumsum()
+    no_columns = np.empty((0, n)), np.empty((1, 0)), np.empty(0)
+    regression = Regression(y, *no_columns, np.ones(3), (0, 1e3), 0, 1, Design({}))
+    run = Run(n_draws=100, seed=int(rng.integers(2**32)))
+    draws = model.sample(regression, observations(y), run, None)[0]
+    by_summary = measure_by_summary(model)
+    spreads = np.array([np.diff(y, d).std() for d in range(3)])
+    return as_trial(
+        truth,
+        {name: x[0] for name, x in draws.items()},
+        lambda x: by_summary(x) | {"spread of the differences": spreads[x["d"]]},
+    )
 
 
 def skip_the_adjustment(patch):
@@ -83,32 +176,52 @@ def misweigh_sigma(patch):
     )
 
 
+def drop_the_importance_weights(patch):
+    sample_class = abc.Sample
+
+    def unweighted(points, weights, *rest):
+        return sample_class(points, np.ones(len(weights)), *rest)
+
+    patch.setattr(abc, "Sample", unweighted)
+
+
+def score_each_d_on_all_its_values(patch):
+    def build(contrasts, ma, prior_sds, skip, *rest, honest=Conditional.build):
+        return honest(contrasts, ma, prior_sds, 0, *rest)
+
+    patch.setattr(Conditional, "build", build)
+
+
 PAPER = {"statistic": "acf", "adjust": False}
+GAMMA = MAPrior(sigma_shape=6, sigma_rate=5)
 CASES = {
-    "rounds": ({"orders": range(2, 3)}, skip_the_adjustment),
+    "rounds": (trial(model_of(range(2, 3))), skip_the_adjustment),
     "covariates and gaps": (
-        {"orders": range(1, 2), "d": 1, "extras": True},
+        trial(model_of(range(1, 2), differences=(1,)), extras=True),
         plug_in_the_regression,
     ),
-    "model choice": ({"orders": range(3)}, drop_the_evidence),
+    "model choice": (trial(model_of(range(3))), drop_the_evidence),
+    "differences": (trial_of_differences, score_each_d_on_all_its_values),
+    "update": (trial(model_of(range(2, 3)), n_new=40), drop_the_importance_weights),
     "rejection, direct": (
-        {"orders": range(1, 2), "direct": True, **PAPER},
+        trial(model_of(range(1, 2), direct=True, **PAPER)),
         use_the_printed_region,
     ),
-    "two steps": (
-        {"orders": range(1, 2), "prior": MAPrior(sigma_shape=6, sigma_rate=5), **PAPER},
-        misweigh_sigma,
-    ),
+    "two steps": (trial(model_of(range(1, 2), GAMMA, **PAPER)), misweigh_sigma),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_calibrated(case):
-    assert_calibrated(trial(**CASES[case][0]), 300)
+    assert_calibrated(CASES[case][0], N_TRIALS)
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_a_broken_variant_is_rejected(case, monkeypatch):
-    arguments, fault = CASES[case]
-    fault(monkeypatch)
-    assert_rejected(trial(**arguments), 150)
+    CASES[case][1](monkeypatch)
+    assert_rejected(CASES[case][0], N_TRIALS)
+
+
+@pytest.mark.xfail(strict=True, reason="the summary loses a little of the information")
+def test_the_posterior_is_the_exact_one():
+    assert_calibrated(trial(model_of(range(2, 3)), exact=True), N_TRIALS)

@@ -1,22 +1,29 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from skbayests import NGINARPrior
+from skbayests.counts.nginar import _chain, _model, _moves
 from skbayests.counts.nginar._chain import NGINARChain
+from skbayests.counts.nginar._model import NGINARModel
 from skbayests.counts.nginar._moves import LOG_SEASON_SCALE_PRIOR
-from skbayests.counts.nginar._problem import (
-    Series,
-    Specification,
-    build_problem,
-    count_components,
-)
-from skbayests.counts.nginar._quasi import fit_quasi
+from skbayests.counts.nginar._problem import Series, count_components
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
-from tests.calibration.harness import assert_calibrated, assert_rejected
-from tests.forecasters import observations
+from skbayests.model._design import Design
+from skbayests.sampling._jit import routine
+from skbayests.sampling._run import Run
+from tests.calibration.harness import (
+    Trial,
+    assert_calibrated,
+    assert_rejected,
+    log_likelihoods,
+    recompiled,
+)
+from tests.forecasters import hyperparameters, observations
 
-N, ORDER = 22, 2
+N, ORDER, N_TRIALS = 22, 2, 400
 # With the default of 1, a few trials have seasons that swing a hundredfold. So short a
 # series then has separate modes, and the chain stays in one.
 SEASON_SD = 0.5
@@ -37,7 +44,8 @@ def simulate(prior, thinning, period, rng):
     weights = sticks * np.append(1, np.cumprod(1 - sticks[:-1]))
     sds = np.sqrt(prior.rate / rng.gamma(prior.shape, size=size))
     means = rng.normal(prior.location, np.sqrt(prior.kappa) * sds)
-    columns, orders = observations(np.zeros(N), period).harmonics(6)
+    design = Design.of(observations(np.zeros(N)), period, 6)
+    columns, orders = design.columns(observations(np.zeros(N))), design.orders
     season = rng.normal(0, SEASON_SD * rng.lognormal(*LOG_SEASON_SCALE_PRIOR) / orders)
     factors = np.exp((columns @ season).clip(-8, 8))
     y = np.full(N, 2.0 * prior.location)
@@ -56,75 +64,109 @@ def simulate(prior, thinning, period, rng):
             0.5 + factors[t] * (means[c] - 0.5), np.sqrt(factors[t]) * sds[c]
         )
         y[t] += max(np.ceil(latent) - 1, 0)
-    truth = {"alpha 1": alpha[0], "alpha 2": alpha[1], "sum": alpha.sum()}
-    truth |= {"season": season[0]} if period else {}
-    return y, truth | innovation_summaries(np.array([weights, means, sds]))
+    truth = {"alpha": alpha, "_mixture": np.array([weights, means, sds])}
+    return y, truth | ({"season": season} if period else {})
 
 
 def trial(
-    thinning,
-    published=False,
-    period=None,
-    gaps=False,
-    size=2.0,
-    local=False,
-    fault=None,
+    thinning=NEGATIVE_BINOMIAL, gaps=False, size=2.0, thin=10, n_new=0, **options
 ):
     prior = NGINARPrior(
         concentration=0.3, location=size, shape=4.0, rate=4 * size, persistence=1.5
     )
-    spec = Specification(ORDER, thinning, published)
+    model = NGINARModel(
+        order=ORDER, thinning=thinning, prior=hyperparameters(prior), **options
+    )
 
     def run(rng):
-        y, truth = simulate(prior, thinning, period, rng)
+        y, truth = simulate(prior, thinning, model.period, rng)
         if gaps:
             truth["gap"], y[[7, 8, N - 2]] = y[N - 2], np.nan
-        series = Series.build(observations(y, period), prior.coef_sd)
-        series.prior_sds[:] *= SEASON_SD
-        quasi = fit_quasi(
-            series.counts, ORDER, thinning, series.columns, series.prior_sds
-        )
-        problem = build_problem(series, quasi, spec, prior)
-        chain = NGINARChain(series, quasi, problem, spec, rng)
-        if fault:
-            fault(problem)
-        chain.warm_up(600 if published else 100)
-        if local:
-            chain.state.scalars["effort"] = 1e-3
-        draws = chain.draw(20, 80 if published else 25 if local else 10)
-        alpha = draws["alpha"]
-        found = {
-            "alpha 1": alpha[:, 0],
-            "alpha 2": alpha[:, 1],
-            "sum": alpha.sum(axis=1),
-        }
-        found |= {"season": draws["season"][:, 0]} if period else {}
-        found |= {"gap": draws["_tail"][:, 0]} if gaps else {}
-        return truth, found | innovation_summaries(draws["_mixture"])
+        n_warmup = 600 if model.published else 100
+        run = Run(20 * thin, n_warmup, seed=int(rng.integers(2**62)))
+        data = replace(observations(y), n_sampled=N - n_new)
+        start = model.fit(observations(y[:-n_new]), run) if n_new else None
+        posterior = model.fit(data, replace(run, generation=1), start)
+        draws = posterior.pooled(20)
+        if gaps:
+            draws["gap"] = draws["_tail"][:, 0]
+
+        def measure(x):
+            found = {name: values for name, values in x.items() if name != "_mixture"}
+            found |= {"sum": x["alpha"].sum(axis=1)} | innovation_summaries(
+                x["_mixture"]
+            )
+            return found | log_likelihoods(posterior, x, data, n_new)
+
+        return Trial(truth, draws, measure)
 
     return run
 
 
-def misplace_the_prior(problem):
-    problem.constants["location"] += 2 * np.sqrt(problem.constants["location"])
+@pytest.fixture(autouse=True)
+def tamer_seasons(monkeypatch):
+    def build(*arguments, honest=Series.build):
+        series = honest(*arguments)
+        return replace(series, prior_sds=SEASON_SD * series.prior_sds)
+
+    monkeypatch.setattr(Series, "build", build)
+
+
+def test_blind_moves_are_calibrated(monkeypatch):
+    def draw(chain, *arguments, honest=NGINARChain.draw):
+        chain.state.scalars["effort"] = 1e-3
+        return honest(chain, *arguments)
+
+    monkeypatch.setattr(NGINARChain, "draw", draw)
+    assert_calibrated(trial(thin=25), N_TRIALS)
 
 
 CASES = {
-    "collapsed": {"thinning": NEGATIVE_BINOMIAL},
-    "collapsed, blind moves": {"thinning": NEGATIVE_BINOMIAL, "local": True},
-    "gibbs": {"thinning": NEGATIVE_BINOMIAL, "published": True},
-    "poisson, gaps": {"thinning": POISSON, "gaps": True},
-    "binomial": {"thinning": BINOMIAL},
-    "season, gaps": {"thinning": NEGATIVE_BINOMIAL, "period": 3, "gaps": True},
-    "large counts": {"thinning": NEGATIVE_BINOMIAL, "size": 5000.0},
+    "collapsed": trial(),
+    "gibbs": trial(published=True, thin=80),
+    "poisson, gaps": trial(POISSON, gaps=True),
+    "binomial": trial(BINOMIAL),
+    "season, gaps": trial(period=3, gaps=True),
+    "large counts": trial(size=5000.0),
+    "update": trial(n_new=2),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_calibrated(case):
-    assert_calibrated(trial(**CASES[case]), 400)
+    assert_calibrated(CASES[case], N_TRIALS)
+
+
+def misplace_the_prior(patch):
+    def build_problem(*arguments, honest=_model.build_problem):
+        problem = honest(*arguments)
+        problem.constants["location"] += 2 * np.sqrt(problem.constants["location"])
+        return problem
+
+    patch.setattr(_model, "build_problem", build_problem)
+
+
+def drop_the_correction(patch):
+    """It is that for the quasi-likelihood, which guides the proposals."""
+    honest = _moves.propose_theta
+
+    @routine
+    def propose_theta(rng, problem, effort, point):
+        return 0.0 if honest(rng, problem, effort, point) > -np.inf else -np.inf
+
+    patch.setattr(_moves, "propose_theta", propose_theta)
+    patch.setattr(_chain, "collapsed", recompiled(_chain.collapsed))
+
+
+def carry_draws_over_unweighted(patch):
+    honest = _model.carry_over
+    patch.setattr(_model, "carry_over", lambda x, w, rng: honest(x, 0 * w, rng))
+
+
+FAULTS = {"collapsed": drop_the_correction, "update": carry_draws_over_unweighted}
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_a_broken_variant_is_rejected(case):
-    assert_rejected(trial(**CASES[case], fault=misplace_the_prior), 100)
+def test_a_broken_variant_is_rejected(case, monkeypatch):
+    FAULTS.get(case, misplace_the_prior)(monkeypatch)
+    assert_rejected(CASES[case], N_TRIALS)

@@ -10,8 +10,10 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.arima_process import arma_acovf
 
 from skbayests import ABCMAForecaster, ARPrior, BayesARForecaster
+from skbayests.linear._model import LinearPosterior
 from skbayests.linear._predictive import Predictive
-from skbayests.sampling._types import Fit, Observations
+from skbayests.model._design import Covariates, Design
+from skbayests.model._observations import Observations
 from skbayests.simulate import simulate_ar, simulate_ma
 from tests.forecasters import counts, covariates, forecast, linear_classes, small
 
@@ -37,10 +39,10 @@ def conditional(mean, covariance, values, t):
 
 def one_draw(ar, ma, d):
     draws = {"ar": ar, "ma": ma, "sigma": 0.7, "intercept": 0.3, "coef": [2.0]}
-    state = {"differences": np.array([d]), "start": START}
-    return Predictive.of(
-        Fit({k: np.array([[x]], float) for k, x in draws.items()}, state), False
-    )
+    draws = {name: np.array([[x]], float) for name, x in draws.items()}
+    state = {"differences": np.array([d]), "start": START, "log": False}
+    design = Design({"coef": Covariates(np.zeros(1), np.ones(1))})
+    return Predictive.of(LinearPosterior(draws, state, design))
 
 
 @pytest.mark.parametrize(

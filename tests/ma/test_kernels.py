@@ -12,8 +12,8 @@ from skbayests.ma._simulation_kernels import evaluate_gram
 from skbayests.ma._simulators import Recipe
 from skbayests.ma._summaries import durbin_partials
 from skbayests.ma._whitening import whitened_products
+from skbayests.model._observations import Observations
 from skbayests.sampling._pacf import to_coefficients
-from skbayests.sampling._types import Observations
 
 
 def plain_autocovariances(x, n_lags):
@@ -68,7 +68,7 @@ def test_whitened_contrasts_give_the_dense_likelihood(d, gaps):
     rng = np.random.default_rng(0)
     y, X = rng.normal(size=300), rng.normal(size=(300, 1))
     y[gaps] = np.nan
-    regression = Regression.build(Observations(y, X), True)
+    regression = Regression.build(Observations(y, X), None, True)
     ma = np.array([[-0.6, -0.2], [0.3, 0.4]])
     products, log_determinants = whitened_products(
         Contrasts.build(regression, d, 2), ma, 0

@@ -1,8 +1,11 @@
+import os
+
 import numpy as np
 import pytest
 
 from skbayests.sampling import _chains
 from skbayests.sampling._chains import run_chains
+from skbayests.sampling._convergence import complaint
 from skbayests.sampling._run import Run
 from tests.forecasters import every_class, forecast, monthly, small
 
@@ -26,10 +29,33 @@ class Autoregression:
 @pytest.mark.parametrize(("memory", "extended"), [(0.0, False), (0.8, True)])
 def test_chains_run_on_only_if_they_must(memory, extended):
     chains = [Autoregression(memory, seed) for seed in range(2)]
-    draws, (ess, r_hat) = run_chains(chains, Run(n_draws=1001, n_warmup=10))
+    draws, state = run_chains(chains, Run(n_draws=1001, n_warmup=10))
     assert draws["x"].shape == (2, 1001)
-    assert ess >= 400 and r_hat <= 1.01
+    assert state["lowest_ess"] >= 400 and state["highest_r_hat"] <= 1.01
     assert (chains[0].n_sweeps > 1011) == extended
+
+
+@pytest.mark.parametrize("memory", [0.95, 0.9999])
+def test_a_hidden_parameter_extends_the_run_or_is_named(memory):
+    class Pair(Autoregression):
+        def draw(self, n_draws, thin):
+            slow = super().draw(n_draws, thin)["x"]
+            return {"x": self.rng.normal(size=n_draws), "_slow": slow}
+
+    chains = [Pair(memory, seed) for seed in range(2)]
+    found = run_chains(chains, Run(1000, 100), minor=lambda x: {"slow": x["_slow"]})
+    assert chains[0].n_sweeps > 1100
+    assert ("worst in slow" in complaint(*found)) == (memory > 0.99)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_every_core_means_those_that_the_process_may_use():
+    allowed = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, {min(allowed)})
+        assert Run(1, n_jobs=-1).n_threads == 1
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 @pytest.mark.kernels

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from skbayests.sampling._diagnostics import bulk_ess_and_r_hat, tail_ess, worst
+from skbayests.sampling._convergence import judge
+from skbayests.sampling._diagnostics import bulk_ess_and_r_hat, tail_ess
 
 
 def chains(kind, n_chains, n_draws):
@@ -36,7 +37,7 @@ def test_against_arviz(kind, shape):
 
 def test_constant_parameters_are_passed_over_unless_all_are():
     moving, fixed = chains("independent", 2, 500), np.ones((2, 500))
-    assert worst({"a": moving, "b": fixed, "_hidden": moving.cumsum(1)}) == worst(
-        {"a": moving}
-    )
-    assert worst({"b": fixed}) == (1.0, np.inf)
+    mixed = {"a": moving, "b": fixed, "_hidden": moving.cumsum(1)}
+    assert judge(mixed, {}) == judge({"a": moving}, {})
+    stuck = judge({"b": fixed}, {})[0]
+    assert (stuck.ess, stuck.r_hat) == (1.0, np.inf)

@@ -51,12 +51,15 @@ def objects():
     return forecasters | laws
 
 
+def covariates_for(forecaster):
+    return X if any("coef" in str(x) for x in forecaster.summary().index) else None
+
+
 def reading(saved):
     """What must not change: a forecast's mean and variance, and the draws' means."""
     if not hasattr(saved, "predict_proba"):
         return np.concatenate([np.ravel(saved.mean()), np.ravel(saved.var())])
-    needs_X = any("coef" in str(name) for name in saved.summary().index)
-    law = saved.predict_proba([1], X if needs_X else None)
+    law = saved.predict_proba([1], covariates_for(saved))
     return np.concatenate([reading(law), saved.summary()["mean"]])
 
 

@@ -1,5 +1,6 @@
 import io
 import pickle
+import pickletools
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +13,7 @@ from sktime.base import load
 from skbayests import BayesARForecaster, _saving
 from tests.base.test_labels import GRIDS
 from tests.forecasters import counts, every_class, monthly, small
-from tests.saved.make import objects, reading
+from tests.saved.make import covariates_for, objects, reading
 
 FIXTURES = sorted(Path(__file__).parent.glob("format_*/*.pickle"))
 
@@ -28,9 +29,17 @@ def test_released_formats_still_open(path):
     stored, expected = pickle.loads(path.read_bytes())
     saved = pickle.loads(stored)
     np.testing.assert_allclose(reading(saved), expected, rtol=1e-6)
-    if path.stem in ("nginar", "ma"):
-        cutoff = saved.cutoff[0]
-        assert saved.update([9]).cutoff[0] > cutoff
+    if not hasattr(saved, "update"):
+        return
+    again = pickle.loads(pickle.dumps(saved))
+    np.testing.assert_array_equal(reading(again), reading(saved))
+    covariates, cutoff = covariates_for(saved), saved.cutoff[0]
+    new = saved.predict([1], covariates) * 0 + 9
+    for forecaster, draw in [(saved, True), (again, False)]:
+        before = forecaster.summary()["mean"]
+        assert forecaster.update(new, covariates, draw).cutoff[0] > cutoff
+        assert forecaster.summary()["mean"].equals(before) != draw
+        assert np.isfinite(reading(forecaster)).all()
 
 
 def test_everything_opens_in_a_new_process_with_equal_forecasts(tmp_path):
@@ -68,6 +77,14 @@ def test_a_pickle_names_only_public_classes_and_numpy():
         "NGINARPrior",
     }
     assert Recorder(io.BytesIO(pickle.dumps(saved))).load().keys() == saved.keys()
+
+
+def test_a_pickle_has_none_of_sktimes_private_names():
+    forecaster = small(BayesARForecaster).fit(counts(), fh=[1])
+    private = {name for name in vars(forecaster) if name.startswith("_")}
+    stored = pickle.dumps(objects())
+    assert {"_cutoff", "_fh", "_y_metadata"} < private
+    assert not private & {x for _, x, _ in pickletools.genops(stored) if type(x) is str}
 
 
 @pytest.mark.parametrize("name", [*GRIDS, "holidays"])

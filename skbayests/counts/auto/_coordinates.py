@@ -15,13 +15,15 @@ I comes from a rough pilot fit. It affects the speed, never the posterior.
 
 import math
 
-from skbayests.counts.auto._dynamics import (
+from skbayests.counts.auto._parameters import (
     BASE_RATE,
-    BURST_WIDTH,
     COEFFICIENTS,
     LINEAR,
     PERSISTENCE,
+    POSITIVES,
     QUADRATIC,
+    RATES,
+    SHARES,
     ZERO_PROBABILITY,
 )
 from skbayests.sampling._jit import inlined
@@ -30,7 +32,8 @@ from skbayests.sampling._vector_math import exp, log
 
 LOCATION, SCALE, INFORMATION, ORIGIN, GROUP = range(5)  # the rows of `Prior.table`
 _LINEAR_DEGREES = 4.0
-JUMPING = (PERSISTENCE, ZERO_PROBABILITY, LINEAR)  # what tells the modes apart
+# Many zeros can mean a large dispersion, or extra zeros between lumps of like size.
+JUMPING = (PERSISTENCE, ZERO_PROBABILITY, LINEAR)  # what tells those modes apart
 
 
 @inlined
@@ -59,13 +62,14 @@ def _unit(table: Array, parameters: Array, index: int) -> tuple[float, float, fl
 @inlined
 def to_parameters(position: Array, table: Array, parameters: Array) -> None:
     """Fill in the parameters that a position stands for."""
-    for i in range(PERSISTENCE, LINEAR):
+    for i in range(*SHARES):
         parameters[i] = _logistic(position[i])
     total, share = exp(position[LINEAR]), _logistic(position[QUADRATIC])
     parameters[LINEAR] = total * (1.0 - share)
     parameters[QUADRATIC] = total * share * exp(-table[ORIGIN, BASE_RATE])
-    parameters[BURST_WIDTH] = exp(position[BURST_WIDTH])
-    for i in range(PERSISTENCE):
+    for i in range(*POSITIVES):
+        parameters[i] = exp(position[i])
+    for i in range(*RATES):
         deviation = position[i] * _unit(table, parameters, i)[0]
         parameters[i] = exp(table[ORIGIN, i] + deviation)
     for i in range(COEFFICIENTS, len(position)):
@@ -81,7 +85,7 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
     """
     total, determinant = 0.0, 1.0
     for i in range(len(position)):
-        if PERSISTENCE <= i < COEFFICIENTS:
+        if RATES[1] <= i < COEFFICIENTS:
             continue
         unit, scale, unit_slope = _unit(table, parameters, i)
         score = (table[ORIGIN, i] + position[i] * unit - table[LOCATION, i]) / scale
@@ -89,17 +93,17 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
         determinant *= unit / scale
         if determinant < 1e-200:
             total, determinant = total + log(determinant), 1.0
-        by_deviation = slopes[i] * (parameters[i] if i < PERSISTENCE else 1.0)
+        by_deviation = slopes[i] * (parameters[i] if i < RATES[1] else 1.0)
         slopes[i] = (by_deviation - score / scale) * unit
         by_driver = (slopes[i] * position[i] + 1.0) * unit_slope
-        if i < PERSISTENCE:
+        if i < RATES[1]:
             slopes[PERSISTENCE] += by_driver
         else:
             group = int(table[GROUP, i])
             slopes[group] += by_driver + (score * score - 1.0) / parameters[group]
 
-    for i in range(PERSISTENCE, COEFFICIENTS):
-        is_share = i < LINEAR
+    for i in range(RATES[1], COEFFICIENTS):
+        is_share = SHARES[0] <= i < SHARES[1]
         value = position[i] if is_share else log(parameters[i])
         score = (value - table[LOCATION, i]) / table[SCALE, i]
         if i == LINEAR:

@@ -14,37 +14,16 @@ growth fades as the mean nears a ceiling, so that paths cannot run away.
 
 The formulas here have no branches. They serve both the compiled likelihood, on
 numbers, and the forecasts, on arrays with an element for each path. ``parameters``
-is indexed first by the constants below. Their order is part of the saved format.
+and ``state`` are indexed first by the constants of ``_parameters``.
 """
 
 from typing import Any
 
 import numpy as np
 
+from skbayests.counts.auto import _parameters as at
+from skbayests.counts.auto._parameters import EARLIER, FAST, LAST, SLOW, UNREST
 from skbayests.sampling._jit import inlined
-
-(
-    BASE_RATE,
-    FIRST_LEVEL,  # the state before the first count
-    PERSISTENCE,  # from here to COVARIATE_SCALE, each lies in (0, 1)
-    LAST_SHARE,
-    SLOW_SHARE,  # of what the last count leaves
-    FAST_DECAY,
-    SLOW_DECAY,
-    MOMENTUM,
-    VOLATILITY,
-    BURST_PROBABILITY,
-    ZERO_PROBABILITY,
-    SEASON_SCALE,
-    COVARIATE_SCALE,
-    LINEAR,
-    QUADRATIC,
-    BURST_WIDTH,
-    COEFFICIENTS,  # of the seasonal columns, then of the covariates
-) = range(17)
-
-LAST, FAST, SLOW, EARLIER, UNREST = range(5)
-N_STATES = 5
 
 QUIET = 30.0  # changes among counts well under this are noise, not growth
 EARLIER_DECAY = 0.5
@@ -57,10 +36,10 @@ SURPRISE_GAIN = 1.6  # makes up for the limit, so that surprise averages about 1
 @inlined
 def level_weights(parameters: Any) -> tuple[Any, Any, Any, Any]:
     """Return the level's constant, and its weights on last, fast and slow."""
-    persistence = parameters[PERSISTENCE]
-    on_last = persistence * parameters[LAST_SHARE]
-    on_slow = (persistence - on_last) * parameters[SLOW_SHARE]
-    constant = (1.0 - persistence) * parameters[BASE_RATE]
+    persistence = parameters[at.PERSISTENCE]
+    on_last = persistence * parameters[at.LAST_SHARE]
+    on_slow = (persistence - on_last) * parameters[at.SLOW_SHARE]
+    constant = (1.0 - persistence) * parameters[at.BASE_RATE]
     return constant, on_last, persistence - on_last - on_slow, on_slow
 
 
@@ -86,7 +65,7 @@ def surprise(count: Any, mean: Any, dispersion: Any) -> Any:
 @inlined
 def usual_dispersion(parameters: Any, mean: Any) -> Any:
     """Return variance / mean at an unrest of 1."""
-    return LEAST_DISPERSION + parameters[LINEAR] + parameters[QUADRATIC] * mean
+    return LEAST_DISPERSION + parameters[at.LINEAR] + parameters[at.QUADRATIC] * mean
 
 
 @inlined
@@ -101,10 +80,14 @@ def next_law(
     level = on_last * state[LAST] + on_fast * state[FAST] + on_slow * state[SLOW]
     steady = factor * (constant + level)
     change = growth(state[LAST], state[EARLIER], factor)
-    push = 2.0 * parameters[MOMENTUM] * change * headroom(change, steady, ceiling)
-    mean = steady * np.exp(push) / (1.0 - parameters[ZERO_PROBABILITY])
+    push = 2.0 * parameters[at.MOMENTUM] * change * headroom(change, steady, ceiling)
+    mean = steady * np.exp(push) / (1.0 - parameters[at.ZERO_PROBABILITY])
     usual = usual_dispersion(parameters, mean)
-    return mean, usual * (1.0 + parameters[VOLATILITY] * (state[UNREST] - 1.0)), usual
+    return (
+        mean,
+        usual * (1.0 + parameters[at.VOLATILITY] * (state[UNREST] - 1.0)),
+        usual,
+    )
 
 
 @inlined
@@ -114,7 +97,7 @@ def absorb(
     """Move the state past a count, whose law `next_law` gave."""
     state[EARLIER] += (1.0 - EARLIER_DECAY) * (state[LAST] - state[EARLIER])
     state[LAST] = count / factor
-    state[FAST] += (1.0 - parameters[FAST_DECAY]) * (state[LAST] - state[FAST])
-    state[SLOW] += (1.0 - parameters[SLOW_DECAY]) * (state[LAST] - state[SLOW])
+    state[FAST] += (1.0 - parameters[at.FAST_DECAY]) * (state[LAST] - state[FAST])
+    state[SLOW] += (1.0 - parameters[at.SLOW_DECAY]) * (state[LAST] - state[SLOW])
     excess = surprise(count, mean, usual) - state[UNREST]
     state[UNREST] += (1.0 - UNREST_DECAY) * excess

@@ -1,17 +1,12 @@
 """The sktime forecaster of the automatic count model."""
 
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
+from skbayests._arguments import check_choice
 from skbayests.counts._forecaster import CountForecaster
-from skbayests.counts.auto import _predictive as predictive
-from skbayests.counts.auto._model import sample
-from skbayests.distributions._count_law import CountLaw
-from skbayests.sampling._run import Run
+from skbayests.counts.auto._model import AutoCountModel
+from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.sampling._seeds import RandomState
-from skbayests.sampling._types import Array, Fit, Observations
 
 
 class AutoCountForecaster(CountForecaster):
@@ -63,6 +58,7 @@ class AutoCountForecaster(CountForecaster):
         - ``season_strength``, with ``sp``: the standard deviation of the log
           seasonal factor, so that 0.1 is a swing of about 10%.
         - ``coef``, with ``X``: the change in the log mean for a unit of each column.
+        - ``season``, with ``sp``: the coefficients of the harmonics in the log mean.
 
     Examples
     --------
@@ -74,6 +70,8 @@ class AutoCountForecaster(CountForecaster):
     >>> bool(forecaster.summary().loc["persistence", "mean"] > 0.8)
     True
     """
+
+    _posterior_class = AutoCountPosterior
 
     def __init__(
         self,
@@ -101,30 +99,9 @@ class AutoCountForecaster(CountForecaster):
         self.verbose = verbose
         super().__init__()
 
-    def _least_length(self) -> int:
-        return 2
-
-    def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
-        return sample(data, run, last)
-
-    def _laws(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[CountLaw]:
-        return predictive.laws(self._model_fit, data, rows, rng)
-
-    def _draw_pmfs(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
-        return predictive.draw_pmfs(self._model_fit, data, rows, rng)
-
-    def _paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
-    ) -> Array:
-        return predictive.future_paths(self._model_fit, data, rows, n_paths, rng)
-
-    def _log_likelihood(self, data: Observations) -> Array:
-        rng = self._forecast_stream()
-        return predictive.pointwise_log_likelihood(self._model_fit, data, rng)
+    def _model(self) -> AutoCountModel:
+        check_choice("prior", self.prior, "scaled")
+        return AutoCountModel(**self._count_options())
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

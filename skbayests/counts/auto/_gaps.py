@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from skbayests.counts.auto._dynamics import N_STATES, absorb, next_law
+from skbayests.counts.auto._dynamics import absorb, next_law
 from skbayests.counts.auto._likelihood import (
     COUNT,
     FACTOR,
@@ -19,6 +19,7 @@ from skbayests.counts.auto._likelihood import (
     log_likelihood,
 )
 from skbayests.counts.auto._observation import N_UNIFORMS, draw_count
+from skbayests.counts.auto._parameters import N_STATES
 from skbayests.sampling._jit import kernel
 from skbayests.sampling._types import Array
 

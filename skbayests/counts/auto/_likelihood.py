@@ -13,8 +13,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from skbayests.counts.auto import _dynamics as model
-from skbayests.counts.auto._dynamics import EARLIER, FAST, LAST, SLOW, UNREST
+from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._observation import burst_excess, log_mass, mixture
+from skbayests.counts.auto._parameters import EARLIER, FAST, LAST, SLOW, UNREST
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
 from skbayests.sampling._vector_math import exp
@@ -43,7 +44,7 @@ N_ROWS = 27
     BY_LAST,
     BY_EARLIER,
     BY_LOG_FACTOR,
-) = range(model.N_STATES, N_ROWS)
+) = range(at.N_STATES, N_ROWS)
 _VECTOR = 8
 
 
@@ -64,14 +65,14 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
     for t in range(n):
         work[FACTOR, t] = 0.0
     for j in range(len(design)):
-        coefficient = parameters[model.COEFFICIENTS + j]
+        coefficient = parameters[at.COEFFICIENTS + j]
         for t in range(n):
             work[FACTOR, t] += coefficient * design[j, t]
     for t in range(n):
         work[FACTOR, t] = exp(work[FACTOR, t])
 
-    fast_decay, slow_decay = parameters[model.FAST_DECAY], parameters[model.SLOW_DECAY]
-    last = fast = slow = earlier = parameters[model.FIRST_LEVEL]
+    fast_decay, slow_decay = parameters[at.FAST_DECAY], parameters[at.SLOW_DECAY]
+    last = fast = slow = earlier = parameters[at.FIRST_LEVEL]
     for t in range(n):
         work[LAST, t], work[FAST, t] = last, fast
         work[SLOW, t], work[EARLIER, t] = slow, earlier
@@ -81,10 +82,10 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
         slow = slow_decay * slow + (1.0 - slow_decay) * last
 
     constant, on_last, on_fast, on_slow = model.level_weights(parameters)
-    reach = 2.0 * parameters[model.MOMENTUM]
-    inflation = 1.0 / (1.0 - parameters[model.ZERO_PROBABILITY])
-    linear = model.LEAST_DISPERSION + parameters[model.LINEAR]
-    quadratic = parameters[model.QUADRATIC]
+    reach = 2.0 * parameters[at.MOMENTUM]
+    inflation = 1.0 / (1.0 - parameters[at.ZERO_PROBABILITY])
+    linear = model.LEAST_DISPERSION + parameters[at.LINEAR]
+    quadratic = parameters[at.QUADRATIC]
     for t in range(n):
         level = on_last * work[LAST, t] + on_fast * work[FAST, t]
         steady = work[FACTOR, t] * (constant + level + on_slow * work[SLOW, t])
@@ -95,7 +96,7 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
         work[SURPRISE, t] = model.surprise(work[COUNT, t], mean, usual)
         work[STEADY, t], work[MEAN, t], work[USUAL, t] = steady, mean, usual
 
-    volatility, unrest = parameters[model.VOLATILITY], 1.0
+    volatility, unrest = parameters[at.VOLATILITY], 1.0
     for t in range(n):
         work[UNREST, t] = unrest
         work[DISPERSION, t] = work[USUAL, t] * (1.0 + volatility * (unrest - 1.0))
@@ -106,7 +107,7 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
 @inlined
 def _terms(parameters: Array, work: Array, slopes: Array) -> float:
     n = work.shape[1]
-    width = parameters[model.BURST_WIDTH]
+    width = parameters[at.BURST_WIDTH]
     for t in range(n):
         value, share, by_mean, by_dispersion = log_mass(
             work[COUNT, t], work[MEAN, t], work[DISPERSION, t], False
@@ -121,8 +122,8 @@ def _terms(parameters: Array, work: Array, slopes: Array) -> float:
         work[BURST, t] = value
         work[BURST_BY_MEAN, t], work[BURST_BY_DISPERSION, t] = by_mean, by_dispersion
 
-    burst_probability = parameters[model.BURST_PROBABILITY]
-    zero_probability = parameters[model.ZERO_PROBABILITY]
+    burst_probability = parameters[at.BURST_PROBABILITY]
+    zero_probability = parameters[at.ZERO_PROBABILITY]
     total = n_ordinary = n_bursts = by_width = 0.0
     for t in range(n):
         term, ordinary, burst = mixture(
@@ -146,14 +147,14 @@ def _terms(parameters: Array, work: Array, slopes: Array) -> float:
         n_ordinary += ordinary
         n_bursts += burst
     n_counted = n_ordinary + n_bursts
-    slopes[model.BURST_WIDTH] = by_width
-    slopes[model.BURST_PROBABILITY] = n_bursts / burst_probability
-    slopes[model.BURST_PROBABILITY] -= n_ordinary / (1.0 - burst_probability)
+    slopes[at.BURST_WIDTH] = by_width
+    slopes[at.BURST_PROBABILITY] = n_bursts / burst_probability
+    slopes[at.BURST_PROBABILITY] -= n_ordinary / (1.0 - burst_probability)
     # The expected number of extra zeros over their probability, which may be tiny.
     by_zero = 0.0
     for t in range(n):
         by_zero += work[WEIGHT, t] * (work[COUNT, t] == 0.0) * exp(-work[TERM, t])
-    slopes[model.ZERO_PROBABILITY] = by_zero - n_counted / (1.0 - zero_probability)
+    slopes[at.ZERO_PROBABILITY] = by_zero - n_counted / (1.0 - zero_probability)
     return total
 
 
@@ -162,7 +163,7 @@ def _back_to_states(
     parameters: Array, ceiling: float, work: Array, slopes: Array
 ) -> None:
     n = work.shape[1]
-    volatility = parameters[model.VOLATILITY]
+    volatility = parameters[at.VOLATILITY]
     by_unrest = by_volatility = 0.0
     for t in range(n - 1, -1, -1):
         work[BY_SURPRISE, t] = (1.0 - model.UNREST_DECAY) * by_unrest
@@ -170,7 +171,7 @@ def _back_to_states(
         by_unrest = model.UNREST_DECAY * by_unrest + volatility * by_scale
         by_volatility += by_scale * (work[UNREST, t] - 1.0)
 
-    reach, quadratic = 2.0 * parameters[model.MOMENTUM], parameters[model.QUADRATIC]
+    reach, quadratic = 2.0 * parameters[at.MOMENTUM], parameters[at.QUADRATIC]
     by_linear = by_quadratic = by_reach = by_inflation = 0.0
     for t in range(n):
         mean, usual, steady = work[MEAN, t], work[USUAL, t], work[STEADY, t]
@@ -195,10 +196,10 @@ def _back_to_states(
         by_quadratic += by_usual * mean
         by_reach += by_log_mean * change * room
         by_inflation += by_log_mean
-    slopes[model.LINEAR], slopes[model.QUADRATIC] = by_linear, by_quadratic
-    slopes[model.VOLATILITY], slopes[model.MOMENTUM] = by_volatility, 2.0 * by_reach
-    counted = 1.0 - parameters[model.ZERO_PROBABILITY]
-    slopes[model.ZERO_PROBABILITY] += by_inflation / counted
+    slopes[at.LINEAR], slopes[at.QUADRATIC] = by_linear, by_quadratic
+    slopes[at.VOLATILITY], slopes[at.MOMENTUM] = by_volatility, 2.0 * by_reach
+    counted = 1.0 - parameters[at.ZERO_PROBABILITY]
+    slopes[at.ZERO_PROBABILITY] += by_inflation / counted
 
 
 @inlined
@@ -207,7 +208,7 @@ def _back_to_parameters(
 ) -> None:
     n = work.shape[1]
     _, on_last, on_fast, on_slow = model.level_weights(parameters)
-    fast_decay, slow_decay = parameters[model.FAST_DECAY], parameters[model.SLOW_DECAY]
+    fast_decay, slow_decay = parameters[at.FAST_DECAY], parameters[at.SLOW_DECAY]
     by_last = by_fast = by_slow = by_earlier = by_fast_decay = by_slow_decay = 0.0
     by_constant = by_on_last = by_on_fast = by_on_slow = adjusted = 0.0
     for t in range(n - 1, -1, -1):
@@ -228,22 +229,22 @@ def _back_to_parameters(
         by_on_fast += by_level * work[FAST, t]
         by_on_slow += by_level * work[SLOW, t]
 
-    persistence = parameters[model.PERSISTENCE]
-    last_share, slow_share = parameters[model.LAST_SHARE], parameters[model.SLOW_SHARE]
+    persistence = parameters[at.PERSISTENCE]
+    last_share, slow_share = parameters[at.LAST_SHARE], parameters[at.SLOW_SHARE]
     by_rest = by_on_fast + slow_share * (by_on_slow - by_on_fast)
-    slopes[model.FIRST_LEVEL] = by_last + by_fast + by_slow + by_earlier
-    slopes[model.FAST_DECAY], slopes[model.SLOW_DECAY] = by_fast_decay, by_slow_decay
-    slopes[model.BASE_RATE] = (1.0 - persistence) * by_constant
-    slopes[model.PERSISTENCE] = by_rest + last_share * (by_on_last - by_rest)
-    slopes[model.PERSISTENCE] -= parameters[model.BASE_RATE] * by_constant
-    slopes[model.LAST_SHARE] = persistence * (by_on_last - by_rest)
-    slopes[model.SLOW_SHARE] = (on_fast + on_slow) * (by_on_slow - by_on_fast)
-    slopes[model.SEASON_SCALE] = slopes[model.COVARIATE_SCALE] = 0.0
+    slopes[at.FIRST_LEVEL] = by_last + by_fast + by_slow + by_earlier
+    slopes[at.FAST_DECAY], slopes[at.SLOW_DECAY] = by_fast_decay, by_slow_decay
+    slopes[at.BASE_RATE] = (1.0 - persistence) * by_constant
+    slopes[at.PERSISTENCE] = by_rest + last_share * (by_on_last - by_rest)
+    slopes[at.PERSISTENCE] -= parameters[at.BASE_RATE] * by_constant
+    slopes[at.LAST_SHARE] = persistence * (by_on_last - by_rest)
+    slopes[at.SLOW_SHARE] = (on_fast + on_slow) * (by_on_slow - by_on_fast)
+    slopes[at.SEASON_SCALE] = slopes[at.COVARIATE_SCALE] = 0.0
     for j in range(len(design)):
         total = 0.0
         for t in range(n):
             total += work[BY_LOG_FACTOR, t] * design[j, t]
-        slopes[model.COEFFICIENTS + j] = total
+        slopes[at.COEFFICIENTS + j] = total
 
 
 @routine

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
-from skbayests.counts.auto._dynamics import (
+from skbayests.counts.auto._parameters import (
     BURST_PROBABILITY,
     BURST_WIDTH,
     ZERO_PROBABILITY,

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
+from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._observation import (
     N_UNIFORMS,
     burst_excess,
@@ -12,7 +13,6 @@ from skbayests.counts.auto._observation import (
     log_mass,
     mixture,
 )
-from skbayests.counts.auto._prior import Prior
 from skbayests.sampling._jit import kernel
 from skbayests.sampling._resampling import resample
 from skbayests.sampling._types import Array
@@ -31,7 +31,9 @@ class Paths:
     ----------
     parameters : ndarray of shape (path, parameter)
     state : ndarray of shape (path, N_STATES), or None before the first count
-    prior : Prior
+    n_seasonal : int
+        The number of seasonal terms, which come before the covariates.
+    ceiling : float
     peak : float
         The largest count seen. Only covariates can take the mean far above it.
 
@@ -42,35 +44,39 @@ class Paths:
     """
 
     def __init__(
-        self, parameters: Array, state: Array | None, prior: Prior, peak: float
+        self,
+        parameters: Array,
+        state: Array | None,
+        n_seasonal: int,
+        ceiling: float,
+        peak: float,
     ) -> None:
-        self.parameters, self._prior, self._peak = parameters.T.copy(), prior, peak
+        self.parameters, self._constants = (
+            parameters.T.copy(),
+            (n_seasonal, ceiling, peak),
+        )
         if state is None:
-            self.state = np.tile(
-                self.parameters[model.FIRST_LEVEL], (model.N_STATES, 1)
-            )
-            self.state[model.UNREST] = 1.0
+            self.state = np.tile(self.parameters[at.FIRST_LEVEL], (at.N_STATES, 1))
+            self.state[at.UNREST] = 1.0
         else:
             self.state = state.T.copy()
 
     def select(self, picks: Array) -> "Paths":
         """Return copies of some of the paths."""
-        return Paths(
-            self.parameters.T[picks], self.state.T[picks], self._prior, self._peak
-        )
+        return Paths(self.parameters.T[picks], self.state.T[picks], *self._constants)
 
     def look_ahead(self, columns: Array) -> None:
         """Find the law of the next count, from its seasonal terms and covariates."""
-        coefficients = self.parameters[model.COEFFICIENTS :]
-        n_seasonal = len(columns) - len(self._prior.spreads)
+        coefficients = self.parameters[at.COEFFICIENTS :]
+        n_seasonal, ceiling, peak = self._constants
         season = columns[:n_seasonal] @ coefficients[:n_seasonal]
         effect = columns[n_seasonal:] @ coefficients[n_seasonal:]
         effect = effect.clip(-_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
         self._factor = np.exp(season + effect)
         mean, dispersion, usual = model.next_law(
-            self.parameters, self.state, self._factor, self._prior.ceiling
+            self.parameters, self.state, self._factor, ceiling
         )
-        limit = _MOST_TIMES_PEAK * (self._peak + 1) * np.exp(np.maximum(effect, 0))
+        limit = _MOST_TIMES_PEAK * (peak + 1) * np.exp(np.maximum(effect, 0))
         self.mean = np.minimum(mean, np.minimum(limit, _LARGEST_MEAN))
         self._usual = model.usual_dispersion(self.parameters, self.mean)
         dispersion *= self._usual / usual
@@ -79,7 +85,7 @@ class Paths:
     @property
     def burst_dispersion(self) -> Array:
         """The dispersion of the next count, if it is a burst."""
-        return 1 + self.parameters[model.BURST_WIDTH] * burst_excess(self.dispersion)
+        return 1 + self.parameters[at.BURST_WIDTH] * burst_excess(self.dispersion)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Draw the next count of each path."""
@@ -126,6 +132,6 @@ def _log_masses(
             ordinary,
             share,
             log_mass(count, means[i], burst_dispersions[i], True)[0],
-            parameters[model.BURST_PROBABILITY, i],
-            parameters[model.ZERO_PROBABILITY, i],
+            parameters[at.BURST_PROBABILITY, i],
+            parameters[at.ZERO_PROBABILITY, i],
         )[0]

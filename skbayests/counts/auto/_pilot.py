@@ -11,7 +11,7 @@ from skbayests.counts.auto._coordinates import (
     LOCATION,
     SCALE,
 )
-from skbayests.counts.auto._dynamics import (
+from skbayests.counts.auto._parameters import (
     BASE_RATE,
     COEFFICIENTS,
     FIRST_LEVEL,

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto._coordinates import (
     GROUP,
     INFORMATION,
@@ -19,14 +18,16 @@ from skbayests.counts.auto._coordinates import (
     ORIGIN,
     SCALE,
 )
-from skbayests.counts.auto._dynamics import (
+from skbayests.counts.auto._parameters import (
     BASE_RATE,
     COEFFICIENTS,
     COVARIATE_SCALE,
     FIRST_LEVEL,
-    PERSISTENCE,
+    PRIORS,
     QUADRATIC,
+    RATES,
     SEASON_SCALE,
+    SPARSE_SHIFTS,
     ZERO_PROBABILITY,
 )
 from skbayests.counts.auto._pilot import (
@@ -35,36 +36,11 @@ from skbayests.counts.auto._pilot import (
     pilot_modes,
     pilot_position,
 )
-from skbayests.sampling._types import Array, Observations
+from skbayests.model._design import Design
+from skbayests.model._observations import Observations
+from skbayests.sampling._types import Array
 
 _MOST_HARMONICS = 10
-
-# Location and scale of the logit, or of the logarithm.
-_FIXED = {
-    model.PERSISTENCE: (1.2, 2.0),
-    model.LAST_SHARE: (-2.2, 1.5),
-    model.SLOW_SHARE: (0.0, 1.5),
-    model.FAST_DECAY: (0.5, 1.0),
-    model.SLOW_DECAY: (2.6, 1.0),
-    model.MOMENTUM: (-2.0, 2.0),
-    model.VOLATILITY: (0.0, 1.5),
-    model.BURST_PROBABILITY: (-3.0, 1.3),
-    model.ZERO_PROBABILITY: (-7.0, 3.0),
-    model.SEASON_SCALE: (-3.7, 1.6),
-    model.COVARIATE_SCALE: (-3.7, 1.6),
-    model.LINEAR: (0.1, 0.25),
-    model.BURST_WIDTH: (2.0, 1.0),
-}
-# What is added to those for a series of nearly all zeros. Each period then says
-# little, so smoothing should be slow; and such series tend to die out.
-_SPARSE_SHIFTS = {
-    model.BASE_RATE: (-1.0, 0.0),
-    model.LAST_SHARE: (-1.5, -0.6),
-    model.FAST_DECAY: (1.8, -0.4),
-    model.SLOW_DECAY: (0.0, -0.4),
-    model.MOMENTUM: (-3.0, -0.6),
-    model.SEASON_SCALE: (-2.0, -0.4),
-}
 _LARGEST_EFFECT_SCALE = 4.0
 _HARMONIC_DECAY = 1.75
 _N_EARLY = 12
@@ -81,8 +57,7 @@ class Prior:
         ORIGIN; and a coefficient's GROUP, the parameter that multiplies its SCALE.
     ceiling : float
         The mean at which half of any upward momentum is lost.
-    centres, spreads : ndarray of shape (covariate,)
-        What standardises the covariates.
+    design : Design
     pilot : ndarray of shape (parameter,)
         Coordinates near the posterior.
     modes : ndarray of shape (2 or 0, 2, len(JUMPING))
@@ -92,43 +67,35 @@ class Prior:
 
     table: Array
     ceiling: float
-    centres: Array
-    spreads: Array
+    design: Design
     pilot: Array
     modes: Array
-
-    def columns(self, data: Observations) -> Array:
-        """Return the seasonal columns and the standardised covariates."""
-        covariates = (data.covariates - self.centres) / self.spreads
-        return np.hstack([data.harmonics(_MOST_HARMONICS)[0], covariates])
 
     def is_near(self, other: "Prior") -> bool:
         """Whether the two differ by too little to show in a posterior."""
         shifts = np.abs(self.table[LOCATION] - other.table[LOCATION])
-        return bool(
-            (shifts <= 0.1 * self.table[SCALE]).all()
-            and abs(math.log(self.ceiling / other.ceiling)) < 0.2
-            and (np.abs(self.centres - other.centres) < 0.1 * self.spreads).all()
-            and (np.abs(np.log(self.spreads / other.spreads)) < 0.1).all()
-        )
+        if "coef" in self.design.blocks:
+            own, new = self.design.blocks["coef"], other.design.blocks["coef"]
+            scales = np.minimum([own.scales, new.scales], 1e300)  # may be infinite
+            moved = np.abs(own.centres - new.centres) >= 0.1 * scales[0]
+            if (moved | (np.ptp(np.log(scales), axis=0) >= 0.1)).any():
+                return False
+        near = (shifts <= 0.1 * self.table[SCALE]).all()
+        return bool(near and abs(math.log(self.ceiling / other.ceiling)) < 0.2)
 
 
-def scaled_prior(data: Observations) -> Prior:
+def scaled_prior(data: Observations, period: float | None) -> Prior:
     """Centre the prior on the size of the counts."""
     observed = ~np.isnan(data.values)
-    covariates, centres, spreads = data.standardised()
-    spreads = np.minimum(spreads, np.finfo(float).max)  # `is_near` takes their ratios
-    harmonics, orders = data.harmonics(_MOST_HARMONICS)
-    counts = data.values[observed]
-    columns = np.hstack([harmonics, covariates])[observed]
+    design = Design.of(data, period, _MOST_HARMONICS, order=("season", "coef"))
+    counts, columns = data.values[observed], design.standardised(data)[observed]
 
     table = np.zeros((5, COEFFICIENTS + columns.shape[1]))
-    for index, entry in _FIXED.items():
+    for index, entry in PRIORS.items():
         table[:2, index] = entry
-    seasonal = slice(COEFFICIENTS, COEFFICIENTS + len(orders))
-    table[GROUP, COEFFICIENTS:], table[GROUP, seasonal] = COVARIATE_SCALE, SEASON_SCALE
-    table[SCALE, COEFFICIENTS:] = _LARGEST_EFFECT_SCALE
-    table[SCALE, seasonal] /= orders**_HARMONIC_DECAY
+    groups = design.by_column(season=SEASON_SCALE, coef=COVARIATE_SCALE)
+    decays = design.by_column(season=design.orders**_HARMONIC_DECAY, coef=1.0)
+    table[[GROUP, SCALE], COEFFICIENTS:] = groups, _LARGEST_EFFECT_SCALE / decays
 
     coefficients = pilot_coefficients(counts, columns, table)
     factors = np.exp(columns @ coefficients)
@@ -138,9 +105,9 @@ def scaled_prior(data: Observations) -> Prior:
     table[:2, BASE_RATE] = math.log(rate), 1.0
     table[:2, FIRST_LEVEL] = math.log(early_rate), 0.8
     table[:2, QUADRATIC] = -3.0 - 0.3 * size, 1.5 + 0.15 * size
-    table[ORIGIN, :PERSISTENCE] = table[LOCATION, :PERSISTENCE]
+    table[ORIGIN, slice(*RATES)] = table[LOCATION, slice(*RATES)]
     sparsity = np.mean(counts == 0) / (1 + rate / 5)
-    for index, shift in _SPARSE_SHIFTS.items():
+    for index, shift in SPARSE_SHIFTS.items():
         table[:2, index] += sparsity * np.array(shift)
     n_stray = _count_stray_zeros(counts)
     if n_stray == 0 and np.mean(counts == 0) < MANY_ZEROS:
@@ -162,7 +129,7 @@ def scaled_prior(data: Observations) -> Prior:
     if n_stray > 0:  # started lower, a chain can settle on very wide bursts instead
         pilot[ZERO_PROBABILITY] = math.log(n_stray / (len(counts) - n_stray))
     modes = pilot_modes(counts, table, min(overall, local))
-    return Prior(table, 2.0 * (counts.max() + 1.0), centres, spreads, pilot, modes)
+    return Prior(table, 2.0 * (counts.max() + 1.0), design, pilot, modes)
 
 
 def _count_stray_zeros(counts: Array) -> int:

@@ -8,34 +8,36 @@ import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto._coordinates import ORIGIN
+from skbayests.counts.auto._parameters import BASE_RATE, SCALARS, STATES
 from skbayests.counts.auto._prior import Prior
 from skbayests.sampling._types import Array, Arrays
 
+_SHOWN = [
+    *("base_rate", "persistence", "memory", "momentum", "dispersion", "volatility"),
+    *("burst_probability", "zero_probability", "season_strength", "coef", "season"),
+]
 
-def report(draws: Array, prior: Prior) -> Arrays:
-    """Turn parameters, of shape (draw, parameter), into named quantities."""
-    parameters = draws.T
-    _, on_last, on_fast, on_slow = model.level_weights(parameters)
-    lags = on_last + on_fast / (1 - parameters[model.FAST_DECAY])
-    lags += on_slow / (1 - parameters[model.SLOW_DECAY])
-    typical = np.exp(prior.table[ORIGIN, model.BASE_RATE])
-    quantities = {
-        "base_rate": parameters[model.BASE_RATE],
-        "persistence": parameters[model.PERSISTENCE],
-        "memory": lags / parameters[model.PERSISTENCE],
-        "momentum": parameters[model.MOMENTUM],
-        "dispersion": model.usual_dispersion(parameters, typical),
-        "volatility": parameters[model.VOLATILITY],
-        "burst_probability": parameters[model.BURST_PROBABILITY],
-        "zero_probability": parameters[model.ZERO_PROBABILITY],
-    }
-    first_covariate = len(parameters) - len(prior.spreads)
-    seasonal = draws[:, model.COEFFICIENTS : first_covariate]
-    if seasonal.size:
+
+def report(parameters: Arrays, states: Array, prior: Prior) -> Arrays:
+    """Return all that a posterior keeps of some draws, by public or private name."""
+    vectors = SCALARS.pack(parameters).T
+    _, on_last, on_fast, on_slow = model.level_weights(vectors)
+    lags = on_last + on_fast / (1 - parameters["fast_decay"])
+    lags += on_slow / (1 - parameters["slow_decay"])
+    typical = np.exp(prior.table[ORIGIN, BASE_RATE])
+    kept = parameters | STATES.unpack(states)
+    kept["memory"] = lags / parameters["persistence"]
+    kept["dispersion"] = model.usual_dispersion(vectors, typical)
+    if "season" in kept:
         # Over a cycle a harmonic has mean square 1/2, but (−1)^t, the odd one out, 1.
-        squares = np.full(seasonal.shape[1], 0.5)
+        squares = np.full(kept["season"].shape[1], 0.5)
         squares[-1] += 0.5 * (len(squares) % 2)
-        quantities["season_strength"] = np.sqrt((seasonal**2 * squares).sum(axis=1))
-    if len(prior.spreads):
-        quantities["coef"] = draws[:, first_covariate:] / prior.spreads
-    return quantities
+        kept["season_strength"] = np.sqrt((kept["season"] ** 2 * squares).sum(axis=1))
+    shown = {name: kept.pop(name) for name in _SHOWN if name in kept}
+    return shown | {f"_{name}": values for name, values in kept.items()}
+
+
+def minor(draws: Arrays) -> Arrays:
+    """Return the sampled parameters that users see only combined, and the season."""
+    hidden = {x: draws[f"_{x}"] for x in SCALARS.places if x not in draws}
+    return hidden | {name: draws[name] for name in draws.keys() & {"season"}}

@@ -8,8 +8,8 @@ probability of its middle times its width.
 import numpy as np
 from scipy.special import gammaln
 
-from skbayests.counts.auto._dynamics import BURST_PROBABILITY, ZERO_PROBABILITY
 from skbayests.counts.auto._observation import log_mass
+from skbayests.counts.auto._parameters import BURST_PROBABILITY, ZERO_PROBABILITY
 from skbayests.counts.auto._paths import Paths
 from skbayests.distributions._count_law import bin_edges
 from skbayests.sampling._jit import kernel

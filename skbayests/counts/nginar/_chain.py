@@ -1,22 +1,23 @@
 """One Markov chain of NGINAR."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skbayests.counts.nginar import _state
 from skbayests.counts.nginar._collapsed import collapsed
-from skbayests.counts.nginar._problem import (
-    Series,
-    Specification,
-    count_components,
-)
+from skbayests.counts.nginar._problem import Series, count_components
 from skbayests.counts.nginar._published import published
 from skbayests.counts.nginar._quasi import QuasiFit
 from skbayests.counts.nginar._state import Point, Problem, State
 from skbayests.counts.nginar._transition import BINOMIAL, count_limit
+from skbayests.model._layout import Layout
 from skbayests.sampling._jit import record
 from skbayests.sampling._types import Array, Arrays
+
+if TYPE_CHECKING:
+    from skbayests.counts.nginar._model import NGINARModel
 
 
 class NGINARChain:
@@ -27,11 +28,11 @@ class NGINARChain:
         series: Series,
         quasi: QuasiFit,
         problem: Problem,
-        spec: Specification,
+        model: "NGINARModel",
         rng: np.random.Generator,
     ) -> None:
-        self.series, self.problem, self.spec, self.rng = series, problem, spec, rng
-        order, limit, counts = spec.order, count_limit(spec.thinning), series.counts
+        self.series, self.problem, self.model, self.rng = series, problem, model, rng
+        order, limit, counts = model.order, count_limit(model.thinning), series.counts
         n_components = count_components(problem.constants[0].concentration)
         n_periods = len(counts) - order
         by_size = np.argsort(-counts[order:], kind="stable")
@@ -76,7 +77,7 @@ class NGINARChain:
         )
         self.keeps_tail = bool((series.missing >= n_periods).any())
 
-    def resume(self, draw: Arrays, tuning: Array) -> None:
+    def resume(self, draw: Arrays, tuning: Arrays) -> None:
         """Start from a draw of an earlier fit with no covariates, tuned as it was."""
         self.point.theta[:] = [
             *draw["alpha"],
@@ -84,35 +85,41 @@ class NGINARChain:
             draw["_log_season_scale"],
         ]
         self.point.mixture[:] = draw["_mixture"]
-        self.state.scalars[0] = tuple(tuning)
+        for name, value in tuning.items():
+            self.state.scalars[name] = value
 
     def warm_up(self, n_sweeps: int) -> None:
         self._advance(n_sweeps, np.empty((0, 0)))
 
     def draw(self, n_draws: int, thin: int) -> Arrays:
-        order, series, size = self.spec.order, self.series, len(self.point.theta)
-        out = np.empty((n_draws, size + self.point.mixture.size + 1 + order))
+        order = self.model.order
+        layout = Layout().with_vectors(
+            alpha=order,
+            coefficients=len(self.series.columns),
+            log_season_scale=1,
+            mixture=self.point.mixture.size,
+            innovation_mean=1,
+            tail=order,
+        )
+        out = np.empty((n_draws, len(layout)))
         self._advance(n_draws * thin, out)
-        first_seasonal = order + len(series.scales)
-        draws = {
-            "alpha": out[:, :order],
-            "innovation_mean": out[:, -order - 1],
-            "coef": out[:, order:first_seasonal] / series.scales,
-            "season": out[:, first_seasonal : size - 1],
-            "_log_season_scale": out[:, size - 1],
-            "_mixture": out[:, size : -order - 1].reshape(n_draws, 3, -1),
-            "_tail": out[:, -order:] if self.keeps_tail else out[:, :0],
-        }
-        return {name: values for name, values in draws.items() if values.size}
+        kept = layout.unpack(out)
+        return {
+            "alpha": kept["alpha"],
+            "innovation_mean": kept["innovation_mean"][:, 0],
+            **self.series.design.split(kept["coefficients"]),
+            "_log_season_scale": kept["log_season_scale"][:, 0],
+            "_mixture": kept["mixture"].reshape(n_draws, 3, -1),
+        } | ({"_tail": kept["tail"]} if self.keeps_tail else {})
 
     def _advance(self, n_sweeps: int, out: Array) -> None:
-        series, limit = self.series, count_limit(self.spec.thinning)
+        series, limit = self.series, count_limit(self.model.thinning)
         unusual = (
             len(series.missing) or len(series.columns) or series.counts.max() > limit
         )
-        general = True if unusual or self.spec.thinning == BINOMIAL else None
+        general = True if unusual or self.model.thinning == BINOMIAL else None
         arguments = self.rng, self.problem, self.state, self.point
-        if self.spec.published:
+        if self.model.published:
             published(*arguments, general, n_sweeps, out)
         else:
             collapsed(*arguments, self.proposal, general, n_sweeps, out)

@@ -1,27 +1,19 @@
 """The sktime forecaster for NGINAR."""
 
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from skbayests.base._arguments import check_choice, check_integer, check_number
+from skbayests._arguments import check_choice, check_integer, check_number
 from skbayests.counts._forecaster import CountForecaster, banded_pmf
-from skbayests.counts.nginar._model import sample
+from skbayests.counts.nginar._model import NGINARModel, NGINARPosterior
 from skbayests.counts.nginar._predictive import Predictive
 from skbayests.counts.nginar._prior import NGINARPrior
-from skbayests.counts.nginar._problem import Specification
-from skbayests.counts.nginar._step import log_likelihood
-from skbayests.counts.nginar._transition import count_limit
 from skbayests.distributions._count_law import CountLaw
-from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import RandomState
-from skbayests.sampling._types import Array, Fit, Observations
 
 _MAX_ORDER = 60
 _THINNINGS = ("negative_binomial", "poisson", "binomial")
-_ROUNDING_ERROR = 1e-15  # of a probability from an FFT
 
 
 class NGINARForecaster(CountForecaster):
@@ -78,8 +70,8 @@ class NGINARForecaster(CountForecaster):
     CountDistribution(shape=(3, 1))
     """
 
+    _posterior_class = NGINARPosterior
     _prior_class = NGINARPrior
-    _convergence_remedy = "Raise n_draws and n_warmup, and use sampler='collapsed'."
 
     def __init__(
         self,
@@ -130,63 +122,25 @@ class NGINARForecaster(CountForecaster):
         """
         self.check_is_fitted()
         check_number("coverage", coverage, below=1)
+        tables = []
+        for member in self._panel.members:
+            step = Predictive.of(member.posterior, member.history.observations(), 2000)
+            edges, masses = step.innovation_pmfs()
+            law = CountLaw(masses.mean(axis=0), edges)
+            tables.append(banded_pmf(law, edges, masses, coverage))
+        return self._panel.stacked(tables)
 
-        def table(member: Any) -> pd.DataFrame:
-            forecaster = member.forecaster
-            data = forecaster._history.observations(self._period)
-            edges, masses = Predictive.of(
-                forecaster._model_fit, data, 2000
-            ).innovation_pmfs()
-            return banded_pmf(
-                CountLaw(masses.mean(axis=0), edges), edges, masses, coverage
-            )
-
-        return self._stacked(table)
-
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
+    def _model(self) -> NGINARModel:
         check_integer("p", self.p, 1, _MAX_ORDER)
         check_choice("thinning", self.thinning, *_THINNINGS)
         check_choice("sampler", self.sampler, "collapsed", "gibbs")
-
-    def _least_length(self) -> int:
-        return int(self.p) + 3
-
-    def _sample(self, data: Observations, run: Run, last: Fit | None) -> Fit:
-        spec = Specification(
-            int(self.p), _THINNINGS.index(self.thinning), self.sampler == "gibbs"
+        return NGINARModel(
+            **self._count_options(),
+            order=int(self.p),
+            thinning=_THINNINGS.index(self.thinning),
+            published=self.sampler == "gibbs",
+            prior=NGINARPrior._hyperparameters(self.prior),
         )
-        limit = count_limit(spec.thinning)
-        if spec.published and (
-            data.period or data.covariates.size or np.nanmax(data.values) > limit
-        ):
-            raise ValueError(
-                f"sampler='gibbs' takes neither sp, X nor counts above {limit}. Use "
-                "sampler='collapsed', which draws from the same posterior."
-            )
-        return sample(data, spec, NGINARPrior._resolve(self.prior), run, last)
-
-    def _laws(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[Any]:
-        tables = Predictive.of(self._model_fit, data).pmfs(rows, rng, pooled=True)
-        return [
-            CountLaw.trimmed(masses[0], edges, _ROUNDING_ERROR)
-            for edges, masses in tables
-        ]
-
-    def _draw_pmfs(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
-        return Predictive.of(self._model_fit, data).pmfs(rows, rng, pooled=False)
-
-    def _paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
-    ) -> Array:
-        return Predictive.of(self._model_fit, data).paths(rows, n_paths, rng)
-
-    def _log_likelihood(self, data: Observations) -> Array:
-        return log_likelihood(self._model_fit, data, np.arange(len(data.values)))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -1,66 +1,123 @@
-"""The posterior of NGINAR, from arrays to arrays."""
+"""The NGINAR model and its posterior."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
+from skbayests.counts._model import CountModel, CountPosterior
 from skbayests.counts.nginar._chain import NGINARChain
-from skbayests.counts.nginar._prior import NGINARPrior
-from skbayests.counts.nginar._problem import Series, Specification, build_problem
+from skbayests.counts.nginar._predictive import Predictive
+from skbayests.counts.nginar._problem import Series, build_problem
 from skbayests.counts.nginar._quasi import fit_quasi
+from skbayests.counts.nginar._state import SCALARS
 from skbayests.counts.nginar._step import log_likelihood
+from skbayests.counts.nginar._transition import count_limit
+from skbayests.distributions._count_law import CountLaw
+from skbayests.model._observations import Observations
 from skbayests.sampling._chains import run_chains
 from skbayests.sampling._resampling import carry_over
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Arrays, Fit, Observations
+from skbayests.sampling._types import Array, Arrays
+
+_ROUNDING_ERROR = 1e-15  # of a probability from an FFT
+_TUNING = SCALARS.names or ()
 
 
-def sample(
-    data: Observations,
-    spec: Specification,
-    prior: NGINARPrior,
-    run: Run,
-    last: Fit | None,
-) -> Fit:
-    """Draw from the posterior. After ``last``, reuse what still holds of it."""
-    series = Series.build(data, prior.coef_sd)
-    quasi = fit_quasi(
-        series.counts, spec.order, spec.thinning, series.columns, series.prior_sds
-    )
-    problem = build_problem(series, quasi, spec, prior)
-    chains = [
-        NGINARChain(series, quasi, problem, spec, run.generator(c))
-        for c in range(run.n_chains)
-    ]
-    carried = None
-    if last is not None and (carried := _carry_over(data, series, last, run)):
-        run = replace(run, n_warmup=run.n_warmup // 10)
-        for number, chain in enumerate(chains):
-            chain.resume(
-                {name: x[number, -1] for name, x in carried.items()},
-                last.state["tuning"][number],
+class NGINARPosterior(CountPosterior):
+    """Draws of α, the regression and the innovations' mixture."""
+
+    def marginals(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> list[Any]:
+        tables = Predictive.of(self, data).pmfs(rows, rng, pooled=True)
+        return [CountLaw.trimmed(x[0], edges, _ROUNDING_ERROR) for edges, x in tables]
+
+    def pmfs_by_draw(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        return Predictive.of(self, data).pmfs(rows, rng, pooled=False)
+
+    def paths(
+        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
+    ) -> Array:
+        return Predictive.of(self, data).paths(rows, n_paths, rng)
+
+    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+        return log_likelihood(self, data, np.arange(len(data.values)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class NGINARModel(CountModel):
+    """The order, the thinning, the prior, and whether to use the paper's sampler."""
+
+    order: int
+    thinning: int
+    prior: SimpleNamespace
+    published: bool = False
+
+    convergence_remedy = "Raise n_draws and n_warmup, and use sampler='collapsed'."
+
+    @property
+    def least_length(self) -> int:
+        return self.order + 3
+
+    def fit(self, data: Observations, run: Run, start: Any = None) -> NGINARPosterior:
+        """Draw from the posterior. After ``start``, reuse what still holds of it."""
+        series = Series.build(data, self.period, self.prior.coef_sd)
+        limit = count_limit(self.thinning)
+        if self.published and (series.design.blocks or series.counts.max() > limit):
+            raise ValueError(
+                f"sampler='gibbs' takes neither sp, X nor counts above {limit}. Use "
+                "sampler='collapsed', which draws from the same posterior."
             )
-    draws, convergence = run_chains(
-        chains, run, carried=carried, extend=not spec.published
-    )
-    state = {
-        "convergence": convergence,
-        "thinning": np.array(spec.thinning),
-        "ceiling": np.array(problem.constants[0].ceiling),
-        "typical_count": np.array(problem.constants[0].typical_count),
-        "covariate_centres": series.centres,
-        "tail_stop": np.array(series.stop),
-        "tuning": np.array([chain.state.scalars[0].tolist() for chain in chains]),
+        quasi = fit_quasi(
+            series.counts, self.order, self.thinning, series.columns, series.prior_sds
+        )
+        problem = build_problem(series, quasi, self)
+        chains = [
+            NGINARChain(series, quasi, problem, self, run.generator(c))
+            for c in range(run.n_chains)
+        ]
+        carried = None
+        if start is not None and (carried := _carry_over(data, start, run)):
+            run = replace(run, n_warmup=run.n_warmup // 10)
+            for number, chain in enumerate(chains):
+                chain.resume(
+                    {name: x[number, -1] for name, x in carried.items()},
+                    {name: start.state[name][number] for name in _TUNING},
+                )
+        draws, state = run_chains(
+            chains, run, carried=carried, extend=not self.published, minor=_minor
+        )
+        tuning = np.concatenate([chain.state.scalars for chain in chains])
+        state |= {name: tuning[name].copy() for name in _TUNING} | {
+            "thinning": np.array(self.thinning),
+            "ceiling": np.array(problem.constants[0].ceiling),
+            "typical_count": np.array(problem.constants[0].typical_count),
+            "tail_stop": np.array(data.span.stop),
+        }
+        return NGINARPosterior(draws, state, series.design)
+
+
+def _minor(draws: Arrays) -> Arrays:
+    """Return the season's scale, and the mixture in forms that ignore its labels."""
+    weights, means, sds = np.moveaxis(draws["_mixture"], 2, 0)
+    gaps = means - draws["innovation_mean"][..., None] - 0.5
+    return {
+        "innovation_spread": (weights * np.hypot(gaps, sds)).sum(axis=2),
+        "innovation_skew": (weights * ndtr(-gaps / sds)).sum(axis=2),
+        "season_scale": draws["_log_season_scale"],
     }
-    return Fit(draws, state)
 
 
-def _carry_over(
-    data: Observations, series: Series, last: Fit, run: Run
-) -> Arrays | None:
+def _carry_over(data: Observations, last: NGINARPosterior, run: Run) -> Arrays | None:
     """Reweight the last draws, if the model and its prior have hardly changed."""
     n_new = len(data.values) - data.n_sampled
-    if len(series.centres) or "_tail" in last.draws or n_new > 0.1 * data.n_sampled:
+    if "coef" in last.draws or "_tail" in last.draws or n_new > 0.1 * data.n_sampled:
         return None
     terms = log_likelihood(last, data, np.arange(data.n_sampled, len(data.values)))
     weights = terms.sum(axis=1).reshape(run.n_chains, -1)

@@ -3,7 +3,7 @@
 import math
 from typing import Any, Self
 
-from skbayests.base._arguments import check_number
+from skbayests._arguments import check_number
 from skbayests.base._prior import BasePrior
 
 

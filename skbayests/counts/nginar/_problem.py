@@ -2,25 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skbayests.counts.nginar import _state
-from skbayests.counts.nginar._prior import NGINARPrior
 from skbayests.counts.nginar._quasi import QuasiFit
 from skbayests.counts.nginar._state import Problem
-from skbayests.counts.nginar._step import MOST_HARMONICS
+from skbayests.model._design import Design
+from skbayests.model._observations import Observations
 from skbayests.sampling._jit import record
-from skbayests.sampling._types import Array, Observations
+from skbayests.sampling._types import Array
+
+if TYPE_CHECKING:
+    from skbayests.counts.nginar._model import NGINARModel
 
 
-@dataclass(frozen=True)
-class Specification:
-    """The model's order and thinning, and whether to use the paper's sampler."""
-
-    order: int
-    thinning: int
-    published: bool = False
+_MOST_HARMONICS = 6
 
 
 @dataclass(frozen=True)
@@ -31,44 +29,39 @@ class Series:
     missing: Array
     columns: Array
     prior_sds: Array
-    centres: Array
-    scales: Array
-    stop: int
+    design: Design
 
     @classmethod
-    def build(cls, data: Observations, coef_sd: float) -> "Series":
+    def build(
+        cls, data: Observations, period: float | None, coef_sd: float
+    ) -> "Series":
         values = data.values[data.span]
         rows, gaps = np.arange(len(values)), np.isnan(values)
-        covariates, centres, scales = data.standardised()
-        season, orders = data.harmonics(MOST_HARMONICS)
+        design = Design.of(data, period, _MOST_HARMONICS)
         return cls(
             np.interp(rows, rows[~gaps], values[~gaps]).round(),
             rows[gaps],
-            np.hstack([covariates, season])[data.span].T.copy(),
-            np.concatenate([np.full(len(scales), coef_sd), 1 / orders]),
-            centres,
-            scales,
-            data.span.stop,
+            design.standardised(data)[data.span].T.copy(),
+            design.by_column(coef=coef_sd, season=1 / design.orders),
+            design,
         )
 
 
-def build_problem(
-    series: Series, quasi: QuasiFit, spec: Specification, prior: NGINARPrior
-) -> Problem:
+def build_problem(series: Series, quasi: QuasiFit, model: "NGINARModel") -> Problem:
     """Resolve the prior for one series."""
-    seen = np.delete(series.counts, series.missing)
+    prior, seen = model.prior, np.delete(series.counts, series.missing)
     location, level = prior.location, 0.0
     if location == "innovations":
-        level = -quasi.ridge[: spec.order].mean()
+        level = -quasi.ridge[: model.order].mean()
         location = (
-            0.5 + quasi.innovation_mean + level * quasi.centre[: spec.order].sum()
+            0.5 + quasi.innovation_mean + level * quasi.centre[: model.order].sum()
         )
-    persistences = {"auto": min(spec.order, 2), "flat": spec.order}
+    persistences = {"auto": min(model.order, 2), "flat": model.order}
     constants = record(
         _state.CONSTANTS,
-        order=spec.order,
-        thinning=spec.thinning,
-        n_covariates=len(series.scales),
+        order=model.order,
+        thinning=model.thinning,
+        n_covariates=series.design.sizes.get("coef", 0),
         concentration=prior.concentration,
         location=seen.mean() if location == "series" else location,
         level=level,
@@ -84,8 +77,8 @@ def build_problem(
     )
     # The axes are those of the cheap chain's target, so they allow for the priors.
     fixed = constants[0]
-    ridges = np.append([8.0] * spec.order, (0.3 * series.prior_sds) ** -2)
-    drift = quasi.ridge + level * (np.arange(len(ridges)) < spec.order)
+    ridges = np.append([8.0] * model.order, (0.3 * series.prior_sds) ** -2)
+    drift = quasi.ridge + level * (np.arange(len(ridges)) < model.order)
     stiffness = (
         count_components(prior.concentration) * prior.shape / (fixed.kappa * fixed.rate)
     )

@@ -9,9 +9,10 @@ from skbayests.counts.nginar import _binned
 from skbayests.counts.nginar._likelihood import LARGEST_LOG_FACTOR
 from skbayests.counts.nginar._transition import BINOMIAL, MEAN, POISSON, SD, WEIGHT
 from skbayests.distributions._count_law import bin_edges
-from skbayests.sampling._types import Array, Arrays, Fit, Observations
+from skbayests.model._interface import Posterior
+from skbayests.model._observations import Observations
+from skbayests.sampling._types import Array, Arrays
 
-MOST_HARMONICS = 6
 _MOST_DRAWS = 256
 _LARGEST_COUNT = 1e13  # where a simulated path stops growing
 
@@ -27,13 +28,11 @@ class Step:
     coefficients: Array
 
     @classmethod
-    def of(cls, fit: Fit, data: Observations, most: int | None = _MOST_DRAWS) -> Self:
-        draws = fit.pooled(most)
-        none = np.empty((len(draws["alpha"]), 0))
-        covariates = data.covariates - fit.state["covariate_centres"]
-        design = np.hstack([covariates, data.harmonics(MOST_HARMONICS)[0]])
-        coefficients = np.hstack([draws.get("coef", none), draws.get("season", none)])
-        return cls(draws, fit.state, data, design, coefficients)
+    def of(
+        cls, fit: Posterior, data: Observations, most: int | None = _MOST_DRAWS
+    ) -> Self:
+        draws, columns = fit.pooled(most), fit.design.columns(data)
+        return cls(draws, fit.state, data, columns, fit.design.coefficients(draws))
 
     @property
     def thinning(self) -> int:
@@ -140,7 +139,7 @@ def _edges(lows: Array, highs: Array, top: float, aligned: bool) -> Array:
     return edges
 
 
-def log_likelihood(fit: Fit, data: Observations, rows: Array) -> Array:
+def log_likelihood(fit: Posterior, data: Observations, rows: Array) -> Array:
     """Return log P(count | parents) as (draw, row); NaN where one is missing."""
     step, order = Step.of(fit, data, None), fit.draws["alpha"].shape[2]
     terms = np.full((len(rows), fit.n_draws), np.nan)

@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.exceptions import ConvergenceWarning
 
 from skbayests import AutoCountForecaster
+from skbayests.counts.auto._parameters import SCALARS
+from skbayests.sampling import _hamiltonian_chain
 from tests.counts.auto import twin
 
 YEAR = np.arange(1, 13)
@@ -197,11 +200,11 @@ HARD = {
     "constant": ([7] * 100, 6, 8),
     "zeros": ([0] * 50, 0, 0.05),
     "four points": ([1, 3, 2, 0], 0.5, 3),
-    "one spike": ([32600, 0, 0, 0], 0, 32600),
+    "one spike": ([32600, 0, 0, 0], 32600 / 8, 32600 / 2),  # its mean, within twice
     "spike among small counts": ([3, 2, 4, 3] * 12 + [1000] + [3, 2, 4, 3] * 12, 2, 6),
     "mostly zeros": (([0] * 9 + [2]) * 5, 0.05, 0.6),
     "large": (generator().poisson(1e5, 100), 99_500, 100_500),
-    "growing": (generator().poisson(np.exp(0.15 * TIME[:60])), 1000, 15_000),
+    "growing": (generator().poisson(np.exp(0.15 * TIME[:60])), 3000, 12_000),
 }
 
 
@@ -252,3 +255,34 @@ def test_a_saved_forecaster_is_small_and_forecasts_the_same():
 def test_only_the_scaled_prior_is_offered():
     with pytest.raises(ValueError, match="prior must be 'scaled'"):
         fitted([1, 2, 3], prior="published")
+
+
+def test_seasonal_coefficients_are_in_the_summary():
+    summary = fitted(persistent(60), sp=4).summary()
+    rows = ["season[cos1]", "season[sin1]", "season[cos2]"]
+    assert (summary.loc[rows, "ess_bulk"] > 100).all()
+
+
+def test_divergences_are_counted_and_many_raise_the_warning(monkeypatch):
+    counts = persistent(60)
+    sound = fitted(counts).to_arviz().sample_stats["diverging"]
+    assert sound.shape == (2, 750) and sound.mean() < 0.02
+    monkeypatch.setitem(_hamiltonian_chain._FIRST_TUNING, "log_step", 3.0)
+    with pytest.warns(ConvergenceWarning, match="transitions diverged") as caught:
+        forecaster = fitted(counts, n_warmup=0, n_draws=100)
+    n_diverged = int(forecaster.to_arviz().sample_stats["diverging"].sum())
+    assert f"{n_diverged} of 200 transitions" in str(caught[0].message)
+
+
+def test_a_fit_saved_with_another_order_of_parameters_forecasts_and_updates():
+    counts = pd.Series(persistent(100))
+    forecaster = fitted(counts[:-1], n_draws=100)
+    state = forecaster.__getstate__()
+    member = state["panel"]["members"][0]
+    member["posterior"] = dict(sorted(member["posterior"].items()))
+    member["posterior"]["state/scalars"] = np.array(sorted(SCALARS.places))
+    loaded = AutoCountForecaster()
+    loaded.__setstate__(state)
+    assert loaded.predict(YEAR).equals(forecaster.predict(YEAR))
+    found, expected = (x.update(counts[-1:]).predict([1]) for x in (loaded, forecaster))
+    assert found.item() == pytest.approx(expected.item(), rel=0.05)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from skbayests.counts.auto import _dynamics as model
+from skbayests.counts.auto import _parameters as model
 from skbayests.counts.auto._coordinates import add_prior, to_parameters
 from skbayests.counts.auto._gaps import redraw_missing
 from skbayests.counts.auto._likelihood import COUNT, TERM, log_likelihood, workspace
@@ -11,7 +11,8 @@ from skbayests.counts.auto._paths import Paths
 from skbayests.counts.auto._prior import scaled_prior
 from skbayests.counts.auto._tables import tabulate
 from skbayests.distributions._count_law import CountLaw
-from skbayests.sampling._types import Observations
+from skbayests.model._design import Season
+from skbayests.model._observations import Observations
 from tests.counts.auto import twin
 from tests.forecasters import observations
 
@@ -30,16 +31,16 @@ def example(changes, n=30):
     rng = np.random.default_rng(0)
     values = twin.parameters([0.3, -0.2, 0.1, 0.2], **changes)
     covariates = rng.normal(size=(n, 1))
-    harmonics = observations(np.zeros(n), 4).harmonics(2)[0]
+    harmonics = Season(4, 2).columns(observations(np.zeros(n)))
     counts = twin.simulate(values, np.hstack([harmonics, covariates]), 1e3, rng)
-    data = Observations(counts, covariates, 4)
-    prior = scaled_prior(data)
-    return values, counts, prior.columns(data), prior
+    data = Observations(counts, covariates)
+    prior = scaled_prior(data, 4)
+    return values, counts, prior.design.standardised(data), prior
 
 
 def paths_and_twin_after(changes, n_paths):
     values, counts, columns, prior = example(changes)
-    paths = Paths(np.tile(values, (n_paths, 1)), None, prior, counts.max())
+    paths = Paths(np.tile(values, (n_paths, 1)), None, 3, prior.ceiling, counts.max())
     plain = twin.Twin(values, prior.ceiling)
     for each in (paths, plain):
         for count, row in zip(counts[:9], columns, strict=False):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special, stats
 
-from skbayests.counts.auto import _dynamics as model
+from skbayests.counts.auto import _parameters as model
 
 DEFAULTS = {
     "BASE_RATE": 6.0,

@@ -11,17 +11,14 @@ from skbayests.counts.nginar import _binned, _likelihood, _transition
 from skbayests.counts.nginar._augmentation import truncated_normal
 from skbayests.counts.nginar._branching import exact_pmfs
 from skbayests.counts.nginar._chain import NGINARChain
+from skbayests.counts.nginar._model import NGINARModel, NGINARPosterior
 from skbayests.counts.nginar._predictive import Predictive
-from skbayests.counts.nginar._problem import (
-    Series,
-    Specification,
-    build_problem,
-)
+from skbayests.counts.nginar._problem import Series, build_problem
 from skbayests.counts.nginar._quasi import fit_quasi
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
 from skbayests.distributions._count_law import CountLaw
-from skbayests.sampling._types import Fit
-from tests.forecasters import observations
+from skbayests.model._design import Design
+from tests.forecasters import hyperparameters, observations
 
 MIXTURE = np.array([[0.7, 0.3], [2.0, 9.0], [1.5, 4.0]])
 thinnings = pytest.mark.parametrize("thinning", [NEGATIVE_BINOMIAL, POISSON, BINOMIAL])
@@ -89,11 +86,13 @@ def test_transition(thinning, factor, scale, tolerance):
 @thinnings
 def test_the_likelihood_across_periods(thinning):
     y = np.array([3, 9, 0, 0, 4, 12, 30, 12, 4, 1.0])
-    series = Series.build(observations(y), 1.0)
-    spec = Specification(2, thinning)
+    series = Series.build(observations(y), None, 1.0)
+    model = NGINARModel(
+        order=2, thinning=thinning, prior=hyperparameters(NGINARPrior())
+    )
     quasi = fit_quasi(y, 2, thinning, series.columns, series.prior_sds)
-    problem = build_problem(series, quasi, spec, NGINARPrior())
-    chain = NGINARChain(series, quasi, problem, spec, np.random.default_rng(0))
+    problem = build_problem(series, quasi, model)
+    chain = NGINARChain(series, quasi, problem, model, np.random.default_rng(0))
     chain.warm_up(10)
     point = chain.point
     terms = [
@@ -152,13 +151,10 @@ def predictive(thinning, values, mixture, ceiling, n_draws=1):
         "alpha": np.tile([0.4, 0.3], (1, n_draws, 1)),
         "_mixture": np.tile(mixture, (1, n_draws, 1, 1)),
     }
-    state = {
-        "thinning": thinning,
-        "ceiling": ceiling,
-        "typical_count": 5.0,
-        "covariate_centres": np.empty(0),
-    }
-    return Predictive.of(Fit(draws, state), observations(np.array(values, float)))
+    state = {"thinning": thinning, "ceiling": ceiling, "typical_count": 5.0}
+    return Predictive.of(
+        NGINARPosterior(draws, state, Design({})), observations(values)
+    )
 
 
 @thinnings

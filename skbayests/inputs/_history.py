@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from skbayests.base import _timeline as timeline
-from skbayests.base._arguments import (
+from skbayests._arguments import (
     MAX_COVARIATES,
     MAX_HORIZON,
     MAX_MAGNITUDE,
     MAX_PERIODS,
 )
-from skbayests.sampling._types import Array, Observations
+from skbayests.inputs import _timeline as timeline
+from skbayests.model._observations import Observations
+from skbayests.sampling._types import Array
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,10 @@ class History:
                 "or combine them."
             )
         step = timeline.infer_step(y.index)
-        if isinstance(y.index, pd.RangeIndex) or getattr(y.index, "freq", None) is step:
+        whole = (
+            isinstance(y.index, pd.RangeIndex) or getattr(y.index, "freq", 0) is step
+        )
+        if whole and len(y) <= MAX_PERIODS:
             values = y.to_numpy(copy=True)  # no label is absent
             return cls(y.index, step, values, _rows(X, y.index, names, True), names)
         blank = np.full((1, len(names)), np.nan)
@@ -144,14 +148,12 @@ class History:
         labels = self.labels(rows[0], rows[-1] + 1)
         return rows, labels if len(labels) == len(rows) else labels[rows - rows[0]]
 
-    def observations(self, period: float | None) -> Observations:
+    def observations(self) -> Observations:
         """Return the arrays for the model."""
-        return Observations(
-            self.values, self.covariates, period, self.phase, self.n_sampled
-        )
+        return Observations(self.values, self.covariates, self.phase, self.n_sampled)
 
     def extended(
-        self, period: float | None, rows: Array, X: pd.DataFrame | None, every_row: bool
+        self, rows: Array, X: pd.DataFrame | None, every_row: bool
     ) -> Observations:
         """Return the arrays up to the last of the rows, with X's future values.
 
@@ -170,7 +172,7 @@ class History:
             if len(needed):
                 labels = self.labels(needed[0], needed[-1] + 1)[needed - needed[0]]
                 covariates[needed] = _rows(X, labels, self.names, True)
-        return Observations(values, covariates, period, self.phase, self.n_sampled)
+        return Observations(values, covariates, self.phase, self.n_sampled)
 
 
 def check_magnitudes(values: Array, labels: pd.Index, name: str) -> None:

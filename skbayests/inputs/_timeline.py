@@ -12,7 +12,7 @@ import pandas as pd
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
-from skbayests.base._arguments import MAX_PERIODS
+from skbayests._arguments import MAX_PERIODS
 from skbayests.sampling._types import Array
 
 _DAY = np.timedelta64(1, "D")

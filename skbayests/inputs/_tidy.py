@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from skbayests.base._arguments import MAX_PERIODS
-from skbayests.base._labels import tidy_index
+from skbayests._arguments import MAX_PERIODS
+from skbayests.inputs._labels import tidy_index
 from skbayests.sampling._types import Array
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbayests.base._arguments import MAX_FORECAST_TIMES
-from skbayests.base._labels import tidy_index
+from skbayests._arguments import MAX_FORECAST_TIMES
+from skbayests.inputs._labels import tidy_index
 
 _TIME = str | datetime.date | np.datetime64 | pd.Period
 _SEQUENCE = list | tuple | np.ndarray | pd.Index | pd.Series

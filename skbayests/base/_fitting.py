@@ -1,0 +1,101 @@
+"""Fit a model to one series, or update that fit.
+
+Warnings are returned as notices, since one raised in a worker process would never
+reach the user.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbayests.base._member import Member
+from skbayests.inputs._history import History, check_magnitudes
+from skbayests.model._interface import Model
+from skbayests.sampling._convergence import complaint
+from skbayests.sampling._run import Run
+from skbayests.sampling._types import Array
+
+Notices = dict[str, str]  # a message for each kind of warning
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """A model with the settings of its sampler. ``name`` is the forecaster's."""
+
+    model: Model
+    run: Run
+    name: str
+    needs_every_row: bool
+
+    def fit(self, y: pd.Series, X: Any, seed: int) -> tuple[Member, Notices]:
+        y = self._checked(y)
+        self._check_length(y.to_numpy())
+        history = History.start(y, X)
+        notices = self._absences(history, len(history.index) - len(y))
+        return self._draw(history, replace(self.run, seed=seed), None, notices)
+
+    def update(
+        self, member: Member, y: pd.Series, X: Any, draw: bool
+    ) -> tuple[Member, Notices]:
+        known, history = member.history.index, member.history.merge(self._checked(y), X)
+        n_given = int((~y.index.isin(known)).sum())
+        notices = self._absences(history, len(history.index) - len(known) - n_given)
+        if not draw or history.n_sampled == len(history.index):
+            return replace(member, history=history), notices
+        self._check_length(history.values)
+        run = replace(self.run, seed=member.seed, generation=member.generation + 1)
+        return self._draw(history, run, member.posterior, notices)
+
+    def _draw(
+        self, history: History, run: Run, start: Any, notices: Notices
+    ) -> tuple[Member, Notices]:
+        data = history.observations()
+        posterior = self.model.fit(data, run, start)
+        if reasons := complaint(posterior.draws, posterior.state):
+            notices["convergence"] = (
+                f"The draws may not represent the posterior: {reasons}. "
+                f"{self.model.convergence_remedy} summary() shows each parameter."
+            )
+        history = replace(history, n_sampled=len(history.index))
+        member = Member(history, posterior, run.seed, run.generation)
+        return member, notices | self.model.doubts(data)
+
+    def _checked(self, y: pd.Series) -> pd.Series:
+        check_magnitudes(values := y.to_numpy(), y.index, "y")
+        return pd.Series(self.model.checked(values, y.index), y.index)
+
+    def _check_length(self, values: Array) -> None:
+        n_observed = np.count_nonzero(~np.isnan(values))
+        if n_observed == 0:
+            raise ValueError(
+                "Every value of y is missing (NaN). Pass observed values, or leave "
+                "this series out."
+            )
+        if n_observed < (least := self.model.least_length):
+            raise ValueError(
+                f"y is too short: it has {n_observed} observed values, and this "
+                f"{self.name} needs at least {least}. Pass a longer series"
+                + (", or choose a lower order." if least > 4 else ".")
+            )
+
+    def _absences(self, history: History, n_absent: int) -> Notices:
+        """Judge a series in which ``n_absent`` labels were newly filled in."""
+        notices, unknown = {}, np.isnan(history.covariates).any(axis=1)
+        if self.needs_every_row and unknown.any():
+            raise ValueError(
+                f"X has no complete row for {history.index[np.argmax(unknown)]}, "
+                "which is absent from y. A count model needs X for every period: add "
+                "the row."
+            )
+        if 2 * n_absent > len(history.index):
+            notices["stray label"] = (
+                f"Most periods from {history.index[0]} to {history.index[-1]} have no "
+                "row in y. Look for a stray label, and convert labels such as 202401 "
+                "with pd.to_datetime(index, format=...). If they are right, reindex "
+                "with NaN."
+            )
+        if n_absent > 0 and (advice := self.model.absence_warning):
+            notices["absent"] = f"y has no row for {n_absent} of its periods. {advice}"
+        return notices

@@ -1,0 +1,162 @@
+"""Forecasts: simulate each draw to the period before, then take one exact step.
+
+Rows after the fitted span start from the states that the sampler kept. Rows inside
+it start from the first count, as do all rows once a fitted value has been revised.
+
+On the way a missing count is simulated. The counts that follow say which of a
+draw's paths guessed well, so its paths are resampled among themselves: a small
+particle filter, which leaves the draws their equal weights.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import logsumexp
+
+from skbayests.counts._model import CountPosterior
+from skbayests.counts.auto._parameters import SCALARS, STATES
+from skbayests.counts.auto._paths import Paths
+from skbayests.counts.auto._tables import tabulate
+from skbayests.distributions._count_law import CountLaw
+from skbayests.model._layout import Layout
+from skbayests.model._observations import Observations
+from skbayests.sampling._types import Array, Arrays
+
+_LAW_SHAPE = 512, 4  # draws, and paths for each
+_BAND_SHAPE = 256, 128
+_BURST_EVERY = 4
+_FILTER_MEMORY = 20  # later counts say next to nothing about a missing one
+_NOISE = 1e-18
+
+
+class AutoCountPosterior(CountPosterior):
+    """Draws of the parameters, and of the state before the row ``state["stop"]``.
+
+    That state carries what each draw inferred about missing counts.
+    """
+
+    def marginals(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> list[CountLaw]:
+        laws = []
+        for paths, n_each in self._visit(data, rows, *_LAW_SHAPE, rng):
+            edges, masses = tabulate(paths, 1, min(n_each, _BURST_EVERY))
+            laws.append(CountLaw.trimmed(masses[0], edges, _NOISE))
+        return laws
+
+    def pmfs_by_draw(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        for paths, n_each in self._visit(data, rows, *_BAND_SHAPE, rng):
+            yield tabulate(paths, len(paths.mean) // n_each, min(n_each, _BURST_EVERY))
+
+    def paths(
+        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
+    ) -> Array:
+        start, stop = self._restart_row(data), data.span.stop
+        n_each = _LAW_SHAPE[1] if np.isnan(data.values[start:stop]).any() else 1
+        paths = self.started(self.pooled(), start > 0, self._peak(data), n_each)
+        columns = self.design.columns(data)
+        for _ in _walk(paths, data, columns, start, stop, n_each, rng):
+            pass
+        paths = paths.select(np.resize(rng.permutation(self.n_draws * n_each), n_paths))
+        counts, place = np.empty((len(rows), n_paths), np.int64), 0
+        for row in range(stop, rows[-1] + 1):
+            paths.look_ahead(columns[row])
+            drawn = paths.draw(rng)
+            paths.absorb(drawn)
+            if row == rows[place]:
+                counts[place], place = drawn, place + 1
+        return counts
+
+    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+        n_each = 4 * _LAW_SHAPE[1] if np.isnan(data.values[data.span]).any() else 1
+        paths = self.started(self.pooled(), False, self._peak(data), n_each)
+        terms = np.full((self.n_draws, len(data.values)), np.nan)
+        columns = self.design.columns(data)
+        for row in _walk(paths, data, columns, 0, data.span.stop, n_each, rng):
+            if not np.isnan(data.values[row]):
+                by_path = paths.log_masses(data.values[row]).reshape(-1, n_each)
+                terms[:, row] = logsumexp(by_path, axis=1) - np.log(n_each)
+        return terms
+
+    @property
+    def layout(self) -> Layout:
+        return SCALARS.with_vectors(**self.design.sizes)
+
+    def started(
+        self, pooled: Arrays, from_end: bool, peak: float, n_each: int = 1
+    ) -> Paths:
+        """Return paths for each draw, at its kept state or before the first count."""
+        parameters = self.layout.pack(pooled).repeat(n_each, axis=0)
+        state = STATES.pack(pooled).repeat(n_each, axis=0) if from_end else None
+        n_seasonal, ceiling = len(self.design.orders), float(self.state["ceiling"])
+        return Paths(parameters, state, n_seasonal, ceiling, peak)
+
+    def _peak(self, data: Observations) -> float:
+        return np.nanmax(data.values, initial=float(self.state["ceiling"]) / 2)
+
+    def _restart_row(self, data: Observations) -> int:
+        """Return the row before which the kept states stand, or 0 if they are stale."""
+        return int(self.state["stop"]) if data.n_sampled > 0 else 0
+
+    def _visit(
+        self,
+        data: Observations,
+        rows: Array,
+        n_draws: int,
+        n_each: int,
+        rng: np.random.Generator,
+    ) -> Iterator[tuple[Paths, int]]:
+        """Yield at each row the paths that look ahead to it, and how many a draw."""
+        restart, pooled = self._restart_row(data), self.pooled(n_draws)
+        columns, n_pooled = self.design.columns(data), len(pooled["base_rate"])
+        first = data.span.start
+        # With a stream for each leg, a row's law does not depend on the rows asked for.
+        legs = np.split(rows, [rows.searchsorted(restart)])
+        for start, wanted, stream in zip((0, restart), legs, rng.spawn(2), strict=True):
+            if len(wanted) == 0:
+                continue
+            begin, stop = max(start, first), int(wanted[-1]) + 1
+            # A draw's paths are alike up to the first missing count, so one serves.
+            gaps = np.flatnonzero(np.isnan(data.values[begin : stop - 1]))
+            fork = begin + int(gaps[0]) if len(gaps) else stop
+            paths = self.started(pooled, start > 0, self._peak(data))
+            asked = set(wanted.tolist())
+            for row in _walk(paths, data, columns, start, fork, 1, stream):
+                if row in asked:
+                    yield paths, 1
+            if fork in asked:
+                paths.look_ahead(columns[fork])
+                yield paths, 1
+            paths = paths.select(np.repeat(np.arange(n_pooled), n_each))
+            for row in _walk(paths, data, columns, fork, stop, n_each, stream):
+                if row in asked and row > fork:
+                    yield paths, n_each
+
+
+def _walk(
+    paths: Paths,
+    data: Observations,
+    columns: Array,
+    start: int,
+    stop: int,
+    n_each: int,
+    rng: np.random.Generator,
+) -> Iterator[int]:
+    """Move the paths over the rows, and yield each while they look ahead to it."""
+    first, since_gap = data.span.start, _FILTER_MEMORY
+    for row in range(start, stop):
+        paths.look_ahead(columns[row])
+        yield row
+        count = data.values[row]
+        if row < first:  # the model starts at the first observed count
+            continue
+        if np.isnan(count):
+            paths.absorb(paths.draw(rng))
+            since_gap = 0
+            continue
+        paths.absorb(count)
+        since_gap += 1
+        if since_gap <= _FILTER_MEMORY:
+            paths.resample(paths.log_masses(count).reshape(-1, n_each), rng)

@@ -1,0 +1,116 @@
+"""What the AR and MA models share: orders, differences, the log, and the posterior."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skbayests.distributions._mixture_law import LogNormalMixtureLaw, NormalMixtureLaw
+from skbayests.linear._predictive import Predictive
+from skbayests.linear._regression import MOST_HARMONICS, Regression
+from skbayests.linear._unit_root import looks_integrated
+from skbayests.model._design import Design
+from skbayests.model._interface import Model, Posterior
+from skbayests.model._observations import Observations
+from skbayests.sampling._run import Run
+from skbayests.sampling._types import Array, Arrays
+
+
+class LinearPosterior(Posterior):
+    """Forecasts on the modelled scale, with any log undone."""
+
+    def marginals(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> list[Any]:
+        log = self.state["log"]
+        law = LogNormalMixtureLaw if log else NormalMixtureLaw
+        mixtures = Predictive.of(self).mixtures(_modelled(data, log), rows, rng)
+        return [law(*parts) for parts in mixtures]
+
+    def paths(
+        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
+    ) -> Array:
+        log = self.state["log"]
+        paths = Predictive.of(self).paths(_modelled(data, log), rows, n_paths, rng)
+        return np.exp(np.minimum(paths, 700)) if log else paths
+
+    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+        data = _modelled(data, log := self.state["log"])
+        terms = Predictive.of(self, every_draw=True).log_likelihood(data, rng)
+        return terms - data.values if log else terms
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearModel(Model):
+    """A regression with AR or MA errors, averaged over orders and differences.
+
+    ``intercepts`` says for d = 0, 1 and 2 whether the differenced series has a mean.
+    """
+
+    orders: range
+    prior: SimpleNamespace
+    differences: tuple[int, ...] = (0,)
+    intercepts: tuple[bool, ...] = (True, True, False)
+    log: bool = False
+
+    values_for_each_lag: ClassVar[int]  # limits the orders to average over
+
+    @abstractmethod
+    def sample(
+        self, regression: Regression, data: Observations, run: Run, start: Any
+    ) -> tuple[Arrays, Arrays]:
+        """Return the draws, and a state that holds the "order_probabilities"."""
+
+    def fit(self, data: Observations, run: Run, start: Any = None) -> LinearPosterior:
+        model, data = self, _modelled(data, self.log)
+        if len(self.orders) > 1:
+            most = int(np.sum(~np.isnan(data.values))) // self.values_for_each_lag
+            model = replace(self, orders=self.orders[: max(most, 1) + 1])
+        ignores_level = self.intercepts[0] or self.differences[0] > 0
+        regression = Regression.build(data, self.period, ignores_level)
+        draws, state = model.sample(regression, data, run, start)
+        state |= regression.state() | {
+            "differences": np.array(model.differences),
+            "orders": np.array(model.orders),
+            "log": np.array(self.log),
+        }
+        return LinearPosterior(draws, state, regression.design.uncentred())
+
+    @property
+    def n_models(self) -> int:
+        return len(self.orders) * len(self.differences)
+
+    @property
+    def has_intercept(self) -> bool:
+        return any(self.intercepts[d] for d in self.differences)
+
+    @property
+    def least_length(self) -> int:
+        return self.differences[-1] + self.orders[:2][-1] + 3
+
+    def checked(self, values: Array, labels: Any) -> Array:
+        if self.log and (values <= 0).any():
+            row = int(np.argmax(values <= 0))
+            raise ValueError(
+                f"log=True needs positive values, but y has {values[row]:g} at "
+                f"{labels[row]}. Set log=False, or use a count forecaster for counts."
+            )
+        return values
+
+    def doubts(self, data: Observations) -> dict[str, str]:
+        if self.differences != (0,):
+            return {}
+        columns = Design.of(data, self.period, MOST_HARMONICS, False).columns(data)
+        if not looks_integrated(_modelled(data, self.log).values, columns):
+            return {}
+        return {
+            "unit root": "y may have a unit root, a trend or explosive growth, but "
+            "with d=0 its forecast returns to a fixed mean. Consider d=1 or d='auto', "
+            "and log=True for growth."
+        }
+
+
+def _modelled(data: Observations, log: Any) -> Observations:
+    return replace(data, values=np.log(data.values)) if log else data

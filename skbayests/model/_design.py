@@ -1,0 +1,129 @@
+"""The regressors of every model, in blocks that are named after their coefficients."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skbayests.model._layout import Layout
+from skbayests.model._observations import Observations
+from skbayests.sampling._types import Array, Arrays
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """The columns of X. A constant one has an infinite scale, and so no effect."""
+
+    centres: Array
+    scales: Array
+
+    @classmethod
+    def of(cls, data: Observations, centred: bool) -> "Covariates":
+        """Measure them over the observed rows."""
+        seen = data.covariates[~np.isnan(data.values)]
+        centres = seen.mean(axis=0) * centred
+        scales = np.sqrt(((seen - centres) ** 2).mean(axis=0))
+        # Judged by the range: a long constant column's mean is not exactly that value.
+        ranges = np.ptp(seen, axis=0) if centred else scales
+        scales[ranges <= 1e-14 * np.abs(seen).max(axis=0)] = np.inf
+        return cls(centres, scales)
+
+    def columns(self, data: Observations) -> Array:
+        return np.nan_to_num(data.covariates - self.centres)
+
+    def labels(self, names: list[Any]) -> list[Any]:
+        return names
+
+
+@dataclass(frozen=True)
+class Season:
+    """The terms cos 1, sin 1, cos 2, ... of one period."""
+
+    period: float
+    n_harmonics: int
+
+    @property
+    def orders(self) -> Array:
+        """The harmonic of each term. A sine that is zero at whole times is left out."""
+        orders = np.repeat(np.arange(1, self.n_harmonics + 1), 2)
+        return orders[:-1] if 2 * self.n_harmonics == self.period else orders
+
+    @property
+    def scales(self) -> Array:
+        return np.ones(len(self.orders))
+
+    def columns(self, data: Observations) -> Array:
+        times = np.arange(data.phase, data.phase + len(data.values))
+        cycles = np.outer(times, self.orders) / self.period
+        columns = np.cos(2 * np.pi * cycles)
+        columns[:, 1::2] = np.sin(2 * np.pi * cycles[:, 1::2])
+        return columns
+
+    def labels(self, names: list[Any]) -> list[Any]:
+        return [f"{('cos', 'sin')[k % 2]}{j}" for k, j in enumerate(self.orders)]
+
+
+KINDS = {"coef": Covariates, "season": Season}
+
+
+@dataclass(frozen=True)
+class Design:
+    """Blocks of columns, side by side in the order of ``blocks``. None is empty."""
+
+    blocks: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        data: Observations,
+        period: float | None,
+        most_harmonics: int,
+        centred: bool = True,
+        order: tuple[str, ...] = ("coef", "season"),
+    ) -> "Design":
+        blocks: dict[str, Any] = {}
+        if data.covariates.size:
+            blocks["coef"] = Covariates.of(data, centred)
+        if period is not None:
+            blocks["season"] = Season(period, min(most_harmonics, int(period / 2)))
+        return cls({name: blocks[name] for name in order if name in blocks})
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {name: len(block.scales) for name, block in self.blocks.items()}
+
+    @property
+    def orders(self) -> Array:
+        """The harmonic of each seasonal term."""
+        return self.blocks["season"].orders if "season" in self.blocks else np.empty(0)
+
+    def by_column(self, **values: Any) -> Array:
+        """Spread a value, or an array of them, over the columns of each block."""
+        parts = [values[name] + np.zeros(size) for name, size in self.sizes.items()]
+        return np.concatenate([np.empty(0), *parts])
+
+    def columns(self, data: Observations) -> Array:
+        """Return the columns in the user's units; 0 in rows that need none."""
+        parts = [block.columns(data) for block in self.blocks.values()]
+        return np.hstack([np.empty((len(data.values), 0)), *parts])
+
+    def standardised(self, data: Observations) -> Array:
+        """Return the columns that a sampler works with."""
+        scales = {name: block.scales for name, block in self.blocks.items()}
+        return self.columns(data) / self.by_column(**scales)
+
+    def split(self, coefficients: Array) -> Arrays:
+        """Name the coefficients of `standardised`, and put them in the user's units."""
+        parts = Layout().with_vectors(**self.sizes).unpack(coefficients)
+        return {name: parts[name] / x.scales for name, x in self.blocks.items()}
+
+    def coefficients(self, draws: Arrays) -> Array:
+        """Return those of `columns` from pooled draws, as (draw, column)."""
+        none = np.empty((len(next(iter(draws.values()))), 0))
+        return np.hstack([none, *(draws[name] for name in self.blocks)])
+
+    def uncentred(self) -> "Design":
+        """Return the design for draws whose intercept has absorbed the centres."""
+        if (block := self.blocks.get("coef")) is None:
+            return self
+        return Design(self.blocks | {"coef": replace(block, centres=0 * block.centres)})

@@ -1,0 +1,116 @@
+"""A model, and the posterior that fitting it gives."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from skbayests.model._design import KINDS, Design
+from skbayests.model._observations import Observations
+from skbayests.sampling._run import Run
+from skbayests.sampling._types import Array, Arrays
+
+
+@dataclass(frozen=True)
+class Posterior(ABC):
+    """All that a forecast needs besides the series.
+
+    In the methods, ``rows`` are sorted positions in ``data``, in or out of sample.
+
+    Attributes
+    ----------
+    draws : dict of ndarray of shape (chain, draw, ...)
+        Users see those whose names do not start with an underscore.
+    state : dict of ndarray
+        Anything else: diagnostics, scales, and where each chain stopped.
+    design : Design
+        The columns that the draws named after its blocks multiply.
+    """
+
+    draws: Arrays
+    state: Arrays
+    design: Design
+
+    # Whether a forecast needs the covariates of all periods up to it.
+    needs_every_row: ClassVar[bool] = False
+
+    @abstractmethod
+    def marginals(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> list[Any]:
+        """Return each row's `Law` given the values before it, whatever ``rows`` is."""
+
+    @abstractmethod
+    def paths(
+        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
+    ) -> Array:
+        """Return joint draws of future rows, of shape (row, path)."""
+
+    @abstractmethod
+    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+        """Return log p(y_t | earlier values, draw) as (draw, row), or else NaN."""
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws in all chains together."""
+        n_chains, n_draws = next(iter(self.draws.values())).shape[:2]
+        return n_chains * n_draws
+
+    def pooled(self, most: int | None = None) -> Arrays:
+        """Return the draws of all chains together, evenly thinned to ``most``."""
+        total = self.n_draws
+        kept = total if most is None else min(most, total)
+        picks = np.arange(kept) * total // kept
+        return {
+            name: values.reshape(total, *values.shape[2:])[picks]
+            for name, values in self.draws.items()
+        }
+
+    def to_arrays(self) -> Arrays:
+        """Return it as arrays with names such as "draws/ar" and "season/period"."""
+        groups = {"draws": self.draws, "state": self.state}
+        groups |= {name: vars(block) for name, block in self.design.blocks.items()}
+        return {
+            f"{group}/{name}": np.asarray(values)
+            for group, arrays in groups.items()
+            for name, values in arrays.items()
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        """Undo `to_arrays`."""
+        groups: dict[str, Any] = {"draws": {}, "state": {}}
+        for key, values in arrays.items():
+            group, name = key.split("/")
+            groups.setdefault(group, {})[name] = values
+        draws, state = groups.pop("draws"), groups.pop("state")
+        blocks = {name: KINDS[name](**fields) for name, fields in groups.items()}
+        return cls(draws, state, Design(blocks))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """The options and the prior of a model, which knows how to fit itself."""
+
+    period: float | None = None
+
+    convergence_remedy: ClassVar[str] = "Raise n_draws and n_warmup."
+    absence_warning: ClassVar[str] = ""  # for periods that have no row in y
+
+    @abstractmethod
+    def fit(self, data: Observations, run: Run, start: Any = None) -> Posterior:
+        """Draw from the posterior. In an update, ``start`` is the last one."""
+
+    @property
+    def least_length(self) -> int:
+        """The least number of observed values, at least 2."""
+        return 2
+
+    def checked(self, values: Array, labels: Any) -> Array:
+        """Return the values to keep, or raise for one that the model cannot take."""
+        return values
+
+    def doubts(self, data: Observations) -> dict[str, str]:
+        """Return a named warning for each sign that the model is unsuitable."""
+        return {}
