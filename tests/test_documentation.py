@@ -20,9 +20,23 @@ def blocks(page):
     return BLOCK.findall(page.read_text(encoding="utf-8"))
 
 
-def words(text):
-    """The text without its numbers, whose last digits depend on the processor."""
-    return NUMBER.sub("#", text).split()
+def assert_shown(printed, shown):
+    """Dates and labels must be equal. Other processors draw other numbers."""
+    assert NUMBER.sub("#", printed).split() == NUMBER.sub("#", shown).split()
+    for found, expected in zip(*map(NUMBER.findall, (printed, shown)), strict=True):
+        if "." not in expected:
+            assert found == expected
+        # A share from 400 effective draws has a standard error of at most 0.025.
+        assert float(found) == pytest.approx(float(expected), rel=0.07, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "printed", ["2007 0.76 16.0", "2006 0.6 16.0", "2006 0.76 20.0"]
+)
+def test_a_changed_number_is_noticed(printed):
+    assert_shown("2006 0.75 17.0", "2006 0.76 16.0")
+    with pytest.raises(AssertionError):
+        assert_shown(printed, "2006 0.76 16.0")
 
 
 @pytest.mark.parametrize("page", [x for x in PAGES if blocks(x)], ids=lambda x: x.name)
@@ -32,7 +46,8 @@ def test_python_blocks_run_and_print_what_is_shown(page, tmp_path, monkeypatch, 
     for code, shown in blocks(page):
         exec(compile(code, page.name, "exec"), names)
         printed = capsys.readouterr().out
-        assert not shown or words(printed) == words(shown)
+        if shown:
+            assert_shown(printed, shown)
     plt.close("all")
 
 

@@ -1,3 +1,8 @@
+import re
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,8 +87,22 @@ def test_drawn_coefficients_are_uniform_on_the_invertible_triangle():
     assert (second < 0).mean() == pytest.approx(0.25, abs=4 * (3 / 16 / 4000) ** 0.5)
 
 
-def test_intervals_cover():
-    table = coverage.main(["--quick"])
-    # The rows of one fit are correlated, so the 45 fits set the standard error.
-    assert table["coverage"].mean() > 0.9 - 3 * (0.9 * 0.1 / 45) ** 0.5
-    assert table["coverage"].mean() < 1
+@pytest.mark.parametrize(
+    ("name", "n_fits"), [("NGINAR", 300), ("AR", 900), ("MA", 400)]
+)
+def test_intervals_cover_as_the_manual_says(name, n_fits):
+    """At one fixed truth, intervals owe only about their level: hence that figure."""
+    manual = (Path(__file__).parents[1] / "docs" / "papers.md").read_text("utf-8")
+    row = re.search(rf"^\| {name}\(2\) .*%.*", manual, re.MULTILINE)[0]
+    stated = np.mean([float(x) for x in re.findall(r"([\d.]+)% \(", row)]) / 100
+    model = coverage.MODELS[name]
+    if name == "NGINAR":
+        model = replace(model, forecaster=partial(model.forecaster, n_draws=250))
+    fits = [coverage.covered(model, model.coefficients[1], k) for k in range(n_fits)]
+    shares = [np.mean([hits.mean() for hits in fit.values()]) for fit in fits]
+    error = np.std(shares) * (1 / n_fits + 1 / 1000) ** 0.5
+    assert abs(np.mean(shares) - stated) < 3 * error < 0.06
+
+
+def test_the_coverage_study_runs():
+    assert len(coverage.main(["--quick"])) == 24
