@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, special
 
+from skbayests.sampling._jit import kernel, routine
 from skbayests.sampling._types import Array, Arrays
 
 
@@ -27,8 +28,10 @@ def bulk_ess_and_r_hat(draws: Array) -> tuple[Array, Array]:
     if draws.shape[2] < 4:
         return np.full(len(draws), np.nan), np.full(len(draws), np.nan)
     halves = _split(draws)
-    scores, median = _normal_scores(halves)
-    folded, _ = _normal_scores(np.abs(halves - median[:, None, None]))
+    flat = np.ascontiguousarray(halves.reshape(len(draws), -1), float)
+    found = np.empty((2, *flat.shape))
+    _normal_scores(flat, flat.argsort(axis=1), _score_table(flat.shape[1]), found)
+    scores, folded = found.reshape(2, *halves.shape)
     return _ess(scores), np.fmax(_r_hat(scores), _r_hat(folded))
 
 
@@ -53,22 +56,35 @@ def _score_table(size: int) -> Array:
     return special.ndtri((np.arange(2, 2 * size + 1) / 2 - 0.375) / (size + 0.25))
 
 
-def _normal_scores(draws: Array) -> tuple[Array, Array]:
-    """Return the scores and the medians. scipy's rankdata would take most of a fit."""
-    flat = draws.reshape(len(draws), -1)
-    size = flat.shape[1]
-    table = _score_table(size)
-    scores, median = np.empty_like(flat), np.empty(len(flat))
-    for row, values in enumerate(flat):
-        order = values.argsort()
-        ordered = values[order]
-        median[row] = (ordered[(size - 1) // 2] + ordered[size // 2]) / 2
-        changes = np.ones(size + 1, bool)
-        changes[1:-1] = ordered[1:] != ordered[:-1]
-        bounds = changes.nonzero()[0]
-        starts, stops = bounds[:-1], bounds[1:]
-        scores[row][order] = table[starts + stops - 1].repeat(stops - starts)
-    return scores.reshape(draws.shape), median
+@routine
+def _score(values: Array, order: Array, table: Array, out: Array) -> None:
+    start = 0
+    for stop in range(1, len(order) + 1):
+        if stop == len(order) or values[order[stop]] != values[order[start]]:
+            for k in range(start, stop):
+                out[order[k]] = table[start + stop - 1]
+            start = stop
+
+
+@kernel
+def _normal_scores(draws: Array, orders: Array, table: Array, out: Array) -> None:
+    """Score each row's draws, and then their distances from its median."""
+    size = draws.shape[1]
+    distances, outwards = np.empty(size), np.empty(size, np.intp)
+    for row in range(len(draws)):
+        values, order, low, high = draws[row], orders[row], size // 2 - 1, size // 2
+        median = (values[order[low]] + values[order[high]]) / 2
+        for k in range(size):
+            distances[k] = abs(values[k] - median)
+        for k in range(size):  # merge the two sorted halves
+            if high == size or (
+                low >= 0 and distances[order[low]] < distances[order[high]]
+            ):
+                outwards[k], low = order[low], low - 1
+            else:
+                outwards[k], high = order[high], high + 1
+        _score(values, order, table, out[0, row])
+        _score(distances, outwards, table, out[1, row])
 
 
 def _r_hat(draws: Array) -> Array:
@@ -87,21 +103,15 @@ def _ess(draws: Array) -> Array:
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
     covariances = fft.irfft(power, size)[:, :n] / n
     totals = covariances[:, 0] + means.var(axis=1, ddof=1)
-    ess = np.full(len(draws), np.nan)
-    for row in np.flatnonzero(totals > 1e-20):
-        within = covariances[row, 0] * n / (n - 1)
-        correlations = 1 - (within - covariances[row]) / totals[row]
-        correlations[0] = 1.0
-        time = max(_autocorrelation_time(correlations), 1 / np.log10(n_chains * n))
-        ess[row] = n_chains * n / time
-    return ess
-
-
-def _autocorrelation_time(correlations: Array) -> float:
-    """Sum pairs of lags while they are positive and falling (Geyer's rule)."""
-    n_pairs = max((len(correlations) - 1) // 2, 1)
-    pairs = correlations[0 : 2 * n_pairs : 2] + correlations[1 : 2 * n_pairs : 2]
-    spent = np.flatnonzero(pairs <= 0)
-    stop = spent[0] if len(spent) else n_pairs - 1
-    total = np.minimum.accumulate(pairs[:stop]).sum()
-    return float(2 * total - 1 + max(correlations[2 * stop], 0.0))
+    totals[totals <= 1e-20] = np.nan
+    within = covariances[:, :1] * n / (n - 1)
+    correlations = 1 - (within - covariances) / totals[:, None]
+    correlations[:, 0] = 1.0
+    # Geyer's rule: sum pairs of lags while they are positive and falling.
+    n_pairs = max((n - 1) // 2, 1)
+    evens = correlations[:, 0 : 2 * n_pairs : 2]
+    pairs = np.minimum.accumulate(evens + correlations[:, 1 : 2 * n_pairs : 2], axis=1)
+    stops = (pairs[:, :-1] > 0).sum(axis=1)
+    times = 2 * np.maximum(pairs[:, :-1], 0).sum(axis=1) - 1
+    times += np.maximum(evens[np.arange(len(draws)), stops], 0) + 0 * totals
+    return n_chains * n / np.maximum(times, 1 / np.log10(n_chains * n))

@@ -104,14 +104,15 @@ class NGINARModel(CountModel):
 
 
 def _minor(draws: Arrays) -> Arrays:
-    """Return the season's scale, and the mixture in forms that ignore its labels."""
+    """Return the season's scale, and the mixture as the counts see it: by its cdf."""
     weights, means, sds = np.moveaxis(draws["_mixture"], 2, 0)
-    gaps = means - draws["innovation_mean"][..., None] - 0.5
+    middle = np.floor(draws["innovation_mean"].mean())
     return {
-        "innovation_spread": (weights * np.hypot(gaps, sds)).sum(axis=2),
-        "innovation_skew": (weights * ndtr(-gaps / sds)).sum(axis=2),
-        "season_scale": draws["_log_season_scale"],
-    }
+        f"P(innovation <= {count:.0f})": (
+            weights * ndtr((count + 1 - means) / sds)
+        ).sum(2)
+        for count in (0, middle)
+    } | {"season_scale": draws["_log_season_scale"]}
 
 
 def _carry_over(data: Observations, last: NGINARPosterior, run: Run) -> Arrays | None:
