@@ -45,6 +45,11 @@ class Convergence:
 def judge(draws: Arrays, minor: Arrays) -> tuple[Convergence, Convergence]:
     """Judge the visible draws that are not among ``minor``, and then those."""
     main = Convergence.of({k: x for k, x in visible(draws).items() if k not in minor})
+    # Five times the draws that avert the warning are enough to tell whether it is due.
+    minor = {
+        name: x[:, :: max(x.shape[0] * x.shape[1] // (5 * _WARN_BELOW_ESS), 1)]
+        for name, x in minor.items()
+    }
     return main if main.worst else Convergence(1.0, np.inf), Convergence.of(minor)
 
 
