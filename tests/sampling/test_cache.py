@@ -34,7 +34,7 @@ def test_an_upgrade_runs_the_new_code_and_clears_the_old(beside_the_package, tmp
     before = first_fit(tmp_path, NUMBA_CACHE_DIR=cache)
     assert str(package) in before["file"]
     old = entries(tmp_path)
-    [index] = [path for path in old if path.suffix == ".nbi"]
+    [index] = tmp_path.rglob("_kernel.advance*.nbi")
     # The first release left an index under this name. Opening this one would fail.
     line = index.name.split("-")[1]
     legacy = index.with_name(f"_kernel.advance-{line}")
