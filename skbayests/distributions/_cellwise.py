@@ -69,6 +69,9 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         "distr:paramtype": "nonparametric",
     }
     _law: ClassVar[Callable[..., Law]]
+    # For joint samples: a "forecaster", its "fh" and "X", and the "rows" and "columns"
+    # of that forecast which the cells stand for.
+    _joint: dict[str, Any] | None = None
 
     # With these, sktime.base.load opens a distribution too.
     load_from_serial = vars(BaseObject)["load_from_serial"]
@@ -117,10 +120,18 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         return f"{type(self).__name__}(shape={self.shape})"
 
     def _saved_parts(self) -> dict[str, Any]:
-        return {"attributes": self.get_params(deep=False)}
+        return {"attributes": self.get_params(deep=False), "joint": self._joint}
 
     def _restore(self, parts: dict[str, Any]) -> None:
         type(self).__init__(self, **parts["attributes"])
+        self._joint = parts.get("joint")
+
+    def _joined(self, source: dict[str, Any]) -> Self:
+        """Make ``sample`` draw paths from the forecast that this one is."""
+        n_rows, n_columns = self.shape
+        self._joint = {"rows": np.arange(n_rows), "columns": np.arange(n_columns)}
+        self._joint |= source
+        return self
 
     def _iat(self, rowidx: Any = None, colidx: Any = None) -> Self:
         if rowidx is None or colidx is None:
@@ -140,7 +151,12 @@ class CellwiseDistribution(Saved, LabelledDistribution):
                 "The selection is empty, and a distribution needs a row and a column. "
                 f"This one has the shape {self.shape}: select from its index."
             )
-        return self._from_laws(laws.tolist(), self.index[rows], self.columns[columns])
+        part = self._from_laws(laws.tolist(), self.index[rows], self.columns[columns])
+        part._laws = laws  # with whatever they have worked out
+        if joint := self._joint:
+            cells = {"rows": joint["rows"][rows], "columns": joint["columns"][columns]}
+            part._joined(joint | cells)
+        return part
 
     def _each(self, method: str, x: Any = None) -> Array:
         """Call a method of every law, with that cell's argument if there is one."""
@@ -196,14 +212,20 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         # skpro's sample() takes no seed; its users seed NumPy's global generator.
         rng = np.random.default_rng(np.random.randint(2**31))  # noqa: NPY002
         size = 1 if n_samples is None else n_samples
-        draws = np.column_stack([law.sample(size, rng) for law in self._laws.flat])
+        if joint := self._joint:
+            paths = joint["forecaster"]._joint_draws(joint["fh"], joint["X"], size, rng)
+            draws = paths[np.ix_(joint["rows"], joint["columns"])].transpose(2, 0, 1)
+        else:
+            draws = np.column_stack([law.sample(size, rng) for law in self._laws.flat])
         if not self.ndim:
             return draws[0, 0] if n_samples is None else pd.DataFrame(draws)
-        frames = [
-            pd.DataFrame(draw.reshape(self.shape), self.index, self.columns)
-            for draw in draws
-        ]
-        return frames[0] if n_samples is None else pd.concat(frames, keys=range(size))
+        values = draws.reshape(-1, self.shape[1]).astype(float)
+        if n_samples is None:
+            return pd.DataFrame(values, self.index, self.columns)
+        labels = self.index[np.tile(np.arange(len(self)), size)]
+        levels = map(labels.get_level_values, range(labels.nlevels))
+        index = pd.MultiIndex.from_arrays([np.arange(size).repeat(len(self)), *levels])
+        return pd.DataFrame(values, index, self.columns)
 
 
 def _table_shape(parameter: Any) -> tuple[int, ...]:

@@ -9,7 +9,33 @@ from skbayests.distributions._count_law import CountLaw
 from skbayests.sampling._types import Array
 
 
-class CountDistribution(CellwiseDistribution):
+class DiscreteDistribution(CellwiseDistribution):
+    """Base of the distributions whose density is a pmf."""
+
+    _tags = {
+        "distr:measuretype": "discrete",
+        "capabilities:exact": [
+            *CellwiseDistribution._tags["capabilities:exact"],
+            *("pmf", "log_pmf"),
+        ],
+    }
+
+    def pdf(self, x: Any) -> Any:
+        """Return the probability of the count x."""
+        return self.pmf(x)
+
+    def log_pdf(self, x: Any) -> Any:
+        """Return the log probability of the count x."""
+        return self.log_pmf(x)
+
+    def _pmf(self, x: Array) -> Array:
+        return self._pdf(x)
+
+    def _log_pmf(self, x: Array) -> Array:
+        return self._log_pdf(x)
+
+
+class CountDistribution(DiscreteDistribution):
     """A distribution on 0, 1, 2, ..., given by a table of probabilities.
 
     ``pdf``, ``log_pdf`` and ``pdfnorm`` use the pmf, as densities with respect to
@@ -38,13 +64,6 @@ class CountDistribution(CellwiseDistribution):
     (0.5, 0.75, 1.0)
     """
 
-    _tags = {
-        "distr:measuretype": "discrete",
-        "capabilities:exact": [
-            *CellwiseDistribution._tags["capabilities:exact"],
-            *("pmf", "log_pmf"),
-        ],
-    }
     _law = CountLaw
 
     def __init__(
@@ -57,20 +76,6 @@ class CountDistribution(CellwiseDistribution):
         self.probabilities = probabilities
         self.edges = edges
         super().__init__([probabilities, edges], index, columns)
-
-    def pdf(self, x: Any) -> Any:
-        """Return the probability of the count x."""
-        return self.pmf(x)
-
-    def log_pdf(self, x: Any) -> Any:
-        """Return the log probability of the count x."""
-        return self.log_pmf(x)
-
-    def _pmf(self, x: Array) -> Array:
-        return self._pdf(x)
-
-    def _log_pmf(self, x: Array) -> Array:
-        return self._log_pdf(x)
 
     def _pmf_support(self, lower: float, upper: float, max_points: int = 100) -> Array:
         # skpro would plot the first max_points counts, and drop the rest of the range.
