@@ -15,7 +15,7 @@ LAYERS = [
     ["model"],
     ["distributions", "inputs"],
     ["base"],
-    ["linear"],
+    ["linear", "compose"],
     ["ar", "ma", "counts"],
     ["simulate", "metrics"],
     ["__init__"],
@@ -41,7 +41,8 @@ def test_imports_go_one_way(path):
     own = Path(path.parts[0]).stem
     for name in (name for name in imports(path) if name[0] == "skbayests"):
         other = name[1] if name[1] in RANKS else "__init__"
-        assert other == own or RANKS[other] < RANKS[own], name
+        makes_a_pipeline = path == Path("base/_forecaster.py") and other == "compose"
+        assert other == own or RANKS[other] < RANKS[own] or makes_a_pipeline, name
         if own == other == "counts" and len(path.parts) > 2:
             assert name[2] == path.parts[1] or name[2].startswith("_"), name
 

@@ -3,7 +3,9 @@ from skpro.utils import check_estimator as check_distribution
 from sktime.utils.estimator_checks import check_estimator
 
 from skbayests import ARPrior, MAPrior, NGINARPrior
+from skbayests.compose import ProbabilisticPipeline
 from skbayests.distributions import CountDistribution, LogNormalMixture, NormalMixture
+from skbayests.distributions._transformed import TransformedCounts, TransformedMixture
 from tests.forecasters import CLASSES
 
 
@@ -13,11 +15,22 @@ def assert_all_passed(results):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("cls", [*CLASSES, ARPrior, MAPrior, NGINARPrior])
+@pytest.mark.parametrize(
+    "cls", [*CLASSES, ProbabilisticPipeline, ARPrior, MAPrior, NGINARPrior]
+)
 def test_sktime_checks(cls):
     assert_all_passed(check_estimator(cls, verbose=False))
 
 
-@pytest.mark.parametrize("cls", [CountDistribution, NormalMixture, LogNormalMixture])
+@pytest.mark.parametrize(
+    "cls",
+    [
+        CountDistribution,
+        NormalMixture,
+        LogNormalMixture,
+        TransformedMixture,
+        TransformedCounts,
+    ],
+)
 def test_skpro_checks(cls):
     assert_all_passed(check_distribution(cls, verbose=False))

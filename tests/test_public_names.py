@@ -10,6 +10,7 @@ from pathlib import Path
 
 LIST = Path(__file__).with_name("public_names.txt")
 MODULES = ["", ".datasets", ".distributions", ".metrics", ".plotting", ".simulate"]
+MODULES += [".compose"]
 
 
 def arguments(function):

@@ -15,6 +15,7 @@ from skbayests.inputs._history import History, check_magnitudes
 from skbayests.model._interface import Model
 from skbayests.sampling._convergence import complaint
 from skbayests.sampling._run import Run
+from skbayests.sampling._seeds import digest
 from skbayests.sampling._types import Array
 
 Notices = dict[str, str]  # a message for each kind of warning
@@ -42,8 +43,10 @@ class Fitter:
         known, history = member.history.index, member.history.merge(self._checked(y), X)
         n_given = int((~y.index.isin(known)).sum())
         notices = self._absences(history, len(history.index) - len(known) - n_given)
+        notices |= replay_notice(member.history, y)
         if not draw or history.n_sampled == len(history.index):
-            return replace(member, history=history), notices
+            mark = _fingerprint(history)
+            return replace(member, history=history, fingerprint=mark), notices
         self._check_length(history.values)
         run = replace(self.run, seed=member.seed, generation=member.generation + 1)
         return self._draw(history, run, member.posterior, notices)
@@ -59,7 +62,9 @@ class Fitter:
                 f"{self.model.convergence_remedy} summary() shows each parameter."
             )
         history = replace(history, n_sampled=len(history.index))
-        member = Member(history, posterior, run.seed, run.generation)
+        member = Member(
+            history, posterior, run.seed, run.generation, _fingerprint(history)
+        )
         return member, notices | self.model.doubts(data)
 
     def _checked(self, y: pd.Series) -> pd.Series:
@@ -99,3 +104,21 @@ class Fitter:
         if n_absent > 0 and (advice := self.model.absence_warning):
             notices["absent"] = f"y has no row for {n_absent} of its periods. {advice}"
         return notices
+
+
+def replay_notice(history: History, y: pd.Series) -> Notices:
+    """Return a warning if an update seems meant to go back in time."""
+    if not history.is_replayed_by(y):
+        return {}
+    return {
+        "replay": "y holds only known values, so the update changes nothing, and "
+        f"forecasts still start from the cutoff, {history.index[-1]}. sktime's "
+        "wrappers cannot move it back in update_predict: fit on the values before "
+        "those that you replay, or use evaluate."
+    }
+
+
+def _fingerprint(history: History) -> int:
+    # Single precision, so that the last digits of a transformer do not matter.
+    numbers = np.column_stack([history.values, history.covariates])
+    return digest(np.nan_to_num(np.arcsinh(numbers), nan=1e3).astype("<f4").tobytes())

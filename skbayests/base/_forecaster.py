@@ -1,35 +1,37 @@
 """The sktime forecaster around a model: it fits a panel, and reads from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
 from functools import partial
 from operator import methodcaller
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
 
-from skbayests._arguments import MAX_CELLS, check_cells, check_choice, check_integer
+from skbayests._arguments import check_choice
 from skbayests.base._fitting import Fitter
 from skbayests.base._member import Member
 from skbayests.base._panel import Panel, doubts
 from skbayests.base._prior import BasePrior
-from skbayests.base._public import PublicForecaster, all_or_nothing
+from skbayests.base._public import all_or_nothing
+from skbayests.base._reading import FRAMES, LawForecaster
 from skbayests.base._settings import checked_run
+from skbayests.base._stored import StoredFit
 from skbayests.base._summary import summarise, to_arviz
 from skbayests.base._workers import Workers
-from skbayests.distributions._cellwise import Law, distribution_of
+from skbayests.distributions._cellwise import Law
+from skbayests.inputs._history import History
 from skbayests.inputs._tidy import is_unlabelled
 from skbayests.model._interface import Model
-from skbayests.sampling._seeds import PATHS, RandomState, draw_seed, stream
+from skbayests.sampling._seeds import RandomState, draw_seed
 from skbayests.sampling._types import Arrays, visible
 
-_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_CELLS_AT_ONCE = 20_000_000  # of paths, for a caller that takes them series by series
 
 
-class BayesianForecaster(PublicForecaster):
+class BayesianForecaster(StoredFit, LawForecaster):
     """The interface that every forecaster of this package has.
 
     A subclass stores its arguments, names its `_posterior_class`, and defines `_model`.
@@ -38,8 +40,8 @@ class BayesianForecaster(PublicForecaster):
     _tags = {
         "authors": "skbayests developers",
         "maintainers": "skbayests developers",
-        "y_inner_mtype": _FRAMES,
-        "X_inner_mtype": _FRAMES,
+        "y_inner_mtype": FRAMES,
+        "X_inner_mtype": FRAMES,
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,  # checked for each series, by label
         "property:randomness": "derandomized",
@@ -91,39 +93,6 @@ class BayesianForecaster(PublicForecaster):
         return self._panel.stacked(list(map(summarise, self._panel.members)))
 
     @all_or_nothing
-    def sample_paths(
-        self, fh: Any, n_paths: int, X: Any = None, random_state: RandomState = None
-    ) -> pd.DataFrame:
-        """Draw joint future paths, with the uncertainty of the parameters in them.
-
-        Parameters
-        ----------
-        fh : int, list or ForecastingHorizon
-            Times after the cutoff.
-        n_paths : int
-        X : DataFrame, optional
-            Future covariates.
-        random_state : int, RandomState or Generator, optional
-            By default the forecaster's own, so a seeded one repeats its paths.
-
-        Returns
-        -------
-        DataFrame
-            A row for each time and a column for each path. For a panel, the rows
-            start with the series' labels, and the series are independent.
-        """
-        fh, X = self._forecast_arguments(fh, X)
-        check_integer("n_paths", n_paths, 1, MAX_CELLS)
-        panel, n_series = self._panel, len(self._fitted.members)
-        n_cells = int(n_paths) * len(fh) * n_series
-        check_cells("The paths", n_cells, "Ask for fewer paths or times.")
-        inherit = random_state is None and self.random_state is not None
-        seed = panel.members[0].seed if inherit else draw_seed(random_state)
-        streams = [stream(seed, PATHS, k) for k in range(n_series)]
-        step = partial(Member.paths, fh=fh, n_paths=int(n_paths))
-        return panel.stacked(self._each(panel, step, X, streams))
-
-    @all_or_nothing
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return the values less their point forecasts.
 
@@ -154,8 +123,8 @@ class BayesianForecaster(PublicForecaster):
         part = self._panel if y is None else twin._part(frame)
         values = [None] * len(part.members) if y is None else part.values_of(frame)
         step = partial(Member.residuals, point=self._point())
-        index, groups = part.by_instance(self._each(part, step, X, values))
-        table = pd.DataFrame(np.hstack(groups).T, index, self._get_varnames())
+        table = part.frame(self._each(part, step, X, values))
+        table.columns = self._get_varnames()
         store = dict(self._converter_store_y)
         return convert_to(table, self._y_metadata["mtype"], store=store)
 
@@ -170,8 +139,21 @@ class BayesianForecaster(PublicForecaster):
         """
         return to_arviz(self._sole("to_arviz()"))
 
+    def __mul__(self, other: Any) -> Any:
+        """Return a `ProbabilisticPipeline` that transforms the forecasts."""
+        return self._as_pipeline().__mul__(other)
+
+    def __rmul__(self, other: Any) -> Any:
+        """Return a `ProbabilisticPipeline` that transforms the series."""
+        return self._as_pipeline().__rmul__(other)
+
+    def _as_pipeline(self) -> Any:
+        from skbayests.compose import ProbabilisticPipeline  # it builds on this folder
+
+        return ProbabilisticPipeline([self])
+
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
-        panel = Panel.of(y)
+        panel: Panel[Member] = Panel.of(y)
         fitter, shares = self._fitter(panel), panel.covariates_of(X)
         for name, share in zip(panel.names, shares, strict=True):
             if X is not None and share is None:
@@ -215,32 +197,8 @@ class BayesianForecaster(PublicForecaster):
         draws = self.posterior_
         return {"posterior": draws} | {k: x.mean(axis=(0, 1)) for k, x in draws.items()}
 
-    def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
-        index, laws = self._law_table(fh, X)
-        return distribution_of(laws, index, self._get_varnames())
-
     def _predict(self, fh: Any, X: Any) -> pd.DataFrame:
         return self._read(fh, X, [self._point()], self._get_varnames())
-
-    def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
-        columns = self._get_columns("predict_quantiles", alpha=alpha)
-        return self._read(fh, X, [methodcaller("ppf", p) for p in alpha], columns)
-
-    def _predict_interval(self, fh: Any, X: Any, coverage: list[float]) -> pd.DataFrame:
-        ends = [
-            methodcaller("ppf", 0.5 + side * c)
-            for c in coverage
-            for side in (-0.5, 0.5)
-        ]
-        return self._read(
-            fh, X, ends, self._get_columns("predict_interval", coverage=coverage)
-        )
-
-    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
-        if cov:
-            check_cells("The covariance", len(fh) ** 2, "Ask for fewer times.")
-            return self._covariances(fh, X)
-        return self._read(fh, X, [methodcaller("var")], self._get_varnames())
 
     def _predicts_median(self) -> bool:
         return self.point == "median"
@@ -249,27 +207,30 @@ class BayesianForecaster(PublicForecaster):
         median = self._predicts_median()
         return methodcaller("ppf", 0.5) if median else methodcaller("mean")
 
-    def _read(self, fh: Any, X: Any, readers: list[Any], columns: Any) -> pd.DataFrame:
-        index, laws = self._law_table(fh, X)
-        rows = [[read(law) for law in row for read in readers] for row in laws]
-        return pd.DataFrame(rows, index, columns)
+    def _outputs(self) -> Panel[History]:
+        return self._inputs()
 
-    def _law_table(self, fh: Any, X: Any) -> tuple[pd.Index, list[tuple[Law, ...]]]:
-        """Return the labels, and a law for each of them and each column."""
-        panel, step = self._panel, partial(Member.marginals, fh=fh)
-        index, groups = panel.by_instance(self._each(panel, step, X))
-        return index, [row for columns in groups for row in zip(*columns, strict=True)]
+    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
+        return self._each(self._panel, partial(Member.marginals, fh=fh), X)
 
-    def _covariances(self, fh: Any, X: Any) -> pd.DataFrame:
-        """Return them as sktime lays them out: a column for each variable and time."""
-        panel, step = self._panel, partial(Member.covariance, fh=fh)
-        index, groups = panel.by_instance(self._each(panel, step, X))
-        tables = [
-            pd.concat(group, axis=1, keys=self._get_varnames()) for group in groups
+    def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
+        return self._each(self._panel, partial(Member.covariance, fh=fh), X)
+
+    def _paths(
+        self, fh: Any, X: Any, n_paths: int, random_state: RandomState
+    ) -> Iterator[pd.DataFrame]:
+        panel = self._panel
+        inherit = random_state is None and self.random_state is not None
+        seed = panel.members[0].seed if inherit else draw_seed(random_state)
+        streams = [
+            member.path_stream(seed, k, name)
+            for k, (name, member) in enumerate(
+                zip(panel.names, panel.members, strict=True)
+            )
         ]
-        return pd.concat(tables, ignore_index=True).set_axis(index)
-
-    def _forecast_arguments(self, fh: Any, X: Any) -> tuple[Any, pd.DataFrame | None]:
-        """Check the arguments of a method that sktime lacks; leave ``fh`` unset."""
-        self.check_is_fitted()
-        return copy(self)._check_fh(fh), self._check_X_y(X)[0]
+        step = partial(Member.paths, fh=fh, n_paths=n_paths)
+        shares = panel.members, panel.covariates_of(X), streams
+        size = max(_CELLS_AT_ONCE // (n_paths * len(fh)), 1)
+        for first in range(0, len(streams), size):
+            among = slice(first, first + size)
+            yield from panel.map(step, Workers.of(self), *shares, among=among)

@@ -14,18 +14,24 @@ from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
 from skbayests.model._interface import Posterior
 from skbayests.model._observations import Observations
-from skbayests.sampling._seeds import FORECASTING, stream
+from skbayests.sampling._seeds import FORECASTING, PATHS, digest, stream
 from skbayests.sampling._types import Array
 
 
 @dataclass(frozen=True)
 class Member:
-    """A series and its posterior. ``seed`` and ``generation`` are as in `Run`."""
+    """A series and its posterior. ``seed`` and ``generation`` are as in `Run`.
+
+    ``fingerprint`` is a digest of the series, which sets its paths' noise apart from
+    that of others with the same seed. A fit saved in format 1 has none until it is
+    updated, and so keeps its paths.
+    """
 
     history: History
     posterior: Posterior
     seed: int
     generation: int
+    fingerprint: int | None = None
 
     def stream(self) -> np.random.Generator:
         """Return the generator of its forecasts, which is the same at every call."""
@@ -48,16 +54,24 @@ class Member:
         data, rows, labels = self.request(X, fh)
         return labels, self.posterior.marginals(data, rows, self.stream())
 
+    def path_stream(self, seed: int, place: int, name: str) -> np.random.Generator:
+        """Return the generator of its paths, given its place and name in the panel."""
+        if self.fingerprint is None:
+            return stream(seed, PATHS, place)
+        return stream(seed, PATHS, self.fingerprint, digest(name.encode()))
+
     def paths(
         self, X: Any, rng: np.random.Generator, fh: Any, n_paths: int
     ) -> pd.DataFrame:
         data, rows, labels = self.request(X, fh)
-        if rows[0] < len(self.history.index):
-            raise ValueError(
-                f"Paths run into the future, but fh includes {labels[0]}, which is not "
-                "after the cutoff. Use predict_proba in sample."
-            )
-        return pd.DataFrame(self.posterior.paths(data, rows, n_paths, rng), labels)
+        past, future = np.split(rows, [rows.searchsorted(len(self.history.index))])
+        parts = (
+            [self.posterior.paths(data, future, n_paths, rng)] if len(future) else []
+        )
+        if len(past):
+            laws = self.posterior.marginals(data, past, self.stream())
+            parts.insert(0, np.array([law.sample(n_paths, rng) for law in laws]))
+        return pd.DataFrame(np.concatenate(parts), labels, copy=False)
 
     def residuals(
         self, X: Any, y: pd.Series | None, point: Callable[[Law], float]
@@ -73,21 +87,13 @@ class Member:
         return y.index, errors
 
     def covariance(self, X: Any, fh: Any) -> tuple[pd.Index, pd.DataFrame]:
-        """Combine the marginal variances with the correlations of joint paths."""
         data, rows, labels = self.request(X, fh)
-        correlation = np.eye(len(rows))  # one-step errors in sample are uncorrelated
-        future = np.flatnonzero(rows >= len(self.history.index))
+        future, paths = rows[rows >= len(self.history.index)], np.empty((0, 1))
         if len(future):
-            n_paths = min(50_000, 10_000_000 // len(future))
-            paths = self.posterior.paths(data, rows[future], n_paths, self.stream())
-            paths = paths - paths.mean(axis=1, keepdims=True)
-            paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-300)
-            correlation[np.ix_(future, future)] = paths @ paths.T
+            n_paths = n_paths_for_correlations(len(future))
+            paths = self.posterior.paths(data, future, n_paths, self.stream())
         laws = self.posterior.marginals(data, rows, self.stream())
-        variances = np.array([law.var() for law in laws])
-        covariance = correlation * np.outer(np.sqrt(variances), np.sqrt(variances))
-        np.fill_diagonal(covariance, variances)
-        return labels, pd.DataFrame(covariance, columns=labels)
+        return labels, pd.DataFrame(covariance_of(laws, paths), columns=labels)
 
     def _warn_of_unknown_effects(self, data: Observations, rows: Array) -> None:
         inert = np.abs(self.posterior.draws["coef"]).max(axis=(0, 1)) < 1e-300
@@ -99,3 +105,21 @@ class Member:
                 "Fit again once it has varied, or allow for it yourself.",
                 stacklevel=2,
             )
+
+
+def n_paths_for_correlations(n_times: int) -> int:
+    """Return how many paths `covariance_of` should get."""
+    return min(50_000, 10_000_000 // n_times)
+
+
+def covariance_of(laws: list[Law], paths: Array) -> Array:
+    """Combine the laws' variances with the correlations of paths of the last ones."""
+    correlation = np.eye(len(laws))  # one-step errors in sample are uncorrelated
+    paths = paths - paths.mean(axis=1, keepdims=True)
+    paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-300)
+    first = len(laws) - len(paths)
+    correlation[first:, first:] = paths @ paths.T
+    variances = np.array([law.var() for law in laws])
+    covariance = correlation * np.outer(np.sqrt(variances), np.sqrt(variances))
+    np.fill_diagonal(covariance, variances)
+    return covariance

@@ -7,21 +7,22 @@ by position, and names no series in an error.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from skbayests.base._fitting import Notices
-from skbayests.base._member import Member
 from skbayests.base._workers import Workers
 
 Key = tuple[Any, ...]
+T = TypeVar("T")
+U = TypeVar("U")
 _SOLE_ROW = "forecasters"  # sktime's row label where there are only columns
 
 
 @dataclass(frozen=True)
-class Panel:
+class Panel(Generic[T]):
     """A member for each instance and, within it, for each column.
 
     An instance is a key in all ``levels`` of the index but time, or () if it has none.
@@ -30,12 +31,16 @@ class Panel:
     levels: list[Any]
     instances: list[Key]
     columns: list[Any]
-    members: list[Member] = field(default_factory=list)
+    members: list[T] = field(default_factory=list)
 
     @classmethod
-    def of(cls, y: pd.DataFrame) -> "Panel":
+    def of(cls, y: pd.DataFrame) -> "Panel[T]":
         """Return the labels of the data, with no members yet."""
         return cls(list(y.index.names[:-1]), _keys(y)[1], list(y.columns))
+
+    def holding(self, members: list[U]) -> "Panel[U]":
+        """Return the same labels with other members."""
+        return Panel(self.levels, self.instances, self.columns, members)
 
     @property
     def is_one_series(self) -> bool:
@@ -67,9 +72,9 @@ class Panel:
         frames = {(): X} if X is None or self.is_one_series else _by_instance(X)
         return [frames.get(key, frames.get(())) for key, _ in self.keys]
 
-    def part(self, y: pd.DataFrame) -> "Panel":
+    def part(self, y: pd.DataFrame) -> "Panel[T]":
         """Return the members that y has values for."""
-        new = Panel.of(y)
+        new: Panel[T] = Panel.of(y)
         if self.is_one_series and new.is_one_series:
             return self
         if self.is_one_series or set(new.columns) != set(self.columns):
@@ -89,13 +94,13 @@ class Panel:
             members=[member for (key, _), member in pairs if key in given],
         )
 
-    def renewed(self, part: "Panel", members: Sequence[Member]) -> "Panel":
+    def renewed(self, part: "Panel[T]", members: Sequence[T]) -> "Panel[T]":
         """Return the panel with new members for a part of it, or for all."""
         known = dict(zip(self.keys, self.members, strict=False))
         known |= zip(part.keys, members, strict=True)
         return replace(self, members=[known[key] for key in self.keys])
 
-    def notices_of(self, part: "Panel", found: Sequence[Notices]) -> Notices:
+    def notices_of(self, part: "Panel[T]", found: Sequence[Notices]) -> Notices:
         """Return one notice of each kind for all members of a part."""
         if self.is_one_series:
             return found[0]
@@ -109,18 +114,27 @@ class Panel:
         }
 
     def map(
-        self, function: Callable[..., Any], workers: Workers, *shares: Any
+        self,
+        function: Callable[..., Any],
+        workers: Workers,
+        *shares: Any,
+        among: slice = slice(None),
     ) -> list[Any]:
         """Call a function for each member, with its item of each of the lists."""
         if self.is_one_series:
             return list(map(function, *shares))
-        return workers.map(function, list(zip(self.names, *shares, strict=True)))
+        return workers.map(function, list(zip(self.names, *shares, strict=True))[among])
 
     def by_instance(self, results: list[Any]) -> tuple[pd.Index, list[list[Any]]]:
         """From each member's (labels, result), join the labels and group the rest."""
         (labels, rest), width = zip(*results, strict=True), len(self.columns)
         groups = [list(rest[k : k + width]) for k in range(0, len(rest), width)]
         return _stack_labels(self.instances, self.levels, labels[::width]), groups
+
+    def frame(self, results: list[Any]) -> pd.DataFrame:
+        """Undo `values_of`, from each member's (labels, values)."""
+        index, groups = self.by_instance(results)
+        return pd.DataFrame(np.hstack(groups).T, index, self.columns)
 
     def stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
         """Stack the members' tables under their labels."""

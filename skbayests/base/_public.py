@@ -19,7 +19,9 @@ from sktime.utils.validation.forecasting import check_cv
 
 from skbayests._arguments import check_probabilities
 from skbayests.base._fitting import Notices
-from skbayests.base._stored import StoredFit
+from skbayests.base._panel import Panel
+from skbayests.base._state import SavedForecaster
+from skbayests.inputs._history import History
 from skbayests.inputs._horizon import tidy_horizon, warn_if_labels
 from skbayests.inputs._tidy import is_unlabelled, tidy
 
@@ -41,7 +43,7 @@ def all_or_nothing(method: Callable[..., Any]) -> Any:
     return guarded
 
 
-class PublicForecaster(StoredFit):
+class PublicForecaster(SavedForecaster):
     """sktime's public methods, made safe for untidy input and for failure."""
 
     _notices: Notices  # from the hooks, for `fit` and `update` to raise
@@ -49,6 +51,17 @@ class PublicForecaster(StoredFit):
     predict = all_or_nothing(BaseForecaster.predict)
     predict_var = all_or_nothing(BaseForecaster.predict_var)
     predict_proba = all_or_nothing(BaseForecaster.predict_proba)
+
+    def _inputs(self) -> Panel[History]:
+        """Return the series that were fitted."""
+        raise NotImplementedError
+
+    def _forget(self, y: pd.DataFrame) -> bool:
+        """Drop the known values from each series' first label in ``y`` on.
+
+        Returns whether the parameters may have been fitted to any of them.
+        """
+        raise NotImplementedError
 
     @all_or_nothing
     def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
@@ -171,19 +184,29 @@ class PublicForecaster(StoredFit):
         """Update with each window of ``cv`` in turn, and forecast after it.
 
         Known values from the first label of ``y`` on are set aside, so that no
-        forecast starts from its own future. The arguments and the result are those
-        of sktime's ``BaseForecaster.update_predict``.
+        forecast starts from its own future. With ``update_params=False`` the kept
+        draws may have seen them, which raises a warning. The arguments and the result
+        are those of sktime's ``BaseForecaster.update_predict``.
         """
         self.check_is_fitted()
         cv = check_cv(cv or ExpandingWindowSplitter(initial_window=1))
         forecaster = deepcopy(self) if reset_forecaster else self
         X, frame = forecaster._check_X_y(X, y)[:2]
         layout = forecaster._y_metadata["mtype"], dict(forecaster._converter_store_y)
-        forecaster._forget(frame)
-        forecasts, cutoffs = [], []
+        leaks = forecaster._forget(frame)
+        forecasts: list[Any] = []
+        cutoffs = []
         for window, _ in cv.split(frame):
             if len(window):
                 forecaster.update(frame.iloc[window], X, update_params)
+            if leaks and not forecasts and not (update_params and len(window)):
+                warnings.warn(
+                    "The parameters were fitted to values that this call replays, so "
+                    "its forecasts have seen their own future and will score too well. "
+                    "Fit on the values before y, or pass update_params=True and a cv "
+                    "that starts with a window.",
+                    stacklevel=3,
+                )
             forecast = forecaster.predict(cv.get_fh(), X)
             if layout[0] == "pd.Series":
                 forecast = convert_to(forecast, layout[0], store=layout[1])
@@ -245,7 +268,7 @@ class PublicForecaster(StoredFit):
         if not self.is_fitted:
             return X, y, *rest
         # What came without labels or names takes those of the fitted data.
-        history = self._panel.members[0].history
+        history = self._inputs().members[0]
         X = history.after_cutoff(X) if loose_rows else X
         y = history.after_cutoff(y) if loose_y else y
         if loose_X and X.shape[1] == len(history.names):

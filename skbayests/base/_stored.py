@@ -1,40 +1,28 @@
-"""Where a forecaster keeps its fit, and what it saves of that and of sktime's state.
-
-No other file writes sktime's private attributes to restore a fit, and the saved form
-has names of its own for them.
-"""
+"""Where a forecaster keeps its fit, and how it saves it."""
 
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import pandas as pd
-from sktime.datatypes import mtype_to_scitype
-from sktime.datatypes._dtypekind import DtypeKind
-from sktime.forecasting.base import BaseForecaster
 
-from skbayests._saving import Saved
 from skbayests.base import _format_1
 from skbayests.base._member import Member
 from skbayests.base._panel import Panel
+from skbayests.base._state import SavedForecaster
 from skbayests.base._workers import Workers
 from skbayests.inputs._history import History
 from skbayests.model._interface import Posterior
 
 
-class StoredFit(Saved, BaseForecaster):
+class StoredFit(SavedForecaster):
     """A forecaster that holds a `Panel`."""
 
     _posterior_class: ClassVar[type[Posterior]]
-    _saved_otherwise = Saved._saved_otherwise | {
-        *("_fitted", "_tables", "_notices", "_state", "_fh", "_cutoff", "_y", "_X"),
-        *("_y_metadata", "_y_mtype_last_seen", "_converter_store_y", "_is_vectorized"),
-        "_pretrained_attrs",
-    }
+    _saved_otherwise = SavedForecaster._saved_otherwise | {"_fitted", "_tables"}
 
-    _fitted: Panel
+    _fitted: Panel[Member]
     # Gets forecasters_ once it is asked for; sktime forbids a getter to set attributes.
     _tables: list[pd.DataFrame]
-    _y_metadata: dict[str, Any]
 
     @property
     def forecasters_(self) -> pd.DataFrame:
@@ -49,13 +37,13 @@ class StoredFit(Saved, BaseForecaster):
             template = self.clone().set_params(**settings)
             for (_, name), member in zip(panel.keys, panel.members, strict=True):
                 items.append(template.clone().set_config(remember_data=False))
-                alone = Panel([], [()], [name], [member])
-                items[-1]._resume(alone, "pd.Series", [name], {"name": name})
+                items[-1]._keep(Panel([], [()], [name], [member]))
+                items[-1]._resume("pd.Series", [name], {"name": name})
             self._tables.append(panel.table(items))
         return self._tables[0]
 
     @property
-    def _panel(self) -> Panel:
+    def _panel(self) -> Panel[Member]:
         """The fit, with any change that the user has made through ``forecasters_``."""
         if not self._tables:
             return self._fitted
@@ -71,71 +59,47 @@ class StoredFit(Saved, BaseForecaster):
             )
         return self._fitted.members[0]
 
-    def _part(self, y: pd.DataFrame) -> Panel:
+    def _part(self, y: pd.DataFrame) -> Panel[Member]:
         """Return the members that y has values for, whatever its columns' order."""
         part = self._panel.part(y)
         if not part.is_one_series:
             self._y_metadata = self._y_metadata | {"feature_names": part.columns}
         return part
 
-    def _forget(self, y: pd.DataFrame) -> None:
-        """Drop the known values from each series' first label in ``y`` on."""
+    def _inputs(self) -> Panel[History]:
+        panel = self._panel
+        return panel.holding([member.history for member in panel.members])
+
+    def _forget(self, y: pd.DataFrame) -> bool:
         part = self._part(y)
         members = [
             replace(member, history=member.history.before(values.index[:1]))
             for member, values in zip(part.members, part.values_of(y), strict=True)
         ]
         self._keep(self._panel.renewed(part, members))
+        return any(
+            new.history is not old.history and not new.history.n_sampled
+            for old, new in zip(part.members, members, strict=True)
+        )
 
-    def _keep(self, panel: Panel) -> None:
+    def _keep(self, panel: Panel[Member]) -> None:
         self._fitted, self._tables = panel, []
-        last = max(panel.members, key=lambda member: member.history.index[-1])
-        self._set_cutoff(last.history.index[-1:])
-
-    def _resume(
-        self, panel: Panel, container: str, names: list[Any], layout: dict[str, Any]
-    ) -> None:
-        """Become as sktime leaves a forecaster that it has fitted to a container."""
-        self._keep(panel)
-        self._state, self._is_vectorized = "fitted", False
-        self._y_mtype_last_seen, self._converter_store_y = container, layout
-        self._y_metadata = {
-            "mtype": container,
-            "scitype": mtype_to_scitype(container),
-            "feature_names": names,
-            "n_features": len(names),
-            "feature_kind": [DtypeKind.FLOAT] * len(names),
-        }
+        self._set_cutoff_from([member.history for member in panel.members])
 
     def _saved_parts(self) -> dict[str, Any]:
-        parts = super()._saved_parts() | {"stage": self.state, "horizon": self._fh}
         if not self.is_fitted:
-            return parts
-        panel, metadata = self._panel, self._y_metadata
+            return super()._saved_parts()
         members = [
             vars(x) | {"history": vars(x.history), "posterior": x.posterior.to_arrays()}
-            for x in panel.members
+            for x in self._panel.members
         ]
-        return parts | {
-            "panel": vars(panel) | {"members": members},
-            "output": {
-                "container": metadata["mtype"],
-                "names": metadata["feature_names"],
-                "layout": self._converter_store_y,
-            },
-            "remembered": [getattr(self, "_y", None), getattr(self, "_X", None)],
-        }
+        return super()._saved_parts() | {"panel": vars(self._panel.holding(members))}
 
     def _restore(self, parts: dict[str, Any]) -> None:
         super()._restore(parts)
-        self._state, self._fh = parts["stage"], parts["horizon"]
-        y, X = parts.get("remembered", (None, None))
-        if y is not None or self.get_config()["remember_data"]:
-            self._y, self._X = y, X
         if self.is_fitted:
-            members = [self._member_from(**x) for x in parts["panel"]["members"]]
-            panel = Panel(**parts["panel"] | {"members": members})
-            self._resume(panel, **parts["output"])
+            panel = Panel(**parts["panel"])
+            self._keep(panel.holding([self._member_from(**x) for x in panel.members]))
 
     def _member_from(self, history: Any, posterior: Any, **seeds: int) -> Member:
         posterior = self._posterior_class.from_arrays(posterior)

@@ -17,6 +17,11 @@ from skbayests.inputs import _timeline as timeline
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array
 
+_EVERY_ROW = (
+    " This forecast needs X for every period up to the last in fh. If a pipeline or a "
+    "backtest makes X from fh, give fh every step, as with range(1, last + 1)."
+)
+
 
 @dataclass(frozen=True)
 class History:
@@ -104,6 +109,14 @@ class History:
             n_sampled=self.n_sampled if self.n_sampled <= stop else 0,
         )
 
+    def is_replayed_by(self, y: pd.Series) -> bool:
+        """Whether y ends before the cutoff, and only repeats values that are known."""
+        places, given = self.locate(y.index, "y"), y.notna().to_numpy()
+        return bool(
+            0 <= places[0] <= places[-1] < len(self.index) - 1
+            and np.allclose(y[given], self.values[places[given]], rtol=1e-9, atol=0)
+        )
+
     def labels(self, first: int, stop: int) -> pd.Index:
         """Return the labels of the rows ``first <= row < stop``, known or not."""
         n = len(self.index)
@@ -171,7 +184,8 @@ class History:
             needed = needed[np.isnan(covariates[needed, 0])]
             if len(needed):
                 labels = self.labels(needed[0], needed[-1] + 1)[needed - needed[0]]
-                covariates[needed] = _rows(X, labels, self.names, True)
+                why = _EVERY_ROW if len(np.setdiff1d(needed, rows)) else ""
+                covariates[needed] = _rows(X, labels, self.names, True, why)
         return Observations(values, covariates, self.phase, self.n_sampled)
 
 
@@ -196,7 +210,11 @@ def _check_columns(X: pd.DataFrame, names: list[Any]) -> None:
 
 
 def _rows(
-    X: pd.DataFrame | None, labels: pd.Index, names: list[Any], complete: bool
+    X: pd.DataFrame | None,
+    labels: pd.Index,
+    names: list[Any],
+    complete: bool,
+    why: str = "",
 ) -> Array:
     """Return X's rows for the labels, its columns matched by name."""
     if X is None and not names:
@@ -215,7 +233,7 @@ def _rows(
     if (places < 0).any():
         raise ValueError(
             f"X has no row for {labels[np.argmax(places < 0)]}. Pass a row for every "
-            f"period from {labels[0]} to {labels[-1]}."
+            f"period from {labels[0]} to {labels[-1]}.{why}"
         )
     for name, column in zip(names, rows.T, strict=True):
         check_magnitudes(column, labels, f"Column {name!r} of X")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from skbayests._optional import import_optional
 from skbayests.base._forecaster import BayesianForecaster
+from skbayests.base._reading import LawForecaster
 from skbayests.sampling._diagnostics import scalar_draws
 from skbayests.sampling._types import Array
 
@@ -38,7 +39,8 @@ def axes(ax: "Axes | None") -> "Axes":
 
 def check_forecaster(forecaster: Any, needs: str = "summary", kind: str = "") -> None:
     """Require a fit to one series, by a forecaster with the attribute ``needs``."""
-    if not isinstance(forecaster, BayesianForecaster):
+    usable = LawForecaster if needs == "predict_proba" else BayesianForecaster
+    if not isinstance(forecaster, usable):
         raise TypeError(
             f"This plot needs {kind or 'a forecaster of skbayests'}, but got a "
             f"{type(forecaster).__name__}. From a grid search or a pipeline, pass the "
@@ -49,16 +51,16 @@ def check_forecaster(forecaster: Any, needs: str = "summary", kind: str = "") ->
             f"This plot needs {kind}, but got a {type(forecaster).__name__}."
         )
     forecaster.check_is_fitted()
-    if not forecaster._panel.is_one_series:
+    if not forecaster._inputs().is_one_series:
         raise ValueError(
             "A plot shows one series, but this forecaster was fitted to several. Take "
             "one from forecasters_, as forecasters_.iloc[0, 0]."
         )
 
 
-def fitted_series(forecaster: BayesianForecaster) -> pd.Series:
+def fitted_series(forecaster: LawForecaster) -> pd.Series:
     """Return the values that the forecaster has seen, with NaN in the gaps."""
-    history, name = forecaster._sole("A plot").history, forecaster._get_varnames()[0]
+    history, name = forecaster._inputs().members[0], forecaster._get_varnames()[0]
     return pd.Series(history.values, history.index, name=name or "value")
 
 

@@ -36,7 +36,7 @@ def plot_fan_chart(
 
     Parameters
     ----------
-    forecaster : fitted forecaster
+    forecaster : fitted forecaster or ProbabilisticPipeline
     fh : list or ForecastingHorizon
         The times to forecast, in or out of sample.
     X : DataFrame, optional
@@ -62,7 +62,7 @@ def plot_fan_chart(
     >>> plot_fan_chart(forecaster, fh=[1, 2, 3]).get_ylabel()
     'throughput'
     """
-    canvas.check_forecaster(forecaster)
+    canvas.check_forecaster(forecaster, "predict_proba")
     check_integer("n_past", n_past, 0, MAX_PERIODS, None)
     levels = sorted(check_probabilities("coverage", coverage), reverse=True)
     forecast = copy(forecaster).predict_proba(fh, X)  # the copy remembers fh
@@ -77,7 +77,7 @@ def plot_fan_chart(
         )
     series = canvas.fitted_series(forecaster)
     past = series if n_past is None else series.tail(n_past)
-    rows = forecaster._sole("A plot").history.locate(forecast.index, "fh")
+    rows = forecaster._inputs().members[0].locate(forecast.index, "fh")
     counts = forecast.get_tag("distr:measuretype") == "discrete"
 
     ax = canvas.axes(ax)

@@ -1,5 +1,6 @@
 """Random streams. One integer seeds a fit; every use of it has its own stream."""
 
+import hashlib
 from numbers import Integral
 
 import numpy as np
@@ -28,3 +29,8 @@ def stream(seed: int, *key: int) -> np.random.Generator:
     return np.random.Generator(
         np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key))
     )
+
+
+def digest(content: bytes) -> int:
+    """Return a key for `stream` that is the same in every process."""
+    return int.from_bytes(hashlib.blake2b(content, digest_size=8).digest())

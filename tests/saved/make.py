@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sktime.transformations.difference import Differencer
+from sktime.transformations.exponent import SqrtTransformer
 
 from skbayests import (
     ABCMAForecaster,
@@ -51,8 +53,26 @@ def objects():
     return forecasters | laws
 
 
+def pipelines():
+    """These hold sktime's transformers, which save themselves."""
+    ar = small(BayesARForecaster, n_draws=10)
+    pipeline = (SqrtTransformer() * Differencer() * ar).fit(monthly(), X)
+    squares = (SqrtTransformer() * small(NGINARForecaster, n_draws=10)).fit(
+        counts() ** 2
+    )
+    return {
+        "pipeline": pipeline,
+        "transformed_mixture": pipeline.predict_proba([2], X, marginal=False),
+        "transformed_counts": squares.predict_proba([1]),
+    }
+
+
+def summary_of(forecaster):
+    return getattr(forecaster, "forecaster_", forecaster).summary()
+
+
 def covariates_for(forecaster):
-    return X if any("coef" in str(x) for x in forecaster.summary().index) else None
+    return X if any("coef" in str(x) for x in summary_of(forecaster).index) else None
 
 
 def reading(saved):
@@ -60,12 +80,12 @@ def reading(saved):
     if not hasattr(saved, "predict_proba"):
         return np.concatenate([np.ravel(saved.mean()), np.ravel(saved.var())])
     law = saved.predict_proba([1], covariates_for(saved))
-    return np.concatenate([reading(law), saved.summary()["mean"]])
+    return np.concatenate([reading(law), summary_of(saved)["mean"]])
 
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / f"format_{FORMAT}"
     folder.mkdir()
-    for name, saved in objects().items():
+    for name, saved in (objects() | pipelines()).items():
         pair = pickle.dumps(saved, protocol=4), reading(saved).tolist()
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(pair, protocol=4))

@@ -13,14 +13,15 @@ from sktime.base import load
 from skbayests import BayesARForecaster, _saving
 from tests.base.test_labels import GRIDS
 from tests.forecasters import counts, every_class, monthly, small
-from tests.saved.make import covariates_for, objects, reading
+from tests.saved.make import covariates_for, objects, reading, summary_of
 
 FIXTURES = sorted(Path(__file__).parent.glob("format_*/*.pickle"))
+PATHS_OF_FORMAT_1 = [5.60904337, 10.99094752, 14.76736098]  # as that release drew them
 
 
 def test_the_current_format_has_fixtures():
     assert (
-        len([x for x in FIXTURES if x.parent.name == f"format_{_saving.FORMAT}"]) >= 9
+        len([x for x in FIXTURES if x.parent.name == f"format_{_saving.FORMAT}"]) >= 12
     )
 
 
@@ -36,10 +37,16 @@ def test_released_formats_still_open(path):
     covariates, cutoff = covariates_for(saved), saved.cutoff[0]
     new = saved.predict([1], covariates) * 0 + 9
     for forecaster, draw in [(saved, True), (again, False)]:
-        before = forecaster.summary()["mean"]
+        before = summary_of(forecaster)["mean"]
         assert forecaster.update(new, covariates, draw).cutoff[0] > cutoff
-        assert forecaster.summary()["mean"].equals(before) != draw
+        assert summary_of(forecaster)["mean"].equals(before) != draw
         assert np.isfinite(reading(forecaster)).all()
+
+
+def test_format_1_keeps_its_paths():
+    stored = pickle.loads((FIXTURES[0].parent / "ma.pickle").read_bytes())[0]
+    paths = pickle.loads(pickle.dumps(pickle.loads(stored))).sample_paths([2], 3)
+    np.testing.assert_allclose(paths.iloc[0], PATHS_OF_FORMAT_1, rtol=1e-6)
 
 
 def test_everything_opens_in_a_new_process_with_equal_forecasts(tmp_path):

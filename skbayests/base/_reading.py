@@ -1,0 +1,134 @@
+"""The forecasts that are read from marginal laws and joint paths."""
+
+from collections.abc import Iterator
+from copy import copy
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbayests._arguments import MAX_CELLS, check_cells, check_integer
+from skbayests.base._panel import Panel
+from skbayests.base._public import PublicForecaster, all_or_nothing
+from skbayests.distributions._cellwise import Law, distribution_of
+from skbayests.inputs._history import History
+from skbayests.sampling._seeds import RandomState
+
+FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]  # what the hooks take
+
+
+class LawForecaster(PublicForecaster):
+    """A forecaster whose probabilistic methods all read one distribution.
+
+    A subclass defines the first four methods. The last three of them give an item for
+    each series of the first, and take ``fh`` and ``X`` as sktime's hooks get them.
+    """
+
+    def _outputs(self) -> Panel[History]:
+        """Return the series that are forecast."""
+        raise NotImplementedError
+
+    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
+        raise NotImplementedError
+
+    def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
+        raise NotImplementedError
+
+    def _paths(
+        self, fh: Any, X: Any, n_paths: int, random_state: RandomState
+    ) -> Iterator[pd.DataFrame]:
+        """Yield tables of (time, path). Times in sample are drawn on their own."""
+        raise NotImplementedError
+
+    @all_or_nothing
+    def sample_paths(
+        self, fh: Any, n_paths: int, X: Any = None, random_state: RandomState = None
+    ) -> pd.DataFrame:
+        """Draw joint future paths, with the uncertainty of the parameters in them.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon
+            Times after the cutoff.
+        n_paths : int
+        X : DataFrame, optional
+            Future covariates.
+        random_state : int, RandomState or Generator, optional
+            By default the forecaster's own, so a seeded one repeats its paths. Series
+            that differ in their values or names get independent paths from one seed.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time and a column for each path. For a panel, the rows
+            start with the series' labels, and the series are independent.
+        """
+        fh, X = self._forecast_arguments(fh, X)
+        check_integer("n_paths", n_paths, 1, MAX_CELLS)
+        panel = self._outputs()
+        n_cells = int(n_paths) * len(fh) * len(panel.members)
+        check_cells("The paths", n_cells, "Ask for fewer paths or times.")
+        for history in panel.members:
+            rows, labels = history.rows_of(fh)
+            if rows[0] < len(history.index):
+                raise ValueError(
+                    f"Paths run into the future, but fh includes {labels[0]}, which is "
+                    "not after the cutoff. Use predict_proba in sample."
+                )
+        return panel.stacked(list(self._paths(fh, X, int(n_paths), random_state)))
+
+    def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
+        index, laws = self._law_table(fh, X)
+        distribution = distribution_of(laws, index, self._forecast_names())
+        if marginal:
+            return distribution
+        source = {"forecaster": copy(self), "fh": fh, "X": copy(X)}
+        return distribution._joined(source)
+
+    def _joint_draws(self, fh: Any, X: Any, n_paths: int, rng: Any) -> Any:
+        """Return paths as (row, column, path), for the distribution's ``sample``."""
+        tables = [(x.index, x.to_numpy()) for x in self._paths(fh, X, n_paths, rng)]
+        groups = self._outputs().by_instance(tables)[1]
+        return np.concatenate([np.stack(group, axis=1) for group in groups])
+
+    def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
+        columns = pd.MultiIndex.from_product([self._forecast_names(), alpha])
+        return self._read(fh, X, [methodcaller("ppf", p) for p in alpha], columns)
+
+    def _predict_interval(self, fh: Any, X: Any, coverage: list[float]) -> pd.DataFrame:
+        ends = [
+            methodcaller("ppf", 0.5 + side * c)
+            for c in coverage
+            for side in (-0.5, 0.5)
+        ]
+        levels = [self._forecast_names(), coverage, ["lower", "upper"]]
+        return self._read(fh, X, ends, pd.MultiIndex.from_product(levels))
+
+    def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
+        names = self._forecast_names()
+        if not cov:
+            return self._read(fh, X, [methodcaller("var")], names)
+        check_cells("The covariance", len(fh) ** 2, "Ask for fewer times.")
+        index, groups = self._outputs().by_instance(self._covariances(fh, X))
+        # As sktime lays them out: a column for each variable and time.
+        tables = [pd.concat(group, axis=1, keys=names) for group in groups]
+        return pd.concat(tables, ignore_index=True).set_axis(index)
+
+    def _forecast_names(self) -> Any:
+        return self._get_varnames()
+
+    def _read(self, fh: Any, X: Any, readers: list[Any], columns: Any) -> pd.DataFrame:
+        index, laws = self._law_table(fh, X)
+        rows = [[read(law) for law in row for read in readers] for row in laws]
+        return pd.DataFrame(rows, index, columns)
+
+    def _law_table(self, fh: Any, X: Any) -> tuple[pd.Index, list[tuple[Law, ...]]]:
+        """Return the labels, and a law for each of them and each column."""
+        index, groups = self._outputs().by_instance(self._marginals(fh, X))
+        return index, [row for columns in groups for row in zip(*columns, strict=True)]
+
+    def _forecast_arguments(self, fh: Any, X: Any) -> tuple[Any, pd.DataFrame | None]:
+        """Check the arguments of a method that sktime lacks; leave ``fh`` unset."""
+        self.check_is_fitted()
+        return copy(self)._check_fh(fh), self._check_X_y(X)[0]

@@ -1,0 +1,70 @@
+"""What a pipeline asks of its forecaster, which may be wrapped, or not one of ours."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from skpro.distributions import Normal
+
+from skbayests.base._panel import Panel
+from skbayests.base._reading import LawForecaster
+from skbayests.compose._stage import StepError, histories_of
+from skbayests.distributions._cellwise import CellwiseDistribution, Law
+from skbayests.distributions._mixture_law import NormalMixtureLaw
+from skbayests.inputs._history import History
+from skbayests.sampling._seeds import RandomState, draw_seed
+
+
+@dataclass(frozen=True)
+class Inner:
+    """A forecaster and the frame that it was fitted to. Results go by series."""
+
+    forecaster: Any
+    data: pd.DataFrame
+
+    def series(self) -> Panel[History]:
+        if isinstance(self.forecaster, LawForecaster):
+            return self.forecaster._outputs()
+        return histories_of(self.data)
+
+    def points(self, fh: Any, X: Any) -> list[pd.Series]:
+        table = pd.DataFrame(self.forecaster.predict(fh, X))
+        return self.series().values_of(table)
+
+    def marginals(self, fh: Any, X: Any) -> list[list[Law]]:
+        if isinstance(self.forecaster, LawForecaster):
+            return [laws for _, laws in self.forecaster._marginals(fh, X)]
+        forecast = self.forecaster.predict_proba(fh, X)
+        if isinstance(forecast, CellwiseDistribution):
+            laws = forecast._laws
+        elif isinstance(forecast, Normal):
+            sds = np.sqrt(np.maximum(forecast.var().to_numpy(), 1e-200))
+            laws = np.frompyfunc(_normal, 2, 1)(forecast.mean().to_numpy(), sds)
+        else:
+            raise self._error(f"gives a {type(forecast).__name__}")
+        table = pd.DataFrame(laws, forecast.index, forecast.columns)
+        return list(map(list, self.series().values_of(table)))
+
+    def paths(
+        self, fh: Any, X: Any, n_paths: int, random_state: RandomState
+    ) -> Iterator[pd.DataFrame]:
+        if isinstance(self.forecaster, LawForecaster):
+            return self.forecaster._paths(fh, X, n_paths, random_state)
+        forecast = self.forecaster.predict_proba(fh, X, marginal=False)
+        if not (joint := getattr(forecast, "_joint", None)):
+            raise self._error("gives no joint paths")
+        seed = None if random_state is None else draw_seed(random_state)
+        return joint["forecaster"]._paths(joint["fh"], joint["X"], n_paths, seed)
+
+    def _error(self, fault: str) -> StepError:
+        return StepError(
+            f"{type(self.forecaster).__name__} {fault}, which this pipeline cannot "
+            "work with. Use a forecaster of skbayests, or sktime's "
+            "TransformedTargetForecaster."
+        )
+
+
+def _normal(mean: float, sd: float) -> Law:
+    return NormalMixtureLaw(np.array([mean]), np.array([sd]))

@@ -1,0 +1,217 @@
+"""sktime's pipeline for the target, with true distributions."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+from sktime.forecasting.compose import TransformedTargetForecaster
+from sktime.transformations.adapt import TabularToSeriesAdaptor
+from sktime.utils.sklearn import is_sklearn_transformer
+
+import skbayests.distributions._transformed  # noqa: F401  (it registers its classes)
+from skbayests.base._member import covariance_of, n_paths_for_correlations
+from skbayests.base._panel import Panel
+from skbayests.base._reading import FRAMES, LawForecaster
+from skbayests.compose._chain import Chain
+from skbayests.compose._route import Route, Span, every_step
+from skbayests.compose._stage import InSampleError, InverseError, StepError, as_given
+from skbayests.distributions._cellwise import Law
+from skbayests.inputs._history import History
+from skbayests.sampling._seeds import RandomState
+
+
+class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
+    """Transform the series, forecast it, and carry the whole distribution back.
+
+    ``transformer * forecaster`` and sktime's ``make_pipeline`` return one, for every
+    forecaster of this package. It has the steps and the parameter names of sktime's
+    ``TransformedTargetForecaster``, and adds ``sample_paths``.
+
+    The pipeline tries each step to see how its inverse behaves. Through one that acts
+    on each value alone, the distribution is exact. Through one that mixes periods, as
+    ``Differencer`` does, it is estimated from 8,000 joint paths. A step that only
+    cleans the data leaves it as it is. Any other raises an error that names the step.
+
+    ``predict`` is the forecaster's own point after the inverses. After a logarithm
+    that is near the median; the mean is ``predict_proba(fh).mean()``.
+
+    Parameters
+    ----------
+    steps : list of estimators, or of (name, estimator)
+        Transformers, one forecaster, and any transformers for its forecasts.
+
+    Attributes
+    ----------
+    steps_ : list of (name, estimator)
+        The fitted steps.
+    forecaster_ : forecaster
+        The one that was fitted to the transformed series.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sktime.transformations.boxcox import LogTransformer
+    >>> from skbayests import BayesARForecaster
+    >>> pipeline = LogTransformer() * BayesARForecaster(2, 1, sp=12, random_state=0)
+    >>> pipeline.fit(load_airline()).sample_paths([1, 2, 3], n_paths=500).shape
+    (3, 500)
+    """
+
+    _tags = TransformedTargetForecaster._tags | {
+        "authors": "skbayests developers",
+        "maintainers": "skbayests developers",
+        "y_inner_mtype": FRAMES,
+        "X_inner_mtype": FRAMES,
+        "capability:categorical_in_X": False,
+        "capability:unequal_length": True,
+        "tests:core": False,
+    }
+    _saved_otherwise = LawForecaster._saved_otherwise | {"_chain", "steps_"}
+
+    steps_: list[tuple[str, Any]]
+    _chain: Chain
+
+    def __init__(self, steps: list[Any]) -> None:
+        super().__init__(steps)
+
+    def __dynamic_tags__(self) -> None:
+        super().__dynamic_tags__()
+        # An inverse that may mix periods needs forecasts, and so X, for all of them.
+        steps = [step for _, step in self.transformers_pre_]
+        needs_all = any(x.get_tag("capability:inverse_transform") for x in steps)
+        tag = "capability:non_contiguous_X"
+        self.set_tags(**{tag: self.forecaster_.get_tag(tag) and not needs_all})
+
+    def __mul__(self, other: Any) -> Any:
+        """Return a pipeline that also transforms the forecasts."""
+        return _rewrapped(super().__mul__(_adapted(other)))
+
+    def __rmul__(self, other: Any) -> Any:
+        """Return a pipeline that first transforms the series."""
+        return _rewrapped(super().__rmul__(_adapted(other)))
+
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return the values, by default the fitted ones, less their point forecasts."""
+        self.check_is_fitted()
+        known = as_given(self._chain.y, self._chain.series_name)
+        return super().predict_residuals(known if y is None else y, X)
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
+        is_series = self._y_metadata["mtype"] == "pd.Series"
+        name = [self._converter_store_y.get("name")] if is_series else []
+        chain = Chain.of(y, X, name, self.steps_, len(self.transformers_pre_))
+        self._keep(chain.fitted(fh))
+        self._notices = self._chain.doubts()
+
+    def _update(
+        self, y: pd.DataFrame, X: Any = None, update_params: bool = True
+    ) -> None:
+        chain, self._notices = self._chain.updated(y, X, update_params, self._fh)
+        self._keep(chain)
+
+    def _forget(self, y: pd.DataFrame) -> bool:
+        chain, leaks = self._chain.before(y)
+        self._keep(chain)
+        return leaks
+
+    def _keep(self, chain: Chain) -> None:
+        first, last = ([x.transformer for x in y] for y in (chain.first, chain.last))
+        steps = zip(self.steps_, [*first, chain.forecaster, *last], strict=True)
+        self._chain, self.steps_ = chain, [(name, step) for (name, _), step in steps]
+        self._set_cutoff_from(chain.seen.members)
+
+    def _inputs(self) -> Panel[History]:
+        return self._chain.seen
+
+    def _outputs(self) -> Panel[History]:
+        panel = self._chain.inner.series()
+        for passage in self._chain.passages():
+            panel = passage.labels_after(panel)
+        return panel
+
+    def _forecast_names(self) -> Any:
+        names, columns = self._get_varnames(), self._outputs().columns
+        return names if len(names) == len(columns) == 1 else columns
+
+    def _route(self, fh: Any, X: Any) -> Route:
+        chain = self._chain
+        return Route(chain.inner, chain.passages(), fh, X, chain.covariates(X))
+
+    def _predict(self, fh: Any = None, X: Any = None) -> Any:
+        try:
+            route = self._route(fh, X)
+        except StepError as error:
+            return self._points_regardless(fh, X, error)
+        table = self._outputs().frame(route.points())
+        return table.set_axis(self._forecast_names(), axis=1)
+
+    def _points_regardless(self, fh: Any, X: Any, error: StepError) -> Any:
+        """Pass points through the steps as sktime does, such as through reconcilers."""
+        spans = [Span.of(x, fh) for x in self._chain.inner.series().members]
+        if isinstance(error, InSampleError):
+            raise error
+        try:
+            points = TransformedTargetForecaster._predict(
+                self, every_step(fh, spans), X
+            )
+        except Exception as cause:
+            raise error from cause
+        if isinstance(error, InverseError):
+            warnings.warn(
+                f"The forecasts may be on another scale. {error}", stacklevel=4
+            )
+        asked = spans[0].labels.append([span.labels for span in spans[1:]])
+        return points[points.index.get_level_values(-1).isin(asked)]
+
+    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
+        return self._route(fh, X).marginals()
+
+    def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
+        route, results = self._route(fh, X), []
+        paths = route.paths(route.n_paths(n_paths_for_correlations(len(fh))), 0)
+        shares = zip(route.spans, route.marginals(), paths, strict=True)
+        for span, (labels, laws), table in shares:
+            matrix = covariance_of(laws, table.to_numpy()[span.n_past :])
+            results.append((labels, pd.DataFrame(matrix, columns=labels)))
+        return results
+
+    def _paths(
+        self, fh: Any, X: Any, n_paths: int, random_state: RandomState
+    ) -> Iterator[pd.DataFrame]:
+        return self._route(fh, X).paths(n_paths, random_state)
+
+    def _saved_parts(self) -> dict[str, Any]:
+        chain = self._chain.to_parts() if self.is_fitted else None
+        return super()._saved_parts() | {"chain": chain}
+
+    def _restore(self, parts: dict[str, Any]) -> None:
+        super()._restore(parts)
+        if self.is_fitted:
+            self._keep(Chain.from_parts(**parts["chain"]))
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return parameters for sktime's conformance checks."""
+        from sklearn.preprocessing import StandardScaler
+        from sktime.transformations.exponent import ExponentTransformer
+
+        from skbayests import BayesARForecaster
+
+        inner = BayesARForecaster.create_test_instance()
+        return [
+            {"steps": [("root", ExponentTransformer()), ("forecaster", inner)]},
+            {"steps": [StandardScaler(), inner]},
+        ]
+
+
+def _adapted(step: Any) -> Any:
+    return TabularToSeriesAdaptor(step) if is_sklearn_transformer(step) else step
+
+
+def _rewrapped(pipeline: Any) -> Any:
+    return (
+        pipeline
+        if pipeline is NotImplemented
+        else ProbabilisticPipeline(pipeline.steps)
+    )

@@ -1,0 +1,257 @@
+"""One forecast on its way from the forecaster, through the steps, to the user."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import tee
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from skbayests.base._panel import Panel
+from skbayests.compose._behaviour import Behaviour, behaviour_ahead, behaviour_in_sample
+from skbayests.compose._inner import Inner
+from skbayests.compose._laws import is_discrete, law_of_paths, mapped, of_one_class
+from skbayests.compose._probe import Passage, Probe
+from skbayests.distributions._cellwise import Law
+from skbayests.distributions._curved_law import CurvedLaw
+from skbayests.inputs._history import History
+from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._types import Array
+
+_PATHS, _FEWEST_PATHS, _CELLS = 8_000, 2_000, 10_000_000  # for a law of one series
+_LEAST_PAST = 400  # periods on which a step is tried in sample, so that seasons show
+
+
+@dataclass(frozen=True)
+class Span:
+    """The periods of one series that a forecast asks for, and all that lie between.
+
+    ``places`` count the periods asked for: 0 is the first ahead, and -1 the cutoff.
+    """
+
+    labels: pd.Index
+    places: Array
+    past: pd.Index
+    ahead: pd.Index
+
+    @classmethod
+    def of(cls, history: History, fh: Any) -> "Span":
+        (rows, labels), n = history.rows_of(fh), len(history.index)
+        past = history.labels(min(rows[0], max(n - _LEAST_PAST, 0)), n)
+        return cls(labels, rows - n, past, history.labels(n, max(rows[-1], n) + 1))
+
+    @property
+    def n_past(self) -> int:
+        return int(self.places.searchsorted(0))
+
+
+@dataclass(frozen=True)
+class _Step:
+    """A passage as it behaves. ``mixes`` is false if no period asked for is mixed."""
+
+    probe: Probe
+    ahead: Behaviour
+    past: Behaviour | None
+    mixes: bool
+
+    @classmethod
+    def of(
+        cls, passage: Passage, panel: Panel[History], spans: list[Span], X: Any
+    ) -> "_Step":
+        probe, ahead = behaviour_ahead(_probes(passage, panel, spans, X))
+        past = None
+        if any(span.n_past for span in spans):
+            past = behaviour_in_sample(probe.at([x.past for x in spans], X), ahead)
+        mixes = ahead.mix is not None and any(
+            ahead.at(k, len(span.ahead) - 1) is None for k, span in enumerate(spans)
+        )
+        return cls(probe, ahead, past, mixes)
+
+    def map_at(self, series: int, place: int) -> Any:
+        return (self.past if place < 0 and self.past else self.ahead).at(series, place)
+
+
+def _probes(
+    passage: Passage, panel: Panel[History], spans: list[Span], X: Any
+) -> Iterator[Probe]:
+    """Yield probes of the periods ahead, and then of more, up to the series' length."""
+    yield (probe := Probe(passage, panel.holding([span.ahead for span in spans]), X))
+    sizes, length = [len(history.index) for history in panel.members], probe.sizes.min()
+    while length < max(sizes):
+        length, series = (
+            max(4 * length, 16),
+            zip(panel.members, sizes, spans, strict=True),
+        )
+        try:
+            times = [
+                x.labels(n, n + max(min(length, n), len(y.ahead))) for x, n, y in series
+            ]
+        except (ValueError, OverflowError):  # the dates would pass pandas' last
+            return
+        yield probe.at(times, X)
+
+
+class Route:
+    """The steps that a forecast for ``fh`` goes through, as they behave there."""
+
+    def __init__(
+        self, inner: Inner, passages: list[Passage], fh: Any, X: Any, all_X: Any
+    ) -> None:
+        self.inner, self.fh, self.X, self.steps = inner, fh, X, []
+        panel: Panel[Any] = inner.series()
+        self.spans = [Span.of(history, fh) for history in panel.members]
+        for passage in passages:
+            self.steps.append(_Step.of(passage, panel, self.spans, all_X))
+            panel = passage.labels_after(panel)
+        mixing = [k + 1 for k, step in enumerate(self.steps) if step.mixes]
+        self.n_mixing = max(mixing, default=0)  # the steps up to the last that mixes
+
+    def points(self) -> list[tuple[pd.Index, Array]]:
+        """Return the forecaster's points, after the steps."""
+        tables = [x.to_frame() for x in self.inner.points(self._horizon(), self.X)]
+        values = list(self._entering(tables))
+        for step in self.steps:
+            values = self._exactly(step, values, list(self._through(step, values)))
+        pairs = zip(self.spans, self._asked(values), strict=True)
+        return [(span.labels, x[:, 0]) for span, x in pairs]
+
+    def paths(self, n_paths: int, random_state: RandomState) -> Iterator[pd.DataFrame]:
+        paths = self._paths(self.steps, n_paths, random_state)
+        for span, values in zip(self.spans, paths, strict=True):
+            yield pd.DataFrame(values, span.labels, copy=False)
+
+    def marginals(self) -> list[tuple[pd.Index, list[Law]]]:
+        fh, paths = self.fh, iter([np.empty(0)] * len(self.spans))
+        if self.n_mixing:
+            # Only the first periods, which nothing is mixed into, need exact laws.
+            n_exact = max(map(self._n_unmixed, range(len(self.spans))))
+            fh = ForecastingHorizon(fh.to_pandas()[: max(n_exact, 1)], fh.is_relative)
+            n_paths = self.n_paths(_PATHS)
+            paths = self._paths(self.steps[: self.n_mixing], n_paths, 0)
+        fitted = self.inner.series().values_of(self.inner.data)
+        shares = zip(self.inner.marginals(fh, self.X), paths, fitted, strict=True)
+        laws = of_one_class([self._laws(k, *share) for k, share in enumerate(shares)])
+        return [(x.labels, row) for x, row in zip(self.spans, laws, strict=True)]
+
+    def n_paths(self, wanted: int) -> int:
+        """Return how many paths time and memory allow."""
+        if any(step.ahead.is_slow for step in self.steps):
+            return _FEWEST_PATHS
+        longest = max(len(span.ahead) for span in self.spans)
+        return max(min(wanted, _CELLS // longest), _FEWEST_PATHS)
+
+    def _n_unmixed(self, series: int) -> int:
+        return sum(
+            all(step.map_at(series, place) for step in self.steps)
+            for place in self.spans[series].places
+        )
+
+    def _laws(
+        self, series: int, laws: list[Law], paths: Array, fitted: pd.Series
+    ) -> list[Law]:
+        span, results = self.spans[series], []
+        rounded = bool((fitted.to_numpy(float) % 1 > 0).any())
+        for row, place in enumerate(span.places):
+            maps = [(step, step.map_at(series, place)) for step in self.steps]
+            if any(how is None for _, how in maps):
+                law = law_of_paths(paths[row], is_discrete(laws[0]), rounded)
+                maps = maps[self.n_mixing :]
+            else:
+                law = laws[row]
+            for step, how in maps:
+                if np.isnan(how.shift):
+                    raise ValueError(
+                        f"{step.probe.passage.stage.title} has no value at "
+                        f"{span.labels[row]}, or at a period that it rests on. Leave "
+                        "that period out of fh."
+                    )
+                law = mapped(law, how, rounded)
+                if how.curve is not None and isinstance(law, CurvedLaw):
+                    _warn_of_a_pole(law, step.probe.passage.stage.title)
+            results.append(law)
+        return results
+
+    def _horizon(self) -> Any:
+        """Return ``fh``, with every step ahead if a step mixes them."""
+        return every_step(self.fh, self.spans) if self.n_mixing else self.fh
+
+    def _places(self, span: Span) -> Array:
+        """Return the periods that are carried through the steps."""
+        if not self.n_mixing:
+            return span.places
+        return np.append(span.places[: span.n_past], np.arange(len(span.ahead)))
+
+    def _entering(self, tables: Iterable[pd.DataFrame]) -> Iterator[Array]:
+        for span, table in zip(self.spans, tables, strict=True):
+            if self.n_mixing:
+                # A series with nothing ahead in fh gets its last row there, unused.
+                labels = span.labels[: span.n_past].append(span.ahead)
+                yield table.to_numpy(float)[table.index.get_indexer(labels)]
+            else:
+                yield table.to_numpy(float)
+
+    def _through(self, step: _Step, paths: Iterable[Array]) -> Iterator[Array]:
+        mixed = None
+        if step.mixes and step.ahead.mix:
+            paths, twin = tee(paths)
+            pairs = zip(self.spans, twin, strict=True)
+            mixed = step.ahead.mix(z[span.n_past :] for span, z in pairs)
+        for series, (span, z) in enumerate(zip(self.spans, paths, strict=True)):
+            places = self._places(span)[: span.n_past if mixed else None]
+            maps = [step.map_at(series, place) for place in places]
+            rows = [how(row)[None] for how, row in zip(maps, z, strict=False)]
+            yield np.concatenate([*rows, next(mixed)] if mixed else rows)
+
+    def _asked(self, paths: Iterable[Array]) -> Iterator[Array]:
+        for span, x in zip(self.spans, paths, strict=True):
+            yield x[self._places(span).searchsorted(span.places)]
+
+    def _paths(
+        self, steps: list[_Step], n_paths: int, random_state: RandomState
+    ) -> Iterator[Array]:
+        tables = self.inner.paths(self._horizon(), self.X, n_paths, random_state)
+        paths = self._entering(tables)
+        for step in steps:
+            paths = self._through(step, paths)
+        return self._asked(paths)
+
+    def _exactly(self, step: _Step, z: list[Array], x: list[Array]) -> list[Array]:
+        """Replace points read from a curve's table by the step's own, if they agree."""
+        first = step.map_at(0, 0)
+        if first is None or first.curve is None:
+            return x
+        given = []
+        for span, values in zip(self.spans, z, strict=True):
+            given.append(np.full(len(span.ahead), values[-1, 0]))
+            given[-1][self._places(span)[span.n_past :]] = values[span.n_past :, 0]
+        results = step.probe.split(step.probe(step.probe.padded(given)))
+        for span, own, values in zip(self.spans, results, x, strict=True):
+            ahead, own = (
+                values[span.n_past :, 0],
+                own[self._places(span)[span.n_past :]],
+            )
+            ahead[:] = np.where(np.isclose(own, ahead, 1e-3, 0), own, ahead)
+        return x
+
+
+def every_step(fh: Any, spans: list[Span]) -> Any:
+    """Return a horizon with the periods of ``fh``, and all ahead up to its last."""
+    if fh.is_relative:
+        ahead = np.arange(max(span.places[-1] for span in spans) + 1)
+        return ForecastingHorizon(np.union1d(spans[0].places, ahead) + 1, True)
+    labels = spans[0].labels
+    for span in (span for span in spans if span.places[-1] >= 0):
+        labels = labels.union(span.ahead)
+    return ForecastingHorizon(labels, False, getattr(spans[0].ahead, "freq", None))
+
+
+def _warn_of_a_pole(law: CurvedLaw, title: str) -> None:
+    if law.escaping() > 1e-3:
+        warnings.warn(
+            f"{title} sends over 0.1% of a forecast to infinity, so its mean, CRPS and "
+            "outer quantiles mean nothing. For BoxCoxTransformer, pass bounds=(0, 1).",
+            stacklevel=2,
+        )

@@ -1,0 +1,162 @@
+"""One transformer of a pipeline, fitted, with the data on both sides of it."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.transformations.adapt import TabularToSeriesAdaptor
+
+from skbayests.base._panel import Panel
+from skbayests.inputs._history import History
+
+
+class StepError(ValueError):
+    """A transformer through which probabilities cannot be carried."""
+
+
+class InverseError(StepError):
+    """One through which even a point forecast does not come back to the scale of y."""
+
+
+class InSampleError(StepError):
+    """One through which only forecasts after the cutoff can be carried."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A step's name and transformer, with the frames that it took and gave.
+
+    ``series_name`` is empty if the step takes frames, and else holds a Series' name.
+    """
+
+    name: str
+    transformer: Any
+    before: pd.DataFrame
+    after: pd.DataFrame
+    series_name: list[Any]
+
+    @property
+    def title(self) -> str:
+        """What messages call the step."""
+        kind = type(self.transformer).__name__
+        if isinstance(self.transformer, TabularToSeriesAdaptor):
+            kind = type(self.transformer.transformer).__name__
+        return f"The step {kind if self.name == kind else f'{self.name!r} ({kind})'}"
+
+    @property
+    def is_skipped(self) -> bool:
+        """Whether its tags say that forecasts do not go back through it."""
+        return bool(self.transformer.get_tag("skip-inverse-transform", False, False))
+
+    def call(self, method: str, data: pd.DataFrame, X: Any) -> pd.DataFrame:
+        """Call a method on a copy of the data, with X's rows if the step uses them."""
+        if not data.index.is_monotonic_increasing:
+            # Some steps sort a panel's series, and some then rename them too.
+            order = data.index.argsort()
+            return _unsorted(self.call(method, data.iloc[order], X), data.index, order)
+        if X is not None and self.transformer.get_tag("y_inner_mtype") != "None":
+            shared = X.index.nlevels < data.index.nlevels
+            labels = data.index.get_level_values(-1) if shared else data.index
+            # Rows that X lacks only fill the space between those that were asked for.
+            X = X.reindex(labels).set_axis(data.index).ffill().bfill()
+        else:
+            X = None
+        given = as_given(data.copy(), self.series_name)
+        result = getattr(self.transformer, method)(given, X)
+        if isinstance(result, pd.Series):
+            result = result.to_frame(data.columns[0])
+        if len(result) > len(data):  # some pad the shorter series of a panel
+            return result[result.index.isin(data.index) | result.notna().any(axis=1)]
+        return result
+
+    def fitted(self, data: pd.DataFrame, X: Any) -> "Stage":
+        """Return the stage with a clone of its transformer, fitted to the data."""
+        fresh = replace(self, transformer=self.transformer.clone())
+        return fresh._given(data, X, "fit_transform")
+
+    def continued(self, data: pd.DataFrame, X: Any) -> "Stage":
+        """Return the stage for other data, with the parameters that it has.
+
+        A new fit that transforms alike has learnt only the latest values, from which
+        the inverse of a difference must start.
+        """
+        kept = self._given(data, X, "transform")
+        if self.is_skipped or self.transformer.get_tag("fit_is_empty"):
+            return kept
+        with suppress(Exception):
+            if agree((fresh := self.fitted(data, X)).after, kept.after):
+                return fresh
+        return kept
+
+    def _given(self, data: pd.DataFrame, X: Any, method: str) -> "Stage":
+        grid = data if self.is_skipped else frame_of(histories_of(data))
+        if self.is_skipped or grid.notna().all(axis=None):
+            after = self.call(method, data, X)
+        else:
+            after = self._with_gaps(data, grid, X, method)
+        if np.isinf(after.select_dtypes("number")).any(axis=None):
+            label = after.index[after.isin([np.inf, -np.inf]).any(axis=1)][0]
+            raise StepError(
+                f"{self.title} turns the value of y at {label} into infinity. Use a "
+                "transformer that takes it, such as LogTransformer(offset=1) for zeros."
+            )
+        return replace(self, before=data, after=after)
+
+    def _with_gaps(
+        self, data: pd.DataFrame, grid: pd.DataFrame, X: Any, method: str
+    ) -> pd.DataFrame:
+        """Transform a series with missing values or absent labels.
+
+        Some transformers learn nonsense from NaN, so it is kept from them. Those that
+        count rows, as differences and seasons do, need a row for every period.
+        """
+        with suppress(Exception):
+            seen = self.call(method, data.dropna(), X)
+            filled = self.call("transform", grid.fillna(grid.mean()), X)
+            if agree(filled.reindex(seen.index), seen):
+                with suppress(Exception):
+                    return self.call("transform", data, X)
+                return filled.reindex(data.index).mask(data.isna().to_numpy())
+        try:
+            return self.call(method, grid, X)
+        except Exception as error:
+            raise StepError(
+                f"{self.title} failed on a series with missing periods: {error} If "
+                "they are the cause, leave the step out, since the forecasters have "
+                "sp and d, or give y a row for every period and put an Imputer first."
+            ) from error
+
+
+def _unsorted(result: pd.DataFrame, index: pd.Index, order: Any) -> pd.DataFrame:
+    """Put a result's series in the order of an index, whose rows had been sorted."""
+    if result.index.nlevels == index.nlevels:
+        ranks = index.droplevel(-1).unique().get_indexer(result.index.droplevel(-1))
+        return result.iloc[np.argsort(ranks, kind="stable")]
+    return result.iloc[np.argsort(order)] if len(result) == len(index) else result
+
+
+def as_given(data: pd.DataFrame, series_name: list[Any]) -> Any:
+    """Return one column as a Series, if that is what the user passed."""
+    if series_name and data.shape[1] == data.index.nlevels == 1:
+        return data.iloc[:, 0].rename(series_name[0])
+    return data
+
+
+def histories_of(data: pd.DataFrame) -> Panel[History]:
+    """Put each series of a frame on its grid."""
+    panel: Panel[History] = Panel.of(data)
+    return panel.holding([History.start(y, None) for y in panel.values_of(data)])
+
+
+def frame_of(panel: Panel[History]) -> pd.DataFrame:
+    """Return the series as one frame, with a row for every period."""
+    return panel.frame([(history.index, history.values) for history in panel.members])
+
+
+def agree(a: Any, b: Any) -> bool:
+    """Whether two tables hold the same numbers, but for rounding."""
+    a, b = np.asarray(a, float), np.asarray(b, float)
+    slack = 1e-12 * np.abs(b[np.isfinite(b)]).max(initial=0)
+    return a.shape == b.shape and np.allclose(a, b, 1e-9, slack, equal_nan=True)
