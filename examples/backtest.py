@@ -1,4 +1,4 @@
-"""Backtest each forecaster on a real series, beside a naive forecast.
+"""Backtest each forecaster, and a pipeline, on a real series, beside a naive forecast.
 
 Every fold refits from scratch, and forecasts the next three periods. The first run
 also compiles the samplers, which later runs load from disk.
@@ -9,7 +9,7 @@ import warnings
 from typing import Any
 
 import pandas as pd
-from sktime.datasets import load_PBS_dataset, load_shampoo_sales
+from sktime.datasets import load_airline, load_PBS_dataset, load_shampoo_sales
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.performance_metrics.forecasting.probabilistic import (
@@ -18,6 +18,8 @@ from sktime.performance_metrics.forecasting.probabilistic import (
     LogLoss,
 )
 from sktime.split import ExpandingWindowSplitter
+from sktime.transformations.boxcox import LogTransformer
+from sktime.transformations.difference import Differencer
 
 from skbayests import (
     ABCMAForecaster,
@@ -50,26 +52,38 @@ def main() -> None:
             "Monthly prescriptions (PBS)",
             load_PBS_dataset(),
             ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=100, step_length=5),
-            [NGINARForecaster(p=2), AutoCountForecaster(sp=12)],
+            [
+                NGINARForecaster(p=2, random_state=0),
+                AutoCountForecaster(sp=12, random_state=0),
+            ],
         ),
         (
             "Yearly container traffic (Shanghai port)",
             load_shanghai_port(),
             ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=18),
-            [BayesARForecaster(p=2, d=2, log=True)],
+            [BayesARForecaster(p=2, d=2, log=True, random_state=0)],
         ),
         (
             "Monthly shampoo sales",
             load_shampoo_sales(),
             ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=20),
-            [ABCMAForecaster(q=2, d=1, log=True)],
+            [ABCMAForecaster(q=2, d=1, log=True, random_state=0)],
+        ),
+        (
+            "Monthly airline passengers, in logs and with two differences",
+            load_airline(),
+            ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=96, step_length=5),
+            [
+                LogTransformer()
+                * Differencer([1, 12], na_handling="keep_na")
+                * BayesARForecaster(p=2, random_state=0)
+            ],
         ),
     ]
     for title, y, cv, forecasters in studies:
         print(f"\n{title}: {len(y)} values, {cv.get_n_splits(y)} folds")
         rows = {}
-        seeded = [forecaster.set_params(random_state=0) for forecaster in forecasters]
-        for forecaster in [*seeded, NaiveForecaster()]:
+        for forecaster in [*forecasters, NaiveForecaster()]:
             name = type(forecaster).__name__
             print(f"  running {name} ...", flush=True)
             with warnings.catch_warnings(record=True) as caught:
