@@ -22,6 +22,8 @@ LAYERS = [
     ["plotting"],
 ]
 RANKS = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
+# Inside functions: for `transformer * forecaster`, and for sktime's test parameters.
+UPWARDS = {("base/_forecaster.py", "compose"), ("compose/_pipeline.py", "__init__")}
 sources = pytest.mark.parametrize(
     "path", sorted(x.relative_to(PACKAGE) for x in PACKAGE.rglob("*.py")), ids=str
 )
@@ -41,8 +43,8 @@ def test_imports_go_one_way(path):
     own = Path(path.parts[0]).stem
     for name in (name for name in imports(path) if name[0] == "skbayests"):
         other = name[1] if name[1] in RANKS else "__init__"
-        makes_a_pipeline = path == Path("base/_forecaster.py") and other == "compose"
-        assert other == own or RANKS[other] < RANKS[own] or makes_a_pipeline, name
+        below = RANKS[other] < RANKS[own]
+        assert other == own or below or (path.as_posix(), other) in UPWARDS, name
         if own == other == "counts" and len(path.parts) > 2:
             assert name[2] == path.parts[1] or name[2].startswith("_"), name
 

@@ -63,6 +63,11 @@ def behaviour_ahead(probes: Iterable[Probe]) -> tuple[Probe, Behaviour]:
             return probe, found or general(trial)
     if trial.changes_nothing() and passage.only_cleans():
         return probe, Behaviour([])
+    if any(x.iloc[-1:].isna().any() for _, x in probe.known):
+        raise InverseError(
+            f"{passage.stage.title} cannot be undone, since y ends in a missing value. "
+            "Drop that value, or leave the step out and use the forecaster's d."
+        )
     fault = "is not undone by its inverse after the last value of y"
     raise probe.error(fault, InverseError)
 

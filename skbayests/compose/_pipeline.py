@@ -135,8 +135,9 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         return names if len(names) == len(columns) == 1 else columns
 
     def _route(self, fh: Any, X: Any) -> Route:
-        chain = self._chain
-        return Route(chain.inner, chain.passages(), fh, X, chain.covariates(X))
+        chain, passages = self._chain, self._chain.passages()
+        all_X = chain.covariates(X) if any(x.stage.takes_X for x in passages) else None
+        return Route(chain.inner, passages, fh, X, all_X)
 
     def _predict(self, fh: Any = None, X: Any = None) -> Any:
         try:

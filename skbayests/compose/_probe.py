@@ -74,7 +74,8 @@ class Probe:
         layout = self._cells_after if backwards else self._cells
         given = pd.DataFrame(z[cells], layout.index, layout.columns)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # trial values go far beyond the data
+            # Trial values go far beyond the data.
+            warnings.simplefilter("ignore", RuntimeWarning)
             result = self.passage.stage.call(method, given, self.X)
         layout = self._cells if backwards else self._cells_after
         if result.shape != cells.shape:

@@ -1,9 +1,9 @@
 """One forecast on its way from the forecaster, through the steps, to the user."""
 
 import warnings
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import tee
 from typing import Any
 
 import numpy as np
@@ -81,10 +81,8 @@ def _probes(
     yield (probe := Probe(passage, panel.holding([span.ahead for span in spans]), X))
     sizes, length = [len(history.index) for history in panel.members], probe.sizes.min()
     while length < max(sizes):
-        length, series = (
-            max(4 * length, 16),
-            zip(panel.members, sizes, spans, strict=True),
-        )
+        length = max(4 * length, 16)
+        series = zip(panel.members, sizes, spans, strict=True)
         try:
             times = [
                 x.labels(n, n + max(min(length, n), len(y.ahead))) for x, n, y in series
@@ -194,16 +192,20 @@ class Route:
                 yield table.to_numpy(float)
 
     def _through(self, step: _Step, paths: Iterable[Array]) -> Iterator[Array]:
-        mixed = None
-        if step.mixes and step.ahead.mix:
-            paths, twin = tee(paths)
-            pairs = zip(self.spans, twin, strict=True)
-            mixed = step.ahead.mix(z[span.n_past :] for span, z in pairs)
-        for series, (span, z) in enumerate(zip(self.spans, paths, strict=True)):
-            places = self._places(span)[: span.n_past if mixed else None]
+        entered: deque[Array] = deque()  # a slow step takes all series at once
+
+        def ahead() -> Iterator[Array]:
+            for span, z in zip(self.spans, paths, strict=True):
+                entered.append(z)
+                yield z[span.n_past :]
+
+        mix = step.ahead.mix if step.mixes else None
+        for series, mixed in enumerate(mix(ahead()) if mix else ahead()):
+            span, z = self.spans[series], entered.popleft()
+            places = self._places(span)[: span.n_past if mix else None]
             maps = [step.map_at(series, place) for place in places]
             rows = [how(row)[None] for how, row in zip(maps, z, strict=False)]
-            yield np.concatenate([*rows, next(mixed)] if mixed else rows)
+            yield np.concatenate([*rows, mixed] if mix else rows)
 
     def _asked(self, paths: Iterable[Array]) -> Iterator[Array]:
         for span, x in zip(self.spans, paths, strict=True):
@@ -229,10 +231,8 @@ class Route:
             given[-1][self._places(span)[span.n_past :]] = values[span.n_past :, 0]
         results = step.probe.split(step.probe(step.probe.padded(given)))
         for span, own, values in zip(self.spans, results, x, strict=True):
-            ahead, own = (
-                values[span.n_past :, 0],
-                own[self._places(span)[span.n_past :]],
-            )
+            ahead = values[span.n_past :, 0]
+            own = own[self._places(span)[span.n_past :]]
             ahead[:] = np.where(np.isclose(own, ahead, 1e-3, 0), own, ahead)
         return x
 

@@ -50,13 +50,17 @@ class Stage:
         """Whether its tags say that forecasts do not go back through it."""
         return bool(self.transformer.get_tag("skip-inverse-transform", False, False))
 
+    @property
+    def takes_X(self) -> bool:
+        return self.transformer.get_tag("y_inner_mtype") != "None"
+
     def call(self, method: str, data: pd.DataFrame, X: Any) -> pd.DataFrame:
         """Call a method on a copy of the data, with X's rows if the step uses them."""
         if not data.index.is_monotonic_increasing:
             # Some steps sort a panel's series, and some then rename them too.
             order = data.index.argsort()
             return _unsorted(self.call(method, data.iloc[order], X), data.index, order)
-        if X is not None and self.transformer.get_tag("y_inner_mtype") != "None":
+        if X is not None and self.takes_X:
             shared = X.index.nlevels < data.index.nlevels
             labels = data.index.get_level_values(-1) if shared else data.index
             # Rows that X lacks only fill the space between those that were asked for.

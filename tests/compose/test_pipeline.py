@@ -200,7 +200,7 @@ def test_steps_that_cannot_bridge_a_gap_are_named():
     ).all()
     with pytest.raises(ValueError, match="Differencer has no value at 2017-08"):
         (Differencer() * ar()).fit(blank).predict_proba(Y.index[31:32])
-    with pytest.raises(ValueError, match="Differencer"):
+    with pytest.raises(ValueError, match="Differencer.*ends in a missing value"):
         (Differencer() * ar()).fit(Y.mask(Y.index == Y.index[-1])).predict_proba([1])
 
 

@@ -241,7 +241,9 @@ def test_an_aggregator_adds_a_total_with_its_own_distribution():
     y, aggregator = panel((30, 30)), step("Aggregator")
     forecast = (aggregator * ar()).fit(y).predict_proba([1])
     expected = ar().fit(aggregator.fit_transform(y)).predict_proba([1])
-    pd.testing.assert_frame_equal(forecast.cdf(700.0), expected.cdf(700.0))
+    pd.testing.assert_frame_equal(
+        forecast.cdf(700.0).sort_index(), expected.cdf(700.0).sort_index()
+    )
 
 
 def test_columns_that_a_step_mixes_are_refused():
