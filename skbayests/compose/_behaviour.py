@@ -29,18 +29,22 @@ class Behaviour:
 
     ``mix`` then takes and gives paths, as (period, path) for one series after another.
     It is slow if it has to call the step for each path. With no maps, nothing changes.
+    ``rounds`` says that all its results are whole numbers.
     """
 
     maps: list[list[Any]]
     mix: Callable[[Iterable[Array]], Iterator[Array]] | None = None
     is_slow: bool = False
+    rounds: bool = False
 
     def at(self, series: int, row: int) -> Any:
         return self.maps[series][row] if self.maps else Map()
 
 
 @np.errstate(all="ignore")
-def behaviour_ahead(probes: Iterable[Probe]) -> tuple[Probe, Behaviour]:
+def behaviour_ahead(
+    probes: Iterable[Probe], for_points: bool
+) -> tuple[Probe, Behaviour]:
     """Return what a step does after the cutoff, by the first probe that it inverts.
 
     Each probe has more periods than the last. sktime's seasonal difference, for one,
@@ -52,15 +56,17 @@ def behaviour_ahead(probes: Iterable[Probe]) -> tuple[Probe, Behaviour]:
             return probe, Behaviour([])
         trial.check_works()
         found = _lines(trial) or _sums(trial)
-        if found is None and (found := _curve(trial)):
+        if found is None and not trial.rounds() and (found := _curve(trial)):
             if passage.inverts:
                 trial.check_restores([maps[0] for maps in found.maps])
             return probe, found
         if found is None and trial.mixes_series():
             raise probe.error("mixes different series, which are fitted apart")
         if not passage.inverts or trial.is_undone():
-            general = _anything if not found and trial.mixes_periods() else _curves
-            return probe, found or general(trial)
+            # A curve for each period takes hundreds of calls, and a point only one.
+            if not (found or for_points or trial.rounds() or trial.mixes_periods()):
+                found = _curves(trial)
+            return probe, found or _anything(trial)
     if trial.changes_nothing() and passage.only_cleans():
         return probe, Behaviour([])
     if any(x.iloc[-1:].isna().any() for _, x in probe.known):
@@ -89,13 +95,14 @@ def behaviour_in_sample(probe: Probe, ahead: Behaviour) -> Behaviour:
             shifts = (x - first.slope * z).reindex(labels)
             maps.append([Map(first.slope, shift) for shift in shifts])
         return Behaviour(maps)
-    found = None if trial.mixes_periods() else _curves(trial)
-    if found and trial.gives_known_values(found.maps):
+    if trial.mixes_periods():
+        raise InSampleError(
+            f"{probe.passage.stage.title} mixes periods and is not linear, so it has "
+            "no forecasts in sample. Give its parts as steps of their own."
+        )
+    if (found := _curves(trial)) and trial.gives_known_values(found.maps):
         return found
-    raise InSampleError(
-        f"{probe.passage.stage.title} mixes periods and is not linear, so it has no "
-        "forecasts in sample. Give its parts as steps of their own."
-    )
+    raise probe.error("is not smooth, or not monotone, in sample")
 
 
 def _lines(trial: Trial) -> Behaviour | None:
@@ -164,13 +171,13 @@ def _curve(trial: Trial) -> Behaviour | None:
     return Behaviour([[x] * n for x, n in zip(maps, probe.sizes, strict=True)])
 
 
-def _curves(trial: Trial) -> Behaviour:
+def _curves(trial: Trial) -> Behaviour | None:
     def call_by_call(z: Array) -> Array:
         return np.column_stack([trial.probe(column) for column in z.T])
 
     maps = tabulate(call_by_call, trial.base, trial.scale, _COARSE)
     if not maps or not trial.is_matched(list(map(Map.__call__, maps, trial.usual))):
-        raise trial.probe.error("is not monotone, or not smooth")
+        return None
     return Behaviour(list(map(list, trial.probe.split(np.fromiter(maps, object)))))
 
 
@@ -185,4 +192,4 @@ def _anything(trial: Trial) -> Behaviour:
                 raise probe.error("has no finite value for some paths")
             yield values
 
-    return Behaviour([[None] * size for size in probe.sizes], mix, True)
+    return Behaviour([[None] * size for size in probe.sizes], mix, True, trial.rounds())

@@ -134,14 +134,14 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         names, columns = self._get_varnames(), self._outputs().columns
         return names if len(names) == len(columns) == 1 else columns
 
-    def _route(self, fh: Any, X: Any) -> Route:
+    def _route(self, fh: Any, X: Any, for_points: bool = False) -> Route:
         chain, passages = self._chain, self._chain.passages()
         all_X = chain.covariates(X) if any(x.stage.takes_X for x in passages) else None
-        return Route(chain.inner, passages, fh, X, all_X)
+        return Route(chain.inner, passages, fh, X, all_X, for_points)
 
     def _predict(self, fh: Any = None, X: Any = None) -> Any:
         try:
-            route = self._route(fh, X)
+            route = self._route(fh, X, for_points=True)
         except StepError as error:
             return self._points_regardless(fh, X, error)
         table = self._outputs().frame(route.points())

@@ -15,6 +15,7 @@ from skbayests.compose._behaviour import Behaviour, behaviour_ahead, behaviour_i
 from skbayests.compose._inner import Inner
 from skbayests.compose._laws import is_discrete, law_of_paths, mapped, of_one_class
 from skbayests.compose._probe import Passage, Probe
+from skbayests.distributions._atom_law import AtomLaw
 from skbayests.distributions._cellwise import Law
 from skbayests.distributions._curved_law import CurvedLaw
 from skbayests.inputs._history import History
@@ -59,12 +60,14 @@ class _Step:
 
     @classmethod
     def of(
-        cls, passage: Passage, panel: Panel[History], spans: list[Span], X: Any
+        cls, probes: Iterator[Probe], spans: list[Span], for_points: bool
     ) -> "_Step":
-        probe, ahead = behaviour_ahead(_probes(passage, panel, spans, X))
+        probe, ahead = behaviour_ahead(probes, for_points)
         past = None
         if any(span.n_past for span in spans):
-            past = behaviour_in_sample(probe.at([x.past for x in spans], X), ahead)
+            past = behaviour_in_sample(
+                probe.at([x.past for x in spans], probe.X), ahead
+            )
         mixes = ahead.mix is not None and any(
             ahead.at(k, len(span.ahead) - 1) is None for k, span in enumerate(spans)
         )
@@ -96,13 +99,20 @@ class Route:
     """The steps that a forecast for ``fh`` goes through, as they behave there."""
 
     def __init__(
-        self, inner: Inner, passages: list[Passage], fh: Any, X: Any, all_X: Any
+        self,
+        inner: Inner,
+        passages: list[Passage],
+        fh: Any,
+        X: Any,
+        all_X: Any,
+        for_points: bool,
     ) -> None:
         self.inner, self.fh, self.X, self.steps = inner, fh, X, []
         panel: Panel[Any] = inner.series()
         self.spans = [Span.of(history, fh) for history in panel.members]
         for passage in passages:
-            self.steps.append(_Step.of(passage, panel, self.spans, all_X))
+            probes = _probes(passage, panel, self.spans, all_X)
+            self.steps.append(_Step.of(probes, self.spans, for_points))
             panel = passage.labels_after(panel)
         mixing = [k + 1 for k, step in enumerate(self.steps) if step.mixes]
         self.n_mixing = max(mixing, default=0)  # the steps up to the last that mixes
@@ -152,10 +162,11 @@ class Route:
     ) -> list[Law]:
         span, results = self.spans[series], []
         rounded = bool((fitted.to_numpy(float) % 1 > 0).any())
+        discrete = is_discrete(laws[0]) or any(x.ahead.rounds for x in self.steps)
         for row, place in enumerate(span.places):
             maps = [(step, step.map_at(series, place)) for step in self.steps]
             if any(how is None for _, how in maps):
-                law = law_of_paths(paths[row], is_discrete(laws[0]), rounded)
+                law = law_of_paths(paths[row], discrete, rounded)
                 maps = maps[self.n_mixing :]
             else:
                 law = laws[row]
@@ -167,8 +178,8 @@ class Route:
                         "that period out of fh."
                     )
                 law = mapped(law, how, rounded)
-                if how.curve is not None and isinstance(law, CurvedLaw):
-                    _warn_of_a_pole(law, step.probe.passage.stage.title)
+                if how.curve is not None:
+                    _warn_of_an_explosion(law, step.probe.passage.stage.title)
             results.append(law)
         return results
 
@@ -248,8 +259,14 @@ def every_step(fh: Any, spans: list[Span]) -> Any:
     return ForecastingHorizon(labels, False, getattr(spans[0].ahead, "freq", None))
 
 
-def _warn_of_a_pole(law: CurvedLaw, title: str) -> None:
-    if law.escaping() > 1e-3:
+def _warn_of_an_explosion(law: Law, title: str) -> None:
+    if isinstance(law, AtomLaw) and law.is_ruled_by_its_tail():
+        warnings.warn(
+            f"{title} stretches the far tail of a count so much that it rules the mean "
+            "and CRPS. Leave the step out: a count forecaster needs no logarithm.",
+            stacklevel=2,
+        )
+    if isinstance(law, CurvedLaw) and law.escaping() > 1e-3:
         warnings.warn(
             f"{title} sends over 0.1% of a forecast to infinity, so its mean, CRPS and "
             "outer quantiles mean nothing. For BoxCoxTransformer, pass bounds=(0, 1).",

@@ -78,7 +78,11 @@ class Stage:
     def fitted(self, data: pd.DataFrame, X: Any) -> "Stage":
         """Return the stage with a clone of its transformer, fitted to the data."""
         fresh = replace(self, transformer=self.transformer.clone())
-        return fresh._given(data, X, "fit_transform")
+        try:
+            return fresh._given(data, X, "fit_transform")
+        except Exception as error:
+            error.add_note(f"{self.title} could not be fitted to y.")
+            raise
 
     def continued(self, data: pd.DataFrame, X: Any) -> "Stage":
         """Return the stage for other data, with the parameters that it has.

@@ -27,9 +27,10 @@ class Trial:
         self.scales[self.scales == 0] = 1.0
         self.base = self.centres.repeat(probe.sizes)
         self.scale = self.scales.repeat(probe.sizes)
-        self.usual = np.concatenate(list(map(self.rng.choice, seen, probe.sizes)))
-        jitter = 0.01 * self.scale * self.rng.random(len(self.base))
-        self.usual += jitter * (self.usual == self.base)
+        # They lie between known values, and so are valid, but are not whole numbers.
+        picks = np.concatenate(list(map(self.rng.choice, seen, probe.sizes)))
+        inwards = np.where(picks == self.base, 0.1 * self.scale, self.base - picks)
+        self.usual = picks + 0.1 * inwards * self.rng.random(len(picks))
         self.failure: Exception | None = None
         self.at_base, self.at_usual = self(self.base), self(self.usual)
 
@@ -72,6 +73,9 @@ class Trial:
         """Whether these are nearly its results for the usual values."""
         spread = np.abs(self.at_usual - self.at_base).max()
         return np.allclose(x, self.at_usual, 1e-3, 1e-3 * spread)
+
+    def rounds(self) -> bool:
+        return all((x % 1 == 0).all() for x in (self.at_usual, self.far[0][1]))
 
     def mixes_periods(self) -> bool:
         cells = np.arange(len(self.base))

@@ -76,5 +76,11 @@ class AtomLaw:
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         return rng.choice(self.values, size, p=self.masses)
 
+    def is_ruled_by_its_tail(self) -> bool:
+        """Whether the mean lies far outside all but a millionth of the mass."""
+        return abs(self.mean()) > 1 + 2 * max(
+            abs(self.ppf(p)) for p in (1e-6, 1 - 1e-6)
+        )
+
     def _reached(self, x: float) -> Array:
         return self.values - _TOLERANCE * self._gaps <= x

@@ -64,7 +64,8 @@ def _pit_ends(outcomes: pd.DataFrame, forecast: BaseDistribution) -> Array:
     """Return P(Y < y) and P(Y ≤ y) for each observed y."""
     filled = outcomes.fillna(0)
     upper = forecast.cdf(filled).to_numpy()
-    atoms = 0.0
     if forecast.get_tag("distr:measuretype") != "continuous":
         atoms = forecast.pmf(filled).to_numpy()
+    else:  # after a square root there is an atom at zero
+        atoms = upper - forecast.cdf(np.nextafter(filled, -np.inf)).to_numpy()
     return np.array([upper - atoms, upper])[:, outcomes.notna().to_numpy()]

@@ -13,6 +13,7 @@ from sktime.registry import all_estimators
 from skbayests import AutoCountForecaster, BayesARForecaster, NGINARForecaster
 from skbayests.compose import ProbabilisticPipeline
 from skbayests.distributions import CountDistribution, NormalMixture
+from skbayests.metrics import pit_histogram
 from tests.compose.checks import N_PATHS, assert_matches_paths, panel, seasonal
 from tests.forecasters import count_classes, every_class, monthly, small
 
@@ -293,6 +294,9 @@ def test_a_root_puts_what_is_below_zero_at_zero():
     np.testing.assert_allclose(forecast.cdf(0.0), inner.cdf(0.0), 1e-5)
     np.testing.assert_allclose(forecast.pdf(0.0), inner.cdf(0.0), 1e-5)
     assert forecast.ppf(0.01).iloc[0, 0] == 0
+    assert pit_histogram([0], forecast, 100).iloc[0] == pytest.approx(
+        0.01 / inner.cdf(0.0).iloc[0, 0], 1e-4
+    )
     assert_matches_paths(forecast, pipeline.sample_paths([1], N_PATHS))
 
 
@@ -415,3 +419,30 @@ def test_steps_after_the_forecaster_reach_the_distribution():
     np.testing.assert_allclose(forecast.cdf(0.0), inner.cdf(0.0), 1e-6)
     assert (pipeline.predict_interval([1]).iloc[0, 0]) == 0
     assert_matches_paths(forecast, pipeline.sample_paths([1, 2], N_PATHS))
+
+
+@pytest.mark.parametrize("scale", [1, 100])
+def test_rounded_forecasts_are_whole_numbers(scale):
+    pipeline = (ar(n_draws=200) * function(np.round)).fit(scale * Y)
+    assert (pipeline.sample_paths([1, 2], 20) % 1 == 0).all(axis=None)
+    paths = pipeline.forecaster_.sample_paths([2], N_PATHS).round()
+    forecast = pipeline.predict_proba([2])
+    assert type(forecast) is CountDistribution
+    assert pipeline.predict([2]).equals(pipeline.forecaster_.predict([2]).round())
+    error = paths.std(axis=1).iloc[0] / 2000**0.5
+    assert forecast.mean().iloc[0, 0] == pytest.approx(
+        paths.mean(axis=None), abs=4.5 * error
+    )
+
+
+def test_the_exponential_of_a_count_warns_of_its_mean():
+    pipeline = (LOG * small(AutoCountForecaster, non_integer="round")).fit(monthly())
+    with pytest.warns(UserWarning, match="LogTransformer stretches the far tail"):
+        forecast = pipeline.predict_proba([12])
+    inner = pipeline.forecaster_.predict_proba([12])
+    np.testing.assert_allclose(forecast.ppf(0.9), np.exp(inner.ppf(0.9)), 1e-5)
+
+
+def test_an_error_in_a_steps_fit_names_the_step():
+    with pytest.raises(ValueError, match="step Deseasonalizer could not be fitted"):
+        (PROPORTIONAL * ar()).fit(Y - 60)
