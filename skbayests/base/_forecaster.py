@@ -1,21 +1,18 @@
 """The sktime forecaster around a model: it fits a panel, and reads from it."""
 
 from collections.abc import Callable, Iterator
-from copy import copy
 from dataclasses import replace
 from functools import partial
 from operator import methodcaller
 from typing import Any, ClassVar, Self
 
 import pandas as pd
-from sktime.datatypes import convert_to
 
 from skbayests._arguments import check_choice
 from skbayests.base._fitting import Fitter
 from skbayests.base._member import Member
 from skbayests.base._panel import Panel, doubts
 from skbayests.base._prior import BasePrior
-from skbayests.base._public import all_or_nothing
 from skbayests.base._reading import FRAMES, LawForecaster
 from skbayests.base._settings import checked_run
 from skbayests.base._stored import StoredFit
@@ -23,7 +20,6 @@ from skbayests.base._summary import summarise, to_arviz
 from skbayests.base._workers import Workers
 from skbayests.distributions._cellwise import Law
 from skbayests.inputs._history import History
-from skbayests.inputs._tidy import is_unlabelled
 from skbayests.model._interface import Model
 from skbayests.sampling._seeds import RandomState, draw_seed
 from skbayests.sampling._types import Arrays, visible
@@ -91,42 +87,6 @@ class BayesianForecaster(StoredFit, LawForecaster):
         """
         self.check_is_fitted()
         return self._panel.stacked(list(map(summarise, self._panel.members)))
-
-    @all_or_nothing
-    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
-        """Return the values less their point forecasts.
-
-        In sample these are one-step errors, under the posterior given all values.
-
-        Parameters
-        ----------
-        y : Series, DataFrame or array, optional
-            By default the fitted series. An array needs a row for each of its periods.
-        X : DataFrame, optional
-            Covariates, for labels of ``y`` after the cutoff.
-
-        Returns
-        -------
-        Series or DataFrame
-            Of the type that ``predict`` returns; NaN where a value is missing.
-        """
-        self.check_is_fitted()
-        twin, known = copy(self), self._fitted.members[0].history.index
-        X, frame = twin._check_X_y(X)[0], twin._check_X_y(None, y)[1]
-        if is_unlabelled(y):
-            if frame.index.nlevels > 1 or len(frame) != len(known):
-                raise ValueError(
-                    f"y has no labels, so it needs a row for each of the {len(known)} "
-                    "fitted periods. Pass a Series or DataFrame with labels, or no y."
-                )
-            frame = frame.set_axis(known)
-        part = self._panel if y is None else twin._part(frame)
-        values = [None] * len(part.members) if y is None else part.values_of(frame)
-        step = partial(Member.residuals, point=self._point())
-        table = part.frame(self._each(part, step, X, values))
-        table.columns = self._get_varnames()
-        store = dict(self._converter_store_y)
-        return convert_to(table, self._y_metadata["mtype"], store=store)
 
     def to_arviz(self) -> Any:
         """Return the draws, the data and the pointwise log likelihood for ArviZ.
@@ -212,6 +172,12 @@ class BayesianForecaster(StoredFit, LawForecaster):
 
     def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
         return self._each(self._panel, partial(Member.marginals, fh=fh), X)
+
+    def _residuals(self, y: pd.DataFrame | None, X: Any) -> pd.DataFrame:
+        part = self._panel if y is None else self._part(y)
+        values = [None] * len(part.members) if y is None else part.values_of(y)
+        step = partial(Member.residuals, point=self._point())
+        return part.frame(self._each(part, step, X, values))
 
     def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
         return self._each(self._panel, partial(Member.covariance, fh=fh), X)

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.datatypes import convert_to
 
 from skbayests._arguments import MAX_CELLS, check_cells, check_integer
 from skbayests.base._panel import Panel
 from skbayests.base._public import PublicForecaster, all_or_nothing
 from skbayests.distributions._cellwise import Law, distribution_of
 from skbayests.inputs._history import History
+from skbayests.inputs._tidy import is_unlabelled
 from skbayests.sampling._seeds import RandomState
 
 FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]  # what the hooks take
@@ -21,12 +23,16 @@ FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]  # what the hoo
 class LawForecaster(PublicForecaster):
     """A forecaster whose probabilistic methods all read one distribution.
 
-    A subclass defines the first four methods. The last three of them give an item for
+    A subclass defines the first five methods. The last three of them give an item for
     each series of the first, and take ``fh`` and ``X`` as sktime's hooks get them.
     """
 
     def _outputs(self) -> Panel[History]:
         """Return the series that are forecast."""
+        raise NotImplementedError
+
+    def _residuals(self, y: pd.DataFrame | None, X: Any) -> pd.DataFrame:
+        """Return y, or else the fitted values, less the point forecasts."""
         raise NotImplementedError
 
     def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
@@ -77,6 +83,39 @@ class LawForecaster(PublicForecaster):
                     "not after the cutoff. Use predict_proba in sample."
                 )
         return panel.stacked(list(self._paths(fh, X, int(n_paths), random_state)))
+
+    @all_or_nothing
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Return the values less their point forecasts.
+
+        In sample these are one-step errors, under the posterior given all values.
+
+        Parameters
+        ----------
+        y : Series, DataFrame or array, optional
+            By default the fitted series. An array needs a row for each of its periods.
+        X : DataFrame, optional
+            Covariates, for labels of ``y`` after the cutoff.
+
+        Returns
+        -------
+        Series or DataFrame
+            Of the type that ``predict`` returns; NaN where a value is missing.
+        """
+        self.check_is_fitted()
+        twin, known = copy(self), self._inputs().members[0].index
+        X, frame = twin._check_X_y(X)[0], twin._check_X_y(None, y)[1]
+        if is_unlabelled(y):
+            if frame.index.nlevels > 1 or len(frame) != len(known):
+                raise ValueError(
+                    f"y has no labels, so it needs a row for each of the {len(known)} "
+                    "fitted periods. Pass a Series or DataFrame with labels, or no y."
+                )
+            frame = frame.set_axis(known)
+        table = twin._residuals(frame, X)
+        table.columns = self._get_varnames()
+        store = dict(self._converter_store_y)
+        return convert_to(table, self._y_metadata["mtype"], store=store)
 
     def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
         index, laws = self._law_table(fh, X)

@@ -33,6 +33,14 @@ class Inner:
         table = pd.DataFrame(self.forecaster.predict(fh, X))
         return self.series().values_of(table)
 
+    def points_at(self, labels: list[pd.Index], X: Any) -> list[pd.Series]:
+        """Return the points of each series at labels of its own, which fh cannot."""
+        if not isinstance(self.forecaster, LawForecaster):
+            raise self._error("gives no residuals for series of unequal length")
+        panel = self.series()
+        zeros = panel.frame([(x, np.zeros(len(x))) for x in labels])
+        return panel.values_of(-self.forecaster._residuals(zeros, X))
+
     def marginals(self, fh: Any, X: Any) -> list[list[Law]]:
         if isinstance(self.forecaster, LawForecaster):
             return [laws for _, laws in self.forecaster._marginals(fh, X)]

@@ -4,7 +4,9 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
 from sktime.forecasting.compose import TransformedTargetForecaster
 from sktime.transformations.adapt import TabularToSeriesAdaptor
 from sktime.utils.sklearn import is_sklearn_transformer
@@ -15,10 +17,12 @@ from skbayests.base._panel import Panel
 from skbayests.base._reading import FRAMES, LawForecaster
 from skbayests.compose._chain import Chain
 from skbayests.compose._route import Route, Span, every_step
-from skbayests.compose._stage import InSampleError, InverseError, StepError, as_given
+from skbayests.compose._stage import InSampleError, InverseError, StepError
 from skbayests.distributions._cellwise import Law
 from skbayests.inputs._history import History
+from skbayests.inputs._horizon import check_times
 from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._types import Array
 
 
 class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
@@ -91,12 +95,6 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         """Return a pipeline that first transforms the series."""
         return _rewrapped(super().__rmul__(_adapted(other)))
 
-    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
-        """Return the values, by default the fitted ones, less their point forecasts."""
-        self.check_is_fitted()
-        known = as_given(self._chain.y, self._chain.series_name)
-        return super().predict_residuals(known if y is None else y, X)
-
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
         is_series = self._y_metadata["mtype"] == "pd.Series"
         name = [self._converter_store_y.get("name")] if is_series else []
@@ -164,6 +162,34 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
             )
         asked = spans[0].labels.append([span.labels for span in spans[1:]])
         return points[points.index.get_level_values(-1).isin(asked)]
+
+    def _residuals(self, y: pd.DataFrame | None, X: Any) -> pd.DataFrame:
+        y, panel = self._chain.y if y is None else y, self._outputs()
+        part, steps = panel.part(y), {}
+        given = part.values_of(y)
+        for key, history, values in zip(part.keys, part.members, given, strict=True):
+            rows = history.locate(values.index, "y")
+            # A step may drop the first periods, which then have no forecast.
+            steps[key] = rows[rows >= 0] - len(history.index) + 1
+            check_times(len(steps[key]))
+        asked = [tuple(steps.get(key, ())) or (0,) for key in panel.keys]
+        points = dict(zip(panel.keys, self._points_at(asked, X), strict=True))
+        results = []
+        for key, values in zip(part.keys, given, strict=True):
+            n = len(steps[key])
+            forecasts = np.append(np.full(len(values) - n, np.nan), points[key][:n])
+            results.append((values.index, values.to_numpy(float) - forecasts))
+        return part.frame(results)
+
+    def _points_at(self, steps: list[tuple[int, ...]], X: Any) -> list[Array]:
+        """Return the points of each series at its own steps from its cutoff."""
+        horizons = [ForecastingHorizon(np.array(x), is_relative=True) for x in steps]
+        if len(set(steps)) > 1:
+            return [x for _, x in self._route(horizons, X, for_points=True).points()]
+        panel = self._outputs()
+        table = pd.DataFrame(self._predict(horizons[0], X))
+        shares = panel.values_of(table.set_axis(panel.columns, axis=1))
+        return [x.to_numpy() for x in shares]
 
     def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
         return self._route(fh, X).marginals()

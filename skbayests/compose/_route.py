@@ -96,7 +96,10 @@ def _probes(
 
 
 class Route:
-    """The steps that a forecast for ``fh`` goes through, as they behave there."""
+    """The steps that a forecast for ``fh`` goes through, as they behave there.
+
+    For `points` alone, ``fh`` may be a list with a horizon for each series.
+    """
 
     def __init__(
         self,
@@ -109,7 +112,8 @@ class Route:
     ) -> None:
         self.inner, self.fh, self.X, self.steps = inner, fh, X, []
         panel: Panel[Any] = inner.series()
-        self.spans = [Span.of(history, fh) for history in panel.members]
+        horizons = fh if isinstance(fh, list) else [fh] * len(panel.members)
+        self.spans = list(map(Span.of, panel.members, horizons))
         for passage in passages:
             probes = _probes(passage, panel, self.spans, all_X)
             self.steps.append(_Step.of(probes, self.spans, for_points))
@@ -119,8 +123,11 @@ class Route:
 
     def points(self) -> list[tuple[pd.Index, Array]]:
         """Return the forecaster's points, after the steps."""
-        tables = [x.to_frame() for x in self.inner.points(self._horizon(), self.X)]
-        values = list(self._entering(tables))
+        if isinstance(self.fh, list):
+            points = self.inner.points_at(list(map(self._labels, self.spans)), self.X)
+        else:
+            points = self.inner.points(self._horizon(), self.X)
+        values = list(self._entering(x.to_frame() for x in points))
         for step in self.steps:
             values = self._exactly(step, values, list(self._through(step, values)))
         pairs = zip(self.spans, self._asked(values), strict=True)
@@ -192,6 +199,12 @@ class Route:
         if not self.n_mixing:
             return span.places
         return np.append(span.places[: span.n_past], np.arange(len(span.ahead)))
+
+    def _labels(self, span: Span) -> pd.Index:
+        """Return the periods that the forecaster must forecast."""
+        if not self.n_mixing or span.places[-1] < 0:
+            return span.labels
+        return span.labels[: span.n_past].append(span.ahead)
 
     def _entering(self, tables: Iterable[pd.DataFrame]) -> Iterator[Array]:
         for span, table in zip(self.spans, tables, strict=True):
