@@ -27,10 +27,10 @@ from sktime.transformations.difference import Differencer
 from sktime.transformations.hierarchical.squeeze_hierarchy import SqueezeHierarchy
 from sktime.transformations.impute import Imputer
 
-from skbayests import BayesARForecaster
 from skbayests.compose import ProbabilisticPipeline
 from skbayests.plotting import plot_fan_chart
 from tests.compose.checks import N_PATHS, assert_matches_paths, panel, seasonal
+from tests.compose.steps import ar
 from tests.forecasters import covariates, every_class, forecast, small
 
 Y = seasonal()
@@ -42,10 +42,6 @@ KINDS = {
     "none": [Imputer("ffill")],
 }
 every_kind = pytest.mark.parametrize("kind", KINDS)
-
-
-def ar(**arguments):
-    return small(BayesARForecaster, **arguments)
 
 
 def piped(kind, **arguments):
@@ -109,6 +105,31 @@ def test_in_sample_forecasts_are_one_step_ahead(lags):
         found = pipeline.predict_quantiles(fh, alpha=0.8).iloc[:, 0]
         np.testing.assert_allclose(found, expected.dropna())
     assert (pipeline.predict_residuals() / Y).abs().max() < 0.5
+
+
+@every_kind
+@pytest.mark.parametrize("lengths", [(48, 40), (40, 40)])
+def test_residuals_of_a_panel_are_its_values_less_their_forecasts(kind, lengths):
+    whole = panel([n + 3 for n in lengths])
+    y = whole.groupby("shop").head(-3)
+    pipeline, fh = piped(kind).fit(y), np.arange(-20, 4)
+    expected = (whole - pipeline.predict(fh)).dropna()
+    residuals = pipeline.predict_residuals(whole)
+    pd.testing.assert_frame_equal(residuals.loc[expected.index], expected, atol=1e-6)
+    for known in None, y, y.loc[["a"]]:
+        found = pipeline.predict_residuals(known)
+        index = (y if known is None else known).index
+        pd.testing.assert_frame_equal(found, residuals.loc[index], atol=1e-6)
+
+
+@pytest.mark.parametrize("y", [Y, Y.to_numpy()], ids=["series", "array"])
+def test_periods_that_a_step_drops_have_no_residual(y):
+    pipeline = (Differencer(12, "drop_na") * ar()).fit(y)
+    expected = np.append([np.nan] * 12, pipeline.forecaster_.predict_residuals())
+    for known in None, y:
+        np.testing.assert_allclose(
+            np.ravel(pipeline.predict_residuals(known)), expected
+        )
 
 
 @every_kind
