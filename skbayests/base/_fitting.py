@@ -1,8 +1,4 @@
-"""Fit a model to one series, or update that fit.
-
-Warnings are returned as notices, since one raised in a worker process would never
-reach the user.
-"""
+"""Fit a model to one series, or update that fit."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,13 +8,12 @@ import pandas as pd
 
 from skbayests.base._member import Member
 from skbayests.inputs._history import History, check_magnitudes
+from skbayests.inputs._notices import notify
 from skbayests.model._interface import Model
 from skbayests.sampling._convergence import complaint
 from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import digest
 from skbayests.sampling._types import Array
-
-Notices = dict[str, str]  # a message for each kind of warning
 
 
 @dataclass(frozen=True)
@@ -30,42 +25,40 @@ class Fitter:
     name: str
     needs_every_row: bool
 
-    def fit(self, y: pd.Series, X: Any, seed: int) -> tuple[Member, Notices]:
+    def fit(self, y: pd.Series, X: Any, seed: int) -> Member:
         y = self._checked(y)
         self._check_length(y.to_numpy())
         history = History.start(y, X)
-        notices = self._absences(history, len(history.index) - len(y))
-        return self._draw(history, replace(self.run, seed=seed), None, notices)
+        self._check_absences(history, len(history.index) - len(y))
+        return self._draw(history, replace(self.run, seed=seed), None)
 
-    def update(
-        self, member: Member, y: pd.Series, X: Any, draw: bool
-    ) -> tuple[Member, Notices]:
+    def update(self, member: Member, y: pd.Series, X: Any, draw: bool) -> Member:
         known, history = member.history.index, member.history.merge(self._checked(y), X)
         n_given = int((~y.index.isin(known)).sum())
-        notices = self._absences(history, len(history.index) - len(known) - n_given)
-        notices |= replay_notice(member.history, y)
+        self._check_absences(history, len(history.index) - len(known) - n_given)
+        warn_of_a_replay(member.history, y)
         if not draw or history.n_sampled == len(history.index):
             mark = _fingerprint(history)
-            return replace(member, history=history, fingerprint=mark), notices
+            return replace(member, history=history, fingerprint=mark)
         self._check_length(history.values)
         run = replace(self.run, seed=member.seed, generation=member.generation + 1)
-        return self._draw(history, run, member.posterior, notices)
+        return self._draw(history, run, member.posterior)
 
-    def _draw(
-        self, history: History, run: Run, start: Any, notices: Notices
-    ) -> tuple[Member, Notices]:
+    def _draw(self, history: History, run: Run, start: Any) -> Member:
         data = history.observations()
         posterior = self.model.fit(data, run, start)
         if reasons := complaint(posterior.draws, posterior.state):
-            notices["convergence"] = (
+            notify(
+                "convergence",
                 f"The draws may not represent the posterior: {reasons}. "
-                f"{self.model.convergence_remedy} summary() shows each parameter."
+                f"{self.model.convergence_remedy} summary() shows each parameter.",
             )
         history = replace(history, n_sampled=len(history.index))
-        member = Member(
+        for kind, message in self.model.doubts(data).items():
+            notify(kind, message)
+        return Member(
             history, posterior, run.seed, run.generation, _fingerprint(history)
         )
-        return member, notices | self.model.doubts(data)
 
     def _checked(self, y: pd.Series) -> pd.Series:
         check_magnitudes(values := y.to_numpy(), y.index, "y")
@@ -85,9 +78,9 @@ class Fitter:
                 + (", or choose a lower order." if least > 4 else ".")
             )
 
-    def _absences(self, history: History, n_absent: int) -> Notices:
+    def _check_absences(self, history: History, n_absent: int) -> None:
         """Judge a series in which ``n_absent`` labels were newly filled in."""
-        notices, unknown = {}, np.isnan(history.covariates).any(axis=1)
+        unknown = np.isnan(history.covariates).any(axis=1)
         if self.needs_every_row and unknown.any():
             raise ValueError(
                 f"X has no complete row for {history.index[np.argmax(unknown)]}, "
@@ -95,27 +88,27 @@ class Fitter:
                 "the row."
             )
         if 2 * n_absent > len(history.index):
-            notices["stray label"] = (
+            notify(
+                "stray label",
                 f"Most periods from {history.index[0]} to {history.index[-1]} have no "
                 "row in y. Look for a stray label, and convert labels such as 202401 "
                 "with pd.to_datetime(index, format=...). If they are right, reindex "
-                "with NaN."
+                "with NaN.",
             )
         if n_absent > 0 and (advice := self.model.absence_warning):
-            notices["absent"] = f"y has no row for {n_absent} of its periods. {advice}"
-        return notices
+            notify("absent", f"y has no row for {n_absent} of its periods. {advice}")
 
 
-def replay_notice(history: History, y: pd.Series) -> Notices:
-    """Return a warning if an update seems meant to go back in time."""
-    if not history.is_replayed_by(y):
-        return {}
-    return {
-        "replay": "y holds only known values, so the update changes nothing, and "
-        f"forecasts still start from the cutoff, {history.index[-1]}. sktime's "
-        "wrappers cannot move it back in update_predict: fit on the values before "
-        "those that you replay, or use evaluate."
-    }
+def warn_of_a_replay(history: History, y: pd.Series) -> None:
+    """Warn if an update seems meant to go back in time."""
+    if history.is_replayed_by(y):
+        notify(
+            "replay",
+            "y holds only known values, so the update changes nothing, and forecasts "
+            f"still start from the cutoff, {history.index[-1]}. sktime's wrappers "
+            "cannot move it back in update_predict: fit on the values before those "
+            "that you replay, or use evaluate.",
+        )
 
 
 def _fingerprint(history: History) -> int:

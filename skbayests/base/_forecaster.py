@@ -11,7 +11,7 @@ import pandas as pd
 from skbayests._arguments import check_choice
 from skbayests.base._fitting import Fitter
 from skbayests.base._member import Member
-from skbayests.base._panel import Panel, doubts
+from skbayests.base._panel import Panel, warn_of_misplaced_times
 from skbayests.base._prior import BasePrior
 from skbayests.base._reading import FRAMES, LawForecaster
 from skbayests.base._settings import checked_run
@@ -120,7 +120,7 @@ class BayesianForecaster(StoredFit, LawForecaster):
                 raise ValueError(f"X has no rows for {name}. Pass X for every series.")
         step = partial(fitter.fit, seed=draw_seed(self.random_state))
         self._renew(panel, panel, step, panel.values_of(y), shares)
-        self._notices |= doubts(y)
+        warn_of_misplaced_times(y)
 
     def _update(
         self, y: pd.DataFrame, X: Any = None, update_params: bool = True
@@ -141,10 +141,8 @@ class BayesianForecaster(StoredFit, LawForecaster):
 
     def _renew(self, panel: Panel, part: Panel, step: Any, *shares: Any) -> None:
         """Keep the panel, with the members that a fitting step gives a part of it."""
-        results = part.map(step, Workers.of(self, self.verbose), *shares)
-        members, notices = zip(*results, strict=True)
+        members = part.map(step, Workers.of(self, self.verbose), *shares)
         self._keep(panel.renewed(part, members))
-        self._notices = panel.notices_of(part, notices)
 
     def _each(self, panel: Panel, step: Any, X: Any, *shares: Any) -> list[Any]:
         """Call ``step(member, its X, *its shares)`` for each member."""

@@ -1,6 +1,5 @@
 """One fitted series, and the forecasts that are read from it."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from sktime.forecasting.base import ForecastingHorizon
 from skbayests.distributions._cellwise import Law
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
+from skbayests.inputs._notices import notify
 from skbayests.model._interface import Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._seeds import FORECASTING, PATHS, digest, stream
@@ -99,11 +99,11 @@ class Member:
         inert = np.abs(self.posterior.draws["coef"]).max(axis=(0, 1)) < 1e-300
         usual = data.covariates[data.span.start]
         for column in np.flatnonzero(inert & (data.covariates[rows] != usual).any(0)):
-            warnings.warn(
+            notify(
+                f"constant {column}",
                 f"Column {self.history.names[column]!r} of X never varied in the "
                 "fitted rows, so its effect is unknown and the forecast ignores it. "
                 "Fit again once it has varied, or allow for it yourself.",
-                stacklevel=2,
             )
 
 

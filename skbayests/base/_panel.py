@@ -6,14 +6,15 @@ by position, and names no series in an error.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from skbayests.base._fitting import Notices
 from skbayests.base._workers import Workers
+from skbayests.inputs._notices import Notice, Notices, collecting, notify, pass_on
 
 Key = tuple[Any, ...]
 T = TypeVar("T")
@@ -100,19 +101,6 @@ class Panel(Generic[T]):
         known |= zip(part.keys, members, strict=True)
         return replace(self, members=[known[key] for key in self.keys])
 
-    def notices_of(self, part: "Panel[T]", found: Sequence[Notices]) -> Notices:
-        """Return one notice of each kind for all members of a part."""
-        if self.is_one_series:
-            return found[0]
-        kinds: dict[str, list[str]] = {}
-        for name, notices in zip(part.names, found, strict=True):
-            for kind, message in notices.items():
-                kinds.setdefault(kind, []).append(f"{name}: {message}")
-        return {
-            kind: f"In {len(texts)} of {len(self.keys)} series, first in {texts[0]}"
-            for kind, texts in kinds.items()
-        }
-
     def map(
         self,
         function: Callable[..., Any],
@@ -123,7 +111,15 @@ class Panel(Generic[T]):
         """Call a function for each member, with its item of each of the lists."""
         if self.is_one_series:
             return list(map(function, *shares))
-        return workers.map(function, list(zip(self.names, *shares, strict=True))[among])
+        tasks = list(zip(self.names, *shares, strict=True))
+        results = workers.map(partial(_with_notices, function), tasks[among])
+        found: Notices = {}
+        for (name, *_), (_, notices) in zip(tasks[among], results, strict=True):
+            for kind, notice in notices.items():
+                first = found.setdefault(kind, Notice(notice.message, {}, len(tasks)))
+                first.series[name] = None
+        pass_on(found)
+        return [result for result, _ in results]
 
     def by_instance(self, results: list[Any]) -> tuple[pd.Index, list[list[Any]]]:
         """From each member's (labels, result), join the labels and group the rest."""
@@ -156,26 +152,32 @@ class Panel(Generic[T]):
         return pd.DataFrame(cells, index, self.columns)
 
 
-def doubts(y: pd.DataFrame) -> Notices:
-    """Return a warning if it seems that the times are not where they should be."""
+def _with_notices(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Notices]:
+    with collecting() as notices:
+        return function(*arguments), notices
+
+
+def warn_of_misplaced_times(y: pd.DataFrame) -> None:
+    """Warn if it seems that the times are not where they should be."""
     index, dated = y.index, pd.DatetimeIndex | pd.PeriodIndex
     if index.nlevels > 1:
         if any(isinstance(x, dated) for x in index.levels) and not isinstance(
             index.levels[-1], dated
         ):
-            return {
-                "times": "Each date was taken for a series, since the last level of "
+            notify(
+                "times",
+                "Each date was taken for a series, since the last level of "
                 "y's index is its time. If the dates are the times, put them last with "
-                "swaplevel."
-            }
+                "swaplevel.",
+            )
     elif y.shape[1] > 1 and len(y) > 4 and index.equals(pd.RangeIndex(len(y))):
         name, steps = y.columns[0], np.diff(y.iloc[:, 0])
         if steps[0] > 0 and (steps == steps[0]).all():
-            return {
-                "times": f"Column {name!r} of y was forecast as a series, but it rises "
-                f"in equal steps. If it holds the times, use y.set_index({name!r})."
-            }
-    return {}
+            notify(
+                "times",
+                f"Column {name!r} of y was forecast as a series, but it rises "
+                f"in equal steps. If it holds the times, use y.set_index({name!r}).",
+            )
 
 
 def _keys(frame: pd.DataFrame) -> tuple[Any, list[Key]]:

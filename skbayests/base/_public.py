@@ -5,7 +5,6 @@ leaves the forecaster as it was.
 """
 
 import functools
-import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from typing import Any, Self
@@ -18,16 +17,19 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from skbayests._arguments import check_probabilities
-from skbayests.base._fitting import Notices
 from skbayests.base._panel import Panel
 from skbayests.base._state import SavedForecaster
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import tidy_horizon, warn_if_labels
+from skbayests.inputs._notices import collecting, notify, pass_on
 from skbayests.inputs._tidy import is_unlabelled, tidy
 
 
 def all_or_nothing(method: Callable[..., Any]) -> Any:
-    """Undo a method's changes if it raises. Attributes are replaced, never mutated."""
+    """Undo a method's changes if it raises, and raise its notices as it ends.
+
+    Attributes must be replaced, never mutated.
+    """
 
     @functools.wraps(method)
     def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
@@ -35,7 +37,10 @@ def all_or_nothing(method: Callable[..., Any]) -> Any:
         # sktime mutates this one.
         before["_converter_store_y"] = dict(self._converter_store_y)
         try:
-            return method(self, *args, **kwargs)
+            with collecting() as notices:
+                result = method(self, *args, **kwargs)
+            pass_on(notices)
+            return result
         except BaseException:
             self.__dict__ = before
             raise
@@ -45,8 +50,6 @@ def all_or_nothing(method: Callable[..., Any]) -> Any:
 
 class PublicForecaster(SavedForecaster):
     """sktime's public methods, made safe for untidy input and for failure."""
-
-    _notices: Notices  # from the hooks, for `fit` and `update` to raise
 
     predict = all_or_nothing(BaseForecaster.predict)
     predict_var = all_or_nothing(BaseForecaster.predict_var)
@@ -82,8 +85,7 @@ class PublicForecaster(SavedForecaster):
         """
         if self.state == "pretrained":  # sktime would keep all of an earlier fit
             self._reset_at("pretrained")
-        super().fit(y, X, fh)
-        return self._warn()
+        return super().fit(y, X, fh)
 
     @all_or_nothing
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
@@ -104,14 +106,15 @@ class PublicForecaster(SavedForecaster):
         self
         """
         self.check_is_fitted()
-        self._notices, before = {}, self._given_names()
+        before = self._given_names()
         super().update(y, X, update_params)
         if before and before != (after := list(self._get_varnames())):
-            self._notices["name"] = (
+            notify(
+                "name",
                 f"y is named {after[0]!r}, but was added to the series {before[0]!r}. "
-                "If it is another series, fit that one. If not, rename it."
+                "If it is another series, fit that one. If not, rename it.",
             )
-        return self._warn()
+        return self
 
     @all_or_nothing
     def predict_interval(
@@ -200,12 +203,12 @@ class PublicForecaster(SavedForecaster):
             if len(window):
                 forecaster.update(frame.iloc[window], X, update_params)
             if leaks and not forecasts and not (update_params and len(window)):
-                warnings.warn(
+                notify(
+                    "leak",
                     "The parameters were fitted to values that this call replays, so "
                     "its forecasts have seen their own future and will score too well. "
                     "Fit on the values before y, or pass update_params=True and a cv "
                     "that starts with a window.",
-                    stacklevel=3,
                 )
             forecast = forecaster.predict(cv.get_fh(), X)
             if layout[0] == "pd.Series":
@@ -230,14 +233,6 @@ class PublicForecaster(SavedForecaster):
         """Return the fitted columns' names, unless sktime only numbered them."""
         names = list(self._get_varnames()) if self.is_fitted else []
         return [] if names == list(range(len(names))) else names
-
-    def _warn(self) -> Self:
-        from sklearn.exceptions import ConvergenceWarning
-
-        for category, message in self._notices.items():
-            kind = ConvergenceWarning if category == "convergence" else UserWarning
-            warnings.warn(message, kind, stacklevel=4)
-        return self
 
     def _set_cutoff_from_y(self, y: Any) -> None:
         """Leave the cutoff to the hooks: sktime would wind it back for old values."""

@@ -18,7 +18,7 @@ class SavedForecaster(Saved, BaseForecaster):
     """A forecaster with a plain pickle. A subclass adds its fit to the parts."""
 
     _saved_otherwise = Saved._saved_otherwise | {
-        *("_notices", "_state", "_fh", "_cutoff", "_y", "_X", "_pretrained_attrs"),
+        *("_state", "_fh", "_cutoff", "_y", "_X", "_pretrained_attrs"),
         *("_y_metadata", "_y_mtype_last_seen", "_converter_store_y", "_is_vectorized"),
     }
 

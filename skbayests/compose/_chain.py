@@ -6,13 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from skbayests.base._fitting import Notices, replay_notice
+from skbayests.base._fitting import warn_of_a_replay
 from skbayests.base._panel import Panel
 from skbayests.base._public import PublicForecaster
+from skbayests.base._workers import Workers
 from skbayests.compose._inner import Inner
 from skbayests.compose._probe import Passage
 from skbayests.compose._stage import Stage, agree, as_given, frame_of, histories_of
 from skbayests.inputs._history import History
+from skbayests.inputs._notices import notify
 from skbayests.inputs._tidy import tidy
 
 
@@ -40,16 +42,16 @@ class Chain:
         back = [Passage(x, True) for x in self.first[::-1] if not x.is_skipped]
         return back + [Passage(stage, False) for stage in self.last]
 
-    def doubts(self) -> Notices:
-        """Return a warning if forecasts will not come back to the scale of y."""
+    def warn_of_another_scale(self) -> None:
+        """Warn if forecasts will not come back to the scale of y."""
         for stage in self.first:
             if stage.is_skipped and not Passage(stage, True).only_cleans():
-                return {
-                    "scale": f"{stage.title} changes most values and is never "
-                    "inverted, so the forecasts are of its output, not of y. If that "
-                    "is not meant, leave it out."
-                }
-        return {}
+                notify(
+                    "scale",
+                    f"{stage.title} changes most values and is never inverted, so the "
+                    "forecasts are of its output, not of y. If that is not meant, "
+                    "leave it out.",
+                )
 
     def covariates(self, X: pd.DataFrame | None) -> pd.DataFrame | None:
         """Return the known rows of X with these, which replace them."""
@@ -61,20 +63,18 @@ class Chain:
         """Return the chain with every step fitted afresh."""
         return self._staged(Stage.fitted)._with_new_forecaster(fh)
 
-    def updated(
-        self, y: pd.DataFrame, X: Any, update_params: bool, fh: Any
-    ) -> tuple["Chain", Notices]:
+    def updated(self, y: pd.DataFrame, X: Any, update_params: bool, fh: Any) -> "Chain":
         part = self.seen.part(y)
-        pairs = list(zip(part.members, part.values_of(y), strict=True))
-        notices = self.seen.notices_of(part, [replay_notice(*pair) for pair in pairs])
-        seen = self.seen.renewed(part, [old.merge(new, None) for old, new in pairs])
+        shares = part.members, part.values_of(y)
+        merged = part.map(_merged, Workers(None, None, False), *shares)
+        seen = self.seen.renewed(part, merged)
         chain = replace(self, X=self.covariates(X))._holding(seen, y.index)
         chain = chain._staged(Stage.fitted if update_params else Stage.continued)
         old, new = self.inner.data, chain.inner.data
         # Where the steps have learnt another scale, the old posterior is no start.
         if update_params and self.first and not agree(new.reindex(old.index), old):
-            return chain._with_new_forecaster(fh), notices
-        return chain._told(deepcopy(self.forecaster), update_params), notices
+            return chain._with_new_forecaster(fh)
+        return chain._told(deepcopy(self.forecaster), update_params)
 
     def before(self, y: pd.DataFrame) -> tuple["Chain", bool]:
         """Drop the values from y's first on; say if the parameters saw any of them."""
@@ -136,3 +136,8 @@ class Chain:
         seen = Panel(**seen).holding([History(**parts) for parts in seen["members"]])
         first, last = ([Stage(**parts) for parts in side] for side in (first, last))
         return cls(seen=seen, first=first, last=last, **rest)
+
+
+def _merged(history: History, y: pd.Series) -> History:
+    warn_of_a_replay(history, y)
+    return history.merge(y, None)

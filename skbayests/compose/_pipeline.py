@@ -1,6 +1,5 @@
 """sktime's pipeline for the target, with true distributions."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,6 +20,7 @@ from skbayests.compose._stage import InSampleError, InverseError, StepError
 from skbayests.distributions._cellwise import Law
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
+from skbayests.inputs._notices import notify
 from skbayests.sampling._seeds import RandomState
 from skbayests.sampling._types import Array
 
@@ -100,13 +100,12 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         name = [self._converter_store_y.get("name")] if is_series else []
         chain = Chain.of(y, X, name, self.steps_, len(self.transformers_pre_))
         self._keep(chain.fitted(fh))
-        self._notices = self._chain.doubts()
+        self._chain.warn_of_another_scale()
 
     def _update(
         self, y: pd.DataFrame, X: Any = None, update_params: bool = True
     ) -> None:
-        chain, self._notices = self._chain.updated(y, X, update_params, self._fh)
-        self._keep(chain)
+        self._keep(self._chain.updated(y, X, update_params, self._fh))
 
     def _forget(self, y: pd.DataFrame) -> bool:
         chain, leaks = self._chain.before(y)
@@ -157,9 +156,7 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         except Exception as cause:
             raise error from cause
         if isinstance(error, InverseError):
-            warnings.warn(
-                f"The forecasts may be on another scale. {error}", stacklevel=4
-            )
+            notify("inverse", f"The forecasts may be on another scale. {error}")
         asked = spans[0].labels.append([span.labels for span in spans[1:]])
         return points[points.index.get_level_values(-1).isin(asked)]
 

@@ -1,6 +1,5 @@
 """One forecast on its way from the forecaster, through the steps, to the user."""
 
-import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from skbayests.distributions._atom_law import AtomLaw
 from skbayests.distributions._cellwise import Law
 from skbayests.distributions._curved_law import CurvedLaw
 from skbayests.inputs._history import History
+from skbayests.inputs._notices import notify
 from skbayests.sampling._seeds import RandomState
 from skbayests.sampling._types import Array
 
@@ -274,14 +274,14 @@ def every_step(fh: Any, spans: list[Span]) -> Any:
 
 def _warn_of_an_explosion(law: Law, title: str) -> None:
     if isinstance(law, AtomLaw) and law.is_ruled_by_its_tail():
-        warnings.warn(
+        notify(
+            "stretched",
             f"{title} stretches the far tail of a count so much that it rules the mean "
             "and CRPS. Leave the step out: a count forecaster needs no logarithm.",
-            stacklevel=2,
         )
     if isinstance(law, CurvedLaw) and law.escaping() > 1e-3:
-        warnings.warn(
+        notify(
+            "infinite",
             f"{title} sends over 0.1% of a forecast to infinity, so its mean, CRPS and "
             "outer quantiles mean nothing. For BoxCoxTransformer, pass bounds=(0, 1).",
-            stacklevel=2,
         )

@@ -1,7 +1,6 @@
 """Bring ``fh`` to a form that sktime accepts."""
 
 import datetime
-import warnings
 from numbers import Integral
 from operator import length_hint
 from typing import Any
@@ -11,6 +10,7 @@ import pandas as pd
 
 from skbayests._arguments import MAX_FORECAST_TIMES
 from skbayests.inputs._labels import tidy_index
+from skbayests.inputs._notices import notify
 
 _TIME = str | datetime.date | np.datetime64 | pd.Period
 _SEQUENCE = list | tuple | np.ndarray | pd.Index | pd.Series
@@ -46,9 +46,9 @@ def warn_if_labels(first_step: Any, cutoff: Any) -> None:
         return
     step, last = int(first_step), int(cutoff)
     if step == last + 1 > 20 or (last >= 1000 and abs(step - last) < last / 2):
-        warnings.warn(
+        notify(
+            "steps",
             f"Integers in fh are steps ahead, so {step} is that many periods after "
             f"the label {last}. For labels, pass ForecastingHorizon([{step}], "
             "is_relative=False); for steps with no warning, is_relative=True.",
-            stacklevel=5,
         )
