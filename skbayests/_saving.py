@@ -8,6 +8,8 @@ To change what is saved, raise ``FORMAT``, convert the older parts in
 ``Saved.__setstate__``, and add fixtures of the new format beside the old ones.
 """
 
+from datetime import timezone
+from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -16,10 +18,11 @@ from zipfile import ZipFile
 import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
+from pandas.tseries.offsets import BaseOffset
 from sktime.base import BaseObject
 from sktime.forecasting.base import ForecastingHorizon
 
-FORMAT = 2
+FORMAT = 3
 _TAG = "skbayests:"
 
 
@@ -90,6 +93,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if type(value) is list:
         return [_plain(item) for item in value]
+    if type(value) is tuple:  # such as the key of a series
+        return tuple(map(_plain, value))
     parts = _parts(value)
     return value if parts is None else (_TAG + parts[0], *_plain(list(parts[1:])))
 
@@ -105,17 +110,46 @@ def _parts(value: Any) -> tuple[Any, ...] | None:
         return "timedelta", value.to_timedelta64()
     if type(value) is pd.DateOffset:
         return "date_offset", value.n, dict(value.kwds)
-    if isinstance(value, pd.offsets.BaseOffset) and _is_spelled_out(value):
+    if isinstance(value, BaseOffset) and _is_spelled_out(value):
         return "offset", value.freqstr
+    if type(value).__module__.startswith("pandas") and isinstance(value, BaseOffset):
+        return "built_offset", type(value).__name__, value.n, _keywords(value)
+    if isinstance(value, pd.Timestamp):
+        return "timestamp", pd.DatetimeIndex([value])
+    if isinstance(value, pd.Period):
+        return "period", pd.PeriodIndex([value])
     return None
 
 
-def _is_spelled_out(offset: pd.offsets.BaseOffset) -> bool:
+def _is_spelled_out(offset: BaseOffset) -> bool:
     """Whether the alias says it all: that of a holiday calendar does not."""
     try:
         return to_offset(offset.freqstr) == offset
     except ValueError:
         return False
+
+
+def _keywords(offset: BaseOffset) -> dict[str, Any]:
+    keywords = offset.kwds | {"normalize": offset.normalize}
+    if keywords.get("calendar") is not None:
+        keywords["calendar"] = keywords["calendar"].weekmask
+        keywords["holidays"] = np.array(keywords["holidays"], "datetime64[D]")
+    return keywords
+
+
+def _built_offset(name: str, n: int, keywords: dict[str, Any]) -> BaseOffset:
+    if keywords.get("calendar") is not None:
+        keywords["holidays"] = holidays = list(keywords["holidays"])
+        keywords["calendar"] = np.busdaycalendar(keywords["calendar"], holidays)
+    return getattr(pd.offsets, name)(n, **keywords)
+
+
+def _zone(zone: Any) -> Any:
+    """Return a time zone's name or, as pandas 3 may lack pytz, its plain offset."""
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return name
+    offset = zone and zone.utcoffset(None)
+    return zone if offset is None else timezone(offset)
 
 
 def _index_parts(index: pd.Index) -> tuple[Any, ...]:
@@ -127,8 +161,7 @@ def _index_parts(index: pd.Index) -> tuple[Any, ...]:
     if isinstance(index, pd.PeriodIndex):
         return "periods", index.asi8, index.freqstr, index.name
     if isinstance(index, pd.DatetimeIndex):
-        zone = getattr(index.tz, "key", None) or getattr(index.tz, "zone", index.tz)
-        return "dates", index.values, zone, index.freq, index.name
+        return "dates", index.values, _zone(index.tz), index.freq, index.name
     if isinstance(index, pd.TimedeltaIndex):
         return "durations", index.values, index.freq, index.name
     values = index.to_numpy()
@@ -139,7 +172,10 @@ def _dates(values: Any, zone: Any, freq: Any, name: Any) -> pd.DatetimeIndex:
     index = pd.DatetimeIndex(values, name=name)
     if zone is not None:
         index = index.tz_localize("UTC").tz_convert(zone)
-    return pd.DatetimeIndex(index, freq=freq)
+    try:
+        return pd.DatetimeIndex(index, freq=freq)
+    except Exception:  # pandas 2 keeps a freq that converted dates no longer follow
+        return index
 
 
 _BUILDERS: dict[str, Any] = {
@@ -149,6 +185,9 @@ _BUILDERS: dict[str, Any] = {
     "timedelta": pd.Timedelta,
     "date_offset": lambda n, keywords: pd.DateOffset(n, **keywords),
     "offset": to_offset,
+    "built_offset": _built_offset,
+    "timestamp": itemgetter(0),
+    "period": itemgetter(0),
     "multi_index": lambda levels, codes, names: pd.MultiIndex(
         levels, codes, names=names
     ),
@@ -172,4 +211,4 @@ def _rich(value: Any) -> Any:
     tag = value[0] if type(value) is tuple and value else None
     if isinstance(tag, str) and tag.startswith(_TAG):
         return _BUILDERS[tag.removeprefix(_TAG)](*_rich(list(value[1:])))
-    return value
+    return tuple(map(_rich, value)) if type(value) is tuple else value

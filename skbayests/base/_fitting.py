@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 
 from skbayests.base._member import Member
-from skbayests.inputs._history import History, check_magnitudes
+from skbayests.inputs._grid import Grid
+from skbayests.inputs._history import History
+from skbayests.inputs._labels import coded_dates
 from skbayests.inputs._notices import notify
+from skbayests.inputs._season import warn_if_sp_counts_rows
+from skbayests.inputs._tidy import check_magnitudes
 from skbayests.model._interface import Model
 from skbayests.sampling._convergence import complaint
 from skbayests.sampling._run import Run
@@ -25,28 +29,49 @@ class Fitter:
     name: str
     needs_every_row: bool
 
-    def fit(self, y: pd.Series, X: Any, seed: int) -> Member:
+    def fit(self, y: pd.Series, X: Any, grid: Grid | None, seed: int) -> Member:
         y = self._checked(y)
         self._check_length(y.to_numpy())
-        history = History.start(y, X)
-        self._check_absences(history, len(history.index) - len(y))
+        history = replace(History.start(y, X, grid), sp=self.model.period)
+        self._check_rows(history, history.index[:0])
         return self._draw(history, replace(self.run, seed=seed), None)
 
     def update(self, member: Member, y: pd.Series, X: Any, draw: bool) -> Member:
-        known, history = member.history.index, member.history.merge(self._checked(y), X)
-        n_given = int((~y.index.isin(known)).sum())
-        self._check_absences(history, len(history.index) - len(known) - n_given)
-        warn_of_a_replay(member.history, y)
+        history, is_same = self._merged(member.history, self._checked(y), X, draw)
+        self._check_rows(history, member.history.index)
         if not draw or history.n_sampled == len(history.index):
-            mark = _fingerprint(history)
-            return replace(member, history=history, fingerprint=mark)
+            return replace(member, history=history, fingerprint=_fingerprint(history))
         self._check_length(history.values)
         run = replace(self.run, seed=member.seed, generation=member.generation + 1)
-        return self._draw(history, run, member.posterior)
+        return self._draw(history, run, member.posterior if is_same else None)
+
+    def _merged(
+        self, old: History, y: pd.Series, X: Any, draw: bool
+    ) -> tuple[History, bool]:
+        """Return the series with new values, and whether the old draws still fit it."""
+        kept = replace(old, sp=self.model.period) if draw else old
+        moved = kept.regridded(y.index)
+        is_same = moved.counts_as(old)
+        # Kept draws need their own rows, and a count model needs X in any new ones.
+        if not is_same and (
+            not draw or self._lacks_covariates(moved.merge(y, X)).any()
+        ):
+            moved, is_same = kept, kept.counts_as(old)
+        has_pattern = moved.grid.pattern or old.grid.pattern
+        if has_pattern and str(moved.grid) != str(old.grid):
+            notify(
+                "grid",
+                f"With the new rows, the grid of y is no longer ({old.grid}) but "
+                f"({moved.grid}). Steps ahead now count its periods.",
+            )
+        warn_of_a_replay(moved, y)
+        return (moved if is_same else replace(moved, n_sampled=0)).merge(y, X), is_same
 
     def _draw(self, history: History, run: Run, start: Any) -> Member:
-        data = history.observations()
-        posterior = self.model.fit(data, run, start)
+        data, model = history.observations(), self.model
+        if (period := history.clock()[0]) != model.period:
+            model = replace(model, period=period)
+        posterior = model.fit(data, run, start)
         if reasons := complaint(posterior.draws, posterior.state):
             notify(
                 "convergence",
@@ -54,7 +79,7 @@ class Fitter:
                 f"{self.model.convergence_remedy} summary() shows each parameter.",
             )
         history = replace(history, n_sampled=len(history.index))
-        for kind, message in self.model.doubts(data).items():
+        for kind, message in model.doubts(data).items():
             notify(kind, message)
         return Member(
             history, posterior, run.seed, run.generation, _fingerprint(history)
@@ -78,22 +103,40 @@ class Fitter:
                 + (", or choose a lower order." if least > 4 else ".")
             )
 
-    def _check_absences(self, history: History, n_absent: int) -> None:
-        """Judge a series in which ``n_absent`` labels were newly filled in."""
-        unknown = np.isnan(history.covariates).any(axis=1)
-        if self.needs_every_row and unknown.any():
+    def _lacks_covariates(self, history: History) -> Array:
+        return np.isnan(history.covariates.sum(axis=1)) & self.needs_every_row
+
+    def _check_rows(self, history: History, known: pd.Index) -> None:
+        """Judge the rows of a series, of which some labels were known before."""
+        index, grid = history.index, history.grid
+        coded = coded_dates(index if history.given.all() else index[history.given])
+        if (unknown := self._lacks_covariates(history)).any():
             raise ValueError(
-                f"X has no complete row for {history.index[np.argmax(unknown)]}, "
-                "which is absent from y. A count model needs X for every period: add "
-                "the row."
+                f"X has no complete row for {index[np.argmax(unknown)]}, which is "
+                "absent from y. A count model needs X for every period: add the row, "
+                "as with X.reindex(...).interpolate()." + (coded and f" {coded}")
             )
-        if 2 * n_absent > len(history.index):
+        if coded:
+            notify("coded dates", coded)
+        if np.isnan(history.values).any():
+            warn_if_sp_counts_rows(grid, index[~np.isnan(history.values)], history.sp)
+        if grid.pattern:
+            closed = index[~grid.pattern.holds(grid.on_clock(index))]
+            if len(closed := closed[~closed.isin(known)]):
+                notify(
+                    "closed row",
+                    f"y has a row for {closed[0]}, outside its usual grid ({grid}). "
+                    "The value is used, but such periods are not forecast. To forecast "
+                    "them, give every period a row with asfreq.",
+                )
+        if history.given.all():
+            return
+        n_absent = np.count_nonzero(~index[~history.given].isin(known))
+        if 2 * n_absent > len(index):
             notify(
                 "stray label",
-                f"Most periods from {history.index[0]} to {history.index[-1]} have no "
-                "row in y. Look for a stray label, and convert labels such as 202401 "
-                "with pd.to_datetime(index, format=...). If they are right, reindex "
-                "with NaN.",
+                f"Most periods from {index[0]} to {index[-1]} have no row in y. Look "
+                "for a stray label. If the labels are right, reindex with NaN.",
             )
         if n_absent > 0 and (advice := self.model.absence_warning):
             notify("absent", f"y has no row for {n_absent} of its periods. {advice}")

@@ -11,7 +11,7 @@ import pandas as pd
 from skbayests._arguments import check_choice
 from skbayests.base._fitting import Fitter
 from skbayests.base._member import Member
-from skbayests.base._panel import Panel, warn_of_misplaced_times
+from skbayests.base._panel import Panel
 from skbayests.base._prior import BasePrior
 from skbayests.base._reading import FRAMES, LawForecaster
 from skbayests.base._settings import checked_run
@@ -119,8 +119,8 @@ class BayesianForecaster(StoredFit, LawForecaster):
             if X is not None and share is None:
                 raise ValueError(f"X has no rows for {name}. Pass X for every series.")
         step = partial(fitter.fit, seed=draw_seed(self.random_state))
-        self._renew(panel, panel, step, panel.values_of(y), shares)
-        warn_of_misplaced_times(y)
+        values = panel.values_of(y)
+        self._renew(panel, panel, step, values, shares, panel.grids_of(y, values))
 
     def _update(
         self, y: pd.DataFrame, X: Any = None, update_params: bool = True
@@ -150,10 +150,13 @@ class BayesianForecaster(StoredFit, LawForecaster):
         return panel.map(step, Workers.of(self), panel.members, covariates, *shares)
 
     def _get_fitted_params(self) -> dict[str, Any]:
-        if not self._fitted.is_one_series:
-            return {"forecasters": self.forecasters_}
+        panel = self._panel
+        grids = [member.history.grid_in_words() for member in panel.members]
+        if not panel.is_one_series:
+            return {"forecasters": self.forecasters_, "grid": panel.table(grids)}
         draws = self.posterior_
-        return {"posterior": draws} | {k: x.mean(axis=(0, 1)) for k, x in draws.items()}
+        means = {name: values.mean(axis=(0, 1)) for name, values in draws.items()}
+        return {"posterior": draws, "grid": grids[0]} | means
 
     def _predict(self, fh: Any, X: Any) -> pd.DataFrame:
         return self._read(fh, X, [self._point()], self._get_varnames())

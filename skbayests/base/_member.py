@@ -9,9 +9,9 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests.distributions._cellwise import Law
+from skbayests.inputs._covariates import warn_of_unseen_values
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
-from skbayests.inputs._notices import notify
 from skbayests.model._interface import Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._seeds import FORECASTING, PATHS, digest, stream
@@ -47,7 +47,8 @@ class Member:
         rows, labels = self.history.rows_of(fh)
         data = self.history.extended(rows, X, self.posterior.needs_every_row)
         if self.history.names:
-            self._warn_of_unknown_effects(data, rows)
+            inert = np.abs(self.posterior.draws["coef"]).max(axis=(0, 1)) < 1e-300
+            warn_of_unseen_values(data, rows, self.history.names, inert)
         return data, rows, labels
 
     def marginals(self, X: Any, fh: Any) -> tuple[pd.Index, list[Law]]:
@@ -79,6 +80,8 @@ class Member:
         history = self.history
         y = pd.Series(history.values, history.index) if y is None else y
         errors, seen = y.to_numpy(copy=True), y.notna().to_numpy()
+        errors[closed := ~history.has_rows(y.index)] = np.nan
+        seen = seen & ~closed
         check_times(int(seen.sum()))
         if seen.any():
             ahead = history.locate(y.index[seen], "y") - len(history.index) + 1
@@ -94,17 +97,6 @@ class Member:
             paths = self.posterior.paths(data, future, n_paths, self.stream())
         laws = self.posterior.marginals(data, rows, self.stream())
         return labels, pd.DataFrame(covariance_of(laws, paths), columns=labels)
-
-    def _warn_of_unknown_effects(self, data: Observations, rows: Array) -> None:
-        inert = np.abs(self.posterior.draws["coef"]).max(axis=(0, 1)) < 1e-300
-        usual = data.covariates[data.span.start]
-        for column in np.flatnonzero(inert & (data.covariates[rows] != usual).any(0)):
-            notify(
-                f"constant {column}",
-                f"Column {self.history.names[column]!r} of X never varied in the "
-                "fitted rows, so its effect is unknown and the forecast ignores it. "
-                "Fit again once it has varied, or allow for it yourself.",
-            )
 
 
 def n_paths_for_correlations(n_times: int) -> int:

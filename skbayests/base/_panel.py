@@ -14,7 +14,10 @@ import numpy as np
 import pandas as pd
 
 from skbayests.base._workers import Workers
-from skbayests.inputs._notices import Notice, Notices, collecting, notify, pass_on
+from skbayests.inputs._grid import Grid
+from skbayests.inputs._labels import with_freq_of
+from skbayests.inputs._notices import Notice, Notices, collecting, pass_on
+from skbayests.inputs._shared_grid import panel_grids
 
 Key = tuple[Any, ...]
 T = TypeVar("T")
@@ -67,6 +70,16 @@ class Panel(Generic[T]):
             return [y.iloc[:, 0]]
         frames = _by_instance(y)
         return [frames[key][column] for key, column in self.keys]
+
+    def grids_of(self, y: pd.DataFrame, shares: list[pd.Series]) -> list[Grid | None]:
+        """Return each member's grid, given its share of y; None if it is its own."""
+        if not self.levels:
+            return [None] * len(shares)
+        width, index = len(self.columns), y.index.remove_unused_levels()
+        times = index.levels[-1]
+        times = times if times.is_monotonic_increasing else times.sort_values()
+        grids = panel_grids([x.index for x in shares[::width]], times)
+        return [grid for grid in grids for _ in range(width)]
 
     def covariates_of(self, X: pd.DataFrame | None) -> list[pd.DataFrame | None]:
         """Return each member's share of X. An X labelled by time alone serves all."""
@@ -157,29 +170,6 @@ def _with_notices(function: Callable[..., Any], *arguments: Any) -> tuple[Any, N
         return function(*arguments), notices
 
 
-def warn_of_misplaced_times(y: pd.DataFrame) -> None:
-    """Warn if it seems that the times are not where they should be."""
-    index, dated = y.index, pd.DatetimeIndex | pd.PeriodIndex
-    if index.nlevels > 1:
-        if any(isinstance(x, dated) for x in index.levels) and not isinstance(
-            index.levels[-1], dated
-        ):
-            notify(
-                "times",
-                "Each date was taken for a series, since the last level of "
-                "y's index is its time. If the dates are the times, put them last with "
-                "swaplevel.",
-            )
-    elif y.shape[1] > 1 and len(y) > 4 and index.equals(pd.RangeIndex(len(y))):
-        name, steps = y.columns[0], np.diff(y.iloc[:, 0])
-        if steps[0] > 0 and (steps == steps[0]).all():
-            notify(
-                "times",
-                f"Column {name!r} of y was forecast as a series, but it rises "
-                f"in equal steps. If it holds the times, use y.set_index({name!r}).",
-            )
-
-
 def _keys(frame: pd.DataFrame) -> tuple[Any, list[Key]]:
     """Return the number of each row's instance, and the instances."""
     if frame.index.nlevels == 1:
@@ -210,4 +200,5 @@ def _stack_labels(
         for index in (outer, inner)
         for level in range(index.nlevels)
     ]
-    return pd.MultiIndex.from_arrays(arrays, names=[*names, *inner.names])
+    index = pd.MultiIndex.from_arrays(arrays, names=[*names, *inner.names])
+    return with_freq_of(max(labels, key=len), index)

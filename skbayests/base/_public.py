@@ -6,7 +6,7 @@ leaves the forecaster as it was.
 
 import functools
 from collections.abc import Callable
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -21,8 +21,11 @@ from skbayests.base._panel import Panel
 from skbayests.base._state import SavedForecaster
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import tidy_horizon, warn_if_labels
-from skbayests.inputs._notices import collecting, notify, pass_on
+from skbayests.inputs._layout import misplaced_labels
+from skbayests.inputs._native import from_native, to_native
+from skbayests.inputs._notices import collecting, explained_by, notify, pass_on
 from skbayests.inputs._tidy import is_unlabelled, tidy
+from skbayests.inputs._unlabelled import first_row, placed, row_for_row
 
 
 def all_or_nothing(method: Callable[..., Any]) -> Any:
@@ -51,7 +54,6 @@ def all_or_nothing(method: Callable[..., Any]) -> Any:
 class PublicForecaster(SavedForecaster):
     """sktime's public methods, made safe for untidy input and for failure."""
 
-    predict = all_or_nothing(BaseForecaster.predict)
     predict_var = all_or_nothing(BaseForecaster.predict_var)
     predict_proba = all_or_nothing(BaseForecaster.predict_proba)
 
@@ -85,7 +87,8 @@ class PublicForecaster(SavedForecaster):
         """
         if self.state == "pretrained":  # sktime would keep all of an earlier fit
             self._reset_at("pretrained")
-        return super().fit(y, X, fh)
+        with explained_by("layout"):
+            return super().fit(y, X, fh)
 
     @all_or_nothing
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
@@ -115,6 +118,32 @@ class PublicForecaster(SavedForecaster):
                 "If it is another series, fit that one. If not, rename it.",
             )
         return self
+
+    @all_or_nothing
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        """Forecast points.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            Integers are steps ahead, and dates are labels. By default, the last given.
+        X : DataFrame, optional
+            Future covariates.
+
+        Returns
+        -------
+        Series, DataFrame or array
+            Of the type of the last ``y``, with a row for each time.
+        """
+        return self._in_kind(super().predict(fh, X))
+
+    def score(self, y: Any, X: Any = None, fh: Any = None) -> Any:
+        """Return the mean absolute percentage error of ``predict``, as sktime does."""
+        twin = copy(self)
+        twin._converter_store_y["container"] = None
+        score = BaseForecaster.score(twin, from_native(y, "y")[0], X, fh)
+        self._fh = twin._fh
+        return score
 
     @all_or_nothing
     def predict_interval(
@@ -173,6 +202,9 @@ class PublicForecaster(SavedForecaster):
         self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
     ) -> Any:
         """Call ``update``, then ``predict``; ``X`` covers the labels of both."""
+        self.check_is_fitted()
+        if X is not None and y is not None and not _n_levels(X):
+            X = copy(self)._check_X_y(X, y)[0]  # its labels, before the cutoff moves
         return self.update(y, X, update_params).predict(fh, X)
 
     @all_or_nothing
@@ -195,6 +227,7 @@ class PublicForecaster(SavedForecaster):
         cv = check_cv(cv or ExpandingWindowSplitter(initial_window=1))
         forecaster = deepcopy(self) if reset_forecaster else self
         X, frame = forecaster._check_X_y(X, y)[:2]
+        forecaster._converter_store_y["container"] = None
         layout = forecaster._y_metadata["mtype"], dict(forecaster._converter_store_y)
         leaks = forecaster._forget(frame)
         forecasts: list[Any] = []
@@ -243,15 +276,26 @@ class PublicForecaster(SavedForecaster):
             warn_if_labels(checked.to_pandas()[0], self._cutoff[0])
         return checked
 
+    def _in_kind(self, points: Any) -> Any:
+        """Return pandas data in the kind of polars or Arrow data that y was."""
+        container = self._converter_store_y.get("container")
+        return to_native(points, container) if container else points
+
     def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
         loose_X, loose_y = is_unlabelled(X), is_unlabelled(y)
+        (X, X_container), (y, container) = from_native(X, "X"), from_native(y, "y")
+        nameless_X = loose_X or (isinstance(X, pd.Series) and X.name is None)
         nameless = loose_y or (isinstance(y, pd.Series) and y.name is None)
+        loose_X |= X_container is not None and not X_container["labels"]
+        loose_y |= container is not None and not container["labels"]
         names = self._given_names()
         X = tidy(X, "X")
         # What tidy leaves as a list or a tuple, sktime refuses for its type.
-        if loose_X and _n_levels(y) and getattr(X, "ndim", 0) in (1, 2):
-            X = tidy(_row_for_row(X, y), "X")
-        loose_rows = loose_X and (y is None or loose_y or np.ndim(X) == 3)
+        if loose_X and not loose_y and _n_levels(y) and getattr(X, "ndim", 0) in (1, 2):
+            # As in sktime, the rows of a longer frame are numbered from 0.
+            numbered = X_container and len(X) > len(y) and y.index.dtype.kind == "i"
+            X, loose_X = X if numbered else tidy(row_for_row(X, y), "X"), False
+        loose_X &= y is None or loose_y or np.ndim(X) == 3
         y = tidy(y, "y")
         if nameless and isinstance(y, pd.Series) and len(names) == 1:
             y = y.rename(names[0])
@@ -260,28 +304,26 @@ class PublicForecaster(SavedForecaster):
             _, y, *rest = super()._check_X_y(None, y, **options)
         else:
             X, y, *rest = super()._check_X_y(X, y, **options)
+        if y is not None:
+            self._converter_store_y["container"] = container
         if not self.is_fitted:
+            if y is not None and (doubt := misplaced_labels(y)):
+                notify("layout", doubt)
             return X, y, *rest
         # What came without labels or names takes those of the fitted data.
-        history = self._inputs().members[0]
-        X = history.after_cutoff(X) if loose_rows else X
-        y = history.after_cutoff(y) if loose_y else y
-        if loose_X and X.shape[1] == len(history.names):
+        panel = self._inputs()
+        history = panel.members[0]
+        if nameless_X and X is not None and X.shape[1] == len(history.names):
             X = X.set_axis(history.names, axis=1)
         if nameless and y.shape[1] == len(names):
             y = y.set_axis(names, axis=1)
             self._y_metadata = self._y_metadata | {"feature_names": names}
+        if loose_y or (loose_X and X is not None):
+            values = y.get(panel.columns[0], y.iloc[:, 0]) if loose_y else None
+            first = first_row(history, X, values)
+            X = placed(X, history, first) if loose_X and X is not None else X
+            y = placed(y, history, first) if loose_y else y
         return X, y, *rest
-
-
-def _row_for_row(X: Any, y: pd.Series | pd.DataFrame) -> pd.DataFrame:
-    """Give an X with no labels those of y, before y is sorted."""
-    if len(X) != len(y):
-        raise ValueError(
-            f"X has {len(X)} rows and no labels, but y has {len(y)}. Pass one row of X "
-            "for each value, or a DataFrame with labels."
-        )
-    return pd.DataFrame(np.asarray(X), y.index)
 
 
 def _n_levels(data: Any) -> int:

@@ -14,6 +14,7 @@ from skbayests.base._panel import Panel
 from skbayests.base._public import PublicForecaster, all_or_nothing
 from skbayests.distributions._cellwise import Law, distribution_of
 from skbayests.inputs._history import History
+from skbayests.inputs._native import from_native
 from skbayests.inputs._tidy import is_unlabelled
 from skbayests.sampling._seeds import RandomState
 
@@ -105,7 +106,8 @@ class LawForecaster(PublicForecaster):
         self.check_is_fitted()
         twin, known = copy(self), self._inputs().members[0].index
         X, frame = twin._check_X_y(X)[0], twin._check_X_y(None, y)[1]
-        if is_unlabelled(y):
+        container = from_native(y, "y")[1]
+        if is_unlabelled(y) or (container and not container["labels"]):
             if frame.index.nlevels > 1 or len(frame) != len(known):
                 raise ValueError(
                     f"y has no labels, so it needs a row for each of the {len(known)} "
@@ -115,7 +117,7 @@ class LawForecaster(PublicForecaster):
         table = twin._residuals(frame, X)
         table.columns = self._get_varnames()
         store = dict(self._converter_store_y)
-        return convert_to(table, self._y_metadata["mtype"], store=store)
+        return self._in_kind(convert_to(table, self._y_metadata["mtype"], store=store))
 
     def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
         index, laws = self._law_table(fh, X)

@@ -90,7 +90,8 @@ class StoredFit(SavedForecaster):
         if not self.is_fitted:
             return super()._saved_parts()
         members = [
-            vars(x) | {"history": vars(x.history), "posterior": x.posterior.to_arrays()}
+            vars(x)
+            | {"history": x.history.to_parts(), "posterior": x.posterior.to_arrays()}
             for x in self._panel.members
         ]
         return super()._saved_parts() | {"panel": vars(self._panel.holding(members))}
@@ -103,7 +104,7 @@ class StoredFit(SavedForecaster):
 
     def _member_from(self, history: Any, posterior: Any, **seeds: int) -> Member:
         posterior = self._posterior_class.from_arrays(posterior)
-        return Member(History(**history), posterior, **seeds)
+        return Member(History.from_parts(history), posterior, **seeds)
 
     def _parts_of_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
         parts, rest = _format_1.forecaster_parts(attributes)

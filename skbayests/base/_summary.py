@@ -8,6 +8,7 @@ import pandas as pd
 from skbayests._arguments import check_cells
 from skbayests._optional import import_optional
 from skbayests.base._member import Member
+from skbayests.inputs._labels import as_dates
 from skbayests.sampling._diagnostics import bulk_ess_and_r_hat, scalar_draws, tail_ess
 from skbayests.sampling._types import visible
 
@@ -49,7 +50,8 @@ def to_arviz(member: Member) -> Any:
     check_cells("The log likelihood", n_cells, "Use posterior_, or fewer draws.")
     arviz = import_optional("arviz", extra="arviz")
     terms = posterior.log_likelihood(member.history.observations(), member.stream())
-    draws = {name: x.copy() for name, x in visible(posterior.draws).items()}
+    # ArviZ cannot summarise the empty array of an order of 0.
+    draws = {name: x.copy() for name, x in visible(posterior.draws).items() if x.size}
     scored = ~np.isnan(terms[0])
     shape = next(iter(draws.values())).shape[:2]
     groups = {
@@ -60,7 +62,7 @@ def to_arviz(member: Member) -> Any:
     if "_diverging" in posterior.draws:
         groups["sample_stats"] = {"diverging": posterior.draws["_diverging"].copy()}
     if isinstance(labels, pd.PeriodIndex):  # netCDF cannot store periods
-        labels = labels.to_timestamp()
+        labels = as_dates(labels)
     elif isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:  # nor zones
         labels = labels.tz_convert(None)
     coords, dims = {"time": labels[scored].rename("time")}, {"y": ["time"]}

@@ -127,17 +127,20 @@ class Chain:
 
     def to_parts(self) -> dict[str, Any]:
         """Return the chain in lists and dicts, for saving."""
-        seen = self.seen.holding([vars(history) for history in self.seen.members])
-        stages = {name: list(map(vars, vars(self)[name])) for name in ("first", "last")}
+        seen = self.seen.holding([history.to_parts() for history in self.seen.members])
+        stages = {
+            x: list(map(Stage.to_parts, vars(self)[x])) for x in ("first", "last")
+        }
         return vars(self) | stages | {"seen": vars(seen)}
 
     @classmethod
     def from_parts(cls, seen: Any, first: Any, last: Any, **rest: Any) -> "Chain":
-        seen = Panel(**seen).holding([History(**parts) for parts in seen["members"]])
+        seen = Panel(**seen).holding(list(map(History.from_parts, seen["members"])))
         first, last = ([Stage(**parts) for parts in side] for side in (first, last))
         return cls(seen=seen, first=first, last=last, **rest)
 
 
 def _merged(history: History, y: pd.Series) -> History:
+    history = history.regridded(y.index)
     warn_of_a_replay(history, y)
     return history.merge(y, None)

@@ -164,17 +164,19 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         y, panel = self._chain.y if y is None else y, self._outputs()
         part, steps = panel.part(y), {}
         given = part.values_of(y)
+        masks = []
         for key, history, values in zip(part.keys, part.members, given, strict=True):
             rows = history.locate(values.index, "y")
             # A step may drop the first periods, which then have no forecast.
-            steps[key] = rows[rows >= 0] - len(history.index) + 1
+            masks.append((rows >= 0) & history.has_rows(values.index))
+            steps[key] = rows[masks[-1]] - len(history.index) + 1
             check_times(len(steps[key]))
         asked = [tuple(steps.get(key, ())) or (0,) for key in panel.keys]
         points = dict(zip(panel.keys, self._points_at(asked, X), strict=True))
         results = []
-        for key, values in zip(part.keys, given, strict=True):
-            n = len(steps[key])
-            forecasts = np.append(np.full(len(values) - n, np.nan), points[key][:n])
+        for key, values, mask in zip(part.keys, given, masks, strict=True):
+            forecasts = np.full(len(values), np.nan)
+            forecasts[mask] = points[key][: mask.sum()]
             results.append((values.index, values.to_numpy(float) - forecasts))
         return part.frame(results)
 

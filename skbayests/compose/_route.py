@@ -143,7 +143,11 @@ class Route:
         if self.n_mixing:
             # Only the first periods, which nothing is mixed into, need exact laws.
             n_exact = max(map(self._n_unmixed, range(len(self.spans))))
-            fh = ForecastingHorizon(fh.to_pandas()[: max(n_exact, 1)], fh.is_relative)
+            if all(
+                len(span.labels) == len(fh) for span in self.spans
+            ):  # none is closed
+                first = fh.to_pandas()[: max(n_exact, 1)]
+                fh = ForecastingHorizon(first, fh.is_relative)
             n_paths = self.n_paths(_PATHS)
             paths = self._paths(self.steps[: self.n_mixing], n_paths, 0)
         fitted = self.inner.series().values_of(self.inner.data)
@@ -266,9 +270,10 @@ def every_step(fh: Any, spans: list[Span]) -> Any:
     if fh.is_relative:
         ahead = np.arange(max(span.places[-1] for span in spans) + 1)
         return ForecastingHorizon(np.union1d(spans[0].places, ahead) + 1, True)
-    labels = spans[0].labels
-    for span in (span for span in spans if span.places[-1] >= 0):
-        labels = labels.union(span.ahead)
+    labels = spans[0].labels[:0]
+    for span in spans:
+        labels = labels.union(span.labels[: span.n_past])
+        labels = labels.union(span.ahead) if span.places[-1] >= 0 else labels
     return ForecastingHorizon(labels, False, getattr(spans[0].ahead, "freq", None))
 
 

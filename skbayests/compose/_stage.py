@@ -1,7 +1,8 @@
 """One transformer of a pipeline, fitted, with the data on both sides of it."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from sktime.transformations.adapt import TabularToSeriesAdaptor
 
 from skbayests.base._panel import Panel
+from skbayests.compose import _rows
 from skbayests.inputs._history import History
 
 
@@ -29,6 +31,7 @@ class Stage:
     """A step's name and transformer, with the frames that it took and gave.
 
     ``series_name`` is empty if the step takes frames, and else holds a Series' name.
+    ``is_numbered`` says that it gets row numbers for times.
     """
 
     name: str
@@ -36,6 +39,7 @@ class Stage:
     before: pd.DataFrame
     after: pd.DataFrame
     series_name: list[Any]
+    is_numbered: bool = False
 
     @property
     def title(self) -> str:
@@ -67,19 +71,32 @@ class Stage:
             X = X.reindex(labels).set_axis(data.index).ffill().bfill()
         else:
             X = None
-        given = as_given(data.copy(), self.series_name)
-        result = getattr(self.transformer, method)(given, X)
+        index = _rows.numbered(data, self._series) if self.is_numbered else data.index
+        given = as_given(data.copy().set_axis(index), self.series_name)
+        result = getattr(self.transformer, method)(
+            given, X if X is None else X.set_axis(index)
+        )
         if isinstance(result, pd.Series):
             result = result.to_frame(data.columns[0])
+        if self.is_numbered:
+            rows = index.get_indexer(result.index)
+            result = result[rows >= 0].set_axis(data.index[rows[rows >= 0]])
+        if result.index.equals(data.index):  # some drop the calendar of a panel
+            return result.set_axis(data.index)
         if len(result) > len(data):  # some pad the shorter series of a panel
             return result[result.index.isin(data.index) | result.notna().any(axis=1)]
         return result
 
     def fitted(self, data: pd.DataFrame, X: Any) -> "Stage":
         """Return the stage with a clone of its transformer, fitted to the data."""
-        fresh = replace(self, transformer=self.transformer.clone())
+        fresh = Stage(self.name, self.transformer.clone(), data, data, self.series_name)
+        if _rows.has_odd_calendar(fresh._series):
+            _rows.warn_if_a_season_slips(self.transformer, self.title, fresh._series)
+            for is_numbered in (False, True):
+                with suppress(Exception):
+                    return replace(fresh, is_numbered=is_numbered)._tried(X)
         try:
-            return fresh._given(data, X, "fit_transform")
+            return fresh._given(X, "fit_transform")
         except Exception as error:
             error.add_note(f"{self.title} could not be fitted to y.")
             raise
@@ -90,7 +107,9 @@ class Stage:
         A new fit that transforms alike has learnt only the latest values, from which
         the inverse of a difference must start.
         """
-        kept = self._given(data, X, "transform")
+        if self.is_numbered and self.before.index[0] != data.index[0]:
+            return self.fitted(data, X)  # the rows have other numbers now
+        kept = replace(self, before=data)._given(X, "transform")
         if self.is_skipped or self.transformer.get_tag("fit_is_empty"):
             return kept
         with suppress(Exception):
@@ -98,8 +117,27 @@ class Stage:
                 return fresh
         return kept
 
-    def _given(self, data: pd.DataFrame, X: Any, method: str) -> "Stage":
-        grid = data if self.is_skipped else frame_of(histories_of(data))
+    def to_parts(self) -> dict[str, Any]:
+        """Return its fields, for saving."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def _series(self) -> Panel[History]:
+        return histories_of(self.before)
+
+    def _tried(self, X: Any) -> "Stage":
+        """Return the stage with a new fit, if its inverse can then count on."""
+        stage = replace(self, transformer=self.transformer.clone())
+        stage = stage._given(X, "fit_transform")
+        if stage.transformer.get_tag("capability:inverse_transform"):
+            stage.call(
+                "inverse_transform", _rows.next_rows(histories_of(stage.after)), X
+            )
+        return stage
+
+    def _given(self, X: Any, method: str) -> "Stage":
+        data = self.before
+        grid = data if self.is_skipped else frame_of(self._series)
         if self.is_skipped or grid.notna().all(axis=None):
             after = self.call(method, data, X)
         else:
@@ -110,7 +148,7 @@ class Stage:
                 f"{self.title} turns the value of y at {label} into infinity. Use a "
                 "transformer that takes it, such as LogTransformer(offset=1) for zeros."
             )
-        return replace(self, before=data, after=after)
+        return replace(self, after=after)
 
     def _with_gaps(
         self, data: pd.DataFrame, grid: pd.DataFrame, X: Any, method: str
@@ -155,7 +193,9 @@ def as_given(data: pd.DataFrame, series_name: list[Any]) -> Any:
 def histories_of(data: pd.DataFrame) -> Panel[History]:
     """Put each series of a frame on its grid."""
     panel: Panel[History] = Panel.of(data)
-    return panel.holding([History.start(y, None) for y in panel.values_of(data)])
+    shares = panel.values_of(data)
+    pairs = zip(shares, panel.grids_of(data, shares), strict=True)
+    return panel.holding([History.start(y, None, grid) for y, grid in pairs])
 
 
 def frame_of(panel: Panel[History]) -> pd.DataFrame:

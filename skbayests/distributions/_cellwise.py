@@ -136,9 +136,12 @@ class CellwiseDistribution(Saved, LabelledDistribution):
     def _iat(self, rowidx: Any = None, colidx: Any = None) -> Self:
         if rowidx is None or colidx is None:
             raise ValueError("iat needs both a row and a column.")
-        return type(self)(*self._laws[rowidx, colidx].parameters())
+        # skpro's IID asks a scalar distribution for its first cell.
+        return type(self)(*np.atleast_2d(self._laws)[rowidx, colidx].parameters())
 
     def _iloc(self, rowidx: Any = None, colidx: Any = None) -> Self:
+        if not self.ndim:
+            return self
         if np.isscalar(rowidx) and np.isscalar(colidx):
             return self._iat(rowidx, colidx)
         rows, columns = (

@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from skbayests._arguments import (
-    MAX_COVARIATES,
-    MAX_HORIZON,
-    MAX_MAGNITUDE,
-    MAX_PERIODS,
-)
-from skbayests.inputs import _timeline as timeline
+from skbayests._arguments import MAX_COVARIATES, MAX_HORIZON, MAX_PERIODS
+from skbayests.inputs._covariates import check_columns, needed_rows, offered_rows
+from skbayests.inputs._grid import Grid
+from skbayests.inputs._labels import comparable
+from skbayests.inputs._notices import notify
+from skbayests.inputs._pattern import Pattern
+from skbayests.inputs._season import season_in_words, seasonal_clock
+from skbayests.inputs._shared_grid import revised_grid
+from skbayests.inputs._spacing import grid_of_step, infer_grid
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array
 
@@ -25,76 +27,112 @@ _EVERY_ROW = (
 
 @dataclass(frozen=True)
 class History:
-    """The values seen so far. Absent labels have a row of NaN.
+    """The values seen so far. Absent labels have a row of NaN, and are not ``given``.
 
+    A label at which the grid's pattern is closed has a row only if it was given.
     ``phase`` and ``n_sampled`` are as in `Observations`; ``names`` are X's columns.
     """
 
     index: pd.Index
-    step: Any
+    grid: Grid
     values: Array
+    given: Array
     covariates: Array
     names: list[Any]
-    phase: int = 0
+    phase: float = 0
     n_sampled: int = 0
+    sp: float | None = None
 
     @classmethod
-    def start(cls, y: pd.Series, X: pd.DataFrame | None) -> "History":
-        """Put a tidy series of at least two rows on its grid."""
+    def start(cls, y: pd.Series, X: Any, grid: Grid | None = None) -> "History":
+        """Put a tidy series on a grid; by default on its own, which takes two rows."""
         names = [] if X is None else list(X.columns)
         if len(names) > MAX_COVARIATES:
             raise ValueError(
                 f"X has {len(names):,} columns; the limit is {MAX_COVARIATES}. Select "
                 "or combine them."
             )
-        step = timeline.infer_step(y.index)
-        whole = (
-            isinstance(y.index, pd.RangeIndex) or getattr(y.index, "freq", 0) is step
-        )
-        if whole and len(y) <= MAX_PERIODS:
-            values = y.to_numpy(copy=True)  # no label is absent
-            return cls(y.index, step, values, _rows(X, y.index, names, True), names)
-        blank = np.full((1, len(names)), np.nan)
-        return cls(y.index[:1], step, np.full(1, np.nan), blank, names).merge(y, X)
+        index, grid = y.index, grid or infer_grid(y.index)
+        is_range = isinstance(index, pd.RangeIndex) and index.step == grid.step
+        is_whole = is_range or getattr(index, "freq", None) is (grid.freq or 0)
+        if is_whole and len(y) <= MAX_PERIODS:  # no label is absent
+            rows = needed_rows(X, index, names, grid.time is not None)
+            values = y.to_numpy(copy=True)
+            return cls(index, grid, values, np.ones(len(y), bool), rows, names)
+        blanks = np.full(1, np.nan), np.ones(1, bool), np.full((1, len(names)), np.nan)
+        return cls(index[:1], grid, *blanks, names).merge(y, X)
 
     def merge(self, y: pd.Series, X: pd.DataFrame | None) -> "History":
         """Add new labels and revise known ones. A NaN does not erase a known value."""
-        places = self.locate(y.index, "y")
-        first, stop = min(places[0], 0), max(places[-1] + 1, len(self.index))
-        if stop - first > MAX_PERIODS:
-            raise ValueError(
-                f"y would span {stop - first:,} periods; the limit is {MAX_PERIODS:,}. "
-                "Fit again on the recent ones."
-            )
-        index = self.labels(first, stop)
-        old = slice(-first, len(self.index) - first)
-        values = np.full(len(index), np.nan)
-        values[old] = self.values
-        given = y.notna().to_numpy()
-        values[places[given] - first] = y.to_numpy()[given]
+        index, old, places = self._covering(y.index)
+        values, given = np.full(len(index), np.nan), np.zeros(len(index), bool)
+        values[old], given[old], given[places] = self.values, self.given, True
+        seen = y.notna().to_numpy()
+        values[places[seen]] = y.to_numpy()[seen]
         covariates = np.full((len(index), len(self.names)), np.nan)
         covariates[old] = self.covariates
         if X is not None or self.names:
-            own = _rows(X, index[places - first], self.names, True)
+            how = self.names, self.grid.time is not None
+            own = needed_rows(X, index[places], *how)
             # X may cover periods that are absent from y, but none after them.
-            offered = _rows(X, index[: places[-1] - first + 1], self.names, False)
+            offered = offered_rows(X, index[: places[-1] + 1], *how)[0]
             known = np.isfinite(offered).all(axis=1)
             covariates[: len(offered)][known] = offered[known]
-            covariates[places - first] = own
-        n = self.n_sampled
+            covariates[places] = own
+        n, phase = self.n_sampled, self.phase
         intact = (
-            first == 0
+            old[max(n - 1, 0)] == max(n - 1, 0)
             and np.array_equal(values[:n], self.values[:n], equal_nan=True)
             and np.array_equal(covariates[:n], self.covariates[:n], equal_nan=True)
         )
-        return replace(
-            self,
-            index=index,
-            values=values,
-            covariates=covariates,
-            phase=self.phase + int(first),
-            n_sampled=n if intact else 0,
+        if old[0]:
+            times = seasonal_clock(self.grid, index, self.sp)[1]
+            phase -= int(old[0]) if times is None else float(times[old[0]])
+        parts = index, self.grid, values, given, covariates, self.names
+        return History(*parts, phase, n if intact else 0, self.sp)
+
+    def regridded(self, labels: pd.Index) -> "History":
+        """Return the series on the grid that it shows together with new labels."""
+        n, labels = len(self.index), comparable(labels, self.index, "y")
+        if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+            return self
+        new = labels[~labels.isin(self.index)]
+        if self.given.all() and new.equals(self.labels(n, n + len(new))):
+            return self
+        known = self.index[self.given]
+        grid = revised_grid(self.grid, known.append(labels).unique().sort_values())
+        if grid == self.grid:
+            return self
+        X = (
+            pd.DataFrame(self.covariates, self.index, self.names)
+            if self.names
+            else None
         )
+        moved = History.start(pd.Series(self.values[self.given], known), X, grid)
+        moved = replace(moved, sp=self.sp)
+        if not moved.counts_as(self):
+            return moved
+        return replace(moved, phase=self.phase, n_sampled=self.n_sampled)
+
+    def counts_as(self, other: "History") -> bool:
+        """Whether a model sees the two as the same rows, in the same season."""
+        if self is other:
+            return True
+        (period, times), (own_period, own_times) = other.clock(), self.clock()
+        rows = np.arange(len(self.index))
+        times, own_times = (rows if x is None else x for x in (times, own_times))
+        return (
+            (period or self.sp) == own_period  # formats 1 and 2 saved no sp
+            and np.array_equal(self.given, other.given)
+            and np.array_equal(times, own_times)
+        )
+
+    def clock(self) -> tuple[float | None, Array | None]:
+        """Return the season's period, and the ``times`` of `Observations`."""
+        return seasonal_clock(self.grid, self.index, self.sp)
+
+    def grid_in_words(self) -> str:
+        return f"{self.grid}{season_in_words(self.grid, self.sp)}"
 
     def before(self, label: pd.Index) -> "History":
         """Forget the values from the one label on, keeping the grid."""
@@ -105,6 +143,7 @@ class History:
             self,
             index=self.index[:stop],
             values=self.values[:stop],
+            given=self.given[:stop],
             covariates=self.covariates[:stop],
             n_sampled=self.n_sampled if self.n_sampled <= stop else 0,
         )
@@ -119,35 +158,37 @@ class History:
 
     def labels(self, first: int, stop: int) -> pd.Index:
         """Return the labels of the rows ``first <= row < stop``, known or not."""
-        n = len(self.index)
-        if first >= 0 and stop <= n:
-            return self.index[first:stop]
-        return timeline.labels_from(
-            self.index[-1:], self.step, first - n + 1, stop - n + 1
-        )
-
-    def after_cutoff(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Relabel rows that came without labels as the periods that follow."""
-        index, n = frame.index, len(self.index)
-        if index.nlevels == 1:
-            return frame.set_axis(self.labels(n, n + len(index)))
-        labels = self.labels(n, n + len(index.levels[-1]))
-        return frame.set_axis(index.set_levels(labels, level=-1))
+        index, grid, n = self.index, self.grid, len(self.index)
+        if first >= 0 and stop <= n or first == stop:
+            return index[first:stop]
+        if not grid.pattern and not isinstance(index, pd.DatetimeIndex):
+            return grid.labels(index[-1:], first - n + 1, stop - n + 1)
+        parts = [index[max(first, 0) : max(stop, 0)]]
+        if first < 0:
+            parts.insert(0, grid.labels(index[:1], first, min(stop, 0)))
+        if stop > n:
+            parts.append(grid.labels(index[-1:], max(first - n, 0) + 1, stop - n + 1))
+        return grid.with_freq(parts[0].append(parts[1:]))
 
     def locate(self, labels: pd.Index, name: str) -> Array:
-        """Return the row of each sorted label, counting on past both ends."""
-        counts = timeline.steps_from(self.index[-1:], self.step, labels, name)
-        return counts + len(self.index) - 1
+        """Return the row of each sorted label, or the next row if it is closed."""
+        return np.ceil(self.grid.rows(self.index, labels, name)).astype(np.int64)
+
+    def has_rows(self, labels: pd.Index) -> Array:
+        """Return whether each sorted label is known, or else open."""
+        if not self.grid.pattern:
+            return np.ones(len(labels), bool)
+        return self.grid.rows(self.index, labels, "y") % 1 == 0
 
     def rows_of(self, fh: ForecastingHorizon) -> tuple[Array, pd.Index]:
         """Return the rows that a forecasting horizon asks for, and their labels."""
         asked, last = fh.to_pandas(), len(self.index) - 1
-        if not fh.is_relative:
-            rows = self.locate(asked, "fh")
-        elif pd.api.types.is_integer_dtype(asked):
-            rows = asked.to_numpy(np.int64) + last
+        if fh.is_relative and pd.api.types.is_integer_dtype(asked):
+            rows, asked = asked.to_numpy(np.int64) + last, None
         else:
-            rows = self.locate(pd.Index([self.index[-1] + x for x in asked]), "fh")
+            if fh.is_relative:
+                asked = pd.Index([self.index[-1] + x for x in asked])
+            rows, asked = self._open_rows(comparable(asked, self.index, "fh"))
         if rows[-1] - last > MAX_HORIZON:
             raise ValueError(
                 f"fh reaches {rows[-1] - last:,} steps ahead; the limit is "
@@ -159,11 +200,19 @@ class History:
                 f"{self.index[0]}. Ask for that label or later ones."
             )
         labels = self.labels(rows[0], rows[-1] + 1)
-        return rows, labels if len(labels) == len(rows) else labels[rows - rows[0]]
+        labels = labels if len(labels) == len(rows) else labels[rows - rows[0]]
+        if (
+            not fh.is_relative
+            and self.grid.time is not None
+            and (asked != labels).any()
+        ):
+            return rows, asked.rename(labels.name)  # they have drifted from the grid
+        return rows, labels
 
     def observations(self) -> Observations:
         """Return the arrays for the model."""
-        return Observations(self.values, self.covariates, self.phase, self.n_sampled)
+        arrays = self.values, self.covariates
+        return Observations(*arrays, self.phase, self.n_sampled, self.clock()[1])
 
     def extended(
         self, rows: Array, X: pd.DataFrame | None, every_row: bool
@@ -172,75 +221,76 @@ class History:
 
         X must cover the future rows asked for or, if ``every_row``, all up to them.
         """
-        n = len(self.index)
+        n, times = len(self.index), None
         stop = max(rows[-1] + 1, n)
         values = np.concatenate([self.values, np.full(stop - n, np.nan)])
         covariates = np.full((stop, len(self.names)), np.nan)
         covariates[:n] = self.covariates
         if X is not None:
-            _check_columns(X, self.names)
+            check_columns(X, self.names)
         if self.names:
             needed = np.arange(n, stop) if every_row else rows
             needed = needed[np.isnan(covariates[needed, 0])]
             if len(needed):
                 labels = self.labels(needed[0], needed[-1] + 1)[needed - needed[0]]
                 why = _EVERY_ROW if len(np.setdiff1d(needed, rows)) else ""
-                covariates[needed] = _rows(X, labels, self.names, True, why)
-        return Observations(values, covariates, self.phase, self.n_sampled)
+                how = self.names, self.grid.time is not None, why
+                covariates[needed] = needed_rows(X, labels, *how)
+        if self.sp is not None and self.grid.pattern:
+            index = self.index.append(self.labels(n, stop))
+            times = seasonal_clock(self.grid, index, self.sp)[1]
+        return Observations(values, covariates, self.phase, self.n_sampled, times)
 
+    def to_parts(self) -> dict[str, Any]:
+        """Return it in dicts, for saving."""
+        pattern = self.grid.pattern
+        grid = vars(self.grid) | ({"step": vars(pattern)} if pattern else {})
+        return vars(self) | {"grid": grid}
 
-def check_magnitudes(values: Array, labels: pd.Index, name: str) -> None:
-    """Refuse infinite values, and those whose squares would overflow."""
-    huge = np.abs(values) > MAX_MAGNITUDE
-    if huge.any():
-        row = int(np.argmax(huge))
-        raise ValueError(
-            f"{name} has the value {values[row]} at {labels[row]}, but values must be "
-            f"finite and below {MAX_MAGNITUDE:g} in size. Correct it"
-            + (", or mark it as missing with NaN." if name == "y" else ".")
-        )
+    @classmethod
+    def from_parts(cls, parts: dict[str, Any]) -> "History":
+        """Undo `to_parts`, or read a history of format 1 or 2."""
+        if "step" in (parts := dict(parts)):
+            # Those did not record which labels were given, so the grid stays.
+            grid = grid_of_step(parts.pop("step"), parts["index"], is_fixed=True)
+            return cls(**parts, grid=grid, given=~np.isnan(parts["values"]))
+        grid = Grid(**parts.pop("grid"))
+        if isinstance(grid.step, dict):
+            grid = replace(grid, step=Pattern(**grid.step))
+        return cls(**parts, grid=grid)
 
-
-def _check_columns(X: pd.DataFrame, names: list[Any]) -> None:
-    if set(X.columns) != set(names):
-        raise ValueError(
-            f"X has the columns {list(X.columns)}, but the forecaster was fitted with "
-            f"{names or 'none'}. Pass the same columns, or fit again."
-        )
-
-
-def _rows(
-    X: pd.DataFrame | None,
-    labels: pd.Index,
-    names: list[Any],
-    complete: bool,
-    why: str = "",
-) -> Array:
-    """Return X's rows for the labels, its columns matched by name."""
-    if X is None and not names:
-        return np.empty((len(labels), 0))
-    if X is None:
-        raise ValueError(
-            f"X is needed, since the forecaster was fitted with the columns {names}. "
-            f"Pass their values from {labels[0]} to {labels[-1]}."
-        )
-    _check_columns(X, names)
-    places = timeline.comparable(X.index, labels, "X").get_indexer(labels)
-    rows = X.to_numpy()[np.ix_(places, X.columns.get_indexer(names))]
-    rows[places < 0] = np.nan
-    if not complete:
-        return rows
-    if (places < 0).any():
-        raise ValueError(
-            f"X has no row for {labels[np.argmax(places < 0)]}. Pass a row for every "
-            f"period from {labels[0]} to {labels[-1]}.{why}"
-        )
-    for name, column in zip(names, rows.T, strict=True):
-        check_magnitudes(column, labels, f"Column {name!r} of X")
-        if np.isnan(column).any():
+    def _covering(self, labels: pd.Index) -> tuple[pd.Index, Array, Array]:
+        """Return an index that also has these labels, and the rows of old and new."""
+        rows, n = self.grid.rows(self.index, labels, "y"), len(self.index)
+        first, stop = min(int(np.ceil(rows[0])), 0), max(int(rows[-1] // 1) + 1, n)
+        if stop - first > MAX_PERIODS:
             raise ValueError(
-                f"Column {name!r} of X is missing (NaN) at "
-                f"{labels[np.argmax(np.isnan(column))]}. Covariates are not inferred: "
-                "fill them in, as with interpolate, or drop those rows of y and X."
+                f"y would span {stop - first:,} periods; the limit is {MAX_PERIODS:,}. "
+                "Fit again on the recent ones."
             )
-    return rows
+        index, closed = self.labels(first, stop), rows % 1 > 0
+        old, places = np.arange(n) - first, (rows - first).astype(np.int64)
+        if not closed.any() and self.grid.time is None:
+            return index, old, places
+        # Labels that are closed, or have drifted, are kept as they were given.
+        places[closed] = len(index) + np.arange(closed.sum())
+        picks = np.arange(len(index) + closed.sum())
+        picks[places] = len(index) + np.arange(len(labels))
+        every = index.append(comparable(labels, index, "y"))[picks]
+        order = every.argsort()
+        ranks, every = order.argsort(), every[order].rename(index.name)
+        return index if every.equals(index) else every, ranks[old], ranks[places]
+
+    def _open_rows(self, labels: pd.Index) -> tuple[Array, pd.Index]:
+        """Return the rows of a horizon's labels, and the labels, less closed ones."""
+        rows = self.grid.rows(self.index, labels, "fh")
+        if (closed := rows % 1 > 0).any():
+            fault = (
+                f"fh has the label {labels[np.argmax(closed)]}, at which the series is "
+                f"closed: its grid is {self.grid}."
+            )
+            advice = "To forecast such periods, give them rows in y, even of NaN."
+            if closed.all():
+                raise ValueError(f"{fault} Ask for open labels or steps. {advice}")
+            notify("closed", f"{fault} Closed labels are left out. {advice}")
+        return rows[~closed].astype(np.int64), labels[~closed]

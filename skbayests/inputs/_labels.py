@@ -2,17 +2,22 @@
 
 import datetime
 import re
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas import offsets
 from pandas.api import types
+
+from skbayests.inputs._pattern import weekmask_of
 
 _TIME_INDEXES = (pd.RangeIndex, pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex)
 _ISO_DATE = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d.*)?)?)?")
 _UTC_OFFSET = re.compile(r"[T ].*(Z|[+-]\d\d:?\d\d)$")
 _QUARTER = re.compile(r"\d{4}-?Q[1-4]")
+_ISO_WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)(?:-?([1-7]))?", re.IGNORECASE)
 
 
 def tidy_index(index: pd.Index, name: str) -> pd.Index:
@@ -21,18 +26,99 @@ def tidy_index(index: pd.Index, name: str) -> pd.Index:
     if any((codes < 0).any() for codes in index.codes):
         raise ValueError(f"{name} has a row with a missing label. Drop or label it.")
     index = index.remove_unused_levels()
-    times = _time_labels(index.levels[-1], name).take(index.codes[-1])
+    level = _time_labels(index.levels[-1], name)
+    times = level.take(index.codes[-1])
     if index.nlevels == 1:
         return times
     keys = [index.get_level_values(level) for level in range(index.nlevels - 1)]
     plain_keys = [pd.Index(np.asarray(key), name=key.name) for key in keys]
-    return pd.MultiIndex.from_arrays([*plain_keys, times])
+    return with_freq_of(level, pd.MultiIndex.from_arrays([*plain_keys, times]))
+
+
+def with_freq_of(times: pd.Index, index: pd.MultiIndex) -> pd.MultiIndex:
+    """Keep the calendar of a panel's times, which pandas drops as it builds levels."""
+    has_freq = isinstance(times, pd.DatetimeIndex) and times.freq is not None
+    is_level = has_freq and index.levels[-1].equals(times)
+    return index.set_levels(times, level=-1) if is_level else index
+
+
+def comparable(labels: pd.Index, origin: pd.Index, name: str) -> pd.Index:
+    """Return the labels in the time zone of ``origin``, if they are of its kind."""
+    if _kind(labels) != _kind(origin):
+        raise TypeError(
+            f"The labels of {name} are {_kind(labels)}, such as {labels[0]}, but the "
+            f"series has {_kind(origin)}, such as {origin[0]}. Use one type of label."
+        )
+    if isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:
+        return labels if labels.tz is origin.tz else labels.tz_convert(origin.tz)
+    return labels
+
+
+def as_dates(labels: pd.Index) -> pd.DatetimeIndex:
+    """Return dates, or the starts of periods, even in years that nanoseconds lack."""
+    if not isinstance(labels, pd.PeriodIndex):
+        return labels
+    with suppress(pd.errors.OutOfBoundsDatetime):
+        return labels.to_timestamp()
+    starts = labels.asfreq("s", "start").asi8.astype("datetime64[s]")
+    return pd.DatetimeIndex(starts, name=labels.name)
+
+
+def is_time_text(text: Any) -> bool:
+    """Whether it is spelled as a date, a week or a quarter, and is no plain number."""
+    spellings = _ISO_DATE, _ISO_WEEK, _QUARTER
+    if not isinstance(text, str) or text.strip().isdigit():
+        return False
+    return any(spelling.fullmatch(text.strip()) for spelling in spellings)
+
+
+def coded_dates(index: pd.Index) -> str:
+    """Return advice if sorted integer labels look like 202352, and else ""."""
+    if not types.is_integer_dtype(index) or not 18_000 < index[0] <= index[-1] < 22e6:
+        return ""
+    numbers = index.to_numpy(np.int64)
+
+    def fits(size: int, low: int, high: int) -> bool:
+        years, rest = np.divmod(numbers, size)
+        return bool(
+            ((years >= 1800) & (years < 2200) & (low <= rest) & (rest <= high)).all()
+        )
+
+    text = "y.index.astype(str)"
+    weeks = f"pd.to_datetime({text} + '1', format='%G%V%u') for ISO weeks"
+    if fits(10_000, 101, 1231) and (numbers % 100 <= 31).all():
+        what, how = "day", f"pd.to_datetime({text}, format='%Y%m%d')"
+    elif fits(100, 1, 12):
+        what, how = (
+            "month or week",
+            f"pd.to_datetime({text}, format='%Y%m'), or {weeks}",
+        )
+    elif fits(100, 0, 53):
+        what, how = "week", weeks
+    elif fits(10, 1, 4) and numbers[0] // 10 < numbers[-1] // 10:
+        what, how = "quarter", f"pd.to_datetime({text}.str[:4] + 'Q' + {text}.str[4])"
+    else:
+        return ""
+    return (
+        f"Labels such as {index[-1]} look like a year and a {what}, but integers are "
+        f"counted one by one, as if a year had no end. Set y.index = {how}."
+    )
+
+
+def _kind(index: pd.Index) -> str:
+    if isinstance(index, pd.DatetimeIndex):
+        return "dates " + ("without" if index.tz is None else "with") + " a time zone"
+    if isinstance(index, pd.PeriodIndex):
+        return f"periods of {index.freqstr}"
+    return "durations" if isinstance(index, pd.TimedeltaIndex) else "integers"
 
 
 def _time_labels(index: pd.Index, name: str) -> pd.Index:
     if index.hasnans:
         row = int(np.argmax(index.isna()))
         raise ValueError(f"Row {row} of {name} has no label. Drop or label it.")
+    if isinstance(index, pd.DatetimeIndex):
+        return _with_sound_freq(index)
     if isinstance(index, _TIME_INDEXES):
         return index
     if types.is_integer_dtype(index):
@@ -58,19 +144,50 @@ def _time_labels(index: pd.Index, name: str) -> pd.Index:
     )
 
 
+def _with_sound_freq(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    freq = index.freq
+    if not isinstance(
+        getattr(freq, "weekmask", None), str | None
+    ):  # pandas cannot compare it
+        keywords = freq.kwds | {"weekmask": weekmask_of(freq.calendar.weekmask)}
+        index = pd.DatetimeIndex(index, freq=None)
+        index.freq = freq = type(freq)(freq.n, **keywords)
+    is_elapsed = isinstance(freq, offsets.Tick) and not isinstance(freq, offsets.Day)
+    if index.tz is None or freq is None or is_elapsed:
+        return index
+    # pandas 2 keeps the freq of dates that it has converted to another zone.
+    clock = index.tz_localize(None)
+    is_true = pd.date_range(clock[0], periods=len(clock), freq=freq).equals(clock)
+    return index if is_true else pd.DatetimeIndex(index, freq=None)
+
+
 def _is_whole(label: Any) -> bool:
     return isinstance(label, Integral) or (
         isinstance(label, float) and label.is_integer()
     )
 
 
+def _day_of_week(week: Any, name: str) -> str:
+    """Return the date of an ISO week's Monday, or of the day that it names."""
+    try:
+        return str(datetime.date.fromisocalendar(*(int(x or 1) for x in week.groups())))
+    except ValueError:
+        raise ValueError(
+            f"{name} has the label {week[0]!r}, but that year has no such ISO week. "
+            "For weeks that are numbered in another way, convert the labels with "
+            "pd.to_datetime(index + '-1', format='%Y-W%W-%w'), or with %U for %W."
+        ) from None
+
+
 def _parsed(labels: list[str], name: str) -> pd.Index:
     """Read the spellings that have one meaning only."""
     if all(_QUARTER.fullmatch(label) for label in labels):
         return pd.PeriodIndex(labels, freq="Q")
-    offsets = {found and found[1] for found in map(_UTC_OFFSET.search, labels)}
+    if all(weeks := list(map(_ISO_WEEK.fullmatch, labels))):
+        return pd.to_datetime([_day_of_week(week, name) for week in weeks])
+    zones = {found and found[1] for found in map(_UTC_OFFSET.search, labels)}
     iso = [label if _ISO_DATE.fullmatch(label) else None for label in labels]
-    dates = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=len(offsets) > 1)
+    dates = pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=len(zones) > 1)
     if dates.hasnans:
         raise ValueError(
             f"{name} has the label {labels[int(np.argmax(dates.isna()))]!r}, which is "

@@ -48,6 +48,18 @@ def pass_on(notices: Notices) -> None:
 
 
 @contextmanager
+def explained_by(*kinds: str) -> Iterator[None]:
+    """Add the waiting notices of these kinds to a ValueError, as its likely cause."""
+    try:
+        yield
+    except ValueError as error:
+        waiting = _waiting.get() or {}
+        if causes := [waiting[kind].message for kind in kinds if kind in waiting]:
+            error.args = (" ".join([str(error), *causes]),)
+        raise
+
+
+@contextmanager
 def collecting() -> Iterator[Notices]:
     """Keep the notices of a block of code in this thread, and raise none."""
     notices: Notices = {}

@@ -2,9 +2,10 @@
 
 This runs before sktime's own checks, which refuse much that is harmless and pass
 much that is not. It never changes its argument. The spacing of the labels is the
-business of ``_timeline``.
+business of ``_spacing``.
 """
 
+import datetime
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -13,8 +14,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from skbayests._arguments import MAX_PERIODS
-from skbayests.inputs._labels import tidy_index
+from skbayests._arguments import MAX_MAGNITUDE, MAX_PERIODS
+from skbayests.inputs._labels import is_time_text, tidy_index
+from skbayests.inputs._layout import KEY_NAMES, set_index_advice
 from skbayests.sampling._types import Array
 
 
@@ -61,6 +63,7 @@ def tidy(data: Any, name: str) -> Any:
     if isinstance(data, pd.Series):
         data = pd.Series(_as_floats(data, name), index, name=data.name)
     else:
+        _check_no_labels_in(data, name)
         columns = [_as_floats(column, name) for _, column in data.items()]
         data = pd.DataFrame(np.column_stack(columns), index, data.columns)
         data = _without_repeated_columns(data, name)
@@ -72,6 +75,18 @@ def is_unlabelled(data: Any) -> bool:
     if isinstance(data, list | tuple):
         return not (data and isinstance(data[0], pd.DataFrame))
     return isinstance(data, np.ndarray | range)
+
+
+def check_magnitudes(values: Array, labels: pd.Index, name: str) -> None:
+    """Refuse infinite values, and those whose squares would overflow."""
+    huge = np.abs(values) > MAX_MAGNITUDE
+    if huge.any():
+        row = int(np.argmax(huge))
+        raise ValueError(
+            f"{name} has the value {values[row]} at {labels[row]}, but values must be "
+            f"finite and below {MAX_MAGNITUDE:g} in size. Correct it"
+            + (", or mark it as missing with NaN." if name == "y" else ".")
+        )
 
 
 def _check_length(length: int, name: str) -> None:
@@ -88,11 +103,37 @@ def _is_nested(data: pd.Series | pd.DataFrame) -> bool:
     return isinstance(data.iat[0, 0], pd.Series)
 
 
+def _check_no_labels_in(frame: pd.DataFrame, name: str) -> None:
+    """Refuse a column of dates, and name the keys that a long frame has with it."""
+    if all(map(types.is_numeric_dtype, frame.dtypes)) or not frame.columns.is_unique:
+        return
+    kinds = [(column, _kind_of_labels(values)) for column, values in frame.items()]
+    if times := [column for column, kind in kinds if kind == "times"]:
+        keys = [column for column, kind in kinds if kind == "keys" and name == "y"]
+        if not keys and name == "y" and frame[times[0]].duplicated().any():
+            keys = list(frame.columns[: frame.columns.get_loc(times[0])])
+        raise TypeError(
+            f"Column {times[0]!r} of {name} holds times, but {name} must hold numbers. "
+            f"To make labels of it and any keys, "
+            + set_index_advice(name, keys + times[:1])
+        )
+
+
+def _kind_of_labels(column: pd.Series) -> str:
+    if types.is_numeric_dtype(column):
+        return "keys" if column.name in KEY_NAMES else ""
+    first = column.iloc[0]
+    if isinstance(first, datetime.date | pd.Period) or is_time_text(first):
+        return "" if first is pd.NaT else "times"
+    return "keys" if isinstance(first, str) else ""
+
+
 def _as_floats(column: pd.Series, name: str) -> Array:
     if isinstance(column.dtype, pd.CategoricalDtype) and name == "X":
         raise TypeError(
             f"Column {column.name!r} of X is categorical. Encode it with "
-            "pd.get_dummies, or convert it with astype(float)."
+            "pd.get_dummies (to_dummies in polars) or, if its categories are amounts, "
+            "convert it with astype(float)."
         )
     numeric = types.is_numeric_dtype(column) or types.is_bool_dtype(column)
     if numeric and not types.is_complex_dtype(column):
@@ -107,9 +148,12 @@ def _as_floats(column: pd.Series, name: str) -> Array:
             where = name if column.name is None else f"Column {column.name!r} of {name}"
             raise TypeError(
                 f"{where} must hold numbers, not text or other categorical values, "
-                f"but has {value!r} of type {type(value).__name__} at {label}. If "
-                "those are labels, use set_index. If not, convert it with pd.to_numeric"
-                + (" or pd.get_dummies." if name == "X" else ".")
+                f"but has {value!r} of type {type(value).__name__} at {label}. Convert "
+                "numbers held as text with pd.to_numeric(..., errors='coerce')."
+                + " Encode categories with pd.get_dummies (to_dummies in polars)."
+                * (name == "X")
+                + " If the column holds labels, "
+                + set_index_advice(name, [column.name])
             )
     return values
 
@@ -129,10 +173,13 @@ def _without_repeated_columns(frame: pd.DataFrame, name: str) -> pd.DataFrame:
 def _sorted(data: Any, name: str) -> Any:
     index = data.index
     if not index.is_unique:
+        levels = list(range(index.nlevels)) if index.nlevels > 1 else 0
         raise ValueError(
             f"{name} has the label {index[index.duplicated()][0]} more than once. "
-            "Drop a repeated row; add up parts with groupby(level=...).sum(); or give "
-            "each series its own column, or its own outer level of the index."
+            f"Drop repeats with {name}[~{name}.index.duplicated()], or add up parts "
+            f"with {name}.groupby(level={levels}).sum(). If a column names several "
+            "series, make it the first level of the index with set_index; in polars or "
+            "Arrow, put __index__ before its name."
         )
     if index.is_monotonic_increasing:
         return data

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from skpro.distributions.base import BaseDistribution
 
+from skbayests.inputs._native import from_native
+
 
 def aligned_outcomes(y_true: Any, y_pred: Any) -> pd.DataFrame:
     """Return the outcomes with the forecast's rows and columns."""
@@ -14,8 +16,10 @@ def aligned_outcomes(y_true: Any, y_pred: Any) -> pd.DataFrame:
             "y_pred must be a distribution with a row for each time, as from "
             f"predict_proba, but is a {type(y_pred).__name__}."
         )
+    y_true, container = from_native(y_true, "y_true")
     frame = pd.DataFrame(y_true)
-    if isinstance(y_true, pd.Series | pd.DataFrame):
+    has_labels = container["labels"] if container else True
+    if has_labels and isinstance(y_true, pd.Series | pd.DataFrame):
         absent = y_pred.index[~y_pred.index.isin(frame.index)]
         if len(absent):
             raise ValueError(

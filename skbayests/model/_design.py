@@ -53,8 +53,8 @@ class Season:
         return np.ones(len(self.orders))
 
     def columns(self, data: Observations) -> Array:
-        times = np.arange(data.phase, data.phase + len(data.values))
-        cycles = np.outer(times, self.orders) / self.period
+        times = np.arange(len(data.values)) if data.times is None else data.times
+        cycles = np.outer(data.phase + times, self.orders) / self.period
         columns = np.cos(2 * np.pi * cycles)
         columns[:, 1::2] = np.sin(2 * np.pi * cycles[:, 1::2])
         return columns

@@ -19,17 +19,20 @@ class Observations:
         NaN where a period is missing or lies in the future.
     covariates : ndarray of shape (n, k)
         In the user's units. A row is NaN only where the model does not need it.
-    phase : int
+    phase : float
         The time of the first row, on the clock of the seasonal terms.
     n_sampled : int
         The number of leading rows that the current draws were conditioned on.
         It is 0 before the first fit, and after any of those rows was revised.
+    times : ndarray of shape (n,), optional
+        Each row's time since the first on that clock, where it is not the row itself.
     """
 
     values: Array
     covariates: Array
-    phase: int = 0
+    phase: float = 0
     n_sampled: int = 0
+    times: Array | None = None
 
     @property
     def span(self) -> slice:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skbayests._arguments import MAX_PERIODS, check_integer, check_probabilities
+from skbayests.inputs._native import from_native
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLACK, BLUE, VERMILION
 from skbayests.plotting._time_axis import time_axis
@@ -66,6 +67,7 @@ def plot_fan_chart(
     check_integer("n_past", n_past, 0, MAX_PERIODS, None)
     levels = sorted(check_probabilities("coverage", coverage), reverse=True)
     forecast = copy(forecaster).predict_proba(fh, X)  # the copy remembers fh
+    y_true = from_native(y_true, "y_true")[0]
     if isinstance(y_true, pd.DataFrame):
         y_true = y_true.squeeze("columns")
     if y_true is not None and not (

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from skbayests.inputs._labels import as_dates
 from skbayests.plotting._canvas import matplotlib, whole_ticks
 from skbayests.sampling._types import Array
 
@@ -35,7 +36,7 @@ def time_axis(ax: "Axes", *indexes: pd.Index) -> list[Any]:
         ax.set_autoscalex_on(True)
         return [_ordinals(index, freq) for index in indexes]
     dates, zone = matplotlib("dates"), getattr(first, "tz", None)
-    places = [dates.date2num(np.asarray(_dates(index).values)) for index in indexes]
+    places = [dates.date2num(np.asarray(as_dates(index).values)) for index in indexes]
     ax.xaxis_date(zone)
     locator = dates.AutoDateLocator(zone, minticks=3, maxticks=9)
     distinct = np.unique(np.concatenate(places))
@@ -47,13 +48,9 @@ def time_axis(ax: "Axes", *indexes: pd.Index) -> list[Any]:
     return places
 
 
-def _dates(index: pd.Index) -> pd.DatetimeIndex:
-    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-
-
 def _ordinals(index: pd.Index, freq: Any) -> Array:
     with (
         warnings.catch_warnings()
     ):  # pandas still plots in its deprecated business days
         warnings.simplefilter("ignore", FutureWarning)
-        return _dates(index).tz_localize(None).to_period(freq).asi8
+        return as_dates(index).tz_localize(None).to_period(freq).asi8

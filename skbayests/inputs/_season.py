@@ -1,0 +1,93 @@
+"""What ``sp`` means on a working calendar, where rows and time part company."""
+
+import numpy as np
+import pandas as pd
+
+from skbayests.inputs._grid import Grid
+from skbayests.inputs._notices import notify
+from skbayests.inputs._pattern import DAY, WEEK, Pattern, seconds_of
+from skbayests.sampling._types import Array
+
+_YEAR = 365.25
+_LONG_SEASONS = (30, 31), (90, 92), (182, 183), (365, 366)  # in days
+
+
+def seasonal_clock(
+    grid: Grid, index: pd.Index, sp: float | None
+) -> tuple[float | None, Array | None]:
+    """Return the period, and each row's time since the first, unless it is its row."""
+    if sp is None or (pattern := grid.pattern) is None:
+        return sp, None
+    labels, (cycle, n_cycles) = grid.on_clock(index), _span(pattern, sp)
+    if cycle:
+        times, size = pattern.clock(labels, cycle)
+    else:
+        is_open, size = pattern.holds(labels), 1
+        times = np.cumsum(is_open) + 0.5 * ~is_open
+    return n_cycles * size, times - times[0]
+
+
+def season_in_words(grid: Grid, sp: float | None) -> str:
+    """Say what ``sp`` was taken for, where that is not plain."""
+    if sp is None or grid.pattern is None:
+        return ""
+    cycle, n = _span(grid.pattern, sp)
+    unit = {0: "row", DAY: "day", WEEK: "week"}.get(cycle, "step")
+    return f"; the season is {n:g} {unit}{'s' * (n != 1)}"
+
+
+def warn_if_sp_counts_rows(grid: Grid, seen: pd.Index, sp: float | None) -> None:
+    """Warn if ``sp`` is the number of values in a cycle that has more periods."""
+    if sp is None or not isinstance(seen, pd.DatetimeIndex | pd.PeriodIndex):
+        return
+    if grid.pattern and _span(grid.pattern, sp)[0]:
+        return
+    times = seconds_of(grid.on_clock(seen))
+    unit = grid.pattern.unit if grid.pattern else np.diff(times).min()
+    if not unit or DAY % unit:
+        return
+    found = []
+    for name, cycle in [("day", DAY), ("week", WEEK)]:
+        counts = np.sort(np.unique(times // cycle, return_counts=True)[1])
+        if np.ptp(times) >= cycle and counts[3 * len(counts) // 4] == sp:
+            found.append((name, cycle / unit))
+    if (years := (np.ptp(times) + unit) / (_YEAR * DAY)) >= 1:
+        # Holidays that are absent rows, not a part of the calendar, are counted.
+        n_periods = np.ptp(grid.rows(seen[-1:], seen[[0, -1]], "y")) + 1
+        if abs(len(seen) - sp * years) < 0.25 * (n_periods - len(seen)) > years:
+            found.append(("year", _YEAR * DAY / unit))
+    for name, length in found:
+        if length != sp:
+            notify(
+                "sp",
+                f"y has about {sp:g} values in a {name}, but sp={sp:g} also counts the "
+                f"periods that have none, on the grid ({grid}). For a season of one "
+                f"{name}, fit with sp={length:g}.",
+            )
+
+
+def _span(pattern: Pattern, sp: float) -> tuple[int, float]:
+    """Return the season as a cycle in seconds, or 0 for a row, and a number of them."""
+    weeks = [np.array(pattern.slots), np.array(pattern.usual)]
+    if pattern.unit < DAY:
+        days = [np.unique(x // DAY, return_counts=True)[1] for x in weeks]
+        if sp in [
+            len(np.unique(weeks[0] % DAY)),
+            *map(max, days),
+            *map(np.median, days),
+        ]:
+            return DAY, 1
+    in_days, in_a_month = sp * pattern.unit / DAY, len(weeks[0]) * _YEAR / 7 / 12
+    for n in (1, 2, 3, 4, 52):
+        if sp in (n * len(weeks[0]), n * len(weeks[1])):
+            return WEEK, n
+        if in_days == 1:
+            return DAY, 1
+        # 21 business days are a month, not three weeks.
+        if in_days == 7 * n and abs(sp / in_a_month - 1) > 0.04:
+            return WEEK, n
+    if (DAY / pattern.unit) % sp == 0 or any(
+        a <= in_days <= b for a, b in _LONG_SEASONS
+    ):
+        return pattern.unit, sp
+    return 0, sp

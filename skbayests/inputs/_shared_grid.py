@@ -1,0 +1,145 @@
+"""Grids that rest on more than one fit's labels: those of a panel, or of an update."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pandas import offsets
+
+from skbayests.inputs._grid import Grid, ordinals
+from skbayests.inputs._notices import notify
+from skbayests.inputs._pattern import DAY, HOUR, seconds_of
+from skbayests.inputs._spacing import grid_of_step, infer_grid
+
+_CALENDAR_STEPS = np.array([HOUR / DAY, 1, 7, 30.4, 91.3, 365.25]) * DAY
+_LEAST_FOR_A_PATTERN, _LEAST_FOR_A_STEP = 10, 24  # rows, for a series to keep its own
+
+
+def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | None]:
+    """Return each series' grid: the panel's, unless it clearly has one of its own.
+
+    A sparse series shows too little of the grid, so what it borrows is fixed. None
+    stands for labels that have no grid.
+    """
+    shared, full = _inferred(every_label), [False] * len(indexes)
+    if shared:
+        rows = shared.rows(every_label[-1:], every_label, "y")
+        jumps = [np.diff(rows[every_label.get_indexer(x)]) for x in indexes]
+        # Weekly series on different weekdays do not make a finer grid together.
+        if np.gcd.reduce(np.ceil(np.concatenate(jumps)).astype(int)) == 1:
+            full = [bool((x == 1).all()) for x in jumps]
+        else:
+            shared = None
+    grids = [
+        shared if ok else _inferred(x) for x, ok in zip(indexes, full, strict=True)
+    ]
+    if shared is None:
+        known = [(x, grid) for x, grid in zip(indexes, grids, strict=True) if grid]
+        known.sort(key=lambda pair: -len(pair[0]))
+        strides = np.array([_stride(grid, x) for x, grid in known])
+        if not known:
+            return grids
+        shared = known[int(np.argmax(strides < 1.15 * strides.min()))][1]
+    stride = _stride(shared, every_label)
+    for k, (index, own) in enumerate(zip(indexes, grids, strict=True)):
+        if own != shared and not _stands_alone(own, index, shared):
+            grids[k] = _on(shared, index) or own
+        if (
+            own
+            and grids[k] is own is not shared
+            and _stride(own, index) > 1.15 * stride
+        ):
+            notify(
+                "mixed steps",
+                f"The panel has {shared}, but the series from {index[0]} to "
+                f"{index[-1]} keeps its own {own}, which fh and sp then count. If it "
+                "is only sparse, give it a row for every period. If not, fit it apart.",
+            )
+    return grids
+
+
+def revised_grid(grid: Grid, labels: pd.Index) -> Grid:
+    """Return the grid of a series that has grown, given all of its labels.
+
+    Its pattern or its clock may change, but never the length of its step.
+    """
+    new = None if grid.is_fixed else _inferred(labels)
+    if new is None or not _are_alike(_stride(new, labels), _stride(grid, labels)):
+        return grid
+    old = grid.pattern
+    if old and len(old.holidays):  # the user's own calendar
+        return grid
+    if old and new.pattern and new.pattern.slots == old.slots:
+        return replace(new, step=replace(old, usual=new.pattern.usual))
+    if new.pattern and (not old or set(new.pattern.slots) < set(old.slots)):
+        return new
+    return grid if _holds_exactly(grid, labels) else new
+
+
+def _inferred(index: pd.Index) -> Grid | None:
+    with suppress(ValueError):
+        if len(index) > 1:
+            grid = infer_grid(index)
+            return grid if _holds(grid, index) else None
+    return None
+
+
+def _holds(grid: Grid, index: pd.Index) -> bool:
+    try:
+        grid.rows(index[-1:], index, "y")
+    except ValueError:
+        return False
+    return True
+
+
+def _stride(grid: Grid, index: pd.Index) -> float:
+    """Return the length of a step, in seconds unless the labels are integers."""
+    if grid.pattern:
+        return grid.pattern.unit
+    if isinstance(grid.step, pd.Timedelta):
+        return grid.step.total_seconds()
+    if isinstance(index, pd.DatetimeIndex):
+        start = pd.Timestamp("2001-01-01") + grid.step
+        return (start + 12 * grid.step - start).total_seconds() / 12
+    ends = grid.labels(index[-1:], 1, 14)[[0, -1]]
+    is_period = isinstance(index, pd.PeriodIndex)
+    return np.ptp(seconds_of(ends) if is_period else ordinals(ends)) / 12
+
+
+def _are_alike(stride: float, other: float) -> bool:
+    return abs(stride - other) <= 0.15 * min(stride, other)
+
+
+def _stands_alone(own: Grid | None, index: pd.Index, shared: Grid) -> bool:
+    """Whether a series has enough rows on a calendar of its own to show it."""
+    if own is None or not (own.pattern or isinstance(index, pd.DatetimeIndex)):
+        return False
+    share = len(index) / (1 - own.rows(index[-1:], index[:1], "y")[0])
+    if own.pattern:
+        differs = not shared.pattern or shared.pattern.slots != own.pattern.slots
+        return differs and len(index) >= _LEAST_FOR_A_PATTERN and share >= 0.75
+    stride = _stride(own, index)
+    is_usual = (np.abs(stride / _CALENDAR_STEPS - 1) < 0.02).any()
+    return bool(is_usual and len(index) >= _LEAST_FOR_A_STEP and share >= 0.9)
+
+
+def _on(shared: Grid, index: pd.Index) -> Grid | None:
+    """Return the panel's grid, moved to the series' weekday and time if need be."""
+    grids = [shared]
+    if isinstance(index, pd.DatetimeIndex) and (step := shared.freq):
+        if isinstance(step, offsets.Week):
+            step = offsets.Week(step.n, weekday=index[-1].weekday())
+        grids.append(grid_of_step(step, index))
+    return next((replace(x, is_fixed=True) for x in grids if _holds(x, index)), None)
+
+
+def _holds_exactly(grid: Grid, labels: pd.Index) -> bool:
+    """Whether the grid has every label, and none has drifted from it."""
+    if grid.pattern and not grid.pattern.holds(grid.on_clock(labels)).all():
+        return False
+    if grid.time is not None:
+        clock = labels.tz_convert("UTC") if grid.in_utc else labels
+        if (seconds_of(clock) % DAY != grid.time).any():
+            return False
+    return _holds(grid, labels)
