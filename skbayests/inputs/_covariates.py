@@ -78,6 +78,19 @@ def needed_rows(
     return rows
 
 
+def _growth(fitted: Array, seen: Array, rows: Array) -> Array:
+    """Return how much the range of each column may have grown by each row.
+
+    Any column may drift, and one that keeps moving one way may be a cubic in time.
+    """
+    changes = np.sign(np.diff(fitted, axis=0, append=fitted[-1:]))
+    n_changes = np.abs(changes).sum(axis=0)
+    is_trend = (np.abs(changes.sum(axis=0)) == n_changes) & (n_changes >= 3)
+    start = np.where(is_trend, seen[np.argmax(changes != 0, axis=0)], seen[0]) - 1
+    reach = np.maximum((rows[:, None] - start) / (seen[-1] - start), 1)
+    return reach ** np.where(is_trend, 3, 1)
+
+
 def warn_of_unseen_values(
     data: Observations, rows: Array, names: list[Any], is_inert: Array
 ) -> None:
@@ -93,11 +106,7 @@ def warn_of_unseen_values(
     rows = np.union1d(rows, np.arange(data.span.stop, rows[-1]))
     values, low, high = data.covariates[rows], fitted.min(axis=0), fitted.max(axis=0)
     beyond = np.nan_to_num(np.maximum(values - high, low - values))
-    # A trend is meant to leave its range, and one that never turns may be a cubic.
-    reach = np.maximum((rows - seen[0] + 1) / (seen[-1] - seen[0] + 1), 1)[:, None]
-    changes = np.diff(fitted, axis=0)
-    is_trend = (changes > 0).all(axis=0) | (changes < 0).all(axis=0)
-    far = beyond > _FAR * (high - low) * reach ** np.where(is_trend, 3, 1)
+    far = beyond > _FAR * (high - low) * _growth(fitted, seen, rows)
     for k, name in enumerate(names):
         if is_inert[k] and np.nansum(np.abs(values[:, k] - fitted[0, k])):
             notify(

@@ -14,8 +14,8 @@ from skbayests.inputs._labels import comparable
 from skbayests.inputs._notices import notify
 from skbayests.inputs._pattern import Pattern
 from skbayests.inputs._season import season_in_words, seasonal_clock
-from skbayests.inputs._shared_grid import revised_grid
-from skbayests.inputs._spacing import grid_of_step, infer_grid
+from skbayests.inputs._shared_grid import grid_of_format_2, revised_grid
+from skbayests.inputs._spacing import infer_grid
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array
 
@@ -251,8 +251,7 @@ class History:
     def from_parts(cls, parts: dict[str, Any]) -> "History":
         """Undo `to_parts`, or read a history of format 1 or 2."""
         if "step" in (parts := dict(parts)):
-            # Those did not record which labels were given, so the grid stays.
-            grid = grid_of_step(parts.pop("step"), parts["index"], is_fixed=True)
+            grid = grid_of_format_2(parts.pop("step"), parts["index"])
             return cls(**parts, grid=grid, given=~np.isnan(parts["values"]))
         grid = Grid(**parts.pop("grid"))
         if isinstance(grid.step, dict):

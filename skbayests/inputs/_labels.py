@@ -45,9 +45,13 @@ def with_freq_of(times: pd.Index, index: pd.MultiIndex) -> pd.MultiIndex:
 def comparable(labels: pd.Index, origin: pd.Index, name: str) -> pd.Index:
     """Return the labels in the time zone of ``origin``, if they are of its kind."""
     if _kind(labels) != _kind(origin):
+        advice = "Use one type of label"
+        if all(isinstance(x, pd.DatetimeIndex) for x in (labels, origin)):
+            drop = "tz_localize(None), or tz_convert(None) if the series is in UTC"
+            advice += f": {f'tz_localize({str(origin.tz)!r})' if origin.tz else drop}"
         raise TypeError(
             f"The labels of {name} are {_kind(labels)}, such as {labels[0]}, but the "
-            f"series has {_kind(origin)}, such as {origin[0]}. Use one type of label."
+            f"series has {_kind(origin)}, such as {origin[0]}. {advice}."
         )
     if isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:
         return labels if labels.tz is origin.tz else labels.tz_convert(origin.tz)
@@ -146,14 +150,15 @@ def _time_labels(index: pd.Index, name: str) -> pd.Index:
 
 def _with_sound_freq(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
     freq = index.freq
-    if not isinstance(
-        getattr(freq, "weekmask", None), str | None
-    ):  # pandas cannot compare it
+    # pandas cannot compare offsets whose weekmask is a list.
+    if not isinstance(getattr(freq, "weekmask", None), str | None):
         keywords = freq.kwds | {"weekmask": weekmask_of(freq.calendar.weekmask)}
-        index = pd.DatetimeIndex(index, freq=None)
-        index.freq = freq = type(freq)(freq.n, **keywords)
-    is_elapsed = isinstance(freq, offsets.Tick) and not isinstance(freq, offsets.Day)
-    if index.tz is None or freq is None or is_elapsed:
+        freq = type(freq)(freq.n, **keywords)
+        index = pd.DatetimeIndex(pd.DatetimeIndex(index, freq=None), freq=freq)
+    is_days = isinstance(freq, offsets.Day)  # a Tick too, in pandas 2
+    if freq is None or (isinstance(freq, offsets.Tick) and not is_days):
+        return index
+    if index.tz is None and (is_days or index.is_normalized):
         return index
     # pandas 2 keeps the freq of dates that it has converted to another zone.
     clock = index.tz_localize(None)

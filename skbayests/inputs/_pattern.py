@@ -87,6 +87,9 @@ class Pattern:
         """
         slots = np.unique(np.array(self.slots) % cycle)
         cycles, times = np.divmod(seconds_of(labels), cycle)
+        if cycle == DAY > self.unit:  # only the days that are open
+            days = np.unique(np.array(self.slots) // DAY)
+            cycles = cycles // 7 * len(days) + days.searchsorted(cycles % 7)
         around = [slots[-1] - cycle, *slots, slots[0] + cycle]
         ranks = np.interp(times, around, np.arange(-1, len(slots) + 1))
         return cycles * len(slots) + ranks, len(slots)

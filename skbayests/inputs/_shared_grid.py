@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from pandas import offsets
 
 from skbayests.inputs._grid import Grid, ordinals
 from skbayests.inputs._notices import notify
-from skbayests.inputs._pattern import DAY, HOUR, seconds_of
+from skbayests.inputs._pattern import DAY, HOUR, seconds_of, weekmask_of
 from skbayests.inputs._spacing import grid_of_step, infer_grid
 
 _CALENDAR_STEPS = np.array([HOUR / DAY, 1, 7, 30.4, 91.3, 365.25]) * DAY
@@ -64,6 +65,10 @@ def revised_grid(grid: Grid, labels: pd.Index) -> Grid:
 
     Its pattern or its clock may change, but never the length of its step.
     """
+    if grid.is_fixed and _has_drifted(grid, labels):
+        return replace(
+            revised_grid(replace(grid, is_fixed=False), labels), is_fixed=True
+        )
     new = None if grid.is_fixed else _inferred(labels)
     if new is None or not _are_alike(_stride(new, labels), _stride(grid, labels)):
         return grid
@@ -75,6 +80,23 @@ def revised_grid(grid: Grid, labels: pd.Index) -> Grid:
     if new.pattern and (not old or set(new.pattern.slots) < set(old.slots)):
         return new
     return grid if _holds_exactly(grid, labels) else new
+
+
+def grid_of_format_2(step: Any, index: pd.Index) -> Grid:
+    """Return the grid of a series that was saved with a step, in format 1 or 2.
+
+    It is fixed, since those formats did not record which labels were given.
+    """
+    grid = grid_of_step(step, index)
+    # The labels belie a step that pandas 2 kept as it converted them, or that lost
+    # its working days in pandas' pickle.
+    if isinstance(index, pd.DatetimeIndex) and index.freq is None:
+        grid = _inferred(index) or grid
+        if grid.pattern and len(holidays := getattr(step, "holidays", None) or ()):
+            days = np.isin(np.arange(7), np.array(grid.pattern.slots) // DAY)
+            step = offsets.CustomBusinessDay(1, False, weekmask_of(days), holidays)
+            grid = grid_of_step(step, index) if grid.pattern.unit == DAY else grid
+    return replace(grid, is_fixed=True)
 
 
 def _inferred(index: pd.Index) -> Grid | None:
@@ -138,8 +160,9 @@ def _holds_exactly(grid: Grid, labels: pd.Index) -> bool:
     """Whether the grid has every label, and none has drifted from it."""
     if grid.pattern and not grid.pattern.holds(grid.on_clock(labels)).all():
         return False
-    if grid.time is not None:
-        clock = labels.tz_convert("UTC") if grid.in_utc else labels
-        if (seconds_of(clock) % DAY != grid.time).any():
-            return False
-    return _holds(grid, labels)
+    return not _has_drifted(grid, labels) and _holds(grid, labels)
+
+
+def _has_drifted(grid: Grid, labels: pd.Index) -> bool:
+    clock = labels.tz_convert("UTC") if grid.in_utc else labels
+    return grid.time is not None and bool((seconds_of(clock) % DAY != grid.time).any())

@@ -30,10 +30,10 @@ def infer_grid(index: pd.Index) -> Grid:
     return Grid(pattern or _common_step(ordinals(index), index))
 
 
-def grid_of_step(step: Any, index: pd.Index, is_fixed: bool = False) -> Grid:
+def grid_of_step(step: Any, index: pd.Index) -> Grid:
     """Return the grid of a known step, through the last of the labels."""
     if not isinstance(index, pd.DatetimeIndex):
-        return Grid(step, is_fixed=is_fixed)
+        return Grid(step)
     step, time = Pattern.of_offset(step, index[-1:]) or step, None
     if isinstance(step, Pattern):
         is_daily = step.unit == DAY
@@ -43,7 +43,7 @@ def grid_of_step(step: Any, index: pd.Index, is_fixed: bool = False) -> Grid:
         is_daily = _has_one_time(pd.date_range("2001-01-01", periods=3, freq=step))
     if is_daily and has_zone(index):
         time = int(seconds_of(index[-1:])[0] % DAY)
-    return Grid(step, time=time, is_fixed=is_fixed)
+    return Grid(step, time=time)
 
 
 def _date_grid(index: pd.DatetimeIndex) -> Grid:
@@ -54,16 +54,17 @@ def _date_grid(index: pd.DatetimeIndex) -> Grid:
         return grid_of_step(_daily_step(clock), index)
     if not has_zone(index):
         return _intraday_grid(index)
-    if _has_one_time(utc := index.tz_convert("UTC")):
-        grid = _date_grid(utc)
-        if isinstance(grid.step, offsets.Day):
-            return Grid(offsets.Hour(24 * grid.step.n))
-        return Grid(grid.step, True, grid.time)
-    # The last time of day goes on, unless the clocks have skipped the usual one.
-    times = seconds_of(index) % DAY
-    usual = int(np.median(times))
-    skipped = in_zone(at_time_of_day(index, usual), index.tz).equals(index)
-    clock = at_time_of_day(index, time := usual if skipped else int(times[-1]))
+    times, counts = np.unique(seconds_of(index) % DAY, return_counts=True)
+    time = int(times[np.argmax(counts)])
+    clock = at_time_of_day(index, time)
+    # Unless the clocks have only skipped that time, the labels come from another zone.
+    if not (_has_one_time(clock) and in_zone(clock, index.tz).equals(index)):
+        if _has_one_time(utc := index.tz_convert("UTC")):
+            grid = _date_grid(utc)
+            if isinstance(grid.step, offsets.Day):
+                return Grid(offsets.Hour(24 * grid.step.n))
+            return Grid(grid.step, True, grid.time)
+        clock = at_time_of_day(index, time := int(seconds_of(index[-1:])[0] % DAY))
     if _has_one_time(clock) and clock.is_unique:
         return Grid(grid_of_step(_daily_step(clock), clock).step, time=time)
     return _intraday_grid(index)

@@ -323,3 +323,14 @@ def test_arviz_gets_dates_that_it_can_store():
     data = small(BayesARForecaster).fit(counts(index=days)).to_arviz()
     assert isinstance(data.observed_data["time"].dtype, np.dtypes.DateTime64DType)
     np.testing.assert_array_equal(data.observed_data["time"], days.values)
+
+
+@pytest.mark.parametrize("first", ["1659", "2250"])
+def test_arviz_takes_order_zero_and_any_year(first):
+    arviz = pytest.importorskip("arviz")
+    y = counts(index=pd.period_range(first, periods=40, freq="Y"))
+    forecaster = small(BayesARForecaster, p=0).fit(y)
+    data = forecaster.to_arviz()
+    assert set(arviz.summary(data).index) == set(forecaster.summary().index)
+    years = data.observed_data["time"].to_numpy().astype("datetime64[Y]").astype(str)
+    assert list(years) == list(y.index.astype(str))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from skpro.distributions import IID
 
 from skbayests.distributions import CountDistribution, NormalMixture
 
@@ -144,3 +145,16 @@ def test_plot_names_the_missing_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"skbayests\[plot\]"):
         normals().plot()
+
+
+@pytest.mark.parametrize("law", [CountDistribution([0.2, 0.8]), normals().iat[1, 0]])
+def test_independent_copies_of_a_scalar_can_be_indexed(law):
+    copies = IID(law, pd.RangeIndex(3), pd.Index(["a", "b"]))
+    for part in (
+        copies.iat[2, 1],
+        copies.iloc[1, 0],
+        copies.at[1, "b"],
+        copies.loc[[1]],
+    ):
+        np.testing.assert_allclose(part.mean(), law.mean())
+        np.testing.assert_allclose(part.cdf(0.5), law.cdf(0.5))
