@@ -38,7 +38,8 @@ class BayesARForecaster(LinearForecaster):
     fit_intercept : bool, optional
         Whether Δ^d w has a mean μ. By default it does unless d is 2.
     sp : float, optional
-        The seasonal period, which may be fractional.
+        The seasonal period, which may be fractional. On a six-day week, 6 and 7 both
+        mean the week.
     errors : {"normal", "student_t"}, default="normal"
         The law of e_t. The degrees of freedom are inferred.
     outliers : bool, default=False

@@ -1,31 +1,20 @@
-"""What happens between a public call and sktime's hooks.
-
-Input is tidied before sktime checks it, and a call that fails or is interrupted
-leaves the forecaster as it was.
-"""
+"""sktime's public methods. A call that fails leaves the forecaster as it was."""
 
 import functools
 from collections.abc import Callable
 from copy import copy, deepcopy
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
-from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base import BaseForecaster
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from skbayests._arguments import check_probabilities
-from skbayests.base._panel import Panel
-from skbayests.base._state import SavedForecaster
-from skbayests.inputs._history import History
-from skbayests.inputs._horizon import tidy_horizon, warn_if_labels
-from skbayests.inputs._layout import misplaced_labels
-from skbayests.inputs._native import from_native, to_native
+from skbayests.base._tidying import TidyForecaster, n_levels
+from skbayests.inputs._native import from_native
 from skbayests.inputs._notices import collecting, explained_by, notify, pass_on
-from skbayests.inputs._tidy import is_unlabelled, tidy
-from skbayests.inputs._unlabelled import first_row, placed, row_for_row
 
 
 def all_or_nothing(method: Callable[..., Any]) -> Any:
@@ -51,15 +40,11 @@ def all_or_nothing(method: Callable[..., Any]) -> Any:
     return guarded
 
 
-class PublicForecaster(SavedForecaster):
-    """sktime's public methods, made safe for untidy input and for failure."""
+class PublicForecaster(TidyForecaster):
+    """sktime's public methods, made safe for failure and for interruption."""
 
     predict_var = all_or_nothing(BaseForecaster.predict_var)
     predict_proba = all_or_nothing(BaseForecaster.predict_proba)
-
-    def _inputs(self) -> Panel[History]:
-        """Return the series that were fitted."""
-        raise NotImplementedError
 
     def _forget(self, y: pd.DataFrame) -> bool:
         """Drop the known values from each series' first label in ``y`` on.
@@ -75,7 +60,8 @@ class PublicForecaster(SavedForecaster):
         Parameters
         ----------
         y : Series, DataFrame, array or list
-            One series, several columns, a panel or a hierarchy. NaN is missing.
+            One series, several columns, a panel or a hierarchy, in pandas, polars or
+            Arrow. NaN is missing.
         X : DataFrame or array, optional
             Covariates, with a row for each label of ``y``.
         fh : int, list or ForecastingHorizon, optional
@@ -121,7 +107,7 @@ class PublicForecaster(SavedForecaster):
 
     @all_or_nothing
     def predict(self, fh: Any = None, X: Any = None) -> Any:
-        """Forecast points.
+        """Forecast the mean or the median, as ``point`` says.
 
         Parameters
         ----------
@@ -203,7 +189,7 @@ class PublicForecaster(SavedForecaster):
     ) -> Any:
         """Call ``update``, then ``predict``; ``X`` covers the labels of both."""
         self.check_is_fitted()
-        if X is not None and y is not None and not _n_levels(X):
+        if X is not None and y is not None and not n_levels(X):
             X = copy(self)._check_X_y(X, y)[0]  # its labels, before the cutoff moves
         return self.update(y, X, update_params).predict(fh, X)
 
@@ -261,70 +247,3 @@ class PublicForecaster(SavedForecaster):
             self.__dict__, _converter_store_y=dict(self._converter_store_y)
         )
         return twin
-
-    def _given_names(self) -> list[Any]:
-        """Return the fitted columns' names, unless sktime only numbered them."""
-        names = list(self._get_varnames()) if self.is_fitted else []
-        return [] if names == list(range(len(names))) else names
-
-    def _set_cutoff_from_y(self, y: Any) -> None:
-        """Leave the cutoff to the hooks: sktime would wind it back for old values."""
-
-    def _check_fh(self, fh: Any, pred_int: bool = False) -> Any:
-        checked = super()._check_fh(tidy_horizon(fh, self._cutoff), pred_int)
-        if self.is_fitted and not isinstance(fh, ForecastingHorizon | None):
-            warn_if_labels(checked.to_pandas()[0], self._cutoff[0])
-        return checked
-
-    def _in_kind(self, points: Any) -> Any:
-        """Return pandas data in the kind of polars or Arrow data that y was."""
-        container = self._converter_store_y.get("container")
-        return to_native(points, container) if container else points
-
-    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
-        loose_X, loose_y = is_unlabelled(X), is_unlabelled(y)
-        (X, X_container), (y, container) = from_native(X, "X"), from_native(y, "y")
-        nameless_X = loose_X or (isinstance(X, pd.Series) and X.name is None)
-        nameless = loose_y or (isinstance(y, pd.Series) and y.name is None)
-        loose_X |= X_container is not None and not X_container["labels"]
-        loose_y |= container is not None and not container["labels"]
-        names = self._given_names()
-        X = tidy(X, "X")
-        # What tidy leaves as a list or a tuple, sktime refuses for its type.
-        if loose_X and not loose_y and _n_levels(y) and getattr(X, "ndim", 0) in (1, 2):
-            # As in sktime, the rows of a longer frame are numbered from 0.
-            numbered = X_container and len(X) > len(y) and y.index.dtype.kind == "i"
-            X, loose_X = X if numbered else tidy(row_for_row(X, y), "X"), False
-        loose_X &= y is None or loose_y or np.ndim(X) == 3
-        y = tidy(y, "y")
-        if nameless and isinstance(y, pd.Series) and len(names) == 1:
-            y = y.rename(names[0])
-        if _n_levels(X) == 1 < _n_levels(y):  # sktime has no X for all of a panel
-            X = super()._check_X_y(X, None, **options)[0]
-            _, y, *rest = super()._check_X_y(None, y, **options)
-        else:
-            X, y, *rest = super()._check_X_y(X, y, **options)
-        if y is not None:
-            self._converter_store_y["container"] = container
-        if not self.is_fitted:
-            if y is not None and (doubt := misplaced_labels(y)):
-                notify("layout", doubt)
-            return X, y, *rest
-        # What came without labels or names takes those of the fitted data.
-        panel = self._inputs()
-        history = panel.members[0]
-        if nameless_X and X is not None and X.shape[1] == len(history.names):
-            X = X.set_axis(history.names, axis=1)
-        if nameless and y.shape[1] == len(names):
-            y = y.set_axis(names, axis=1)
-            self._y_metadata = self._y_metadata | {"feature_names": names}
-        if loose_y or (loose_X and X is not None):
-            values = y.get(panel.columns[0], y.iloc[:, 0]) if loose_y else None
-            first = first_row(history, X, values)
-            X = placed(X, history, first) if loose_X and X is not None else X
-            y = placed(y, history, first) if loose_y else y
-        return X, y, *rest
-
-
-def _n_levels(data: Any) -> int:
-    return data.index.nlevels if isinstance(data, pd.Series | pd.DataFrame) else 0

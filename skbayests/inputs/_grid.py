@@ -68,7 +68,7 @@ class Grid:
         labels = method(self.on_clock(origin), self.step, first, stop)
         if self.time is not None:
             labels = in_zone(labels, "UTC" if self.in_utc else origin.tz)
-        return labels.tz_convert(origin.tz) if self.in_utc else labels
+        return self.with_freq(labels.tz_convert(origin.tz) if self.in_utc else labels)
 
     def with_freq(self, labels: pd.Index) -> pd.Index:
         """Give consecutive labels pandas' ``freq``, if they conform to it."""

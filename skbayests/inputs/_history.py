@@ -97,7 +97,7 @@ class History:
         if not isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
             return self
         new = labels[~labels.isin(self.index)]
-        if self.given.all() and new.equals(self.labels(n, n + len(new))):
+        if new.equals(self.labels(n, n + len(new))):
             return self
         known = self.index[self.given]
         grid = revised_grid(self.grid, known.append(labels).unique().sort_values())
@@ -163,12 +163,14 @@ class History:
             return index[first:stop]
         if not grid.pattern and not isinstance(index, pd.DatetimeIndex):
             return grid.labels(index[-1:], first - n + 1, stop - n + 1)
-        parts = [index[max(first, 0) : max(stop, 0)]]
+        # pandas checks a freq label by label, so a long series only keeps its own.
+        known = index[max(first, 0) : max(stop, 0)]
+        parts = [known if len(known) > 1 else grid.with_freq(known)][: len(known)]
         if first < 0:
             parts.insert(0, grid.labels(index[:1], first, min(stop, 0)))
         if stop > n:
             parts.append(grid.labels(index[-1:], max(first - n, 0) + 1, stop - n + 1))
-        return grid.with_freq(parts[0].append(parts[1:]))
+        return parts[0].append(parts[1:])
 
     def locate(self, labels: pd.Index, name: str) -> Array:
         """Return the row of each sorted label, or the next row if it is closed."""

@@ -9,6 +9,7 @@ import pandas as pd
 from skbayests.sampling._types import Array
 
 KEY_NAMES = "unique_id", "item_id", "series_id", "id", "ds"
+_PRIME = 1_000_003  # mixes the codes of several columns into one
 _MOST_COLUMNS = 8  # of whole numbers, in which to look for keys
 _LEAST_COINCIDENCES = 7.0  # chance then keeps all rows distinct once in 1,000 tables
 
@@ -79,7 +80,8 @@ def _keys_and_time(y: pd.DataFrame) -> list[Any]:
         for group in combinations(whole, size):
             if n_pairs * np.prod([shares[k] for k in group]) < _LEAST_COINCIDENCES:
                 continue
-            if not y.iloc[:, list(group)].duplicated().any():
+            rows = np.sort(sum(codes[k] * _PRIME**j for j, k in enumerate(group)))
+            if np.diff(rows).all():
                 time = max(group, key=lambda k: (y.columns[k] == "ds", k))
                 return [y.columns[k] for k in sorted(group, key=lambda k: k == time)]
     return []

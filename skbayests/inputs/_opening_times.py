@@ -61,9 +61,8 @@ def _open_slots(steps: Array, unit: int, share: float) -> Array:
     hours = np.asarray((low | ~slots).all(axis=0))
     if _is_by_design(seen.sum(axis=0), chances.sum(axis=0), hours):
         slots &= ~hours
-    kept = slots & ~low
-    rate = (seen[kept].sum() + 1) / (chances[kept].sum() + 2)
-    runs = ndimage.label((low & (chances >= 2)).ravel())[0]
+    rate = _rate(seen, chances, slots & ~low)
+    runs = ndimage.label((low & slots & (chances >= 2)).ravel())[0]
     totals = (np.bincount(runs, x.ravel()).astype(int) for x in (seen, chances))
     unlikely = special.bdtr(*totals, rate) * slots.sum() < 0.1 * _CHANCE
     return slots & ~(unlikely[runs] & (runs > 0)).reshape(7, -1)
@@ -82,10 +81,16 @@ def _attendance(steps: Array, size: int, share: float) -> tuple[Array, Array, Ar
     )
     chances = seen + np.cumsum(opened - closed).reshape(2, size).sum(axis=0)
     low = seen <= share * chances * np.max(seen / np.maximum(chances, 1))
-    low |= (seen == 1) & (chances >= 4)
+    # One row is a stray too, if the other slots show that chance would give more.
+    rate = _rate(seen, chances, seen > 1)
+    low |= (seen == 1) & (chances >= 4) & (special.bdtr(1, chances, rate) < _CHANCE)
     if share == _RARE:  # one with a row in each of the last two weeks has opened
         low &= np.bincount(slots[steps > steps[-1] - 2 * size], minlength=size) < 2
     return seen, chances, low
+
+
+def _rate(seen: Array, chances: Array, among: Array) -> float:
+    return (seen[among].sum() + 1) / (chances[among].sum() + 2)
 
 
 def _is_by_design(

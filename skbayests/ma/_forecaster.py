@@ -37,7 +37,8 @@ class ABCMAForecaster(LinearForecaster):
     fit_intercept : bool, optional
         Whether Δ^d w has a mean μ. By default it does unless d is 2.
     sp : float, optional
-        The seasonal period, which may be fractional.
+        The seasonal period, which may be fractional. On a six-day week, 6 and 7 both
+        mean the week.
     statistic : {"durbin", "acf", "acovf"}, default="durbin"
         The summary: Durbin's estimator, or as in the paper the first q
         autocorrelations or autocovariances.

@@ -21,7 +21,8 @@ class AutoCountForecaster(CountForecaster):
     ----------
     sp : float, optional
         The seasonal period, which may be fractional (52.18). Naming a season that
-        is not there costs almost nothing.
+        is not there costs almost nothing. On a six-day week, 6 and 7 both mean the
+        week.
     non_integer : {"raise", "round"}, default="raise"
         What to do with values that are not whole numbers.
     prior : {"scaled"}, default="scaled"

@@ -33,7 +33,8 @@ class NGINARForecaster(CountForecaster):
         One parent's offspring are geometric, Poisson, or 0 or 1. "binomial" is the
         classical INAR, for counts that are less spread than Poisson ones.
     sp : float, optional
-        The seasonal period, which may be fractional.
+        The seasonal period, which may be fractional. On a six-day week, 6 and 7 both
+        mean the week.
     prior : "scaled", "published" or NGINARPrior, default="scaled"
     sampler : {"collapsed", "gibbs"}, default="collapsed"
         "gibbs" is the paper's. It mixes far more slowly, and takes neither ``sp``,
