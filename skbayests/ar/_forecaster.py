@@ -1,5 +1,6 @@
 """The sktime forecaster for the Bayesian autoregression."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,9 @@ class BayesARForecaster(LinearForecaster):
         Whether to model the logarithm.
     fit_intercept : bool, optional
         Whether Δ^d w has a mean μ. By default it does unless d is 2.
-    sp : float, optional
-        The seasonal period, which may be fractional. On a six-day week, 6 and 7 both
-        mean the week.
+    sp : float or list of float, optional
+        The seasonal period or periods, which may be fractional. On a six-day week, 6
+        and 7 both mean the week.
     errors : {"normal", "student_t"}, default="normal"
         The law of e_t. The degrees of freedom are inferred.
     outliers : bool, default=False
@@ -90,7 +91,7 @@ class BayesARForecaster(LinearForecaster):
         log: bool = False,
         *,
         fit_intercept: bool | None = None,
-        sp: float | None = None,
+        sp: float | Sequence[float] | None = None,
         errors: str = "normal",
         outliers: bool = False,
         prior: str | ARPrior = "scaled",

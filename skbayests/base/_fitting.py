@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skbayests.base._member import Member
+from skbayests.inputs._covariates import check_exposure
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._history import History
 from skbayests.inputs._labels import coded_dates
@@ -32,7 +33,14 @@ class Fitter:
     def fit(self, y: pd.Series, X: Any, grid: Grid | None, seed: int) -> Member:
         y = self._checked(y)
         self._check_length(y.to_numpy())
-        history = replace(History.start(y, X, grid), sp=self.model.period)
+        history, name = History.start(y, X, grid), self.model.exposure
+        if name is not None and name not in history.names:
+            raise ValueError(
+                f"exposure={name!r} must name a column of X, but "
+                + (f"those are {history.names}." if history.names else "there is no X.")
+                + " Pass an X with that column."
+            )
+        history = replace(history, sp=self.model.period, exposure=name)
         self._check_rows(history, history.index[:0])
         return self._draw(history, replace(self.run, seed=seed), None)
 
@@ -118,8 +126,12 @@ class Fitter:
             )
         if coded:
             notify("coded dates", coded)
-        if np.isnan(history.values).any():
-            warn_if_sp_counts_rows(grid, index[~np.isnan(history.values)], history.sp)
+        if history.exposure is not None:
+            exposure = history.covariates[:, history.names.index(history.exposure)]
+            check_exposure(exposure, history.values, index, history.exposure)
+        if history.sp and (missing := np.isnan(history.values)).any():
+            for period in np.atleast_1d(history.sp):
+                warn_if_sp_counts_rows(grid, index[~missing], period)
         if grid.pattern:
             closed = index[~grid.pattern.holds(grid.on_clock(index))]
             if len(closed := closed[~closed.isin(known)]):

@@ -9,7 +9,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests.distributions._cellwise import Law
-from skbayests.inputs._covariates import warn_of_unseen_values
+from skbayests.inputs._covariates import judge_unseen_values
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
 from skbayests.model._interface import Posterior
@@ -40,15 +40,16 @@ class Member:
     def element_names(self, parameter: str, size: int) -> list[Any]:
         """Name the elements of a vector of draws."""
         block = self.posterior.design.blocks.get(parameter)
-        return block.labels(self.history.names) if block else list(range(1, size + 1))
+        return block.labels(self.history.effects) if block else list(range(1, size + 1))
 
     def request(self, X: Any, fh: Any) -> tuple[Observations, Array, pd.Index]:
         """Return the data, the rows and their labels for one forecast."""
         rows, labels = self.history.rows_of(fh)
         data = self.history.extended(rows, X, self.posterior.needs_every_row)
-        if self.history.names:
+        if names := self.history.effects:
             inert = np.abs(self.posterior.draws["coef"]).max(axis=(0, 1)) < 1e-300
-            warn_of_unseen_values(data, rows, self.history.names, inert)
+            limited = self.posterior.limits_covariates
+            data = judge_unseen_values(data, rows, names, inert, limited)
         return data, rows, labels
 
     def marginals(self, X: Any, fh: Any) -> tuple[pd.Index, list[Law]]:

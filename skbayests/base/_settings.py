@@ -2,16 +2,31 @@
 
 from typing import Any
 
+import numpy as np
+
 from skbayests._arguments import MAX_DRAWS, check_choice, check_integer, check_number
+from skbayests.model._season import Period
 from skbayests.sampling._run import Run
 
+_MOST_SEASONS = 4
 
-def checked_period(sp: Any) -> float | None:
-    """Return the seasonal period, or None if there is no season."""
-    check_number("sp", sp, None)
-    if sp is not None and sp < 2 and sp != 1:
-        raise ValueError(f"sp must be at least 2, or None for no season: {sp!r}.")
-    return None if sp in (None, 1) else sp
+
+def checked_period(sp: Any) -> Period | None:
+    """Return the seasonal period or periods, or None if there is no season."""
+    is_list = isinstance(sp, list | tuple | np.ndarray) and np.ndim(sp) == 1
+    for period in sp if is_list else [sp]:
+        check_number("sp", period, *[None] * (not is_list))
+        if period is not None and period < 2 and period != 1:
+            raise ValueError(f"sp must be at least 2, or None for no season: {sp!r}.")
+    if not is_list:
+        return None if sp in (None, 1) else sp
+    periods = tuple(sorted({float(period) for period in sp} - {1}))
+    if len(periods) > _MOST_SEASONS:
+        raise ValueError(
+            f"sp has {len(periods)} periods; the limit is {_MOST_SEASONS}. Leave out "
+            "those that divide a longer one."
+        )
+    return periods if len(periods) > 1 else next(iter(periods), None)
 
 
 def checked_run(forecaster: Any) -> Run:

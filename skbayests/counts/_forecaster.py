@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class CountForecaster(BayesianForecaster):
     _tags = {"capability:non_contiguous_X": False}
 
     non_integer: str
+    exposure: Any
 
     @all_or_nothing
     def predict_pmf(
@@ -82,7 +84,13 @@ class CountForecaster(BayesianForecaster):
     def _count_options(self) -> dict[str, Any]:
         """Check the shared arguments, and return them as `CountModel` takes them."""
         check_choice("non_integer", self.non_integer, "raise", "round")
+        if not isinstance(self.exposure, str | Integral | None):
+            raise TypeError(
+                "exposure must be the name of a column of X, but is a "
+                f"{type(self.exposure).__name__}. Put its values in X."
+            )
         return {
+            "exposure": self.exposure,
             "period": checked_period(self.sp),
             "rounds": self.non_integer == "round",
         }

@@ -7,23 +7,94 @@ from typing import Any
 
 import numpy as np
 
+from skbayests.counts._exposure import log_exposures, open_rows
+from skbayests.distributions._count_law import CountLaw
 from skbayests.model._interface import Model, Posterior
 from skbayests.model._observations import Observations
+from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array
 
 _MAX_COUNT = 1_000_000_000
 
 
 class CountPosterior(Posterior):
-    """A posterior whose forecasts are pmfs, with a credible band."""
+    """A posterior whose forecasts are pmfs, with a credible band.
+
+    A period with no exposure has no count. The private methods never see one.
+    """
 
     needs_every_row = True
 
     @abstractmethod
+    def _pmfs(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield for each row bin edges, and each draw's masses as (draw, bin)."""
+
+    @abstractmethod
+    def _marginals(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> list[Any]: ...
+
+    @abstractmethod
+    def _paths(
+        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
+    ) -> Array: ...
+
+    @abstractmethod
+    def _log_likelihood(
+        self, data: Observations, rng: np.random.Generator
+    ) -> Array: ...
+
+    @property
+    def limits_covariates(self) -> bool:
+        return "unit_exposure" in self.state  # which fits of formats 1 and 2 lack
+
+    def offsets(self, data: Observations) -> Array:
+        """Return what each row's exposure adds to the log of its mean."""
+        return log_exposures(data, float(self.state.get("unit_exposure", 1.0)))
+
     def pmfs_by_draw(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
         """Yield for each row bin edges, and each draw's masses as (draw, bin)."""
+        data, places, is_open = _without_closed(data, rows)
+        tables = self._pmfs(data, places, rng)
+        return (next(tables) if x else (np.arange(2), np.ones((1, 1))) for x in is_open)
+
+    def marginals(
+        self, data: Observations, rows: Array, rng: np.random.Generator
+    ) -> list[Any]:
+        data, places, is_open = _without_closed(data, rows)
+        laws = iter(self._marginals(data, places, rng) if len(places) else [])
+        return [
+            next(laws) if x else CountLaw(np.ones(1), np.arange(2)) for x in is_open
+        ]
+
+    def paths(
+        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
+    ) -> Array:
+        data, places, is_open = _without_closed(data, rows)
+        if is_open.all():
+            return self._paths(data, places, n_paths, rng)
+        counts = np.zeros((len(rows), n_paths), np.int64)
+        if len(places):
+            counts[is_open] = self._paths(data, places, n_paths, rng)
+        return counts
+
+    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+        data, is_open = open_rows(data)
+        terms = np.full((self.n_draws, len(is_open)), np.nan)
+        terms[:, is_open] = self._log_likelihood(data, rng)
+        return terms
+
+
+def _without_closed(
+    data: Observations, rows: Array
+) -> tuple[Observations, Array, Array]:
+    """Return the open periods, the open rows' places in them, and which those are."""
+    data, is_open = open_rows(data)
+    return data, np.cumsum(is_open)[rows[is_open[rows]]] - 1, is_open[rows]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +107,19 @@ class CountModel(Model):
         "An absent period is treated as missing, and is not taken for zero. If nothing "
         "was counted then, fill in zeros with asfreq(..., fill_value=0) or reindex."
     )
+
+    @abstractmethod
+    def _fit(self, data: Observations, run: Run, start: Any) -> CountPosterior:
+        """Draw from the posterior, given the periods that have some exposure."""
+
+    def fit(self, data: Observations, run: Run, start: Any = None) -> CountPosterior:
+        data = open_rows(data)[0]
+        if (n := np.count_nonzero(~np.isnan(data.values))) < self.least_length:
+            raise ValueError(
+                f"y has {n} observed values with an exposure above 0, and at least "
+                f"{self.least_length} are needed. Pass a longer series."
+            )
+        return self._fit(data, run, start)
 
     def checked(self, values: Array, labels: Any) -> Array:
         counts = np.round(values) + 0.0  # turns -0.0 into 0.0

@@ -1,5 +1,6 @@
 """Match the rows and columns of ``X`` to a series, and judge its future values."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,19 @@ def check_columns(X: pd.DataFrame, names: list[Any]) -> None:
         f"X has the columns {list(X.columns)}, but the forecaster was fitted with "
         f"{names or 'none'}. {advice}"
     )
+
+
+def check_exposure(exposure: Array, counts: Array, labels: pd.Index, name: Any) -> None:
+    """Require an exposure that is positive, or else 0 where nothing was counted."""
+    wrong = (exposure < 0) | (exposure == 0) & (counts > 0)
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise ValueError(
+            f"The exposure {name!r} is {exposure[row]:g} at {labels[row]}"
+            + f", where y is {counts[row]:g}" * int(counts[row] > 0)
+            + ". It must be positive, or 0 for a period that was closed and has no "
+            "counts. Correct it, and pass it as it is, not as a logarithm."
+        )
 
 
 def offered_rows(
@@ -91,22 +105,30 @@ def _growth(fitted: Array, seen: Array, rows: Array) -> Array:
     return reach ** np.where(is_trend, 3, 1)
 
 
-def warn_of_unseen_values(
-    data: Observations, rows: Array, names: list[Any], is_inert: Array
-) -> None:
+def judge_unseen_values(
+    data: Observations, rows: Array, names: list[Any], is_inert: Array, limited: bool
+) -> Observations:
     """Warn of values, in the rows asked for or on the way, that the fit never met.
 
-    ``is_inert`` marks the columns that have no effect.
+    ``is_inert`` marks the columns that have no effect. If ``limited``, values that
+    are far outside their range come back as the furthest that are not.
     """
     stop = data.n_sampled or data.span.stop
     seen = np.flatnonzero(~np.isnan(data.values[:stop]))
     if not len(seen):
-        return
+        return data
     fitted = data.covariates[seen]
     rows = np.union1d(rows, np.arange(data.span.stop, rows[-1]))
-    values, low, high = data.covariates[rows], fitted.min(axis=0), fitted.max(axis=0)
-    beyond = np.nan_to_num(np.maximum(values - high, low - values))
-    far = beyond > _FAR * (high - low) * _growth(fitted, seen, rows)
+    low, high, every = (
+        fitted.min(axis=0),
+        fitted.max(axis=0),
+        np.arange(len(data.values)),
+    )
+    slack = _FAR * (high - low) * _growth(fitted, seen, every)
+    within = np.where(
+        is_inert, data.covariates, data.covariates.clip(low - slack, high + slack)
+    )
+    values, far = data.covariates[rows], np.abs(data.covariates - within)[rows] > 0
     for k, name in enumerate(names):
         if is_inert[k] and np.nansum(np.abs(values[:, k] - fitted[0, k])):
             notify(
@@ -115,11 +137,14 @@ def warn_of_unseen_values(
                 "is unknown and the forecast ignores it. Fit again once it has varied, "
                 "or allow for it yourself.",
             )
-        elif not is_inert[k] and far[:, k].any():
+        elif far[:, k].any():
+            held = f"It is taken as {within[rows[far[:, k]][0], k]:.12g}"
             notify(
                 f"range {k}",
                 f"Column {name!r} of X has the value {values[far[:, k], k][0]:.12g}, "
                 f"far outside its range of {low[k]:.12g} to {high[k]:.12g} in the "
-                "fitted rows. Its effect is extrapolated, so the forecast may be far "
-                "off. Check the value, clip it to that range, or fit without it.",
+                f"fitted rows. {held if limited else 'Its effect is extrapolated'}, so "
+                "the forecast may be far off. Check the value, clip it to that range, "
+                "or fit without it.",
             )
+    return replace(data, covariates=within) if limited else data

@@ -8,12 +8,17 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests._arguments import MAX_COVARIATES, MAX_HORIZON, MAX_PERIODS
-from skbayests.inputs._covariates import check_columns, needed_rows, offered_rows
+from skbayests.inputs._covariates import (
+    check_columns,
+    check_exposure,
+    needed_rows,
+    offered_rows,
+)
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._labels import comparable
 from skbayests.inputs._notices import notify
 from skbayests.inputs._pattern import Pattern
-from skbayests.inputs._season import season_in_words, seasonal_clock
+from skbayests.inputs._season import first_day, season_in_words, seasonal_clock
 from skbayests.inputs._shared_grid import grid_of_format_2, revised_grid
 from skbayests.inputs._spacing import infer_grid
 from skbayests.model._observations import Observations
@@ -31,6 +36,7 @@ class History:
 
     A label at which the grid's pattern is closed has a row only if it was given.
     ``phase`` and ``n_sampled`` are as in `Observations`; ``names`` are X's columns.
+    ``sp`` and ``exposure`` are the forecaster's.
     """
 
     index: pd.Index
@@ -39,9 +45,10 @@ class History:
     given: Array
     covariates: Array
     names: list[Any]
-    phase: float = 0
+    phase: Any = 0
     n_sampled: int = 0
-    sp: float | None = None
+    sp: Any = None
+    exposure: Any = None
 
     @classmethod
     def start(cls, y: pd.Series, X: Any, grid: Grid | None = None) -> "History":
@@ -87,9 +94,9 @@ class History:
         )
         if old[0]:
             times = seasonal_clock(self.grid, index, self.sp)[1]
-            phase -= int(old[0]) if times is None else float(times[old[0]])
+            phase = phase - (int(old[0]) if times is None else times[..., old[0]])
         parts = index, self.grid, values, given, covariates, self.names
-        return History(*parts, phase, n if intact else 0, self.sp)
+        return History(*parts, phase, n if intact else 0, self.sp, self.exposure)
 
     def regridded(self, labels: pd.Index) -> "History":
         """Return the series on the grid that it shows together with new labels."""
@@ -109,7 +116,7 @@ class History:
             else None
         )
         moved = History.start(pd.Series(self.values[self.given], known), X, grid)
-        moved = replace(moved, sp=self.sp)
+        moved = replace(moved, sp=self.sp, exposure=self.exposure)
         if not moved.counts_as(self):
             return moved
         return replace(moved, phase=self.phase, n_sampled=self.n_sampled)
@@ -124,12 +131,17 @@ class History:
         return (
             (period or self.sp) == own_period  # formats 1 and 2 saved no sp
             and np.array_equal(self.given, other.given)
-            and np.array_equal(times, own_times)
+            and bool(np.all(times == own_times))
         )
 
-    def clock(self) -> tuple[float | None, Array | None]:
+    def clock(self) -> tuple[Any, Array | None]:
         """Return the season's period, and the ``times`` of `Observations`."""
         return seasonal_clock(self.grid, self.index, self.sp)
+
+    @property
+    def effects(self) -> list[Any]:
+        """The columns of X that have a coefficient."""
+        return [x for x in self.names if self.exposure is None or x != self.exposure]
 
     def grid_in_words(self) -> str:
         return f"{self.grid}{season_in_words(self.grid, self.sp)}"
@@ -213,8 +225,7 @@ class History:
 
     def observations(self) -> Observations:
         """Return the arrays for the model."""
-        arrays = self.values, self.covariates
-        return Observations(*arrays, self.phase, self.n_sampled, self.clock()[1])
+        return self._observations(self.values, self.covariates, self.clock()[1])
 
     def extended(
         self, rows: Array, X: pd.DataFrame | None, every_row: bool
@@ -241,7 +252,10 @@ class History:
         if self.sp is not None and self.grid.pattern:
             index = self.index.append(self.labels(n, stop))
             times = seasonal_clock(self.grid, index, self.sp)[1]
-        return Observations(values, covariates, self.phase, self.n_sampled, times)
+        if self.exposure is not None and stop > n:
+            future = covariates[n:, self.names.index(self.exposure)]
+            check_exposure(future, values[n:], self.labels(n, stop), self.exposure)
+        return self._observations(values, covariates, times)
 
     def to_parts(self) -> dict[str, Any]:
         """Return it in dicts, for saving."""
@@ -259,6 +273,19 @@ class History:
         if isinstance(grid.step, dict):
             grid = replace(grid, step=Pattern(**grid.step))
         return cls(**parts, grid=grid)
+
+    def _observations(
+        self, values: Array, covariates: Array, times: Any
+    ) -> Observations:
+        exposure, day = None, first_day(self.grid, self.index) if self.sp else None
+        if self.exposure is not None:
+            column = self.names.index(self.exposure)
+            exposure, covariates = (
+                covariates[:, column],
+                np.delete(covariates, column, 1),
+            )
+        clock = self.phase, self.n_sampled, times
+        return Observations(values, covariates, *clock, exposure, day)
 
     def _covering(self, labels: pd.Index) -> tuple[pd.Index, Array, Array]:
         """Return an index that also has these labels, and the rows of old and new."""

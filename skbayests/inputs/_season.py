@@ -1,5 +1,7 @@
 """What ``sp`` means on a working calendar, where rows and time part company."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,15 +11,22 @@ from skbayests.inputs._pattern import DAY, WEEK, Pattern, seconds_of
 from skbayests.sampling._types import Array
 
 _YEAR = 365.25
+_LEAP_MARCH = 11_020  # 1 March 2000, in the days of `seconds_of`
 _LONG_SEASONS = (30, 31), (90, 92), (182, 183), (365, 366)  # in days
 
 
-def seasonal_clock(
-    grid: Grid, index: pd.Index, sp: float | None
-) -> tuple[float | None, Array | None]:
-    """Return the period, and each row's time since the first, unless it is its row."""
+def seasonal_clock(grid: Grid, index: pd.Index, sp: Any) -> tuple[Any, Array | None]:
+    """Return the period, and each row's time since the first, unless it is its row.
+
+    For a tuple of periods, both have an item for each.
+    """
     if sp is None or (pattern := grid.pattern) is None:
         return sp, None
+    if isinstance(sp, tuple):
+        periods, clocks = zip(
+            *(seasonal_clock(grid, index, x) for x in sp), strict=True
+        )
+        return periods, np.array(clocks)
     labels, (cycle, n_cycles) = grid.on_clock(index), _span(pattern, sp)
     if cycle:
         times, size = pattern.clock(labels, cycle)
@@ -27,18 +36,29 @@ def seasonal_clock(
     return n_cycles * size, times - times[0]
 
 
-def season_in_words(grid: Grid, sp: float | None) -> str:
+def first_day(grid: Grid, index: pd.Index) -> float | None:
+    """Return the ``first_day`` of `Observations`."""
+    if grid.pattern:
+        is_daily = grid.pattern.unit == DAY
+    else:
+        is_periods = isinstance(index, pd.PeriodIndex) and index.freqstr == "D"
+        is_daily = grid.step == 1 if is_periods else grid.step == pd.offsets.Day()
+    return float(seconds_of(index[:1])[0] // DAY - _LEAP_MARCH) if is_daily else None
+
+
+def season_in_words(grid: Grid, sp: Any) -> str:
     """Say what ``sp`` was taken for, where that is not plain."""
     if sp is None or grid.pattern is None:
         return ""
-    cycle, n = _span(grid.pattern, sp)
-    unit = {0: "row", DAY: "day", WEEK: "week"}.get(cycle, "step")
-    return f"; the season is {n:g} {unit}{'s' * (n != 1)}"
+    units = {0: "row", DAY: "day", WEEK: "week"}
+    spans = [_span(grid.pattern, period) for period in np.atleast_1d(sp)]
+    words = [f"{n:g} {units.get(cycle, 'step')}{'s' * (n != 1)}" for cycle, n in spans]
+    return f"; the season is {' and '.join(words)}"
 
 
-def warn_if_sp_counts_rows(grid: Grid, seen: pd.Index, sp: float | None) -> None:
+def warn_if_sp_counts_rows(grid: Grid, seen: pd.Index, sp: float) -> None:
     """Warn if ``sp`` is the number of values in a cycle that has more periods."""
-    if sp is None or not isinstance(seen, pd.DatetimeIndex | pd.PeriodIndex):
+    if not isinstance(seen, pd.DatetimeIndex | pd.PeriodIndex):
         return
     if grid.pattern and _span(grid.pattern, sp)[0]:
         return

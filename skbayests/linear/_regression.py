@@ -2,9 +2,9 @@
 
     z_t = x_t'β + s_t'γ + w_t,    Δ^d w_t = μ + (AR or MA noise)
 
-Covariates x have wide normal priors. The k-th seasonal harmonic in s has the prior
-N(0, (τ / k^a)²). The size τ and the smoothness a are inferred on a grid that
-reaches down to "no season".
+Covariates x and the peaks in s have wide normal priors. The k-th harmonic of a period
+has the prior N(0, (τ / k^a)²). The size τ and the smoothness a are inferred on a grid
+that reaches down to "no season".
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ import numpy as np
 
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
+from skbayests.model._peaks import find_peaks
+from skbayests.model._season import Period
 from skbayests.sampling._types import Array, Arrays
 
 MOST_HARMONICS = 12
@@ -30,7 +32,7 @@ class Regression:
     values : ndarray of shape (n,)
         (z - centre) / unit, where ``unit`` is a rough, robust guess at σ.
     columns : ndarray of shape (k, n)
-        Standardised covariates, then seasonal terms.
+        Standardised covariates, then seasonal terms and peaks.
     prior_sds : ndarray of shape (scale, k)
         The coefficients' prior sds at each point of the grid.
     guess : ndarray of shape (k,)
@@ -54,13 +56,18 @@ class Regression:
 
     @classmethod
     def build(
-        cls, data: Observations, period: float | None, centred: bool
+        cls, data: Observations, period: Period | None, centred: bool
     ) -> "Regression":
         """Standardise; ``centred`` says that the model ignores the series' level."""
         span, seen = data.span, _present(data.values)
         centre = float(seen.mean()) if centred else 0.0
         values = data.values[span] - centre
         design = Design.of(data, period, MOST_HARMONICS, centred)
+        if period is not None:
+            smooth = design.standardised(data)
+            design = design.with_peaks(
+                find_peaks(data, design.blocks["season"], smooth)
+            )
         columns, orders = design.standardised(data)[span].T, design.orders
         guess, unit = _rough_fit(values, columns, float(np.abs(seen).max()))
         values, seen = values / unit, (seen - centre) / unit
@@ -75,12 +82,15 @@ class Regression:
                 -1, len(orders)
             )
         wide = _COVARIATE_WIDTH * spreads[0]
+        tall = max(wide, np.ptp(seen))
         early = np.sort(seen[:5])
         start = float(early[len(early) // 2]), max(10.0, float(early[-1] - early[0]))
         return cls(
             values,
             np.ascontiguousarray(columns),
-            np.array([design.by_column(coef=wide, season=x) for x in seasonal]),
+            np.array(
+                [design.by_column(coef=wide, season=x, peak=tall) for x in seasonal]
+            ),
             guess / unit,
             spreads,
             start,

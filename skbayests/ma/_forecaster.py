@@ -1,5 +1,6 @@
 """The sktime forecaster for the moving average."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from skbayests._arguments import check_choice, check_integer, check_number
@@ -36,9 +37,9 @@ class ABCMAForecaster(LinearForecaster):
         Whether to model the logarithm.
     fit_intercept : bool, optional
         Whether Δ^d w has a mean μ. By default it does unless d is 2.
-    sp : float, optional
-        The seasonal period, which may be fractional. On a six-day week, 6 and 7 both
-        mean the week.
+    sp : float or list of float, optional
+        The seasonal period or periods, which may be fractional. On a six-day week, 6
+        and 7 both mean the week.
     statistic : {"durbin", "acf", "acovf"}, default="durbin"
         The summary: Durbin's estimator, or as in the paper the first q
         autocorrelations or autocovariances.
@@ -94,7 +95,7 @@ class ABCMAForecaster(LinearForecaster):
         log: bool = False,
         *,
         fit_intercept: bool | None = None,
-        sp: float | None = None,
+        sp: float | Sequence[float] | None = None,
         statistic: str = "durbin",
         adjust: bool = True,
         tolerance: float | None = None,

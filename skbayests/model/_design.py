@@ -7,6 +7,7 @@ import numpy as np
 
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
+from skbayests.model._season import Peaks, Period, Season
 from skbayests.sampling._types import Array, Arrays
 
 
@@ -35,35 +36,7 @@ class Covariates:
         return names
 
 
-@dataclass(frozen=True)
-class Season:
-    """The terms cos 1, sin 1, cos 2, ... of one period."""
-
-    period: float
-    n_harmonics: int
-
-    @property
-    def orders(self) -> Array:
-        """The harmonic of each term. A sine that is zero at whole times is left out."""
-        orders = np.repeat(np.arange(1, self.n_harmonics + 1), 2)
-        return orders[:-1] if 2 * self.n_harmonics == self.period else orders
-
-    @property
-    def scales(self) -> Array:
-        return np.ones(len(self.orders))
-
-    def columns(self, data: Observations) -> Array:
-        times = np.arange(len(data.values)) if data.times is None else data.times
-        cycles = np.outer(data.phase + times, self.orders) / self.period
-        columns = np.cos(2 * np.pi * cycles)
-        columns[:, 1::2] = np.sin(2 * np.pi * cycles[:, 1::2])
-        return columns
-
-    def labels(self, names: list[Any]) -> list[Any]:
-        return [f"{('cos', 'sin')[k % 2]}{j}" for k, j in enumerate(self.orders)]
-
-
-KINDS = {"coef": Covariates, "season": Season}
+KINDS = {"coef": Covariates, "season": Season, "peak": Peaks}
 
 
 @dataclass(frozen=True)
@@ -76,7 +49,7 @@ class Design:
     def of(
         cls,
         data: Observations,
-        period: float | None,
+        period: Period | None,
         most_harmonics: int,
         centred: bool = True,
         order: tuple[str, ...] = ("coef", "season"),
@@ -85,8 +58,16 @@ class Design:
         if data.covariates.size:
             blocks["coef"] = Covariates.of(data, centred)
         if period is not None:
-            blocks["season"] = Season(period, min(most_harmonics, int(period / 2)))
+            blocks["season"] = Season.of(period, most_harmonics)
         return cls({name: blocks[name] for name in order if name in blocks})
+
+    def with_peaks(self, peaks: Peaks | None) -> "Design":
+        """Return the design with a block for any peaks, after the season's."""
+        if peaks is None or not len(peaks.moments):
+            return self
+        blocks = list(self.blocks.items())
+        blocks.insert(list(self.blocks).index("season") + 1, ("peak", peaks))
+        return Design(dict(blocks))
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from skbayests.model._design import KINDS, Design
 from skbayests.model._observations import Observations
+from skbayests.model._season import Period
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
 
@@ -52,6 +53,11 @@ class Posterior(ABC):
         """Return log p(y_t | earlier values, draw) as (draw, row), or else NaN."""
 
     @property
+    def limits_covariates(self) -> bool:
+        """Whether a covariate far outside its fitted range is to be held back."""
+        return False
+
+    @property
     def n_draws(self) -> int:
         """The number of draws in all chains together."""
         n_chains, n_draws = next(iter(self.draws.values())).shape[:2]
@@ -93,7 +99,9 @@ class Posterior(ABC):
 class Model(ABC):
     """The options and the prior of a model, which knows how to fit itself."""
 
-    period: float | None = None
+    period: Period | None = None
+
+    exposure: Any = None  # the name of that column of X, for a model of counts
 
     convergence_remedy: ClassVar[str] = "Raise n_draws and n_warmup."
     absence_warning: ClassVar[str] = ""  # for periods that have no row in y

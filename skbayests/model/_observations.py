@@ -1,6 +1,7 @@
 """The series as a model sees it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,20 +20,45 @@ class Observations:
         NaN where a period is missing or lies in the future.
     covariates : ndarray of shape (n, k)
         In the user's units. A row is NaN only where the model does not need it.
-    phase : float
+    phase : float or ndarray of shape (season,)
         The time of the first row, on the clock of the seasonal terms.
     n_sampled : int
         The number of leading rows that the current draws were conditioned on.
         It is 0 before the first fit, and after any of those rows was revised.
-    times : ndarray of shape (n,), optional
+    times : ndarray of shape (n,) or (season, n), optional
         Each row's time since the first on that clock, where it is not the row itself.
+    exposure : ndarray of shape (n,), optional
+        That to which the mean is proportional. It is not among the covariates.
+    first_day : float, optional
+        If that clock counts days, the first row's date in days from 1 March 2000.
     """
 
     values: Array
     covariates: Array
-    phase: float = 0
+    phase: Any = 0
     n_sampled: int = 0
     times: Array | None = None
+    exposure: Array | None = None
+    first_day: float | None = None
+
+    def clocks(self, n_seasons: int) -> Array:
+        """Return each row's time on the clock of each season, as (season, row)."""
+        times = np.arange(len(self.values)) if self.times is None else self.times
+        times = np.asarray(self.phase)[..., None] + times
+        return np.broadcast_to(times, (n_seasons, len(self.values)))
+
+    def only(self, kept: Array) -> "Observations":
+        """Return the rows of a mask, as if the others were not in the calendar."""
+        times = np.arange(len(self.values)) if self.times is None else self.times
+        return Observations(
+            self.values[kept],
+            self.covariates[kept],
+            self.phase,
+            int(kept[: self.n_sampled].sum()),
+            times[..., kept],
+            None if self.exposure is None else self.exposure[kept],
+            self.first_day,
+        )
 
     @property
     def span(self) -> slice:

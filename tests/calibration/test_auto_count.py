@@ -9,8 +9,9 @@ from skbayests.counts.auto._coordinates import GROUP, ORIGIN, _unit
 from skbayests.counts.auto._model import AutoCountModel
 from skbayests.counts.auto._parameters import COEFFICIENTS, SCALARS
 from skbayests.counts.auto._prior import Prior
-from skbayests.model._design import Covariates, Design, Season
+from skbayests.model._design import Covariates, Design
 from skbayests.model._observations import Observations
+from skbayests.model._season import Season
 from skbayests.sampling import _hamiltonian_chain
 from skbayests.sampling._jit import inlined
 from skbayests.sampling._run import Run
@@ -38,10 +39,13 @@ ENTRIES = {
     "BURST_PROBABILITY": (-2.0, 1.0, 0.0),
     "ZERO_PROBABILITY": (-2.5, 1.0, 0.0),
     "SEASON_SCALE": (-2.0, 1.0, 0.0),
+    "LONG_SEASON_SCALE": (-2.0, 1.0, 0.0),
     "COVARIATE_SCALE": (-2.0, 1.0, 0.0),
     "LINEAR": (-0.2, 0.4, 0.0),
     "QUADRATIC": (-3.5, 1.0, 0.0),
     "BURST_WIDTH": (1.5, 0.7, 0.0),
+    "BURST_LIFT": (-0.5, 0.8, 0.0),
+    "OUTBREAK_LEVEL": (2.0, 0.8, 0.0),
 }
 NAMES = [*sorted(ENTRIES, key=vars(_parameters).get), "cos", "sin", "coef"]
 TABLE = np.zeros((5, len(NAMES)))

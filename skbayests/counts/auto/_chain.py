@@ -24,20 +24,20 @@ class Problem(NamedTuple):
     ceiling: float
     design: Array
     work: Array
-    n_counts: int
+    stop: int  # the row whose state is kept
 
 
 @inlined
 def log_posterior(
     problem: Problem, position: Array, gradient: Array, outputs: Array
 ) -> float:
-    """Put the parameters, and then the state after the last count, in ``outputs``."""
-    table, ceiling, design, work, n_counts = problem
+    """Put the parameters, and then the kept state, in ``outputs``."""
+    table, ceiling, design, work, stop = problem
     to_parameters(position, table, outputs)
     total = log_likelihood(outputs, design, ceiling, work, gradient)
     total += add_prior(position, table, outputs, gradient)
     for j in range(N_STATES):
-        outputs[len(position) + j] = work[j, n_counts]
+        outputs[len(position) + j] = work[j, stop]
     return total if total < 1000.0 else -math.inf  # for counts, a numerical fault
 
 
@@ -54,6 +54,15 @@ def sweep(
     run_sweeps(log_posterior, problem, sampler, adapt, normals, uniforms, trace)
 
 
+def after_last_count(values: Array) -> int:
+    """Return the row after the last count above 0, or else after the last 0.
+
+    A forecast starts there, since the zeros that follow may be a closure.
+    """
+    rows = np.flatnonzero(values > 0 if (values > 0).any() else values == 0)
+    return int(rows[-1]) + 1
+
+
 class AutoCountChain(HamiltonianChain):
     """A chain for a series whose first and last counts are observed.
 
@@ -64,6 +73,7 @@ class AutoCountChain(HamiltonianChain):
         self,
         values: Array,
         columns: Array,
+        offsets: Array,
         prior: Prior,
         n_warmup: int,
         rng: np.random.Generator,
@@ -79,9 +89,11 @@ class AutoCountChain(HamiltonianChain):
         else:
             known = last["missing_counts"][: len(self._missing)]
             counts[self._missing[: len(known)]] = known
-        work, design = workspace(counts, columns)
+        work, design = workspace(counts, columns, offsets)
         self._spare = work.copy()
-        problem = Problem(prior.table, prior.ceiling, design, work, len(values))
+        problem = Problem(
+            prior.table, prior.ceiling, design, work, after_last_count(values)
+        )
         target = Target(sweep, problem, d + N_STATES, JUMPING, prior.modes)
         super().__init__(target, last, n_warmup, rng)
 

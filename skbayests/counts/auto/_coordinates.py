@@ -31,6 +31,7 @@ from skbayests.sampling._types import Array
 from skbayests.sampling._vector_math import exp, log
 
 LOCATION, SCALE, INFORMATION, ORIGIN, GROUP = range(5)  # the rows of `Prior.table`
+UNGROUPED = -1  # the GROUP of a coefficient whose SCALE is fixed
 _LINEAR_DEGREES = 4.0
 # Many zeros can mean a large dispersion, or extra zeros between lumps of like size.
 JUMPING = (PERSISTENCE, ZERO_PROBABILITY, LINEAR)  # what tells those modes apart
@@ -50,7 +51,8 @@ def _unit(table: Array, parameters: Array, index: int) -> tuple[float, float, fl
     """
     scale, information = table[SCALE, index], table[INFORMATION, index]
     if index >= COEFFICIENTS:
-        driver = parameters[int(table[GROUP, index])]
+        group = int(table[GROUP, index])
+        driver = parameters[group] if group != UNGROUPED else 1.0
         scale *= driver
         variance = 1.0 / (1.0 / (scale * scale) + information)
         return math.sqrt(variance), scale, variance / (scale * scale * driver)
@@ -98,7 +100,7 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
         by_driver = (slopes[i] * position[i] + 1.0) * unit_slope
         if i < RATES[1]:
             slopes[PERSISTENCE] += by_driver
-        else:
+        elif table[GROUP, i] != UNGROUPED:
             group = int(table[GROUP, i])
             slopes[group] += by_driver + (score * score - 1.0) / parameters[group]
 

@@ -1,12 +1,16 @@
 """The model: how the past sets the mean and the variance of the next count.
 
 Season and covariates make a factor s_t, and z_t = y_t / s_t is the adjusted count.
-The state holds the last z and three exponentially weighted means of z. Then
+The state holds the last z and three exponentially weighted means of z. In the fast and
+the slow one, each z also weighs as much as its s_t: a count out of season says little
+about the season to come. Then
 
-    level      = (1 − persistence) base rate
-                 + persistence (a weighted mean of last, fast and slow)
+    level      = persistence (a weighted mean of last, fast and slow)
+    outbreak   = level² / (level² + outbreak level²)
+    steady     = s_t ((1 − persistence) base rate + level)
+                 − outbreak max(s_t level − the same level of the raw counts, 0)
     growth     = (last − earlier) / (last + earlier + QUIET / s_t)      in (−1, 1)
-    E y_t      = s_t level exp(2 momentum growth)
+    E y_t      = steady exp(2 momentum growth)
     dispersion = (linear + quadratic mean) (1 − volatility + volatility unrest)
 
 where unrest is a weighted mean of recent squared residuals, and is about 1. Upward
@@ -22,7 +26,16 @@ from typing import Any
 import numpy as np
 
 from skbayests.counts.auto import _parameters as at
-from skbayests.counts.auto._parameters import EARLIER, FAST, LAST, SLOW, UNREST
+from skbayests.counts.auto._parameters import (
+    EARLIER,
+    FAST,
+    FAST_WEIGHT,
+    LAST,
+    LAST_COUNT,
+    SLOW,
+    SLOW_WEIGHT,
+    UNREST,
+)
 from skbayests.sampling._jit import inlined
 
 QUIET = 30.0  # changes among counts well under this are noise, not growth
@@ -41,6 +54,20 @@ def level_weights(parameters: Any) -> tuple[Any, Any, Any, Any]:
     on_slow = (persistence - on_last) * parameters[at.SLOW_SHARE]
     constant = (1.0 - persistence) * parameters[at.BASE_RATE]
     return constant, on_last, persistence - on_last - on_slow, on_slow
+
+
+@inlined
+def outbreak_share(level: Any, parameters: Any) -> Any:
+    """Return the share of a level that is too high for the season to raise it."""
+    limit = parameters[at.OUTBREAK_LEVEL]
+    return level * level / (level * level + limit * limit)
+
+
+@inlined
+def withheld(parameters: Any, level: Any, raw: Any, factor: Any) -> Any:
+    """Return what a rising season would have added to an outbreak."""
+    rise = factor * level - raw
+    return outbreak_share(level, parameters) * rise * (rise > 0.0)
 
 
 @inlined
@@ -78,7 +105,9 @@ def next_law(
     """
     constant, on_last, on_fast, on_slow = level_weights(parameters)
     level = on_last * state[LAST] + on_fast * state[FAST] + on_slow * state[SLOW]
-    steady = factor * (constant + level)
+    raw = on_last * state[LAST_COUNT] + on_fast * state[FAST] * state[FAST_WEIGHT]
+    raw = raw + on_slow * state[SLOW] * state[SLOW_WEIGHT]
+    steady = factor * (constant + level) - withheld(parameters, level, raw, factor)
     change = growth(state[LAST], state[EARLIER], factor)
     push = 2.0 * parameters[at.MOMENTUM] * change * headroom(change, steady, ceiling)
     mean = steady * np.exp(push) / (1.0 - parameters[at.ZERO_PROBABILITY])
@@ -92,12 +121,24 @@ def next_law(
 
 @inlined
 def absorb(
-    parameters: Any, state: Any, factor: Any, count: Any, mean: Any, usual: Any
+    parameters: Any,
+    state: Any,
+    factor: Any,
+    count: Any,
+    mean: Any,
+    usual: Any,
+    weight: Any,
 ) -> None:
-    """Move the state past a count, whose law `next_law` gave."""
+    """Move the state past a count, whose law `next_law` gave.
+
+    ``weight`` is the factor, or 1 in a fit that was saved in format 1 or 2.
+    """
     state[EARLIER] += (1.0 - EARLIER_DECAY) * (state[LAST] - state[EARLIER])
-    state[LAST] = count / factor
-    state[FAST] += (1.0 - parameters[at.FAST_DECAY]) * (state[LAST] - state[FAST])
-    state[SLOW] += (1.0 - parameters[at.SLOW_DECAY]) * (state[LAST] - state[SLOW])
+    state[LAST], state[LAST_COUNT] = count / factor, count
+    fast, slow = 1.0 - parameters[at.FAST_DECAY], 1.0 - parameters[at.SLOW_DECAY]
+    state[FAST_WEIGHT] += fast * (weight - state[FAST_WEIGHT])
+    state[SLOW_WEIGHT] += slow * (weight - state[SLOW_WEIGHT])
+    state[FAST] += fast * (weight / state[FAST_WEIGHT]) * (state[LAST] - state[FAST])
+    state[SLOW] += slow * (weight / state[SLOW_WEIGHT]) * (state[LAST] - state[SLOW])
     excess = surprise(count, mean, usual) - state[UNREST]
     state[UNREST] += (1.0 - UNREST_DECAY) * excess

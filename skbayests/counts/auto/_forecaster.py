@@ -1,5 +1,6 @@
 """The sktime forecaster of the automatic count model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from skbayests._arguments import check_choice
@@ -19,10 +20,13 @@ class AutoCountForecaster(CountForecaster):
 
     Parameters
     ----------
-    sp : float, optional
-        The seasonal period, which may be fractional (52.18). Naming a season that
-        is not there costs almost nothing. On a six-day week, 6 and 7 both mean the
+    sp : float or list of float, optional
+        The seasonal period or periods, which may be fractional (52.18). Naming a season
+        that is not there costs almost nothing. On a six-day week, 6 and 7 both mean the
         week.
+    exposure : str, optional
+        The column of ``X`` to which the mean is proportional, such as a population.
+        It is positive, or 0 for a period that was closed.
     non_integer : {"raise", "round"}, default="raise"
         What to do with values that are not whole numbers.
     prior : {"scaled"}, default="scaled"
@@ -76,8 +80,9 @@ class AutoCountForecaster(CountForecaster):
 
     def __init__(
         self,
-        sp: float | None = None,
+        sp: float | Sequence[float] | None = None,
         *,
+        exposure: str | None = None,
         non_integer: str = "raise",
         prior: str = "scaled",
         point: str = "auto",
@@ -89,6 +94,7 @@ class AutoCountForecaster(CountForecaster):
         verbose: bool = False,
     ) -> None:
         self.sp = sp
+        self.exposure = exposure
         self.non_integer = non_integer
         self.prior = prior
         self.point = point

@@ -64,7 +64,7 @@ def redraw_missing(
                         parameters, min(mean, _LARGEST_MEAN), dispersion, uniforms, rng
                     )
                     spare[LOG_FACTORIAL, t] = math.lgamma(spare[COUNT, t] + 1.0)
-                absorb(parameters, state, factor, spare[COUNT, t], mean, usual)
+                absorb(parameters, state, factor, spare[COUNT, t], mean, usual, factor)
 
         proposed = log_likelihood(parameters, design, ceiling, spare, slopes)
         gain = proposed - current

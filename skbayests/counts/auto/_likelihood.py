@@ -14,19 +14,36 @@ from scipy.special import gammaln
 
 from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto import _parameters as at
-from skbayests.counts.auto._observation import burst_excess, log_mass, mixture
-from skbayests.counts.auto._parameters import EARLIER, FAST, LAST, SLOW, UNREST
+from skbayests.counts.auto._observation import (
+    burst_excess,
+    log_mass,
+    mixture,
+    shares_of_mean,
+)
+from skbayests.counts.auto._parameters import (
+    EARLIER,
+    FAST,
+    FAST_WEIGHT,
+    LAST,
+    LAST_COUNT,
+    SLOW,
+    SLOW_WEIGHT,
+    UNREST,
+)
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
 from skbayests.sampling._vector_math import exp
 
-N_ROWS = 27
+N_ROWS = 34
 (
     COUNT,
     LOG_FACTORIAL,
     WEIGHT,
+    OFFSET,  # the log of the exposure
     TERM,  # log P(count | the past)
     FACTOR,
+    LEVEL,
+    RAW,  # the level of the counts as they are
     STEADY,  # the mean before momentum
     MEAN,
     USUAL,  # the dispersion before volatility
@@ -41,6 +58,7 @@ N_ROWS = 27
     BY_DISPERSION,
     BY_SURPRISE,
     BY_LEVEL,
+    BY_RAW,
     BY_LAST,
     BY_EARLIER,
     BY_LOG_FACTOR,
@@ -48,14 +66,16 @@ N_ROWS = 27
 _VECTOR = 8
 
 
-def workspace(counts: Array, columns: Array) -> tuple[Array, Array]:
+def workspace(
+    counts: Array, columns: Array, offsets: Array | float = 0.0
+) -> tuple[Array, Array]:
     """Return ``work`` for a series, and its columns (n, k) as padded rows."""
     n = len(counts)
     # With an odd number of vectors, the rows do not compete for cache lines.
     length = ((n // _VECTOR + 1) | 1) * _VECTOR
     work, design = np.zeros((N_ROWS, length)), np.zeros((columns.shape[1], length))
     work[COUNT, :n], work[LOG_FACTORIAL, :n] = counts, gammaln(counts + 1)
-    work[WEIGHT, :n], design[:, :n] = 1.0, columns.T
+    work[WEIGHT, :n], work[OFFSET, :n], design[:, :n] = 1.0, offsets, columns.T
     return work, design
 
 
@@ -63,7 +83,7 @@ def workspace(counts: Array, columns: Array) -> tuple[Array, Array]:
 def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> None:
     n = work.shape[1]
     for t in range(n):
-        work[FACTOR, t] = 0.0
+        work[FACTOR, t] = work[OFFSET, t]
     for j in range(len(design)):
         coefficient = parameters[at.COEFFICIENTS + j]
         for t in range(n):
@@ -73,22 +93,36 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
 
     fast_decay, slow_decay = parameters[at.FAST_DECAY], parameters[at.SLOW_DECAY]
     last = fast = slow = earlier = parameters[at.FIRST_LEVEL]
+    count, fast_weight, slow_weight = last, 1.0, 1.0
     for t in range(n):
         work[LAST, t], work[FAST, t] = last, fast
         work[SLOW, t], work[EARLIER, t] = slow, earlier
+        work[FAST_WEIGHT, t], work[SLOW_WEIGHT, t] = fast_weight, slow_weight
+        work[LAST_COUNT, t] = count
         earlier = model.EARLIER_DECAY * earlier + (1.0 - model.EARLIER_DECAY) * last
-        last = work[COUNT, t] / work[FACTOR, t]
-        fast = fast_decay * fast + (1.0 - fast_decay) * last
-        slow = slow_decay * slow + (1.0 - slow_decay) * last
+        count, factor = work[COUNT, t], work[FACTOR, t]
+        last = count / factor
+        # Each level is a mean of the counts over the same mean of the factors.
+        fast = fast_decay * fast + (1.0 - fast_decay) * count
+        slow = slow_decay * slow + (1.0 - slow_decay) * count
+        fast_weight = fast_decay * fast_weight + (1.0 - fast_decay) * factor
+        slow_weight = slow_decay * slow_weight + (1.0 - slow_decay) * factor
 
     constant, on_last, on_fast, on_slow = model.level_weights(parameters)
+    for t in range(n):
+        fast, slow = work[FAST, t], work[SLOW, t]
+        work[RAW, t] = on_last * work[LAST_COUNT, t] + on_fast * fast + on_slow * slow
+        fast, slow = fast / work[FAST_WEIGHT, t], slow / work[SLOW_WEIGHT, t]
+        work[LEVEL, t] = on_last * work[LAST, t] + on_fast * fast + on_slow * slow
+        work[FAST, t], work[SLOW, t] = fast, slow
     reach = 2.0 * parameters[at.MOMENTUM]
     inflation = 1.0 / (1.0 - parameters[at.ZERO_PROBABILITY])
     linear = model.LEAST_DISPERSION + parameters[at.LINEAR]
     quadratic = parameters[at.QUADRATIC]
     for t in range(n):
-        level = on_last * work[LAST, t] + on_fast * work[FAST, t]
-        steady = work[FACTOR, t] * (constant + level + on_slow * work[SLOW, t])
+        level, factor = work[LEVEL, t], work[FACTOR, t]
+        steady = factor * (constant + level)
+        steady -= model.withheld(parameters, level, work[RAW, t], factor)
         change = model.growth(work[LAST, t], work[EARLIER, t], work[FACTOR, t])
         push = reach * change * model.headroom(change, steady, ceiling)
         mean = steady * exp(push) * inflation
@@ -107,24 +141,25 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
 @inlined
 def _terms(parameters: Array, work: Array, slopes: Array) -> float:
     n = work.shape[1]
-    width = parameters[at.BURST_WIDTH]
+    width, lift = parameters[at.BURST_WIDTH], parameters[at.BURST_LIFT]
+    low, high = shares_of_mean(parameters)
     for t in range(n):
         value, share, by_mean, by_dispersion = log_mass(
-            work[COUNT, t], work[MEAN, t], work[DISPERSION, t], False
+            work[COUNT, t], low * work[MEAN, t], work[DISPERSION, t], False
         )
         work[ORDINARY, t], work[SHARE, t] = value, share
         work[BY_MEAN, t], work[BY_DISPERSION, t] = by_mean, by_dispersion
     for t in range(n):
         wide = 1.0 + width * burst_excess(work[DISPERSION, t])
         value, _, by_mean, by_dispersion = log_mass(
-            work[COUNT, t], work[MEAN, t], wide, True
+            work[COUNT, t], high * work[MEAN, t], wide, True
         )
         work[BURST, t] = value
         work[BURST_BY_MEAN, t], work[BURST_BY_DISPERSION, t] = by_mean, by_dispersion
 
     burst_probability = parameters[at.BURST_PROBABILITY]
     zero_probability = parameters[at.ZERO_PROBABILITY]
-    total = n_ordinary = n_bursts = by_width = 0.0
+    total = n_ordinary = n_bursts = by_width = by_low = by_lift = 0.0
     for t in range(n):
         term, ordinary, burst = mixture(
             work[COUNT, t],
@@ -138,7 +173,10 @@ def _terms(parameters: Array, work: Array, slopes: Array) -> float:
         weight, dispersion = work[WEIGHT, t], work[DISPERSION, t]
         ordinary, burst = weight * ordinary, weight * burst
         by_wide = burst * work[BURST_BY_DISPERSION, t]
-        by_mean = ordinary * work[BY_MEAN, t] + burst * work[BURST_BY_MEAN, t]
+        by_high = burst * work[BURST_BY_MEAN, t]
+        by_mean = low * ordinary * work[BY_MEAN, t] + high * by_high
+        by_low += by_mean * work[MEAN, t]  # in its log, which moves both means
+        by_lift += by_high * work[MEAN, t]
         by_dispersion = ordinary * work[BY_DISPERSION, t]
         work[TERM, t], work[BY_MEAN, t] = term, by_mean
         work[BY_DISPERSION, t] = by_dispersion + by_wide * width * (dispersion > 1.0)
@@ -148,7 +186,8 @@ def _terms(parameters: Array, work: Array, slopes: Array) -> float:
         n_bursts += burst
     n_counted = n_ordinary + n_bursts
     slopes[at.BURST_WIDTH] = by_width
-    slopes[at.BURST_PROBABILITY] = n_bursts / burst_probability
+    slopes[at.BURST_LIFT] = low * (by_lift - by_low * burst_probability)
+    slopes[at.BURST_PROBABILITY] = n_bursts / burst_probability - by_low * low * lift
     slopes[at.BURST_PROBABILITY] -= n_ordinary / (1.0 - burst_probability)
     # The expected number of extra zeros over their probability, which may be tiny.
     by_zero = 0.0
@@ -188,10 +227,10 @@ def _back_to_states(
         room = model.headroom(change, steady, ceiling)
         by_log_steady = by_log_mean * (1.0 - reach * change * room * (1.0 - room))
         by_gap = by_log_mean * reach * room / ((last + earlier) * factor + model.QUIET)
-        work[BY_LEVEL, t] = by_log_steady * factor / steady
+        work[BY_LEVEL, t] = by_log_steady / steady  # in the steady mean, for now
         work[BY_LAST, t] = by_gap * factor * (1.0 - change)
         work[BY_EARLIER, t] = -by_gap * factor * (1.0 + change)
-        work[BY_LOG_FACTOR, t] = by_log_steady + by_gap * change * model.QUIET
+        work[BY_LOG_FACTOR, t] = by_gap * change * model.QUIET
         by_linear += by_usual
         by_quadratic += by_usual * mean
         by_reach += by_log_mean * change * room
@@ -203,6 +242,26 @@ def _back_to_states(
 
 
 @inlined
+def _back_to_levels(parameters: Array, work: Array, slopes: Array) -> float:
+    """Return the derivative in the constant of the level."""
+    constant, limit = model.level_weights(parameters)[0], parameters[at.OUTBREAK_LEVEL]
+    by_constant = by_limit = 0.0
+    for t in range(work.shape[1]):
+        by_steady, level, factor = work[BY_LEVEL, t], work[LEVEL, t], work[FACTOR, t]
+        rise = max(factor * level - work[RAW, t], 0.0)
+        outbreak = model.outbreak_share(level, parameters) * (rise > 0.0)
+        pull = -2.0 * by_steady * rise * (1.0 - outbreak)
+        scaled = by_steady * factor * (1.0 - outbreak)
+        work[BY_LEVEL, t] = scaled + pull * level / (level * level + limit * limit)
+        work[BY_RAW, t] = by_steady * outbreak
+        work[BY_LOG_FACTOR, t] += by_steady * factor * constant + scaled * level
+        by_constant += by_steady * factor
+        by_limit -= pull * outbreak
+    slopes[at.OUTBREAK_LEVEL] = by_limit / limit
+    return by_constant
+
+
+@inlined
 def _back_to_parameters(
     parameters: Array, design: Array, work: Array, slopes: Array
 ) -> None:
@@ -210,29 +269,40 @@ def _back_to_parameters(
     _, on_last, on_fast, on_slow = model.level_weights(parameters)
     fast_decay, slow_decay = parameters[at.FAST_DECAY], parameters[at.SLOW_DECAY]
     by_last = by_fast = by_slow = by_earlier = by_fast_decay = by_slow_decay = 0.0
-    by_constant = by_on_last = by_on_fast = by_on_slow = adjusted = 0.0
+    by_constant = _back_to_levels(parameters, work, slopes)
+    by_on_last = by_on_fast = by_on_slow = adjusted = 0.0
+    by_fast_weight = by_slow_weight = 0.0
     for t in range(n - 1, -1, -1):
-        # On entry the running derivatives are those of the state after count t.
-        by_adjusted = by_last + (1.0 - fast_decay) * by_fast
-        by_adjusted += (1.0 - slow_decay) * by_slow
-        work[BY_LOG_FACTOR, t] -= by_adjusted * adjusted
-        by_fast_decay += by_fast * (work[FAST, t] - adjusted)
-        by_slow_decay += by_slow * (work[SLOW, t] - adjusted)
+        # On entry the running derivatives are those of the state after count t. Those
+        # of the two levels are in their means of the counts, before the division.
+        count, factor = work[COUNT, t], work[FACTOR, t]
+        fast_weight, slow_weight = work[FAST_WEIGHT, t], work[SLOW_WEIGHT, t]
+        by_factor = (1.0 - fast_decay) * by_fast_weight
+        by_factor += (1.0 - slow_decay) * by_slow_weight
+        work[BY_LOG_FACTOR, t] += by_factor * factor - by_last * adjusted
+        by_fast_decay += by_fast * (work[FAST, t] * fast_weight - count)
+        by_slow_decay += by_slow * (work[SLOW, t] * slow_weight - count)
+        by_fast_decay += by_fast_weight * (fast_weight - factor)
+        by_slow_decay += by_slow_weight * (slow_weight - factor)
         by_level, adjusted = work[BY_LEVEL, t], work[LAST, t]
         by_last = on_last * by_level + work[BY_LAST, t]
         by_last += (1.0 - model.EARLIER_DECAY) * by_earlier
         by_earlier = model.EARLIER_DECAY * by_earlier + work[BY_EARLIER, t]
-        by_fast = fast_decay * by_fast + on_fast * by_level
-        by_slow = slow_decay * by_slow + on_slow * by_level
-        by_constant += by_level
-        by_on_last += by_level * adjusted
-        by_on_fast += by_level * work[FAST, t]
-        by_on_slow += by_level * work[SLOW, t]
+        fast, slow = on_fast * by_level / fast_weight, on_slow * by_level / slow_weight
+        by_raw = work[BY_RAW, t]
+        by_fast = fast_decay * by_fast + fast + on_fast * by_raw
+        by_slow = slow_decay * by_slow + slow + on_slow * by_raw
+        by_fast_weight = fast_decay * by_fast_weight - fast * work[FAST, t]
+        by_slow_weight = slow_decay * by_slow_weight - slow * work[SLOW, t]
+        by_on_last += by_level * adjusted + by_raw * work[LAST_COUNT, t]
+        by_on_fast += (by_level + by_raw * fast_weight) * work[FAST, t]
+        by_on_slow += (by_level + by_raw * slow_weight) * work[SLOW, t]
 
     persistence = parameters[at.PERSISTENCE]
     last_share, slow_share = parameters[at.LAST_SHARE], parameters[at.SLOW_SHARE]
     by_rest = by_on_fast + slow_share * (by_on_slow - by_on_fast)
     slopes[at.FIRST_LEVEL] = by_last + by_fast + by_slow + by_earlier
+    slopes[at.FIRST_LEVEL] += on_last * work[BY_RAW, 0]
     slopes[at.FAST_DECAY], slopes[at.SLOW_DECAY] = by_fast_decay, by_slow_decay
     slopes[at.BASE_RATE] = (1.0 - persistence) * by_constant
     slopes[at.PERSISTENCE] = by_rest + last_share * (by_on_last - by_rest)
@@ -240,6 +310,7 @@ def _back_to_parameters(
     slopes[at.LAST_SHARE] = persistence * (by_on_last - by_rest)
     slopes[at.SLOW_SHARE] = (on_fast + on_slow) * (by_on_slow - by_on_fast)
     slopes[at.SEASON_SCALE] = slopes[at.COVARIATE_SCALE] = 0.0
+    slopes[at.LONG_SEASON_SCALE] = 0.0
     for j in range(len(design)):
         total = 0.0
         for t in range(n):

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from skbayests.counts._exposure import log_exposures
 from skbayests.counts._model import CountModel
-from skbayests.counts.auto._chain import AutoCountChain
+from skbayests.counts.auto._chain import AutoCountChain, after_last_count
 from skbayests.counts.auto._parameters import SCALARS
 from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.counts.auto._prior import Prior, scaled_prior
 from skbayests.counts.auto._report import minor, report
+from skbayests.counts.auto._screen import Screening, without
 from skbayests.model._observations import Observations
 from skbayests.sampling._chains import run_chains
 from skbayests.sampling._resampling import carry_over
@@ -30,10 +32,13 @@ class AutoCountModel(CountModel):
 
     prior: Prior | None = None
 
-    def fit(
-        self, data: Observations, run: Run, start: Any = None
-    ) -> AutoCountPosterior:
-        prior = self.prior or scaled_prior(data, self.period)
+    def _fit(self, data: Observations, run: Run, start: Any) -> AutoCountPosterior:
+        if prior := self.prior:
+            screening = Screening(prior.design, np.zeros(len(data.values), bool), {})
+        else:
+            screening = Screening.of(data, self.period)
+        closed, counted = screening.closed, without(data, screening.closed)
+        prior = prior or scaled_prior(data, screening.design, closed)
         lasts: list[Any] = [None] * run.n_chains
         carried = None
         if (old := _prior_of(start, prior)) is not None:
@@ -42,12 +47,16 @@ class AutoCountModel(CountModel):
                 {name.removeprefix(_CHAIN): start.state[name][k] for name in names}
                 for k in range(run.n_chains)
             ]
-            if data.n_sampled > 0:
+            same = np.array_equal(np.flatnonzero(closed), start.state["closed_rows"])
+            if data.n_sampled > 0 and same:
                 carried = _carry_over(data, start, prior, run.generator(run.n_chains))
         if carried:
             run = replace(run, n_warmup=0)
 
-        series = data.values[data.span], prior.design.standardised(data)[data.span]
+        # The model stands still while the series is closed, so those rows drop out.
+        rows = np.arange(len(closed))[counted.span][~closed[counted.span]]
+        offsets = log_exposures(data, prior.unit_exposure)
+        series = data.values[rows], prior.design.standardised(data)[rows], offsets[rows]
         chains = [
             AutoCountChain(*series, prior, run.n_warmup, run.generator(k), last)
             for k, last in enumerate(lasts)
@@ -56,9 +65,10 @@ class AutoCountModel(CountModel):
         ends = [chain.state() for chain in chains]
         state |= {_CHAIN + name: np.array([x[name] for x in ends]) for name in ends[0]}
         state |= {k: np.asarray(x) for k, x in vars(prior).items() if k != "design"}
-        state["stop"] = np.array(data.span.stop)
+        state["stop"] = np.array(after_last_count(counted.values))
         state["scalars"] = np.array(list(SCALARS.places))
-        return AutoCountPosterior(draws, state, prior.design)
+        state |= screening.state | {"closed_rows": np.flatnonzero(closed)}
+        return AutoCountPosterior(draws, state, prior.design).with_closure(data)
 
 
 def _prior_of(last: AutoCountPosterior | None, new: Prior) -> Prior | None:
@@ -69,7 +79,8 @@ def _prior_of(last: AutoCountPosterior | None, new: Prior) -> Prior | None:
     table, ceiling, pilot, modes = (
         last.state[name] for name in ("table", "ceiling", "pilot", "modes")
     )
-    prior = Prior(table, float(ceiling), last.design, pilot, modes)
+    unit = float(last.state["unit_exposure"])
+    prior = Prior(table, float(ceiling), last.design, pilot, modes, unit)
     return prior if table.shape == new.table.shape and prior.is_near(new) else None
 
 
@@ -77,17 +88,22 @@ def _carry_over(
     data: Observations, last: AutoCountPosterior, prior: Prior, rng: np.random.Generator
 ) -> Arrays | None:
     """Reweight the last draws by the new counts, if those are few and complete."""
-    start, stop = int(last.state["stop"]), data.span.stop
-    if stop - start > 0.1 * start or np.isnan(data.values[start:stop]).any():
+    first, stop = int(last.state["stop"]), data.span.stop
+    is_many = stop - data.n_sampled > 0.1 * data.n_sampled
+    has_closed = (last.state["closed_rows"] >= first).any()
+    if is_many or has_closed or np.isnan(data.values[first:stop]).any():
         return None
-    draws, columns = last.pooled(), last.design.columns(data)
-    paths = last.started(draws, True, np.nanmax(data.values))
-    log_weights = np.zeros(last.n_draws)
-    for row in range(start, stop):
-        paths.look_ahead(columns[row])
-        log_weights += paths.log_masses(data.values[row])
+    draws, periods = last.pooled(), last.periods(data)
+    paths = last.started(draws, True, np.nanmax(data.values), may_close=False)
+    log_weights, states = np.zeros(last.n_draws), paths.state.T.copy()
+    for row in range(first, stop):
+        paths.look_ahead(*periods[row][:2])
+        if row >= data.n_sampled:
+            log_weights += paths.log_masses(data.values[row])
         paths.absorb(data.values[row])
-    moved = report(last.layout.unpack(paths.parameters.T), paths.state.T, prior)
+        if row + 1 == after_last_count(data.values):
+            states = paths.state.T.copy()
+    moved = report(last.layout.unpack(paths.parameters.T), states, prior)
     moved["_diverging"] = draws.get("_diverging", np.zeros(last.n_draws, bool))
     shape = last.draws["base_rate"].shape
     by_chain = {name: x.reshape(*shape, *x.shape[1:]) for name, x in moved.items()}

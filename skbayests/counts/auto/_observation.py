@@ -9,7 +9,7 @@ The trials must be whole, so they are spread over the three nearest integers by 
 quadratic B-spline (over 0 and 1, if under a half). That keeps the mean, adds at most
 1/4 to the variance, and leaves the likelihood smooth, as rounding to two would not.
 
-A burst is a negative binomial count with the same mean and a larger dispersion.
+A burst is a negative binomial count with a larger mean and a larger dispersion.
 Bursts and extra zeros each have a fixed probability.
 """
 
@@ -19,6 +19,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from skbayests.counts.auto._parameters import (
+    BURST_LIFT,
     BURST_PROBABILITY,
     BURST_WIDTH,
     ZERO_PROBABILITY,
@@ -36,6 +37,13 @@ N_UNIFORMS = 4
 def burst_excess(dispersion: Any) -> Any:
     """Return a burst's D − 1, for each unit of its width."""
     return BURST_OFFSET + (dispersion - 1.0) * (dispersion > 1.0)
+
+
+@inlined
+def shares_of_mean(parameters: Any) -> tuple[Any, Any]:
+    """Return the means of an ordinary count and of a burst, over that of both."""
+    ordinary = 1.0 / (1.0 + parameters[BURST_PROBABILITY] * parameters[BURST_LIFT])
+    return ordinary, ordinary * (1.0 + parameters[BURST_LIFT])
 
 
 @inlined
@@ -137,9 +145,10 @@ def draw_count(
 ) -> Any:
     """Draw a count from N_UNIFORMS uniforms and a generator; or an array of counts."""
     wide = 1.0 + parameters[BURST_WIDTH] * burst_excess(dispersion)
-    dispersion = dispersion + (wide - dispersion) * (
-        uniforms[0] < parameters[BURST_PROBABILITY]
-    )
+    is_burst = uniforms[0] < parameters[BURST_PROBABILITY]
+    dispersion = dispersion + (wide - dispersion) * is_burst
+    ordinary, burst = shares_of_mean(parameters)
+    mean = mean * (ordinary + (burst - ordinary) * is_burst)
     over = 1.0 * (dispersion >= 1.0)
     excess = np.maximum(np.abs(dispersion - 1.0), LEAST_EXCESS)
     size = mean / excess

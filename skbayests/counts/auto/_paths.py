@@ -1,17 +1,20 @@
 """Many copies of the model, each with its own parameters, moved a period at a time."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._observation import (
+    LEAST_EXCESS,
     N_UNIFORMS,
     burst_excess,
     draw_count,
     log_mass,
     mixture,
+    shares_of_mean,
 )
 from skbayests.sampling._jit import kernel
 from skbayests.sampling._resampling import resample
@@ -36,11 +39,21 @@ class Paths:
     ceiling : float
     peak : float
         The largest count seen. Only covariates can take the mean far above it.
+    rates : ndarray of shape (4,), optional
+        The chance to close in a period; that chance when zeros are judged, which is
+        never nil; and a and b, for the chance a / (b + s) to reopen after s periods.
+        By default the series never closes.
+    weighs : bool
+        Whether the levels weigh each count by its factor, as all new fits do.
 
     Attributes
     ----------
     mean, dispersion : ndarray of shape (path,)
-        Those of the period that `look_ahead` last saw.
+        Those of the period that `look_ahead` last saw, if it is open.
+    zero_chance : ndarray of shape (path,)
+        Its chance of being closed, or else an extra zero.
+    closed : ndarray of shape (path,)
+        The chance that the last period was closed, given the counts so far.
     """
 
     def __init__(
@@ -50,27 +63,34 @@ class Paths:
         n_seasonal: int,
         ceiling: float,
         peak: float,
+        rates: Array | None = None,
+        weighs: bool = True,
     ) -> None:
-        self.parameters, self._constants = (
-            parameters.T.copy(),
-            (n_seasonal, ceiling, peak),
-        )
+        self.parameters, self._rates = parameters.T.copy(), rates
+        self._constants, self._weighs = (n_seasonal, ceiling, peak), weighs
+        self.closed, self._spell = np.zeros((2, len(parameters)))
         if state is None:
             self.state = np.tile(self.parameters[at.FIRST_LEVEL], (at.N_STATES, 1))
-            self.state[at.UNREST] = 1.0
+            self.state[[at.UNREST, at.FAST_WEIGHT, at.SLOW_WEIGHT]] = 1.0
         else:
             self.state = state.T.copy()
 
     def select(self, picks: Array) -> "Paths":
         """Return copies of some of the paths."""
-        return Paths(self.parameters.T[picks], self.state.T[picks], *self._constants)
+        parameters, state = self.parameters.T[picks], self.state.T[picks]
+        paths = Paths(parameters, state, *self._constants, self._rates, self._weighs)
+        paths.closed, paths._spell = self.closed[picks], self._spell[picks]
+        return paths
 
-    def look_ahead(self, columns: Array) -> None:
-        """Find the law of the next count, from its seasonal terms and covariates."""
+    def look_ahead(self, columns: Array, offset: float = 0, shut: float = 0) -> None:
+        """Find the law of the next count, from its seasonal terms and covariates.
+
+        ``offset`` is the log of its exposure, and ``shut`` its chance of a shutdown.
+        """
         coefficients = self.parameters[at.COEFFICIENTS :]
         n_seasonal, ceiling, peak = self._constants
         season = columns[:n_seasonal] @ coefficients[:n_seasonal]
-        effect = columns[n_seasonal:] @ coefficients[n_seasonal:]
+        effect = columns[n_seasonal:] @ coefficients[n_seasonal:] + offset
         effect = effect.clip(-_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
         self._factor = np.exp(season + effect)
         mean, dispersion, usual = model.next_law(
@@ -81,6 +101,18 @@ class Paths:
         self._usual = model.usual_dispersion(self.parameters, self.mean)
         dispersion *= self._usual / usual
         self.dispersion = np.minimum(dispersion, _LARGEST_MEAN)
+        self.zero_chance, self._shut = self.parameters[at.ZERO_PROBABILITY], shut
+        if self._rates is not None:
+            hazard, _, a, b = self._rates
+            self._stays = self.closed * (1 - a / (b + self._spell))
+            is_open = (1 - shut) * (1 - self._stays - hazard * (1 - self.closed))
+            self.zero_chance = 1 - is_open * (1 - self.zero_chance)
+
+    @property
+    def means(self) -> tuple[Array, Array]:
+        """Those of the next count if it is ordinary, and if it is a burst."""
+        ordinary, burst = shares_of_mean(self.parameters)
+        return ordinary * self.mean, burst * self.mean
 
     @property
     def burst_dispersion(self) -> Array:
@@ -90,20 +122,50 @@ class Paths:
     def draw(self, rng: np.random.Generator) -> Array:
         """Draw the next count of each path."""
         uniforms = rng.random((N_UNIFORMS, len(self.mean)))
-        return draw_count(self.parameters, self.mean, self.dispersion, uniforms, rng)
+        counts = draw_count(self.parameters, self.mean, self.dispersion, uniforms, rng)
+        return counts * (uniforms[-1] >= self.zero_chance)
 
     def log_masses(self, count: float) -> Array:
         """Return each path's log probability that the next count is this one."""
         terms = np.empty(len(self.mean))
-        laws = self.mean, self.dispersion, self.burst_dispersion
-        _log_masses(count, math.lgamma(count + 1), self.parameters, *laws, terms)
+        laws = *self.means, self.dispersion, self.burst_dispersion
+        chances = self.parameters[at.BURST_PROBABILITY], self.zero_chance
+        _log_masses(count, math.lgamma(count + 1), *laws, *chances, terms)
         return terms
 
     def absorb(self, counts: Array | float) -> None:
-        """Move past the next period."""
+        """Move past the next period. As far as it was closed, the state stays."""
+        if self._rates is None or not np.any(counts == 0):
+            before, self.closed = None, np.zeros(len(self.closed))
+        else:
+            before, stillness = self.state.copy(), self._judge(counts == 0)
         model.absorb(
-            self.parameters, self.state, self._factor, counts, self.mean, self._usual
+            self.parameters,
+            self.state,
+            self._factor,
+            counts,
+            self.mean,
+            self._usual,
+            self._factor if self._weighs else 1.0,
         )
+        if before is not None:
+            self.state += stillness * (before - self.state)
+
+    def _judge(self, is_zero: Any) -> Array:
+        """Apply Bayes' rule to zeros. Return the chance of a closure or a shutdown."""
+        assert self._rates is not None
+        extra, burst = self.parameters[[at.ZERO_PROBABILITY, at.BURST_PROBABILITY]]
+        dispersions = self.dispersion, self.burst_dispersion
+        ordinary, wide = map(_chance_of_none, self.means, dispersions)
+        if_open = extra + (1 - extra) * (ordinary + burst * (wide - ordinary))
+        closing = self._stays + self._rates[1] * (1 - self.closed)
+        idle = self._shut + (1 - self._shut) * closing
+        weight = is_zero / (idle + (1 - idle) * if_open)
+        self.closed, self._spell = (
+            closing * weight,
+            1 + self._spell * self._stays / closing,
+        )
+        return idle * weight
 
     def resample(self, log_weights: Array, rng: np.random.Generator) -> None:
         """Resample the states within each row of weights, of shape (draw, path)."""
@@ -111,17 +173,28 @@ class Paths:
         weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
         picks = resample(weights, n_paths, rng.random((n_draws, 1)))
         picks += n_paths * np.arange(n_draws)[:, None]
-        self.state = self.state[:, picks.ravel()]
+        picks = picks.ravel()
+        self.state = self.state[:, picks]
+        self.closed, self._spell = self.closed[picks], self._spell[picks]
+
+
+def _chance_of_none(mean: Array, dispersion: Array) -> Array:
+    excess = np.where(
+        np.abs(dispersion - 1) < LEAST_EXCESS, LEAST_EXCESS, dispersion - 1
+    )
+    return np.exp(-mean * np.log1p(excess) / excess)
 
 
 @kernel
 def _log_masses(
     count: float,
     log_factorial: float,
-    parameters: Array,
     means: Array,
+    burst_means: Array,
     dispersions: Array,
     burst_dispersions: Array,
+    burst_chances: Array,
+    zero_chances: Array,
     terms: Array,
 ) -> None:
     for i in range(len(terms)):
@@ -131,7 +204,7 @@ def _log_masses(
             log_factorial,
             ordinary,
             share,
-            log_mass(count, means[i], burst_dispersions[i], True)[0],
-            parameters[at.BURST_PROBABILITY, i],
-            parameters[at.ZERO_PROBABILITY, i],
+            log_mass(count, burst_means[i], burst_dispersions[i], True)[0],
+            burst_chances[i],
+            zero_chances[i],
         )[0]

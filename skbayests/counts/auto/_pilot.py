@@ -10,6 +10,7 @@ from skbayests.counts.auto._coordinates import (
     JUMPING,
     LOCATION,
     SCALE,
+    UNGROUPED,
 )
 from skbayests.counts.auto._parameters import (
     BASE_RATE,
@@ -24,20 +25,20 @@ _PILOT_ROUNDS = 6
 MANY_ZEROS = 0.25
 
 
-def pilot_coefficients(counts: Array, columns: Array, table: Array) -> Array:
+def pilot_coefficients(logs: Array, columns: Array, table: Array) -> Array:
     """Regress the log counts on the columns, with a ridge that tightens as it may.
 
     Starting loose matters: a chain that misses a closed day of the week takes its
     zeros for extra ones, and stays in that mode.
     """
-    logs = np.log(counts + 0.5)
-    logs -= logs.mean()
+    logs = logs - logs.mean()
     centred = columns - columns.mean(axis=0)
     gram, moments = centred.T @ centred, centred.T @ logs
     groups, scales = table[[GROUP, SCALE], COEFFICIENTS:]
-    peers = groups[:, None] == groups
+    peers, is_fixed = groups[:, None] == groups, groups == UNGROUPED
     shares, variance = np.full(len(scales), 0.25), logs.var()
     for _ in range(_PILOT_ROUNDS):
+        shares[is_fixed] = 1.0
         ridge = np.diag((variance + 1e-6) / (shares * scales) ** 2)
         coefficients = np.linalg.solve(gram + ridge, moments)
         variance = np.mean((logs - centred @ coefficients) ** 2)
@@ -55,7 +56,10 @@ def pilot_position(table: Array, coefficients: Array, dispersion: float) -> Arra
         members = groups == group
         relative = np.sqrt(np.mean((coefficients / scales)[members] ** 2))
         share = np.clip(relative, 0.005, 0.9)
-        position[int(group)] = math.log(share / (1 - share))
+        if group == UNGROUPED:
+            share = 1.0
+        else:
+            position[int(group)] = math.log(share / (1 - share))
         units = ((share * scales) ** -2 + information) ** -0.5
         position[COEFFICIENTS:][members] = (coefficients / units)[members]
     return position

@@ -9,6 +9,8 @@ particle filter, which leaves the draws their equal weights.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
@@ -16,6 +18,7 @@ from scipy.special import logsumexp
 from skbayests.counts._model import CountPosterior
 from skbayests.counts.auto._parameters import SCALARS, STATES
 from skbayests.counts.auto._paths import Paths
+from skbayests.counts.auto._screen import shutdown_chances
 from skbayests.counts.auto._tables import tabulate
 from skbayests.distributions._count_law import CountLaw
 from skbayests.model._layout import Layout
@@ -35,7 +38,7 @@ class AutoCountPosterior(CountPosterior):
     That state carries what each draw inferred about missing counts.
     """
 
-    def marginals(
+    def _marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[CountLaw]:
         laws = []
@@ -44,37 +47,37 @@ class AutoCountPosterior(CountPosterior):
             laws.append(CountLaw.trimmed(masses[0], edges, _NOISE))
         return laws
 
-    def pmfs_by_draw(
+    def _pmfs(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
         for paths, n_each in self._visit(data, rows, *_BAND_SHAPE, rng):
             yield tabulate(paths, len(paths.mean) // n_each, min(n_each, _BURST_EVERY))
 
-    def paths(
+    def _paths(
         self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
     ) -> Array:
         start, stop = self._restart_row(data), data.span.stop
         n_each = _LAW_SHAPE[1] if np.isnan(data.values[start:stop]).any() else 1
         paths = self.started(self.pooled(), start > 0, self._peak(data), n_each)
-        columns = self.design.columns(data)
-        for _ in _walk(paths, data, columns, start, stop, n_each, rng):
+        periods = self.periods(data)
+        for _ in _walk(paths, data, periods, start, stop, n_each, rng):
             pass
         paths = paths.select(np.resize(rng.permutation(self.n_draws * n_each), n_paths))
         counts, place = np.empty((len(rows), n_paths), np.int64), 0
         for row in range(stop, rows[-1] + 1):
-            paths.look_ahead(columns[row])
+            paths.look_ahead(*periods[row])
             drawn = paths.draw(rng)
             paths.absorb(drawn)
             if row == rows[place]:
                 counts[place], place = drawn, place + 1
         return counts
 
-    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+    def _log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
         n_each = 4 * _LAW_SHAPE[1] if np.isnan(data.values[data.span]).any() else 1
         paths = self.started(self.pooled(), False, self._peak(data), n_each)
         terms = np.full((self.n_draws, len(data.values)), np.nan)
-        columns = self.design.columns(data)
-        for row in _walk(paths, data, columns, 0, data.span.stop, n_each, rng):
+        periods = self.periods(data)
+        for row in _walk(paths, data, periods, 0, data.span.stop, n_each, rng):
             if not np.isnan(data.values[row]):
                 by_path = paths.log_masses(data.values[row]).reshape(-1, n_each)
                 terms[:, row] = logsumexp(by_path, axis=1) - np.log(n_each)
@@ -85,13 +88,39 @@ class AutoCountPosterior(CountPosterior):
         return SCALARS.with_vectors(**self.design.sizes)
 
     def started(
-        self, pooled: Arrays, from_end: bool, peak: float, n_each: int = 1
+        self,
+        pooled: Arrays,
+        from_end: bool,
+        peak: float,
+        n_each: int = 1,
+        may_close: bool = True,
     ) -> Paths:
         """Return paths for each draw, at its kept state or before the first count."""
         parameters = self.layout.pack(pooled).repeat(n_each, axis=0)
         state = STATES.pack(pooled).repeat(n_each, axis=0) if from_end else None
-        n_seasonal, ceiling = len(self.design.orders), float(self.state["ceiling"])
-        return Paths(parameters, state, n_seasonal, ceiling, peak)
+        n_seasonal = sum(x for name, x in self.design.sizes.items() if name != "coef")
+        rates = self.state.get("closure_rates") if may_close else None
+        constants = n_seasonal, float(self.state["ceiling"]), peak
+        return Paths(parameters, state, *constants, rates, "_fast_weight" in self.draws)
+
+    def periods(self, data: Observations) -> list[Any]:
+        """Return for each row what `Paths.look_ahead` takes."""
+        shutdowns = shutdown_chances(data, self.design, self.state)
+        parts = self.design.columns(data), self.offsets(data), shutdowns
+        return list(zip(*parts, strict=True))
+
+    def with_closure(self, data: Observations) -> "AutoCountPosterior":
+        """Add each draw's chance that the series is closed at its last count."""
+        paths, periods = (
+            self.started(self.pooled(), True, self._peak(data)),
+            self.periods(data),
+        )
+        for row in range(int(self.state["stop"]), data.span.stop):
+            if data.values[row] == 0:
+                paths.look_ahead(*periods[row])
+                paths.absorb(0.0)
+        chances = paths.closed.reshape(self.draws["base_rate"].shape)
+        return replace(self, draws=self.draws | {"closed_probability": chances})
 
     def _peak(self, data: Observations) -> float:
         return np.nanmax(data.values, initial=float(self.state["ceiling"]) / 2)
@@ -110,7 +139,7 @@ class AutoCountPosterior(CountPosterior):
     ) -> Iterator[tuple[Paths, int]]:
         """Yield at each row the paths that look ahead to it, and how many a draw."""
         restart, pooled = self._restart_row(data), self.pooled(n_draws)
-        columns, n_pooled = self.design.columns(data), len(pooled["base_rate"])
+        periods, n_pooled = self.periods(data), len(pooled["base_rate"])
         first = data.span.start
         # With a stream for each leg, a row's law does not depend on the rows asked for.
         legs = np.split(rows, [rows.searchsorted(restart)])
@@ -123,14 +152,14 @@ class AutoCountPosterior(CountPosterior):
             fork = begin + int(gaps[0]) if len(gaps) else stop
             paths = self.started(pooled, start > 0, self._peak(data))
             asked = set(wanted.tolist())
-            for row in _walk(paths, data, columns, start, fork, 1, stream):
+            for row in _walk(paths, data, periods, start, fork, 1, stream):
                 if row in asked:
                     yield paths, 1
             if fork in asked:
-                paths.look_ahead(columns[fork])
+                paths.look_ahead(*periods[fork])
                 yield paths, 1
             paths = paths.select(np.repeat(np.arange(n_pooled), n_each))
-            for row in _walk(paths, data, columns, fork, stop, n_each, stream):
+            for row in _walk(paths, data, periods, fork, stop, n_each, stream):
                 if row in asked and row > fork:
                     yield paths, n_each
 
@@ -138,7 +167,7 @@ class AutoCountPosterior(CountPosterior):
 def _walk(
     paths: Paths,
     data: Observations,
-    columns: Array,
+    periods: list[Any],
     start: int,
     stop: int,
     n_each: int,
@@ -147,7 +176,7 @@ def _walk(
     """Move the paths over the rows, and yield each while they look ahead to it."""
     first, since_gap = data.span.start, _FILTER_MEMORY
     for row in range(start, stop):
-        paths.look_ahead(columns[row])
+        paths.look_ahead(*periods[row])
         yield row
         count = data.values[row]
         if row < first:  # the model starts at the first observed count

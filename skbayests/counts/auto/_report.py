@@ -14,7 +14,14 @@ from skbayests.sampling._types import Array, Arrays
 
 _SHOWN = [
     *("base_rate", "persistence", "memory", "momentum", "dispersion", "volatility"),
-    *("burst_probability", "zero_probability", "season_strength", "coef", "season"),
+    *(
+        "burst_probability",
+        "zero_probability",
+        "season_strength",
+        "coef",
+        "season",
+        "peak",
+    ),
 ]
 
 
@@ -29,9 +36,7 @@ def report(parameters: Arrays, states: Array, prior: Prior) -> Arrays:
     kept["memory"] = lags / parameters["persistence"]
     kept["dispersion"] = model.usual_dispersion(vectors, typical)
     if "season" in kept:
-        # Over a cycle a harmonic has mean square 1/2, but (−1)^t, the odd one out, 1.
-        squares = np.full(kept["season"].shape[1], 0.5)
-        squares[-1] += 0.5 * (len(squares) % 2)
+        squares = prior.design.blocks["season"].mean_squares
         kept["season_strength"] = np.sqrt((kept["season"] ** 2 * squares).sum(axis=1))
     shown = {name: kept.pop(name) for name in _SHOWN if name in kept}
     return shown | {f"_{name}": values for name, values in kept.items()}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from skbayests.counts.auto._observation import log_mass
-from skbayests.counts.auto._parameters import BURST_PROBABILITY, ZERO_PROBABILITY
+from skbayests.counts.auto._parameters import BURST_PROBABILITY
 from skbayests.counts.auto._paths import Paths
 from skbayests.distributions._count_law import bin_edges
 from skbayests.sampling._jit import kernel
@@ -26,10 +26,10 @@ def tabulate(paths: Paths, n_groups: int, burst_every: int) -> tuple[Array, Arra
     adds its burst, with that many times the weight.
     """
     n_paths = len(paths.mean)
-    zero, burst = paths.parameters[[ZERO_PROBABILITY, BURST_PROBABILITY]]
+    zero, burst = paths.zero_chance, paths.parameters[BURST_PROBABILITY]
     some = slice(None, None, burst_every)
     groups = np.arange(n_paths) // (n_paths // n_groups)
-    means = np.concatenate([paths.mean, paths.mean[some]])
+    means = np.concatenate([paths.means[0], paths.means[1][some]])
     dispersions = np.concatenate([paths.dispersion, paths.burst_dispersion[some]])
     weights = np.concatenate(
         [(1 - zero) * (1 - burst), burst_every * ((1 - zero) * burst)[some]]

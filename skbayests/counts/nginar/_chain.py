@@ -115,7 +115,7 @@ class NGINARChain:
     def _advance(self, n_sweeps: int, out: Array) -> None:
         series, limit = self.series, count_limit(self.model.thinning)
         unusual = (
-            len(series.missing) or len(series.columns) or series.counts.max() > limit
+            len(series.missing) or len(series.offsets) or series.counts.max() > limit
         )
         general = True if unusual or self.model.thinning == BINOMIAL else None
         arguments = self.rng, self.problem, self.state, self.point

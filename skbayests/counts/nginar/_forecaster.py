@@ -1,10 +1,12 @@
 """The sktime forecaster for NGINAR."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from skbayests._arguments import check_choice, check_integer, check_number
+from skbayests.counts._exposure import open_rows
 from skbayests.counts._forecaster import CountForecaster, banded_pmf
 from skbayests.counts.nginar._model import NGINARModel, NGINARPosterior
 from skbayests.counts.nginar._predictive import Predictive
@@ -32,9 +34,12 @@ class NGINARForecaster(CountForecaster):
     thinning : {"negative_binomial", "poisson", "binomial"}, default="negative_binomial"
         One parent's offspring are geometric, Poisson, or 0 or 1. "binomial" is the
         classical INAR, for counts that are less spread than Poisson ones.
-    sp : float, optional
-        The seasonal period, which may be fractional. On a six-day week, 6 and 7 both
-        mean the week.
+    sp : float or list of float, optional
+        The seasonal period or periods, which may be fractional. On a six-day week, 6
+        and 7 both mean the week.
+    exposure : str, optional
+        The column of ``X`` to which the mean is proportional, such as a population.
+        It is positive, or 0 for a period that was closed.
     prior : "scaled", "published" or NGINARPrior, default="scaled"
     sampler : {"collapsed", "gibbs"}, default="collapsed"
         "gibbs" is the paper's. It mixes far more slowly, and takes neither ``sp``,
@@ -79,7 +84,8 @@ class NGINARForecaster(CountForecaster):
         p: int = 1,
         *,
         thinning: str = "negative_binomial",
-        sp: float | None = None,
+        sp: float | Sequence[float] | None = None,
+        exposure: str | None = None,
         prior: str | NGINARPrior = "scaled",
         sampler: str = "collapsed",
         non_integer: str = "raise",
@@ -94,6 +100,7 @@ class NGINARForecaster(CountForecaster):
         self.p = p
         self.thinning = thinning
         self.sp = sp
+        self.exposure = exposure
         self.prior = prior
         self.sampler = sampler
         self.non_integer = non_integer
@@ -125,7 +132,10 @@ class NGINARForecaster(CountForecaster):
         check_number("coverage", coverage, below=1)
         tables = []
         for member in self._panel.members:
-            step = Predictive.of(member.posterior, member.history.observations(), 2000)
+            posterior: Any = member.posterior
+            step = Predictive.of(
+                posterior, open_rows(member.history.observations())[0], 2000
+            )
             edges, masses = step.innovation_pmfs()
             law = CountLaw(masses.mean(axis=0), edges)
             tables.append(banded_pmf(law, edges, masses, coverage))

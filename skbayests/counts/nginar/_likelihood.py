@@ -80,7 +80,7 @@ def sort_periods(state: State, order: int) -> None:
 @inlined
 def has_table(problem: Problem) -> bool:
     """Whether the periods share an innovation pmf."""
-    return len(problem.columns) == 0
+    return len(problem.offsets) == 0
 
 
 @inlined
@@ -182,10 +182,14 @@ def _tabulate(point: Point, largest_count: int) -> None:
 
 
 @routine
-def _set_factors(coefficients: Array, columns: Array, factors: Array) -> None:
+def _set_factors(
+    coefficients: Array, columns: Array, offsets: Array, factors: Array
+) -> None:
+    for t in range(len(factors)):
+        factors[t] = offsets[t]
     for j in range(len(columns)):
         for t in range(len(factors)):
-            factors[t] = (factors[t] if j else 0.0) + coefficients[j] * columns[j, t]
+            factors[t] += coefficients[j] * columns[j, t]
     for t in range(len(factors)):
         factors[t] = vector.exp(
             min(max(factors[t], -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR)
@@ -199,7 +203,9 @@ def evaluate(
     """Fill in the rest of a point, and return its log likelihood."""
     order, totals, total = problem.constants[0].order, point.totals, 0.0
     if general is not None and not has_table(problem):
-        _set_factors(point.theta[order:], problem.columns, point.factors)
+        _set_factors(
+            point.theta[order:], problem.columns, problem.offsets, point.factors
+        )
     else:
         _tabulate(point, state.sorted_counts[0])
         sum_offspring(problem, state, point, False, general)

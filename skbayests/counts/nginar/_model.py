@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from skbayests.counts._exposure import mean_exposure
 from skbayests.counts._model import CountModel, CountPosterior
 from skbayests.counts.nginar._chain import NGINARChain
 from skbayests.counts.nginar._predictive import Predictive
@@ -30,23 +31,23 @@ _TUNING = SCALARS.names or ()
 class NGINARPosterior(CountPosterior):
     """Draws of α, the regression and the innovations' mixture."""
 
-    def marginals(
+    def _marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[Any]:
         tables = Predictive.of(self, data).pmfs(rows, rng, pooled=True)
         return [CountLaw.trimmed(x[0], edges, _ROUNDING_ERROR) for edges, x in tables]
 
-    def pmfs_by_draw(
+    def _pmfs(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
         return Predictive.of(self, data).pmfs(rows, rng, pooled=False)
 
-    def paths(
+    def _paths(
         self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
     ) -> Array:
         return Predictive.of(self, data).paths(rows, n_paths, rng)
 
-    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+    def _log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
         return log_likelihood(self, data, np.arange(len(data.values)))
 
 
@@ -65,17 +66,22 @@ class NGINARModel(CountModel):
     def least_length(self) -> int:
         return self.order + 3
 
-    def fit(self, data: Observations, run: Run, start: Any = None) -> NGINARPosterior:
+    def _fit(self, data: Observations, run: Run, start: Any) -> NGINARPosterior:
         """Draw from the posterior. After ``start``, reuse what still holds of it."""
         series = Series.build(data, self.period, self.prior.coef_sd)
         limit = count_limit(self.thinning)
-        if self.published and (series.design.blocks or series.counts.max() > limit):
+        if self.published and (len(series.offsets) or series.counts.max() > limit):
             raise ValueError(
                 f"sampler='gibbs' takes neither sp, X nor counts above {limit}. Use "
                 "sampler='collapsed', which draws from the same posterior."
             )
         quasi = fit_quasi(
-            series.counts, self.order, self.thinning, series.columns, series.prior_sds
+            series.counts,
+            self.order,
+            self.thinning,
+            series.columns,
+            series.prior_sds,
+            series.offsets,
         )
         problem = build_problem(series, quasi, self)
         chains = [
@@ -98,6 +104,7 @@ class NGINARModel(CountModel):
             "thinning": np.array(self.thinning),
             "ceiling": np.array(problem.constants[0].ceiling),
             "typical_count": np.array(problem.constants[0].typical_count),
+            "unit_exposure": np.array(mean_exposure(data)),
             "tail_stop": np.array(data.span.stop),
         }
         return NGINARPosterior(draws, state, series.design)
@@ -118,7 +125,8 @@ def _minor(draws: Arrays) -> Arrays:
 def _carry_over(data: Observations, last: NGINARPosterior, run: Run) -> Arrays | None:
     """Reweight the last draws, if the model and its prior have hardly changed."""
     n_new = len(data.values) - data.n_sampled
-    if "coef" in last.draws or "_tail" in last.draws or n_new > 0.1 * data.n_sampled:
+    has_X = "coef" in last.draws or data.exposure is not None
+    if has_X or "_tail" in last.draws or n_new > 0.1 * data.n_sampled:
         return None
     terms = log_likelihood(last, data, np.arange(data.n_sampled, len(data.values)))
     weights = terms.sum(axis=1).reshape(run.n_chains, -1)

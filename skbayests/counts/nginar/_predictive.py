@@ -34,7 +34,7 @@ class Predictive(Step):
             yield self.tabulate(t, parents, pooled)
         rows = rows[rows >= stop]
         start, parents = self._known_parents()
-        if start == stop and not self.design.size and len(rows):
+        if start == stop and not (self.design.size or self.offsets.any()) and len(rows):
             for table in self._exact(parents, rows - stop + 1, pooled):
                 yield np.arange(table.shape[1] + 1), table
                 rows = rows[1:]

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from skbayests.counts._exposure import log_exposures, mean_exposure
 from skbayests.counts.nginar import _state
 from skbayests.counts.nginar._quasi import QuasiFit
 from skbayests.counts.nginar._state import Problem
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
+from skbayests.model._season import Period
 from skbayests.sampling._jit import record
 from skbayests.sampling._types import Array
 
@@ -30,20 +32,23 @@ class Series:
     columns: Array
     prior_sds: Array
     design: Design
+    offsets: Array  # empty if there is neither an exposure nor a regression
 
     @classmethod
     def build(
-        cls, data: Observations, period: float | None, coef_sd: float
+        cls, data: Observations, period: Period | None, coef_sd: float
     ) -> "Series":
         values = data.values[data.span]
         rows, gaps = np.arange(len(values)), np.isnan(values)
         design = Design.of(data, period, _MOST_HARMONICS)
+        offsets = log_exposures(data, mean_exposure(data))[data.span]
         return cls(
             np.interp(rows, rows[~gaps], values[~gaps]).round(),
             rows[gaps],
             design.standardised(data)[data.span].T.copy(),
             design.by_column(coef=coef_sd, season=1 / design.orders),
             design,
+            offsets if design.blocks or data.exposure is not None else offsets[:0],
         )
 
 
@@ -88,6 +93,7 @@ def build_problem(series: Series, quasi: QuasiFit, model: "NGINARModel") -> Prob
     return Problem(
         constants,
         series.columns,
+        series.offsets,
         series.prior_sds,
         series.missing,
         quasi.centre,

@@ -37,9 +37,14 @@ class QuasiFit:
 
 
 def fit_quasi(
-    counts: Array, order: int, thinning: int, columns: Array, prior_sds: Array
+    counts: Array,
+    order: int,
+    thinning: int,
+    columns: Array,
+    prior_sds: Array,
+    offsets: Array,
 ) -> QuasiFit:
-    """Fit a complete series; ``columns`` is (k, n)."""
+    """Fit a complete series; ``columns`` is (k, n), and ``offsets`` (n,) or empty."""
     windows = np.lib.stride_tricks.sliding_window_view(
         np.arange(len(counts)), order + 1
     )
@@ -52,7 +57,7 @@ def fit_quasi(
     variances = 1 + 0.5 * (scale + counts[before].mean(axis=1))
     n_rounds = 12 if k else 3
     for round_ in range(n_rounds + 1):
-        exponents = values[1 + order :] @ columns
+        exponents = values[1 + order :] @ columns + (offsets if len(offsets) else 0)
         factors = np.exp(exponents.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
         ratios = 1.0 if thinning == BINOMIAL else factors[now, None] / factors[before]
         linear = np.column_stack([scale * factors[now], counts[before] * ratios])

@@ -46,6 +46,7 @@ class Problem(NamedTuple):
 
     constants: Array  # one record of CONSTANTS
     columns: Array  # (k, n)
+    offsets: Array  # (n,): in the log of the factors; empty if those are all 1
     prior_sds: Array  # (k,): those of seasonal terms are multiplied by τ
     missing: Array
     centre: Array  # (p + k,): where the quasi-likelihood of θ is expanded

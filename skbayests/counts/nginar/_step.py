@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from skbayests.counts._model import CountPosterior
 from skbayests.counts.nginar import _binned
 from skbayests.counts.nginar._likelihood import LARGEST_LOG_FACTOR
 from skbayests.counts.nginar._transition import BINOMIAL, MEAN, POISSON, SD, WEIGHT
 from skbayests.distributions._count_law import bin_edges
-from skbayests.model._interface import Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array, Arrays
 
@@ -26,13 +26,15 @@ class Step:
     data: Observations
     design: Array
     coefficients: Array
+    offsets: Array
 
     @classmethod
     def of(
-        cls, fit: Posterior, data: Observations, most: int | None = _MOST_DRAWS
+        cls, fit: CountPosterior, data: Observations, most: int | None = _MOST_DRAWS
     ) -> Self:
         draws, columns = fit.pooled(most), fit.design.columns(data)
-        return cls(draws, fit.state, data, columns, fit.design.coefficients(draws))
+        coefficients = fit.design.coefficients(draws)
+        return cls(draws, fit.state, data, columns, coefficients, fit.offsets(data))
 
     @property
     def thinning(self) -> int:
@@ -42,7 +44,7 @@ class Step:
         """Return each draw's seasonal factor at t, and its offspring per parent."""
         alpha = self.draws["alpha"]
         rows = np.maximum(t - np.arange(alpha.shape[1] + 1), 0)
-        exponents = self.coefficients @ self.design[rows].T
+        exponents = self.coefficients @ self.design[rows].T + self.offsets[rows]
         factors = np.exp(exponents.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
         ratios = 1.0 if self.thinning == BINOMIAL else factors[:, :1] / factors[:, 1:]
         return factors[:, 0].copy(), alpha * ratios
@@ -139,7 +141,7 @@ def _edges(lows: Array, highs: Array, top: float, aligned: bool) -> Array:
     return edges
 
 
-def log_likelihood(fit: Posterior, data: Observations, rows: Array) -> Array:
+def log_likelihood(fit: CountPosterior, data: Observations, rows: Array) -> Array:
     """Return log P(count | parents) as (draw, row); NaN where one is missing."""
     step, order = Step.of(fit, data, None), fit.draws["alpha"].shape[2]
     terms = np.full((len(rows), fit.n_draws), np.nan)

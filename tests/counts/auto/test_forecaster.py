@@ -182,7 +182,7 @@ def test_update_matches_a_fresh_fit(n_new):
     counts = pd.Series(persistent(200))
     fresh = fitted(counts, random_state=1)
     updated = fitted(counts[:-n_new]).update(counts[-n_new:])
-    one, other = fresh.summary(), updated.summary()
+    one, other = (x.summary().drop("closed_probability") for x in (fresh, updated))
     errors = np.hypot(*(x["sd"] / np.sqrt(x["ess_bulk"]) for x in (one, other)))
     assert (abs(one["mean"] - other["mean"]) < 4 * errors).all()
     assert updated.predict([1]).item() == pytest.approx(fresh.predict([1]).item(), 0.01)
@@ -286,3 +286,30 @@ def test_a_fit_saved_with_another_order_of_parameters_forecasts_and_updates():
     assert loaded.predict(YEAR).equals(forecaster.predict(YEAR))
     found, expected = (x.update(counts[-1:]).predict([1]) for x in (loaded, forecaster))
     assert found.item() == pytest.approx(expected.item(), rel=0.05)
+
+
+def waves(rng, n_years, size):
+    """Weekly cases: a wave each winter, whose week and height vary."""
+    weeks = np.arange(52 * n_years + 52)
+    means = np.full(len(weeks), 0.02)
+    for year in range(n_years):
+        middle, height = 52 * year + rng.normal(32, 2), size * rng.lognormal(0, 0.7)
+        means += height * np.exp(-0.5 * ((weeks - middle) / 3) ** 2)
+    return weeks, means
+
+
+def test_an_outbreak_out_of_season_is_not_multiplied_by_the_season():
+    rng = generator()
+    weeks, means = waves(rng, 6, 200)
+    means += 3000 * np.exp(-0.5 * ((weeks - 52 * 6 - 16) / 2.5) ** 2)
+    counts = rng.poisson(means * rng.gamma(20, 0.05, len(means)))[: 52 * 6 + 20]
+    medians = fitted(counts, sp=52, n_draws=200).predict_quantiles(YEAR, alpha=0.5)
+    assert (medians < max(counts[-1], counts[: 52 * 6].max())).all(axis=None)
+
+
+def test_the_onset_in_a_sparse_district_gets_real_probability():
+    rng = generator()
+    counts = rng.poisson(waves(rng, 6, 6)[1])[: 52 * 6 + 26]
+    assert np.mean(counts == 0) > 0.7 and not counts[-8:].any()
+    forecast = fitted(counts, sp=52, n_draws=200).predict_proba([5])
+    assert forecast.surv(2).iloc[0, 0] > 0.1

@@ -11,8 +11,9 @@ from skbayests.counts.auto._paths import Paths
 from skbayests.counts.auto._prior import scaled_prior
 from skbayests.counts.auto._tables import tabulate
 from skbayests.distributions._count_law import CountLaw
-from skbayests.model._design import Season
+from skbayests.model._design import Design
 from skbayests.model._observations import Observations
+from skbayests.model._season import Season
 from tests.counts.auto import twin
 from tests.forecasters import observations
 
@@ -34,7 +35,7 @@ def example(changes, n=30):
     harmonics = Season(4, 2).columns(observations(np.zeros(n)))
     counts = twin.simulate(values, np.hstack([harmonics, covariates]), 1e3, rng)
     data = Observations(counts, covariates)
-    prior = scaled_prior(data, 4)
+    prior = scaled_prior(data, Design.of(data, 4, 2, order=("season", "coef")))
     return values, counts, prior.design.standardised(data), prior
 
 
@@ -64,9 +65,10 @@ def test_log_rising_matches_scipy(start, count):
 @case
 def test_likelihood_matches_the_twin(changes):
     values, counts, columns, prior = example(changes)
-    work, design = workspace(counts, columns)
+    exposure = np.linspace(0.8, 1.3, len(counts))
+    work, design = workspace(counts, columns, np.log(exposure))
     total = log_likelihood(values, design, prior.ceiling, work, np.empty(len(values)))
-    expected = twin.log_terms(values, counts, columns, prior.ceiling)
+    expected = twin.log_terms(values, counts, columns, prior.ceiling, exposure)
     np.testing.assert_allclose(work[TERM, : len(counts)], expected, atol=1e-7)
     assert total == pytest.approx(expected.sum(), abs=1e-6)
 

@@ -18,10 +18,13 @@ DEFAULTS = {
     "BURST_PROBABILITY": 0.1,
     "ZERO_PROBABILITY": 0.05,
     "SEASON_SCALE": 0.1,
+    "LONG_SEASON_SCALE": 0.1,
     "COVARIATE_SCALE": 0.1,
     "LINEAR": 1.1,
     "QUADRATIC": 0.05,
     "BURST_WIDTH": 5.0,
+    "BURST_LIFT": 0.6,
+    "OUTBREAK_LEVEL": 12.0,
 }
 
 
@@ -47,15 +50,22 @@ class Twin:
         self.p = {name: values[getattr(model, name)] for name in DEFAULTS}
         self.coefficients, self.ceiling = values[model.COEFFICIENTS :], ceiling
         self.last = self.fast = self.slow = self.earlier = self.p["FIRST_LEVEL"]
-        self.unrest = 1.0
+        self.count = self.last
+        self.unrest, self.weights = 1.0, {"FAST": 1.0, "SLOW": 1.0}
 
-    def look_ahead(self, columns):
+    def look_ahead(self, columns, exposure=1.0):
         p = self.p
-        self.factor = np.exp(columns @ self.coefficients)
+        self.factor = exposure * np.exp(columns @ self.coefficients)
         smooth = p["SLOW_SHARE"] * self.slow + (1 - p["SLOW_SHARE"]) * self.fast
         past = p["LAST_SHARE"] * self.last + (1 - p["LAST_SHARE"]) * smooth
-        level = p["PERSISTENCE"] * past + (1 - p["PERSISTENCE"]) * p["BASE_RATE"]
-        steady = self.factor * level
+        raw = p["SLOW_SHARE"] * self.slow * self.weights["SLOW"]
+        raw += (1 - p["SLOW_SHARE"]) * self.fast * self.weights["FAST"]
+        raw = p["LAST_SHARE"] * self.count + (1 - p["LAST_SHARE"]) * raw
+        usual = 1 / (1 + (p["PERSISTENCE"] * past / p["OUTBREAK_LEVEL"]) ** 2)
+        steady = p["PERSISTENCE"] * (
+            usual * self.factor * past + (1 - usual) * min(raw, self.factor * past)
+        )
+        steady += (1 - p["PERSISTENCE"]) * self.factor * p["BASE_RATE"]
         size = self.last + self.earlier + 30 / self.factor
         growth = (self.last - self.earlier) / size
         if growth > 0:
@@ -71,14 +81,29 @@ class Twin:
 
     def absorb(self, count):
         self.earlier = (self.earlier + self.last) / 2
-        self.last = count / self.factor
-        self.fast = self.last + self.p["FAST_DECAY"] * (self.fast - self.last)
-        self.slow = self.last + self.p["SLOW_DECAY"] * (self.slow - self.last)
+        self.last, self.count = count / self.factor, count
+        self.fast, self.slow = (
+            self._level("FAST", self.fast),
+            self._level("SLOW", self.slow),
+        )
         square = (count - self.mean) ** 2 / (self.mean * self.usual)
         self.unrest = 0.92 * self.unrest + 0.08 * 1.6 * square / (1 + square / 4)
 
-    def _negative_binomial(self, dispersion):
-        return self.mean / (dispersion - 1), 1 / dispersion
+    def _level(self, name, old):
+        decay = self.p[f"{name}_DECAY"]
+        weights = [decay * self.weights[name], (1 - decay) * self.factor]
+        self.weights[name] = sum(weights)
+        return (weights[0] * old + weights[1] * self.last) / sum(weights)
+
+    @property
+    def ordinary_mean(self):
+        return self.mean / (1 + self.p["BURST_PROBABILITY"] * self.p["BURST_LIFT"])
+
+    def _negative_binomial(self, dispersion, lift=0.0):
+        return self.ordinary_mean * (1 + lift) / (dispersion - 1), 1 / dispersion
+
+    def _burst(self):
+        return self._negative_binomial(self.wide, self.p["BURST_LIFT"])
 
     def pmf(self, counts):
         if self.dispersion > 1:
@@ -87,10 +112,10 @@ class Twin:
             )
         else:
             success = 1 - self.dispersion
-            trials, weights = _trials(self.mean / success)
+            trials, weights = _trials(self.ordinary_mean / success)
             ordinary = stats.binom.pmf(np.asarray(counts)[..., None], trials, success)
             ordinary = ordinary @ weights
-        burst = stats.nbinom.pmf(counts, *self._negative_binomial(self.wide))
+        burst = stats.nbinom.pmf(counts, *self._burst())
         counted = ordinary + self.p["BURST_PROBABILITY"] * (burst - ordinary)
         return counted + self.p["ZERO_PROBABILITY"] * (np.equal(counts, 0) - counted)
 
@@ -98,17 +123,17 @@ class Twin:
         if rng.random() < self.p["ZERO_PROBABILITY"]:
             return 0
         if rng.random() < self.p["BURST_PROBABILITY"]:
-            return rng.negative_binomial(*self._negative_binomial(self.wide))
+            return rng.negative_binomial(*self._burst())
         if self.dispersion > 1:
             return rng.negative_binomial(*self._negative_binomial(self.dispersion))
-        trials, weights = _trials(self.mean / (1 - self.dispersion))
+        trials, weights = _trials(self.ordinary_mean / (1 - self.dispersion))
         return rng.binomial(int(rng.choice(trials, p=weights)), 1 - self.dispersion)
 
 
-def log_terms(values, counts, columns, ceiling):
+def log_terms(values, counts, columns, ceiling, exposure=1.0):
     twin, terms = Twin(values, ceiling), []
-    for count, row in zip(counts, columns, strict=True):
-        twin.look_ahead(row)
+    for count, row, size in zip(counts, columns, exposure + 0 * counts, strict=True):
+        twin.look_ahead(row, size)
         terms.append(np.log(twin.pmf(count)))
         twin.absorb(count)
     return np.array(terms)

@@ -1,0 +1,27 @@
+"""The exposure of a count: a known factor of its mean, and 0 when it is closed."""
+
+import numpy as np
+
+from skbayests.model._observations import Observations
+from skbayests.sampling._types import Array
+
+
+def mean_exposure(data: Observations) -> float:
+    """Return that of the observed rows, at which rates are stated; 1 if it has none."""
+    if data.exposure is None:
+        return 1.0
+    return float(data.exposure[~np.isnan(data.values)].mean())
+
+
+def log_exposures(data: Observations, unit: float) -> Array:
+    """Return what each row's exposure adds to the log of its mean."""
+    if data.exposure is None:
+        return np.zeros(len(data.values))
+    return np.log(data.exposure / unit)
+
+
+def open_rows(data: Observations) -> tuple[Observations, Array]:
+    """Return the series without its periods of no exposure, and a mask of the rest."""
+    if data.exposure is None or data.exposure.all():
+        return data, np.ones(len(data.values), bool)
+    return data.only(is_open := data.exposure != 0), is_open
