@@ -28,6 +28,8 @@ def shared_data():
 
 
 def pytest_collection_modifyitems(items):
+    # The longest go first, so that no worker is left to finish one alone.
+    items.sort(key=lambda item: item.path.name != "test_conformance.py")
     for item in items:
         if "kernel" in item.path.name:
             item.add_marker(pytest.mark.kernels)

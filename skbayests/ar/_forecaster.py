@@ -68,7 +68,7 @@ class BayesARForecaster(LinearForecaster):
     ----------
     posterior_ : dict of ndarray of shape (chain, draw, ...)
         ``ar`` (φ) and ``sigma``; and where they apply ``intercept`` (μ), ``coef``,
-        ``season``, ``nu``, ``outlier_rate``, ``p`` and ``d``.
+        ``season``, ``peak``, ``nu``, ``outlier_rate``, ``p`` and ``d``.
     order_probabilities_ : Series
     outlier_probability_ : Series
 

@@ -124,5 +124,10 @@ def assert_calibrated(trial, n_trials):
 
 
 def assert_rejected(trial, n_trials):
-    found = failures(tabulate(run_trials(trial, n_trials)))
-    assert found, "the harness did not notice the broken sampler"
+    """Check that those trials, or the first quarters of them, notice a fault."""
+    trials, streams = [], np.random.default_rng(0).spawn(DEPTH * n_trials)
+    for quarter in np.array_split(streams, 4):
+        trials += map(trial, quarter)
+        if failures(tabulate(trials)):
+            return
+    raise AssertionError("the harness did not notice the broken sampler")

@@ -45,6 +45,13 @@ def objects():
             counts()
         ),
     }
+    days = pd.date_range("2021-03-01", periods=91)
+    sales = counts(78, index=days[days.dayofweek < 6]) * (
+        1 + 9 * (np.arange(78) % 9 == 4)
+    )
+    forecasters["shop"] = small(AutoCountForecaster, sp=[7, 9], n_draws=10).fit(
+        sales.mask(np.arange(78) > 70, 0)
+    )
     laws = {
         "count_distribution": forecasters["nginar"].predict_proba([1]),
         "normal_mixture": forecasters["ar_panel"].predict_proba(),

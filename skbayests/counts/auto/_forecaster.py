@@ -14,9 +14,10 @@ class AutoCountForecaster(CountForecaster):
     """Forecast counts with one Bayesian model that needs no order and no family.
 
     The mean follows the last count, a fast and a slow level and any recent growth,
-    times a factor for the season and the covariates. Around it the counts may vary
-    less than Poisson counts or far more, with bursts and extra zeros. The prior
-    shrinks each part away unless the data call for it. Missing counts are inferred.
+    times a factor for the seasons, the covariates and the exposure. Around it the
+    counts may vary less than Poisson counts or far more, with bursts and extra zeros.
+    The prior shrinks each part away unless the data call for it. Closures, peaks that
+    recur and outbreaks out of season are read as such. Missing counts are inferred.
 
     Parameters
     ----------
@@ -60,10 +61,12 @@ class AutoCountForecaster(CountForecaster):
         - ``volatility``: how far the variance follows recent errors, from 0 to 1.
         - ``burst_probability``: the chance of a count from a much wider law.
         - ``zero_probability``: the chance of a zero whatever the mean.
+        - ``closed_probability``: the chance that it was closed at the last count.
         - ``season_strength``, with ``sp``: the standard deviation of the log
           seasonal factor, so that 0.1 is a swing of about 10%.
         - ``coef``, with ``X``: the change in the log mean for a unit of each column.
         - ``season``, with ``sp``: the coefficients of the harmonics in the log mean.
+        - ``peak``, if there are any: the change in the log mean at each.
 
     Examples
     --------
