@@ -131,6 +131,8 @@ def _is_spelled_out(offset: BaseOffset) -> bool:
 
 def _keywords(offset: BaseOffset) -> dict[str, Any]:
     keywords = offset.kwds | {"normalize": offset.normalize}
+    if not keywords.get("offset"):
+        keywords.pop("offset", None)
     if keywords.get("calendar") is not None:
         keywords["calendar"] = keywords["calendar"].weekmask
         keywords["holidays"] = np.array(keywords["holidays"], "datetime64[D]")

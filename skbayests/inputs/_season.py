@@ -51,7 +51,7 @@ def season_in_words(grid: Grid, sp: Any) -> str:
     if sp is None or grid.pattern is None:
         return ""
     units = {0: "row", DAY: "day", WEEK: "week"}
-    spans = [_span(grid.pattern, period) for period in np.atleast_1d(sp)]
+    spans = [_span(grid.pattern, period) for period in np.atleast_1d(sp).tolist()]
     words = [f"{n:g} {units.get(cycle, 'step')}{'s' * (n != 1)}" for cycle, n in spans]
     return f"; the season is {' and '.join(words)}"
 

@@ -61,7 +61,7 @@ class AutoCountForecaster(CountForecaster):
         - ``volatility``: how far the variance follows recent errors, from 0 to 1.
         - ``burst_probability``: the chance of a count from a much wider law.
         - ``zero_probability``: the chance of a zero whatever the mean.
-        - ``closed_probability``: the chance that it was closed at the last count.
+        - ``closed_probability``: the chance that it is closed in the next period.
         - ``season_strength``, with ``sp``: the standard deviation of the log
           seasonal factor, so that 0.1 is a swing of about 10%.
         - ``coef``, with ``X``: the change in the log mean for a unit of each column.

@@ -68,7 +68,10 @@ class AutoCountModel(CountModel):
         state["stop"] = np.array(after_last_count(counted.values))
         state["scalars"] = np.array(list(SCALARS.places))
         state |= screening.state | {"closed_rows": np.flatnonzero(closed)}
-        return AutoCountPosterior(draws, state, prior.design).with_closure(data)
+        posterior = AutoCountPosterior(draws, state, prior.design)
+        if not screening.state:
+            return posterior
+        return posterior.with_closure(data, run.generator(run.n_chains + 1))
 
 
 def _prior_of(last: AutoCountPosterior | None, new: Prior) -> Prior | None:

@@ -125,6 +125,14 @@ class Paths:
         counts = draw_count(self.parameters, self.mean, self.dispersion, uniforms, rng)
         return counts * (uniforms[-1] >= self.zero_chance)
 
+    def draw_closed_chances(self, rng: np.random.Generator) -> Array:
+        """Draw each path's chance that the next period is closed, if no shutdown."""
+        assert self._rates is not None
+        _, hazard, a, b = self._rates
+        closing = rng.beta(1, 1 / hazard - 1, len(self.closed))
+        staying = rng.beta(b + self._spell - a, a)
+        return closing + self.closed * (staying - closing)
+
     def log_masses(self, count: float) -> Array:
         """Return each path's log probability that the next count is this one."""
         terms = np.empty(len(self.mean))

@@ -109,8 +109,10 @@ class AutoCountPosterior(CountPosterior):
         parts = self.design.columns(data), self.offsets(data), shutdowns
         return list(zip(*parts, strict=True))
 
-    def with_closure(self, data: Observations) -> "AutoCountPosterior":
-        """Add each draw's chance that the series is closed at its last count."""
+    def with_closure(
+        self, data: Observations, rng: np.random.Generator
+    ) -> "AutoCountPosterior":
+        """Add draws of the chance that it is closed in the period after its last."""
         paths, periods = (
             self.started(self.pooled(), True, self._peak(data)),
             self.periods(data),
@@ -119,7 +121,7 @@ class AutoCountPosterior(CountPosterior):
             if data.values[row] == 0:
                 paths.look_ahead(*periods[row])
                 paths.absorb(0.0)
-        chances = paths.closed.reshape(self.draws["base_rate"].shape)
+        chances = paths.draw_closed_chances(rng).reshape(self.draws["base_rate"].shape)
         return replace(self, draws=self.draws | {"closed_probability": chances})
 
     def _peak(self, data: Observations) -> float:

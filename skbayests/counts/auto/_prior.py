@@ -132,7 +132,9 @@ def scaled_prior(data: Observations, design: Design, closed: Any = False) -> Pri
     table[:2, FIRST_LEVEL] = math.log(early_rate), 0.8
     table[:2, QUADRATIC] = -3.0 - 0.3 * size, 1.5 + 0.15 * size
     table[:2, BURST_LIFT] = -0.5 * size, 0.7  # about a Poisson standard deviation
-    table[:2, OUTBREAK_LEVEL] = math.log(rate) + _OUTBREAK, 0.7
+    # Steady growth is no outbreak, so a level that has lasted counts as usual.
+    lasting = np.median((counts / factors)[-(len(counts) // 5 + 1) :])
+    table[:2, OUTBREAK_LEVEL] = math.log(max(rate, lasting)) + _OUTBREAK, 0.7
     table[ORIGIN, slice(*RATES)] = table[LOCATION, slice(*RATES)]
     sparsity = _sparsity(data.values) / (1 + rate / 5)
     for index, shift in SPARSE_SHIFTS.items():

@@ -40,7 +40,7 @@ def closed_rows(values, periods=()):
 def test_a_discontinued_item(level, n_zeros):
     forecaster = fitted(poisson((level, 104), (0, n_zeros)))
     near, far = chances_of_zero(forecaster, [1, 12])
-    assert chance_closed(forecaster) > 0.95 and near > 0.9 and near > far > 0.55
+    assert chance_closed(forecaster) > 0.9 and near > 0.9 and near > far > 0.55
     paths = forecaster.sample_paths([1, 12], 4000)
     np.testing.assert_allclose((paths == 0).mean(axis=1), [near, far], atol=0.05)
 
@@ -52,7 +52,7 @@ def test_the_level_survives_a_closure_and_is_back_at_once(draw):
     assert chances_of_zero(forecaster, [1]) > 0.9
     forecaster.update(y[100:], update_params=draw)
     low, high = forecaster.predict_interval([1]).iloc[0]
-    assert 30 < low < 45 and 55 < high < 75 and chance_closed(forecaster) == 0
+    assert 30 < low < 45 and 55 < high < 75 and chance_closed(forecaster) < 0.02
 
 
 @pytest.mark.parametrize("level", [3, 20])

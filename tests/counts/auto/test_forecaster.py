@@ -182,7 +182,7 @@ def test_update_matches_a_fresh_fit(n_new):
     counts = pd.Series(persistent(200))
     fresh = fitted(counts, random_state=1)
     updated = fitted(counts[:-n_new]).update(counts[-n_new:])
-    one, other = (x.summary().drop("closed_probability") for x in (fresh, updated))
+    one, other = fresh.summary(), updated.summary()
     errors = np.hypot(*(x["sd"] / np.sqrt(x["ess_bulk"]) for x in (one, other)))
     assert (abs(one["mean"] - other["mean"]) < 4 * errors).all()
     assert updated.predict([1]).item() == pytest.approx(fresh.predict([1]).item(), 0.01)

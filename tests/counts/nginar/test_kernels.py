@@ -90,7 +90,7 @@ def test_the_likelihood_across_periods(thinning):
     model = NGINARModel(
         order=2, thinning=thinning, prior=hyperparameters(NGINARPrior())
     )
-    quasi = fit_quasi(y, 2, thinning, series.columns, series.prior_sds)
+    quasi = fit_quasi(y, 2, thinning, series.columns, series.prior_sds, series.offsets)
     problem = build_problem(series, quasi, model)
     chain = NGINARChain(series, quasi, problem, model, np.random.default_rng(0))
     chain.warm_up(10)
