@@ -40,9 +40,10 @@ def first_day(grid: Grid, index: pd.Index) -> float | None:
     """Return the ``first_day`` of `Observations`."""
     if grid.pattern:
         is_daily = grid.pattern.unit == DAY
+    elif isinstance(index, pd.PeriodIndex):
+        is_daily = index.freqstr == "D" and grid.step == 1
     else:
-        is_periods = isinstance(index, pd.PeriodIndex) and index.freqstr == "D"
-        is_daily = grid.step == 1 if is_periods else grid.step == pd.offsets.Day()
+        is_daily = isinstance(grid.step, pd.offsets.Day) and grid.step.n == 1
     return float(seconds_of(index[:1])[0] // DAY - _LEAP_MARCH) if is_daily else None
 
 

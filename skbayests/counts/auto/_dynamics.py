@@ -7,8 +7,8 @@ about the season to come. Then
 
     level      = persistence (a weighted mean of last, fast and slow)
     outbreak   = level² / (level² + outbreak level²)
-    steady     = s_t ((1 − persistence) base rate + level)
-                 − outbreak max(s_t level − the same level of the raw counts, 0)
+    rise       = s_t level − the same level of the raw counts
+    steady     = s_t ((1 − persistence) base rate + level) − outbreak rise steepness
     growth     = (last − earlier) / (last + earlier + QUIET / s_t)      in (−1, 1)
     E y_t      = steady exp(2 momentum growth)
     dispersion = (linear + quadratic mean) (1 − volatility + volatility unrest)
@@ -39,6 +39,7 @@ from skbayests.counts.auto._parameters import (
 from skbayests.sampling._jit import inlined
 
 QUIET = 30.0  # changes among counts well under this are noise, not growth
+RIPPLE = 0.1  # the relative rise of which an outbreak is spared half
 EARLIER_DECAY = 0.5
 UNREST_DECAY = 0.92
 LEAST_DISPERSION = 0.02  # keeps the likelihood of a constant series smooth
@@ -64,10 +65,19 @@ def outbreak_share(level: Any, parameters: Any) -> Any:
 
 
 @inlined
+def steepness(rise: Any, raw: Any) -> Any:
+    """Return 0 for a fall, and for a rise a share that nears 1 as it grows.
+
+    Without it, a season that only ripples would ratchet a high level down.
+    """
+    return rise * (rise > 0.0) / (np.abs(rise) + RIPPLE * raw + 1e-300)
+
+
+@inlined
 def withheld(parameters: Any, level: Any, raw: Any, factor: Any) -> Any:
     """Return what a rising season would have added to an outbreak."""
     rise = factor * level - raw
-    return outbreak_share(level, parameters) * rise * (rise > 0.0)
+    return outbreak_share(level, parameters) * rise * steepness(rise, raw)
 
 
 @inlined

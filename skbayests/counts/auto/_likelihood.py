@@ -248,12 +248,16 @@ def _back_to_levels(parameters: Array, work: Array, slopes: Array) -> float:
     by_constant = by_limit = 0.0
     for t in range(work.shape[1]):
         by_steady, level, factor = work[BY_LEVEL, t], work[LEVEL, t], work[FACTOR, t]
-        rise = max(factor * level - work[RAW, t], 0.0)
-        outbreak = model.outbreak_share(level, parameters) * (rise > 0.0)
-        pull = -2.0 * by_steady * rise * (1.0 - outbreak)
-        scaled = by_steady * factor * (1.0 - outbreak)
+        rise = factor * level - work[RAW, t]
+        steep = model.steepness(rise, work[RAW, t])
+        outbreak = model.outbreak_share(level, parameters)
+        pull = -2.0 * by_steady * rise * steep * (1.0 - outbreak)
+        held = (
+            outbreak * steep * (2.0 - steep)
+        )  # the slope of the withheld, in the rise
+        scaled = by_steady * factor * (1.0 - held)
         work[BY_LEVEL, t] = scaled + pull * level / (level * level + limit * limit)
-        work[BY_RAW, t] = by_steady * outbreak
+        work[BY_RAW, t] = by_steady * (held + model.RIPPLE * outbreak * steep * steep)
         work[BY_LOG_FACTOR, t] += by_steady * factor * constant + scaled * level
         by_constant += by_steady * factor
         by_limit -= pull * outbreak

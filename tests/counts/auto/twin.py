@@ -62,9 +62,9 @@ class Twin:
         raw += (1 - p["SLOW_SHARE"]) * self.fast * self.weights["FAST"]
         raw = p["LAST_SHARE"] * self.count + (1 - p["LAST_SHARE"]) * raw
         usual = 1 / (1 + (p["PERSISTENCE"] * past / p["OUTBREAK_LEVEL"]) ** 2)
-        steady = p["PERSISTENCE"] * (
-            usual * self.factor * past + (1 - usual) * min(raw, self.factor * past)
-        )
+        rise = max(self.factor * past - raw, 0)
+        withheld = (1 - usual) * rise**2 / (rise + 0.1 * raw) if rise else 0
+        steady = p["PERSISTENCE"] * (self.factor * past - withheld)
         steady += (1 - p["PERSISTENCE"]) * self.factor * p["BASE_RATE"]
         size = self.last + self.earlier + 30 / self.factor
         growth = (self.last - self.earlier) / size
