@@ -9,6 +9,7 @@ from skbayests.counts.auto._likelihood import COUNT, TERM, log_likelihood, works
 from skbayests.counts.auto._observation import log_rising
 from skbayests.counts.auto._paths import Paths
 from skbayests.counts.auto._prior import scaled_prior
+from skbayests.counts.auto._screen import Screening
 from skbayests.counts.auto._tables import tabulate
 from skbayests.distributions._count_law import CountLaw
 from skbayests.model._design import Design
@@ -73,25 +74,42 @@ def test_likelihood_matches_the_twin(changes):
     assert total == pytest.approx(expected.sum(), abs=1e-6)
 
 
-@case
-def test_gradient_matches_finite_differences(changes):
-    _, counts, columns, prior = example(changes, n=20)
-    work, design = workspace(counts, columns)
-
+def assert_gradient_is_right(position, prior, design, work):
     def log_posterior(position):
         values, slopes = np.empty((2, len(position)))
         to_parameters(position, prior.table, values)
         total = log_likelihood(values, design, prior.ceiling, work, slopes)
         return total + add_prior(position, prior.table, values, slopes), slopes
 
+    # Rounding rules with large counts, and else the jumps of the second derivative.
+    size = 1e-4 if work[COUNT].max() > 1e3 else 1e-5
+    differences = [
+        (log_posterior(position + step)[0] - log_posterior(position - step)[0])
+        / (2 * size)
+        for step in size * np.eye(len(position))
+    ]
+    np.testing.assert_allclose(log_posterior(position)[1], differences, 1e-4, 1e-4)
+
+
+@case
+def test_gradient_matches_finite_differences(changes):
+    _, counts, columns, prior = example(changes, n=20)
+    work, design = workspace(counts, columns)
     position = prior.pilot + np.random.default_rng(1).normal(0, 0.3, len(prior.pilot))
     if changes.get("LINEAR", 1) < 1:
         position[model.LINEAR] = np.log(changes["LINEAR"])
-    differences = [
-        (log_posterior(position + step)[0] - log_posterior(position - step)[0]) / 2e-4
-        for step in 1e-4 * np.eye(len(position))
-    ]
-    np.testing.assert_allclose(log_posterior(position)[1], differences, 1e-4, 1e-4)
+    assert_gradient_is_right(position, prior, design, work)
+
+
+def test_gradient_with_peaks_two_seasons_and_an_exposure():
+    rng, t = np.random.default_rng(0), np.arange(40)
+    sizes = rng.uniform(0.5, 2, 40)
+    counts = 1.0 * rng.poisson(sizes * np.where(t % 9 == 4, 60, 8))
+    data = Observations(counts, np.empty((40, 0)), exposure=sizes)
+    prior = scaled_prior(data, Screening.of(data, (2, 9)).design)
+    assert prior.design.sizes == {"season": 9, "peak": 1}
+    work, design = workspace(counts, prior.design.columns(data), np.log(sizes))
+    assert_gradient_is_right(prior.pilot + 0.1, prior, design, work)
 
 
 def test_prior_density_is_the_stated_one_times_the_jacobian():
