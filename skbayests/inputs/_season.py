@@ -59,7 +59,7 @@ def season_in_words(grid: Grid, sp: Any) -> str:
 
 def warn_if_sp_counts_rows(grid: Grid, seen: pd.Index, sp: float) -> None:
     """Warn if ``sp`` is the number of values in a cycle that has more periods."""
-    if not isinstance(seen, pd.DatetimeIndex | pd.PeriodIndex):
+    if len(seen) < 2 or not isinstance(seen, pd.DatetimeIndex | pd.PeriodIndex):
         return
     if grid.pattern and _span(grid.pattern, sp)[0]:
         return
