@@ -2,6 +2,7 @@
 
 from skbayests.ar import ARPrior, BayesARForecaster
 from skbayests.counts import AutoCountForecaster, NGINARForecaster, NGINARPrior
+from skbayests.ets import BayesETSForecaster
 from skbayests.ma import ABCMAForecaster, MAPrior
 
 __version__ = "0.1.0"
@@ -11,6 +12,7 @@ __all__ = [
     "ARPrior",
     "AutoCountForecaster",
     "BayesARForecaster",
+    "BayesETSForecaster",
     "MAPrior",
     "NGINARForecaster",
     "NGINARPrior",

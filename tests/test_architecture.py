@@ -16,7 +16,7 @@ LAYERS = [
     ["distributions", "inputs"],
     ["base"],
     ["linear", "compose"],
-    ["ar", "ma", "counts"],
+    ["ar", "ma", "ets", "counts"],
     ["simulate", "metrics"],
     ["__init__"],
     ["plotting"],

@@ -10,6 +10,7 @@ from skbayests.distributions._cellwise import Law
 from skbayests.distributions._count_law import CountLaw
 from skbayests.distributions._curve import FAR, Curve, Map, snapped, with_midpoints
 from skbayests.distributions._curved_law import CurvedLaw
+from skbayests.distributions._floored_law import FlooredLaw
 from skbayests.distributions._mixture_law import LogNormalMixtureLaw, NormalMixtureLaw
 from skbayests.sampling._types import Array
 
@@ -78,6 +79,8 @@ def _as_general(law: Any) -> Law:
 def _as_curved(law: Any) -> CurvedLaw:
     if isinstance(law, CurvedLaw):
         return law
+    if isinstance(law, FlooredLaw):
+        return CurvedLaw.of(law.base, law.curve())
     logged = isinstance(law, LogNormalMixtureLaw)
     return CurvedLaw.of(law, Curve.exponential() if logged else Curve.identity())
 

@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
-from scipy import integrate, optimize, special
+from scipy import integrate, special
 
 from skbayests.distributions._pair_integrals import SQRT_2PI, pair_integral
+from skbayests.distributions._quantile import mixture_quantile
 from skbayests.sampling._types import Array
 
 
@@ -55,21 +56,7 @@ class NormalMixtureLaw:
     def ppf(self, p: float) -> float:
         if p in (0, 1):
             return math.inf if p else -math.inf
-        # The components' own quantiles bracket the mixture's.
-        own = self.means + self.sds * special.ndtri(p)
-        sign, tail = (1, p) if p < 0.5 else (-1, 1 - p)
-
-        def excess(x: float) -> float:
-            return (
-                self.weights @ special.ndtr(sign * (x - self.means) / self.sds) - tail
-            )
-
-        low, high = own.min(), own.max()
-        if excess(low) * excess(high) >= 0:  # equal components, but for rounding
-            return float(min(low, high, key=lambda x: abs(excess(x))))
-        return optimize.brentq(
-            excess, low, high, xtol=1e-12 * self.sds.min(), maxiter=500
-        )
+        return mixture_quantile(self.means, self.sds, self.weights, p)
 
     def distance_to(self, x: float) -> float:
         scores = np.clip((x - self.means) / self.sds, -40, 40)

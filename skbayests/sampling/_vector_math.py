@@ -42,15 +42,29 @@ overload(_from_bits, inline="always", strict=False)(lambda x: lambda x: _reinter
 
 
 @inlined
+def exp_series(r: Any) -> Any:
+    """Return e**r for |r| <= log(2) / 2."""
+    series = 1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800 + r / 479001600))
+    series = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * series)))
+    return 1.0 + r * (1.0 + r * (0.5 + r * (1 / 6 + r * (1 / 24 + r * series))))
+
+
+@inlined
+def log_series(mantissa: Any) -> Any:
+    """Return the logarithm of a number from √½ to √2."""
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    z = s * s
+    series = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z / 19)))
+    series = 1.0 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * series))))
+    return 2.0 * s * series
+
+
+@inlined
 def exp(x: float) -> float:
     """Return e**x, with x clipped to [-700, 700]."""
     x = min(max(x, -700.0), 700.0)
     power = np.floor(x * (1.0 / _LOG_2) + 0.5)
-    r = x - power * _LOG_2
-    series = 1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800 + r / 479001600))
-    series = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * series)))
-    series = 1.0 + r * (1.0 + r * (0.5 + r * (1 / 6 + r * (1 / 24 + r * series))))
-    return series * _from_bits((int(power) + 1023) << 52)
+    return exp_series(x - power * _LOG_2) * _from_bits((int(power) + 1023) << 52)
 
 
 @inlined
@@ -58,12 +72,7 @@ def log(x: float) -> float:
     """Return the logarithm of a positive, normal (not denormal) number."""
     bits = _to_bits(x)
     power = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = _from_bits(bits - (power << 52))
-    s = (mantissa - 1.0) / (mantissa + 1.0)
-    z = s * s
-    series = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z / 19)))
-    series = 1.0 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * series))))
-    return power * _LOG_2 + 2.0 * s * series
+    return power * _LOG_2 + log_series(_from_bits(bits - (power << 52)))
 
 
 def _fit_normal_tail() -> tuple[float, ...]:

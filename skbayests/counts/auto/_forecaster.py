@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from skbayests._arguments import check_choice
+from skbayests.base._explaining import ExplainingForecaster
 from skbayests.counts._forecaster import CountForecaster
 from skbayests.counts.auto._model import AutoCountModel
 from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.sampling._seeds import RandomState
 
 
-class AutoCountForecaster(CountForecaster):
+class AutoCountForecaster(CountForecaster, ExplainingForecaster):
     """Forecast counts with one Bayesian model that needs no order and no family.
 
     The mean follows the last count, a fast and a slow level and any recent growth,

@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import exprel, logsumexp
 
 from skbayests.counts._model import CountPosterior
 from skbayests.counts.auto._parameters import SCALARS, STATES
@@ -21,6 +21,7 @@ from skbayests.counts.auto._paths import Paths
 from skbayests.counts.auto._screen import shutdown_chances
 from skbayests.counts.auto._tables import tabulate
 from skbayests.distributions._count_law import CountLaw
+from skbayests.model._components import Effects, neutral_values
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array, Arrays
@@ -82,6 +83,23 @@ class AutoCountPosterior(CountPosterior):
                 by_path = paths.log_masses(data.values[row]).reshape(-1, n_each)
                 terms[:, row] = logsumexp(by_path, axis=1) - np.log(n_each)
         return terms
+
+    def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
+        """Share what the factor adds to the means by the logs of its parts."""
+        blocks, draws = self.design.blocks, self.pooled()
+        season = blocks.get("season")
+        seasons = np.zeros((np.size(season.period) if season else 0, len(rows)))
+        covariates = (data.covariates[rows] - neutral_values(data)).T
+        for name, block in blocks.items():
+            slopes = draws[name].mean(axis=0)[:, None]
+            if name == "coef":
+                covariates *= slopes
+            else:
+                which = block.which if name == "peak" else block.terms[0]
+                np.add.at(seasons, which, block.columns(data)[rows].T * slopes)
+        total = (seasons.sum(axis=0) + covariates.sum(axis=0)).clip(-30, 30)
+        sizes = means * exprel(-total)
+        return Effects(sizes * seasons, sizes * covariates, seasons[:0])
 
     @property
     def layout(self) -> Layout:

@@ -1,0 +1,46 @@
+"""The smoother's distribution for a series with no negative value."""
+
+from typing import Any
+
+from skbayests.distributions._cellwise import CellwiseDistribution
+from skbayests.distributions._floored_law import FlooredLaw
+
+
+class FlooredMixture(CellwiseDistribution):
+    """max(Z, floor) ** power, for a mixture of normals Z. Its constructor is private.
+
+    Examples
+    --------
+    >>> from skbayests.distributions._floored import FlooredMixture
+    >>> law = FlooredMixture([0.0], [1.0], [1.0], floor=[0], power=[2])
+    >>> float(law.cdf(0.0)), float(law.mean())
+    (0.5, 0.5)
+    """
+
+    _tags = {"distr:measuretype": "continuous"}
+    _law = FlooredLaw
+
+    def __init__(
+        self,
+        means: Any,
+        sds: Any,
+        weights: Any,
+        floor: Any,
+        power: Any,
+        index: Any = None,
+        columns: Any = None,
+    ) -> None:
+        self.means = means
+        self.sds = sds
+        self.weights = weights
+        self.floor = floor
+        self.power = power
+        super().__init__([means, sds, weights, floor, power], index, columns)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return parameters for skpro's conformance checks."""
+        cell = {"means": [9.0, 10.0], "sds": [1.0, 0.3], "weights": [0.4, 0.6]}
+        cell |= {"floor": [0], "power": [2]}
+        table = {name: [[x] * 2] * 3 for name, x in cell.items()}
+        return [table, cell | {"power": [1]}]

@@ -1,0 +1,5 @@
+"""Bayesian exponential smoothing."""
+
+from skbayests.ets._forecaster import BayesETSForecaster
+
+__all__ = ["BayesETSForecaster"]

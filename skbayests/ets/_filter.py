@@ -1,0 +1,324 @@
+"""The filter that defines the smoother: each value's density given the earlier ones.
+
+Given its parameters, the model is linear in a core of bounded size: the level, the
+slope, the drift, the autoregressive error, and the coefficients of the covariates and
+the first harmonics. A Kalman filter integrates those out, in units of the squared
+scale, which is itself integrated out with a discount.
+
+Beside the core are tables of offsets. The first has one slot, for shifts of the level.
+Each season has another, with a slot for each period of its cycle. A row uses one slot
+of each table, so the cost of a step does not grow with the period.
+
+A value far from its forecast is set aside, as a surprise, in each of those slots. If
+a slot's next value bears it out, the offset takes it up.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skbayests.sampling._jit import inlined, kernel
+from skbayests.sampling._lanes import (
+    WIDTH,
+    Lanes,
+    exp,
+    filled,
+    log,
+    maximum,
+    packed,
+    sqrt,
+)
+from skbayests.sampling._types import Array
+
+LEVEL, SLOPE, DRIFT, ERROR = range(4)  # then the rest of the AR state, and the design
+DAMPING, DISCOUNT, BASE_SCALE, BASE_DOF, OUTLIER_CHANCE, AR = range(6)  # the scalars
+OFFSET, SURPRISE, CHANCE = range(3)  # what a slot holds
+# A row's forecast. Each table's surprise and its chance follow, from SHIFTS on.
+MEAN, SPREAD, NOISE, SCALE, DOF, OUTLYING, LOG_DENSITY, SHIFTS = range(8)
+
+OUTLIER_VARIANCE = 24.0  # what an outlier adds, in variances of the innovation
+SHIFT_WIDTH = 0.5  # as a share of the surprise
+RUN_CHANCE = 0.3  # that an outlier is followed by another
+LEVEL_SHIFT_CHANCE, SEASON_SHIFT_CHANCE = 0.05, 0.02  # that an outlier was a shift
+CREDIBLE_SHIFT = 10.0  # in scales of the forecast; those chances halve at this size
+SURPRISE_COST = 4.0  # the squared score that the scale takes from a surprise
+_T3 = 6.0 * math.sqrt(3.0) / math.pi
+
+
+class Series(NamedTuple):
+    """The values in the filter's units, and each row's loadings and slots.
+
+    ``part_of`` is the part of the forecast that each element of the core belongs to.
+    The first parts are those of the tables.
+    """
+
+    values: Array
+    loadings: Array
+    slots: Array
+    n_slots: int
+    part_of: Array
+
+
+class System(NamedTuple):
+    """Each draw's scalars, gains of the core and the tables, and first variances."""
+
+    scalars: Array
+    gains: Array
+    variances: Array
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws, before they are put in blocks."""
+        return self.scalars.shape[1]
+
+    def in_shares(self) -> Iterator["System"]:
+        """Yield a few draws at a time, for results that would not fit in memory."""
+        for first in range(0, self.n_draws, 64):
+            yield System(*(x[:, first : first + 64] for x in self))
+
+
+class Results(NamedTuple):
+    """What the filter adds to. The last two may have no rows.
+
+    ``cores`` is the core before the first kept row: the lower triangle of its
+    covariance, and its mean as a last row.
+    """
+
+    log_likelihoods: Array
+    forecasts: Array
+    parts: Array
+    cores: Array
+
+
+@kernel
+def run_filter(series: Series, system: System, rows: Array, results: Results) -> None:
+    """Filter the series for each draw, and keep the forecasts of the sorted rows.
+
+    The system and the results are in blocks.
+    """
+    size, n_moving = series.loadings.shape[1], ERROR + system.scalars.shape[1] - AR
+    core = packed(np.empty((size + 1, size, WIDTH)))
+    tables = packed(np.empty((series.n_slots, 3, WIDTH)))
+    work = packed(np.empty((4, max(size, series.slots.shape[1]), WIDTH)))
+    for block in range(len(system.scalars)):
+        scalars, gains = packed(system.scalars[block]), packed(system.gains[block])
+        kept = packed(results.forecasts[block])
+        _start(core, size, tables, series.n_slots, packed(system.variances[block]))
+        discount, least = scalars[DISCOUNT], scalars[BASE_DOF]
+        base = least * scalars[BASE_SCALE]
+        # In a gap, `expected` moves from `squares` towards its long-run mean.
+        dof, squares, expected = least, base, base
+        total, outlying, place, has_begun = filled(0.0), filled(0.0), -1, False
+        for row in range(len(series.values)):
+            loadings, slots = series.loadings[row], series.slots[row]
+            scale, noise = squares / dof, expected / squares
+            outlying = scalars[OUTLIER_CHANCE] + RUN_CHANCE * outlying
+            mean, spread = _predict(core, tables, loadings, slots, noise, work)
+            is_kept = place + 1 < len(rows) and rows[place + 1] == row
+            if is_kept:
+                place += 1
+                kept[place, MEAN], kept[place, SPREAD] = mean, spread
+                kept[place, NOISE], kept[place, SCALE] = noise, scale
+                kept[place, DOF], kept[place, OUTLYING] = dof, outlying
+                _keep(core, tables, series, row, results, block, place)
+            error = weight = filled(0.0)
+            if not np.isnan(series.values[row]):
+                has_begun, error = True, series.values[row] - mean
+                variances = scale * spread, scale * noise
+                log_density, weight, outlying = _weigh(
+                    error, variances, dof, outlying, tables, slots, work
+                )
+                total += log_density
+                if is_kept:
+                    kept[place, LOG_DENSITY] = log_density
+                core[LEVEL, LEVEL] += work[3, 0] * spread  # a shift rests on one value
+                squares = expected + weight * error * error / spread
+                squares += (1.0 - weight) * SURPRISE_COST * scale
+                squares = expected = base + discount * (squares - base)
+                dof = least + discount * (dof + 1.0 - least)
+            elif has_begun:
+                ratio = (least - 2.0) / (dof - 2.0)
+                expected += (1.0 - discount) * (base - ratio * expected)
+            if has_begun:
+                step = error, weight / spread, noise
+                d = _absorb(core, loadings, gains, n_moving, work, *step)
+                for k in range(len(slots)):
+                    tables[slots[k], OFFSET] += gains[size + k] * d
+                _move(core, size, n_moving, scalars)
+        packed(results.log_likelihoods)[block] = total
+
+
+@inlined
+def _start(core: Any, size: int, tables: Any, n_slots: int, variances: Any) -> None:
+    for j in range(size):
+        for i in range(size + 1):
+            core[i, j] = 0.0
+        core[j, j] = variances[j]
+    for slot in range(n_slots):
+        tables[slot, OFFSET] = tables[slot, SURPRISE] = tables[slot, CHANCE] = 0.0
+
+
+@inlined
+def _predict(
+    core: Any, tables: Any, loadings: Array, slots: Array, noise: Lanes, work: Any
+) -> tuple[Lanes, Lanes]:
+    """Return the next value's mean and variance, with its covariances in work[0]."""
+    size = len(loadings)
+    mean, spread = filled(0.0), noise
+    for i in range(size):
+        loading = loadings[i]
+        total = core[i, i] * loading
+        for j in range(i):
+            entry = core[i, j]
+            total += entry * loadings[j]
+            work[0, j] += entry * loading
+        work[0, i] = total
+        mean += core[size, i] * loading
+    for i in range(size):
+        spread += work[0, i] * loadings[i]
+    for k in range(len(slots)):
+        mean += tables[slots[k], OFFSET]
+    return mean, maximum(spread, noise)
+
+
+@inlined
+def _keep(
+    core: Any,
+    tables: Any,
+    series: Series,
+    row: int,
+    results: Results,
+    block: int,
+    place: int,
+) -> None:
+    size, slots = series.loadings.shape[1], series.slots[row]
+    kept, parts = packed(results.forecasts), packed(results.parts)
+    for k in range(len(slots)):
+        kept[block, place, SHIFTS + 2 * k] = tables[slots[k], SURPRISE]
+        kept[block, place, SHIFTS + 2 * k + 1] = tables[slots[k], CHANCE]
+    if results.parts.shape[1]:
+        for k in range(len(slots)):
+            parts[block, place, k] += tables[slots[k], OFFSET]
+        for i in range(size):
+            parts[block, place, series.part_of[i]] += (
+                core[size, i] * series.loadings[row, i]
+            )
+    if place == 0:
+        for i in range(results.cores.shape[1]):
+            for j in range(min(i + 1, size)):
+                packed(results.cores)[block, i, j] = core[i, j]
+
+
+@inlined
+def _wide_density(error: Lanes, variance: Lanes) -> Lanes:
+    """Return that of Student's t with three degrees of freedom."""
+    total = 3.0 * variance + error * error
+    return _T3 * sqrt(variance) * variance / (total * total)
+
+
+@inlined
+def _density(error: Lanes, variance: Lanes, dof: Lanes) -> Lanes:
+    """Return that of Student's t, with Stirling's series for its constant."""
+    inverse = 1.0 / dof
+    square = inverse * inverse
+    series = 1 / 24 + square * (-1 / 20 + square * (17 / 112 - square * 0.35))
+    decay = log(1.0 + error * error * inverse / variance)
+    exponent = inverse * (square * series - 0.25) - 0.5 * (dof + 1.0) * decay
+    return exp(exponent) / sqrt(2.0 * math.pi * variance)
+
+
+@inlined
+def _weigh(
+    error: Lanes,
+    variances: tuple[Lanes, Lanes],
+    dof: Lanes,
+    outlier_chance: Lanes,
+    tables: Any,
+    slots: Array,
+    work: Any,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Share an error among its explanations, and settle each slot's last surprise.
+
+    ``variances`` are those of the error and of the innovation. Returns the log density,
+    and the chances that the value is ordinary and an outlier. work[3] has the shifts'.
+    """
+    variance, unshifted, density = variances[0], filled(1.0), filled(0.0)
+    for k in range(len(slots)):
+        surprise, chance = tables[slots[k], SURPRISE], tables[slots[k], CHANCE]
+        wider = variance + SHIFT_WIDTH**2 * surprise * surprise
+        work[3, k] = chance * _wide_density(error - surprise, wider)
+        unshifted, density = unshifted - chance, density + work[3, k]
+    ordinary = unshifted * (1.0 - outlier_chance) * _density(error, variance, dof)
+    wide = _wide_density(error, variance + OUTLIER_VARIANCE * variances[1])
+    outlying = unshifted * outlier_chance * wide + 1e-300
+    density += ordinary + outlying
+    inverse, credible = 1.0 / density, CREDIBLE_SHIFT**2 * variance
+    credence = outlying * inverse * credible / (credible + error * error)
+    for k in range(len(slots)):
+        work[3, k] *= inverse
+        tables[slots[k], OFFSET] += work[3, k] * error
+        tables[slots[k], SURPRISE] = error
+        prior = SEASON_SHIFT_CHANCE if k else LEVEL_SHIFT_CHANCE
+        tables[slots[k], CHANCE] = prior * credence
+    return log(density), ordinary * inverse, outlying * inverse
+
+
+@inlined
+def _absorb(
+    core: Any,
+    loadings: Array,
+    gains: Any,
+    n_moving: int,
+    work: Any,
+    error: Lanes,
+    precision: Lanes,
+    noise: Lanes,
+) -> Lanes:
+    """Condition on the error, add to each element its gain times d, and return E d.
+
+    Here d is the autoregressive error. With c the covariances with the value, g the
+    gains and q the covariances with d, P gains −cc'/F + gq' + qg' + var(d) gg'.
+    """
+    size = len(loadings)
+    core[ERROR, ERROR] += noise
+    work[0, ERROR] += noise
+    gain_of_d = work[0, ERROR] * precision
+    d = core[size, ERROR] + gain_of_d * error
+    variance_of_d = core[ERROR, ERROR] - gain_of_d * work[0, ERROR]
+    for i in range(size):
+        gain = gains[i] * (loadings[i] if i >= n_moving else 1.0)
+        with_d = core[max(i, ERROR), min(i, ERROR)] - gain_of_d * work[0, i]
+        work[1, i], work[2, i] = gain, with_d + 0.5 * variance_of_d * gain
+        core[size, i] += work[0, i] * precision * error + gain * d
+    for i in range(size):
+        learned, gain, with_d = work[0, i] * precision, work[1, i], work[2, i]
+        for j in range(i + 1):
+            core[i, j] += gain * work[2, j] + with_d * work[1, j] - learned * work[0, j]
+    return d
+
+
+@inlined
+def _move(core: Any, size: int, n_moving: int, scalars: Any) -> None:
+    """Apply the transition to the mean, and to both sides of the covariance."""
+    for i in range(n_moving):
+        for j in range(i):
+            core[j, i] = core[i, j]
+    _move_rows(core, size + 1, n_moving, scalars)
+    for i in range(n_moving):
+        for j in range(i):
+            core[i, j], core[j, i] = core[j, i], core[i, j]
+    _move_rows(core, n_moving, n_moving, scalars)
+
+
+@inlined
+def _move_rows(core: Any, n_rows: int, n_moving: int, scalars: Any) -> None:
+    last = n_moving - 1
+    for i in range(n_rows):
+        slope, d = core[i, SLOPE], core[i, ERROR]
+        core[i, LEVEL] += slope + core[i, DRIFT]
+        core[i, SLOPE] = scalars[DAMPING] * slope
+        for j in range(ERROR, last):
+            core[i, j] = scalars[AR - ERROR + j] * d + core[i, j + 1]
+        core[i, last] = scalars[AR - ERROR + last] * d

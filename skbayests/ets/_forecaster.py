@@ -1,0 +1,120 @@
+"""The sktime forecaster of the smoother."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from skbayests._arguments import check_choice
+from skbayests.base._explaining import ExplainingForecaster
+from skbayests.base._settings import checked_period
+from skbayests.distributions._cellwise import Law
+from skbayests.distributions._floored_law import FlooredLaw
+from skbayests.ets._model import SmootherModel
+from skbayests.ets._posterior import SmootherPosterior
+from skbayests.sampling._seeds import RandomState
+
+
+class BayesETSForecaster(ExplainingForecaster):
+    """Forecast real values by Bayesian exponential smoothing, with nothing to choose.
+
+    The model has a level, a damped slope that decays to a drift, seasons that change,
+    covariates and autoregressive errors. Its scale drifts and its tails are heavy. A
+    bad reading is set aside, and a shift is followed once the next value confirms it.
+
+    The likelihood is raised to the power 0.5. That widens the posterior of the
+    parameters, and gives better forecasts of real series, which no model fits exactly.
+
+    Parameters
+    ----------
+    sp : float or list of float, optional
+        The seasonal period or periods, which may be fractional or long (52.18, or
+        [24, 168]). On a six-day week, 6 and 7 both mean the week.
+    sqrt : "auto" or bool, default="auto"
+        With "auto", a series with no negative value gets no negative forecast, and its
+        square root is modelled unless its trend and effects are clearly additive. True
+        always takes the root. False models the values as they are, and lets forecasts
+        cross zero, as those of a summer's temperatures should.
+    point : {"auto", "mean", "median"}, default="auto"
+        What ``predict`` returns. "auto" is the mean.
+    n_draws : int, default=1000
+        Draws kept. With 1,000 or more, sampling is extended until they hold 400
+        effective draws.
+    random_state : int, RandomState or Generator, optional
+        An int gives the same result for any ``n_jobs``.
+    n_jobs : int, optional
+        Threads over the draws; -1 for every core.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    posterior_ : dict of ndarray of shape (1, draw, ...)
+        These are also the rows of ``summary()``.
+
+        - ``alpha``, ``beta``: the shares of an error that the level and the slope take.
+        - ``gamma``, with ``sp``: the share that each season takes, shortest first.
+        - ``damping``: the share of the slope that is left after a period.
+        - ``ar``: the autoregressive coefficients of the errors.
+        - ``discount``: the weight that the scale's past keeps in a period.
+        - ``outlier_probability``: the chance of a value from a far wider distribution.
+        - ``coef``, with ``X``: the change in y, or in its root if that is modelled, for
+          a unit of each column. ``predict_components`` gives effects in units of y.
+
+    References
+    ----------
+    De Livera, Hyndman and Snyder (2011). Forecasting time series with complex seasonal
+    patterns using exponential smoothing. JASA 106, 1513–1527.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from skbayests import BayesETSForecaster
+    >>> forecaster = BayesETSForecaster(sp=12, random_state=0).fit(load_airline())
+    >>> forecaster.predict_proba(fh=[1, 2, 3]).shape
+    (3, 1)
+    >>> list(forecaster.predict_components(fh=[1, 2, 3]))
+    ['level', 'season_12', 'short_term']
+    """
+
+    _posterior_class = SmootherPosterior
+
+    def __init__(
+        self,
+        sp: float | Sequence[float] | None = None,
+        *,
+        sqrt: bool | str = "auto",
+        point: str = "auto",
+        n_draws: int = 1000,
+        random_state: RandomState = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.sp = sp
+        self.sqrt = sqrt
+        self.point = point
+        self.n_draws = n_draws
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        super().__init__()
+
+    def _model(self) -> SmootherModel:
+        check_choice("sqrt", self.sqrt, "auto", True, False)
+        sqrt = "auto" if self.sqrt == "auto" else bool(self.sqrt)
+        return SmootherModel(period=checked_period(self.sp), sqrt=sqrt)
+
+    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
+        found: Any = super()._marginals(fh, X)
+        if not any(isinstance(laws[0], FlooredLaw) for _, laws in found):
+            return found
+        # The cells of a distribution are of one class, though some series are signed.
+        return [(labels, list(map(FlooredLaw.of, laws))) for labels, laws in found]
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return tiny settings for sktime's conformance checks."""
+        return [
+            {"n_draws": 8},
+            {"n_draws": 8, "sp": 4, "sqrt": False, "point": "median"},
+        ]

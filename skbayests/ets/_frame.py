@@ -1,0 +1,142 @@
+"""A series in the filter's terms: its transform, its units, its terms and its slots."""
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skbayests.ets._filter import ERROR, LEVEL, Series
+from skbayests.ets._shape import fine_shapes
+from skbayests.ets._sketch import Sketch, typical_change
+from skbayests.model._design import Design
+from skbayests.model._observations import Observations
+from skbayests.sampling._types import Array, Arrays
+
+MOST_HARMONICS = 6
+_YEAR = 365.25
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The filter sees (z − centre − the fine shapes) / unit, where y = z ** power.
+
+    ``order`` is that of the autoregression. The other arrays have an item for each
+    season: ``origins`` is the time at which its first cycle starts, and its
+    ``n_cycles`` rows of `fine_shapes` follow one another in ``shapes``.
+    """
+
+    design: Design
+    order: int
+    power: int
+    centre: float = 0.0
+    unit: float = 1.0
+    origins: Array = field(default_factory=lambda: np.empty(0))
+    n_cycles: Array = field(default_factory=lambda: np.empty(0, int))
+    shapes: Array = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(
+        cls, data: Observations, design: Design, order: int, sketch: Sketch
+    ) -> "Frame":
+        frame = cls(design, order, sketch.power)
+        periods, left = frame.periods, sketch.z - sketch.fitted
+        firsts = data.clocks(len(periods))[:, 0] if len(periods) else periods
+        ages = firsts.astype(float)
+        if data.first_day is not None:  # so that a slot is the same date in every year
+            ages[periods == _YEAR] = data.first_day + 0.75
+        frame = replace(frame, origins=firsts - ages % periods)
+        tables, z = [], sketch.z - sketch.of_covariates
+        for k, (cycles, slots) in enumerate(zip(*frame.places(data), strict=True)):
+            table = np.zeros((1, size := frame.sizes[k]))
+            if frame.is_long[k]:
+                table = fine_shapes(left, cycles, slots, size, MOST_HARMONICS)
+                left, z = left - table[cycles, slots], z - table[cycles, slots]
+            tables.append(table)
+        return replace(
+            frame,
+            centre=np.median(z[~np.isnan(z)][:3]),
+            unit=typical_change(z, periods),
+            n_cycles=np.array([len(table) for table in tables], int),
+            shapes=np.concatenate([np.empty(0), *(table.ravel() for table in tables)]),
+        )
+
+    @classmethod
+    def from_state(cls, design: Design, state: Arrays) -> "Frame":
+        """Undo `state`."""
+        parts: list[Any] = [state[x.name][()] for x in fields(cls)[1:]]
+        return cls(design, *parts)
+
+    def state(self) -> Arrays:
+        """Return all but the design, for a posterior to keep."""
+        return {x.name: np.asarray(getattr(self, x.name)) for x in fields(self)[1:]}
+
+    @cached_property
+    def periods(self) -> Array:
+        season = self.design.blocks.get("season")
+        return np.array(season.period, float, ndmin=1) if season else np.empty(0)
+
+    @cached_property
+    def terms(self) -> Array:
+        """As in `Season`."""
+        season = self.design.blocks.get("season")
+        return season.terms if season else np.empty((3, 0), int)
+
+    @cached_property
+    def n_covariates(self) -> int:
+        return (
+            len(self.design.blocks["coef"].scales)
+            if "coef" in self.design.blocks
+            else 0
+        )
+
+    @property
+    def sizes(self) -> Array:
+        """The number of slots in each season."""
+        return np.ceil(self.periods).astype(np.int64)
+
+    @property
+    def is_long(self) -> Array:
+        """Whether each season has harmonics that the core lacks."""
+        return self.periods // 2 > MOST_HARMONICS
+
+    @property
+    def n_moving(self) -> int:
+        """The size of the core without the design."""
+        return ERROR + self.order
+
+    def places(self, data: Observations) -> Array:
+        """Return each row's cycle and its slot in it, both as (season, row)."""
+        if not len(self.periods):
+            return np.empty((2, 0, len(data.values)), np.int64)
+        times = data.clocks(len(self.periods)) - self.origins[:, None] + 1e-6
+        return np.array(np.divmod(times, self.periods[:, None]), np.int64)
+
+    def fine_seasons(self, data: Observations) -> Array:
+        """Return the fine shapes at each row, as (season, row)."""
+        cycles, slots = self.places(data)
+        last, lengths = self.n_cycles[:, None] - 1, self.n_cycles * self.sizes
+        cycles = np.where(cycles < 0, last, np.minimum(cycles, last))
+        starts = lengths.cumsum() - lengths
+        return self.shapes[starts[:, None] + cycles * self.sizes[:, None] + slots]
+
+    def baseline(self, data: Observations) -> Array:
+        """Return the value of z that the filter sees as 0, for each row."""
+        return self.centre + self.fine_seasons(data).sum(axis=0)
+
+    def series(self, data: Observations) -> Series:
+        z, n_tables = data.values ** (1 / self.power), 1 + len(self.periods)
+        moving = np.zeros((len(z), self.n_moving))
+        moving[:, [LEVEL, ERROR]] = 1.0
+        sizes, slots = np.append(1, self.sizes), np.zeros((len(z), n_tables), np.int64)
+        slots[:, 1:] = self.places(data)[1].T + sizes.cumsum()[:-1]
+        # The parts are the level, the seasons, the error, and the covariates.
+        parts = np.where(np.arange(self.n_moving) < ERROR, 0, n_tables)
+        covariates = n_tables + 1 + np.arange(self.n_covariates)
+        return Series(
+            (z - self.baseline(data)) / self.unit,
+            np.ascontiguousarray(np.hstack([moving, self.design.standardised(data)])),
+            slots,
+            int(sizes.sum()),
+            np.concatenate([parts, covariates, 1 + self.terms[0]]),
+        )

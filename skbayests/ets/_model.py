@@ -1,0 +1,105 @@
+"""Draw from the smoother's posterior. An update draws afresh."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skbayests.ets import _filter as at
+from skbayests.ets._frame import MOST_HARMONICS, Frame
+from skbayests.ets._posterior import SmootherPosterior
+from skbayests.ets._prior import Prior
+from skbayests.ets._sketch import Sketch
+from skbayests.ets._system import deviations, filtered, system_of
+from skbayests.model._components import neutral_values
+from skbayests.model._design import Design
+from skbayests.model._interface import Model
+from skbayests.model._observations import Observations
+from skbayests.sampling._importance import importance_sample
+from skbayests.sampling._run import Run
+from skbayests.sampling._types import Array, Arrays
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmootherModel(Model):
+    """``tempering`` is the likelihood's power. By default the data set the frame."""
+
+    sqrt: bool | str = "auto"
+    tempering: float = 0.5
+    frame: Frame | None = None
+
+    convergence_remedy = "Raise n_draws, or fit a shorter stretch of the series."
+
+    def fit(self, data: Observations, run: Run, start: Any = None) -> SmootherPosterior:
+        is_floored = bool(self.sqrt) and np.nanmin(data.values) >= 0
+        frame = self.frame or self._frame(replace(data, n_sampled=0), is_floored)
+        prior, series = Prior(frame), frame.series(data)
+
+        def log_likelihood(points: Array) -> Array:
+            system = system_of(prior.named(points), frame)
+            results = filtered(series, system, n_threads=run.n_threads)
+            return self.tempering * results.log_likelihoods
+
+        draws, state = importance_sample(
+            log_likelihood, prior.mixture, prior.named, run
+        )
+        state |= frame.state() | {"is_floored": np.array(is_floored)}
+        posterior = SmootherPosterior(draws, state, frame.design)
+        if not frame.n_covariates:
+            return posterior
+        drawn = _coefficients(data, frame, posterior.pooled(), run.generator(1))
+        return replace(posterior, draws=draws | {"coef": drawn[None]})
+
+    def checked(self, values: Array, labels: Any) -> Array:
+        if self.sqrt is True and (values < 0).any():
+            row = int(np.argmax(values < 0))
+            raise ValueError(
+                f"sqrt=True needs values of 0 or more, but y has {values[row]:g} "
+                f"at {labels[row]}. Set sqrt='auto'."
+            )
+        return values
+
+    def doubts(self, data: Observations) -> dict[str, str]:
+        values = data.values[~np.isnan(data.values)]
+        is_count = values.min() >= 0 and (values == values.round()).all()
+        if not (is_count and values.any() and np.mean(values == 0) > 0.5):
+            return {}
+        return {
+            "sparse counts": "y holds counts, most of them 0. This model takes the "
+            "others for outliers, and may forecast too little. Use AutoCountForecaster."
+        }
+
+    def _frame(self, data: Observations, is_floored: bool) -> Frame:
+        design = Design.of(data, self.period, MOST_HARMONICS)
+        if block := design.blocks.get("coef"):
+            block = replace(block, centres=neutral_values(data))
+            design = Design(design.blocks | {"coef": block})
+        if is_floored and self.sqrt == "auto":
+            sketch = Sketch.best(data, design)
+        else:
+            sketch = Sketch.of(data, design, 2 if is_floored else 1)
+        # Without a season, it takes many lags to follow a cycle of changing length.
+        most, needed = (10, 50) if self.period is None else (4, 150)
+        order = most if np.count_nonzero(~np.isnan(data.values)) >= needed else 2
+        return Frame.of(data, design, order, sketch)
+
+
+def _coefficients(
+    data: Observations, frame: Frame, draws: Arrays, rng: np.random.Generator
+) -> Array:
+    """Draw those of the covariates given each draw, in units of z and of X."""
+    series = frame.series(data)
+    longer = series._replace(
+        values=np.append(series.values, np.nan),
+        loadings=np.pad(series.loadings, [(0, 1), (0, 0)]),
+        slots=np.pad(series.slots, [(0, 1), (0, 0)]),
+    )
+    part, parts = slice(frame.n_moving, frame.n_moving + frame.n_covariates), []
+    for system in system_of(draws, frame).in_shares():
+        _, (last,), _, cores = filtered(
+            longer, system, np.array([len(data.values)]), cores=True
+        )
+        scales = np.sqrt(last[at.SCALE] * last[at.DOF] / rng.chisquare(last[at.DOF]))
+        noise = deviations(cores, rng, np.arange(len(scales)), part)
+        parts.append(cores[-1, part] + scales * noise)
+    return np.hstack(parts).T * frame.unit / frame.design.blocks["coef"].scales

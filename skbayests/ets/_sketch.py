@@ -1,0 +1,75 @@
+"""A rough, robust regression, which sets the transform and the units before the fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbayests.model._design import Design
+from skbayests.model._observations import Observations
+from skbayests.sampling._types import Array
+
+_CLEARLY_BETTER = 0.7  # the ratio of errors at which the root is dropped
+_SPARE_VALUES = 12  # that it takes to tell
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """z = y ** (1 / power), and a fit of its changes to those of the design.
+
+    ``misfit`` is the typical error of that fit in the units of y, or NaN if the series
+    is too short to tell.
+    """
+
+    power: int
+    z: Array
+    fitted: Array
+    of_covariates: Array
+    misfit: float
+
+    @classmethod
+    def of(cls, data: Observations, design: Design, power: int) -> "Sketch":
+        z, columns = data.values ** (1 / power), design.standardised(data)
+        seen = np.flatnonzero(~np.isnan(z))
+        terms = np.diff(np.column_stack([columns[seen], seen]), axis=0)
+        changes, coefficients = np.diff(z[seen]), np.zeros(terms.shape[1])
+        n_spare = len(changes) - terms.shape[1]
+        if n_spare > terms.shape[1] / 2:
+            lengths = np.maximum(np.linalg.norm(terms, axis=0), 1e-300)
+            inverse = np.linalg.pinv(terms / lengths, 1e-3) / lengths[:, None]
+            coefficients = inverse @ changes
+            for _ in range(4):
+                errors = changes - terms @ coefficients
+                limit = 3 * _typical(errors)
+                coefficients = coefficients + inverse @ errors.clip(-limit, limit)
+        errors = changes - terms @ coefficients
+        if power == 2:
+            errors = errors * (z[seen[1:]] + z[seen[:-1]])
+        misfit = _typical(errors) if n_spare >= _SPARE_VALUES else np.nan
+        k = design.sizes.get("coef", 0)
+        parts = columns @ coefficients[:-1], columns[:, :k] @ coefficients[:k]
+        return cls(power, z, *parts, misfit)
+
+    @classmethod
+    def best(cls, data: Observations, design: Design) -> "Sketch":
+        """Return that of the root, unless trend and effects are clearly additive."""
+        plain, root = (cls.of(data, design, power) for power in (1, 2))
+        return plain if plain.misfit < _CLEARLY_BETTER * root.misfit else root
+
+
+def typical_change(z: Array, periods: Array) -> float:
+    """Return the size of a change, or of what a season leaves of it. It is positive."""
+    seen, changes = z[~np.isnan(z)], np.diff(z)
+    unit = first = _typical(np.diff(seen))
+    for lag in periods.round().astype(int):
+        twice = changes[lag:] - changes[:-lag]
+        if np.count_nonzero(~np.isnan(twice)) >= 4:
+            unit = min(unit, _typical(twice) / 2**0.5)
+    size = np.abs(seen).max()
+    return max(unit, 1e-3 * first, 1e-10 * size) if first else 0.01 * (size or 1.0)
+
+
+def _typical(changes: Array) -> float:
+    """Return their mean size, with each held to six times the median that is not 0."""
+    sizes = np.abs(changes[~np.isnan(changes)])
+    moved = sizes[sizes > 0]
+    return float(np.minimum(sizes, 6 * np.median(moved)).mean()) if len(moved) else 0.0

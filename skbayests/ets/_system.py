@@ -1,0 +1,110 @@
+"""Run the filter for named draws: their arrays in, and each draw's results out."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from skbayests.ets import _filter as at
+from skbayests.ets._filter import Results, Series, System, run_filter
+from skbayests.ets._frame import Frame
+from skbayests.sampling._lanes import WIDTH, by_draw, in_blocks
+from skbayests.sampling._types import Array, Arrays
+
+_WORK_IN_A_CALL = 2e7  # rows × size² × blocks: a tenth of a second, for Ctrl-C
+_NO_ROWS = np.empty(0, np.int64)
+
+
+def system_of(draws: Arrays, frame: Frame) -> System:
+    """Return the filter's arrays for pooled draws, with the draws on the last axis."""
+    (which, orders, _), periods = frame.terms, frame.periods
+    ar, first = draws["ar"].T, frame.n_moving + frame.n_covariates
+    size, n_draws = first + len(which), ar.shape[1]
+    gains, variances = (
+        np.zeros((size + 1 + len(periods), n_draws)),
+        np.zeros((size, n_draws)),
+    )
+    gains[at.LEVEL], gains[at.SLOPE] = draws["alpha"], draws["beta"]
+    variances[at.SLOPE] = draws["_slope_scale"] ** 2
+    variances[at.DRIFT] = draws["_drift_scale"] ** 2
+    later = (ar[::-1] ** 2).cumsum(axis=0)[::-1]
+    variances[at.ERROR : frame.n_moving] = draws["_error_variance"] * later
+    if frame.n_covariates:
+        variances[frame.n_moving : first] = (
+            draws["_coef_scale"].T ** 2 / frame.n_covariates
+        )
+    for k, period in enumerate(periods):
+        own = first + np.flatnonzero(which == k)
+        harmonics = orders[which == k, None]
+        halved = np.where(2 * harmonics == period, 0.5, 1.0)  # (−1)^t has no sine
+        decay = np.exp(-np.log(harmonics) * draws["_smoothness"][:, k])
+        power = draws["_season_scale"][:, k] ** 2 / (decay.sum(axis=0) / 2 + 1e-300)
+        variances[own] = halved * decay * power
+        # With every harmonic in the core, this adds γd to the season of this row alone.
+        gains[own] = halved * 2 / period * draws["gamma"][:, k]
+        gains[size + 1 + k] = draws["gamma"][:, k] * frame.is_long[k]
+    # The centre is a median of the first values, with all the other parts in them.
+    variances[at.LEVEL] = (
+        9 + 4 * variances[:first].sum(axis=0) + 2 * variances[first:].sum(axis=0)
+    )
+    scalars = [draws["damping"], draws["discount"], draws["_base_scale"] ** 2]
+    scalars += [draws["_base_dof"], draws["outlier_probability"], *ar]
+    return System(np.array(scalars), gains, variances)
+
+
+def filtered(
+    series: Series,
+    system: System,
+    rows: Array = _NO_ROWS,
+    *,
+    parts: bool = False,
+    cores: bool = False,
+    n_threads: int = 1,
+) -> Results:
+    """Return the results that are asked for, with the draws on the last axis."""
+    blocks, n_draws = System(*map(in_blocks, system)), system.scalars.shape[1]
+    n_blocks, size, n_tables = (
+        len(blocks.scalars),
+        len(series.part_of),
+        series.slots.shape[1],
+    )
+    shapes = (
+        (),
+        (len(rows), at.SHIFTS + 2 * n_tables),
+        (len(rows) * parts, max(series.part_of.max(), n_tables) + 1),
+        ((size + 1) * cores, size),
+    )
+    results = Results(*(np.zeros((n_blocks, *shape, WIDTH)) for shape in shapes))
+    rows = np.array(rows, np.int64)
+    step = int(_WORK_IN_A_CALL / (len(series.values) * size**2)) + 1
+    step = min(step, -(-n_blocks // n_threads))
+
+    def run(first: int) -> None:
+        some: Any = slice(first, first + step)
+        shares = (
+            System(*(x[some] for x in blocks)),
+            Results(*(x[some] for x in results)),
+        )
+        run_filter(series, shares[0], rows, shares[1])
+
+    if n_threads == 1:
+        list(map(run, range(0, n_blocks, step)))
+    else:
+        with ThreadPoolExecutor(n_threads) as pool:
+            list(pool.map(run, range(0, n_blocks, step)))
+    return Results(*(by_draw(x, n_draws) for x in results))
+
+
+def deviations(
+    cores: Array, rng: np.random.Generator, which: Array, part: slice
+) -> Array:
+    """Draw a part of the core less its mean, in units of the scale, as (element, draw).
+
+    ``which`` says from which of the ``cores`` to take each draw.
+    """
+    values, vectors = np.linalg.eigh(np.moveaxis(cores[:-1][part, part], 2, 0))
+    roots = vectors * np.sqrt(values.clip(0))[:, None]
+    noise, drawn = rng.standard_normal((len(which), values.shape[1])), 0.0
+    for j in range(values.shape[1]):
+        drawn = drawn + roots[which, :, j] * noise[:, j, None]
+    return np.transpose(drawn)
