@@ -14,25 +14,25 @@ from skbayests.sampling._importance import NormalPrior
 from skbayests.sampling._pacf import to_coefficients
 from skbayests.sampling._types import Array, Arrays
 
-_SHARES = np.array([0.8, 0.15, 0.05])
-# The mean and the sd for each kind, and what a period of 12 or more adds to the first.
+_SHARES = np.array([0.7, 0.12, 0.15, 0.03])
+# What a period of 12 or more adds to the first mean; each kind's mean and sd.
 _TABLE = {
-    "alpha": (0.4, 1.4, -6.0, 1.5, -2.0, 2.5, -2.3),
-    "beta": (-3.0, 2.2, -5.0, 1.7, -3.5, 2.5, 0.5),
-    "damping": (1.6, 0.7, 1.2, 1.0, 1.2, 1.5, -0.6),
-    "slope_scale": (-2.1, 0.6, -4.0, 1.0, -1.5, 2.0, 0.3),
-    "drift_scale": (-1.1, 1.1, -5.0, 1.5, -2.0, 2.5, -1.2),
-    "discount": (1.1, 1.4, 2.5, 1.5, 2.0, 1.5, 1.5),
-    "base_scale": (-0.4, 0.42, -0.2, 0.4, -0.5, 1.2, 0.3),
-    "base_dof": (-0.3, 0.6, 0.5, 1.0, 0.5, 1.0, 0.0),
-    "outlier_probability": (-5.0, 1.0, -4.6, 1.0, -4.0, 1.5, 0.0),
-    "lag_1": (0.0, 0.22, 0.8, 0.6, 0.5, 0.8, 0.0),
-    "lag_2": (0.0, 0.11, -0.2, 0.45, -0.1, 0.4, 0.0),
-    "later_lags": (0.0, 0.04, 0.0, 0.18, 0.0, 0.15, 0.0),
-    "coef_scale": (-0.5, 1.4, 0.0, 1.4, 1.0, 2.0, 0.0),
-    "season_scale": (-0.7, 1.5, -0.7, 1.4, 0.5, 2.0, -0.8),
-    "smoothness": (1.2, 0.9, 2.4, 1.0, 2.0, 1.3, 0.5),
-    "gamma": (-1.4, 1.9, -2.5, 1.5, -2.0, 1.7, -0.6),
+    "alpha": (-2.3, 0.4, 1.4, -2.8, 0.5, -6.0, 1.5, -2.0, 2.5),
+    "beta": (0.5, -3.0, 2.2, -4.5, 1.5, -5.0, 1.7, -3.5, 2.5),
+    "damping": (-0.6, 1.6, 0.7, 1.0, 0.8, 1.2, 1.0, 1.2, 1.5),
+    "slope_scale": (0.3, -2.1, 0.6, -2.5, 1.0, -4.0, 1.0, -1.5, 2.0),
+    "drift_scale": (-1.2, -1.1, 1.1, -4.5, 1.3, -5.0, 1.5, -2.0, 2.5),
+    "discount": (1.5, 1.1, 1.4, 2.0, 1.2, 2.5, 1.5, 2.0, 1.5),
+    "base_scale": (0.3, -0.4, 0.42, -0.4, 0.5, -0.2, 0.4, -0.5, 1.2),
+    "base_dof": (0.0, -0.3, 0.6, 0.3, 0.8, 0.5, 1.0, 0.5, 1.0),
+    "outlier_probability": (0.0, -5.0, 1.0, -3.5, 1.2, -4.6, 1.0, -4.0, 1.5),
+    "lag_1": (0.0, 0.0, 0.22, 0.5, 0.45, 0.8, 0.6, 0.5, 0.8),
+    "lag_2": (0.0, 0.0, 0.11, -0.05, 0.2, -0.2, 0.45, -0.1, 0.4),
+    "later_lags": (0.0, 0.0, 0.04, 0.0, 0.08, 0.0, 0.18, 0.0, 0.15),
+    "coef_scale": (0.0, -0.5, 1.4, 0.0, 1.4, 0.0, 1.4, 1.0, 2.0),
+    "season_scale": (-0.8, -0.7, 1.5, 0.3, 1.3, -0.7, 1.4, 0.5, 2.0),
+    "smoothness": (0.5, 1.2, 0.9, 2.0, 1.0, 2.4, 1.0, 2.0, 1.3),
+    "gamma": (-0.6, -1.4, 1.9, -2.5, 1.2, -2.5, 1.5, -2.0, 1.7),
 }
 _SEASONAL = "season_scale", "smoothness", "gamma"
 _SCALES = "slope_scale", "drift_scale", "base_scale", "coef_scale", "season_scale"
@@ -52,12 +52,12 @@ class Prior:
             layout.add(name)
         self.layout = layout.with_vectors(**sizes)
         lengths = np.minimum(np.log(frame.periods) / np.log(12), 1)
-        table = np.empty((len(self.layout), 7))
+        table = np.empty((len(self.layout), 9))
         for name, place in self.layout.places.items():
             table[place] = _TABLE[name]
-            table[place, 6] *= lengths if name in _SEASONAL else lengths.max(initial=0)
-        table[:, 0] += table[:, 6]
-        self.mixture = NormalPrior(_SHARES, table.T[0:6:2], table.T[1:6:2])
+            table[place, 0] *= lengths if name in _SEASONAL else lengths.max(initial=0)
+        table[:, 1] += table[:, 0]
+        self.mixture = NormalPrior(_SHARES, table.T[1::2], table.T[2::2])
 
     def named(self, points: Array) -> Arrays:
         """Return the parameters of points, as (point, ...). None is empty."""

@@ -37,9 +37,10 @@ class NormalPrior:
 
     def log_terms(self, points: Array) -> Array:
         """Return each component's log share and density, up to a shared constant."""
-        scores = (points.T - self.means[:, :, None]) / self.sds[:, :, None]
-        heights = np.log(self.shares) - np.log(self.sds).sum(axis=1)
-        return heights[:, None] - 0.5 * np.einsum("kin,kin->kn", scores, scores)
+        precisions = self.sds**-2.0
+        pulls = self.means * precisions
+        heights = np.log(self.shares) - (np.log(self.sds) + pulls * self.means / 2).sum(1)
+        return heights[:, None] + pulls @ points.T - precisions @ points.T**2 / 2
 
 
 def importance_sample(
@@ -89,7 +90,7 @@ class _WeightedPoints:
         self._batches: list[tuple[Proposal, int]] = []
         self._densities = self._log_targets = np.empty(0)
         scales = prior.sds[:, :, None] ** 2 * np.eye(self.points.shape[1])
-        self._add(Proposal(prior.shares, prior.means, scales), 2 * _BATCH)
+        self._add(Proposal(prior.shares, prior.means, scales), 3 * _BATCH)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -109,7 +110,7 @@ class _WeightedPoints:
         weights = self.weights(self.power)
         kept = weights > 0.003 * weights.max()
         terms = self.prior.log_terms(self.points[kept])
-        members = np.exp(terms - np.logaddexp.reduce(terms))
+        members = np.exp(terms - _log_sums(terms))
         last = self._batches[-1][0]
         self._add(last.refitted(self.points[kept], members * weights[kept]), n_points)
 
@@ -123,7 +124,7 @@ class _WeightedPoints:
         self._densities = np.append(self._densities, earlier)
         self._densities += n_points * proposal.density(self.points)
         fits = np.fmax(self.log_likelihood(new), -1e300)
-        log_priors = np.logaddexp.reduce(self.prior.log_terms(new))
+        log_priors = _log_sums(self.prior.log_terms(new))
         self._log_targets = np.append(self._log_targets, log_priors + fits)
         self._log_weights = self._log_targets - np.log(self._densities)
         self._log_weights -= self._log_weights.max()
@@ -139,3 +140,8 @@ class _WeightedPoints:
             is_borne = self.weights(math.exp(middle)).sum() >= least
             low, high = (middle, high) if is_borne else (low, middle)
         return math.exp(low)
+
+
+def _log_sums(terms: Array) -> Array:
+    tops = terms.max(axis=0)  # SciPy's logsumexp takes ten times as long
+    return tops + np.log(np.exp(terms - tops).sum(axis=0))

@@ -45,7 +45,8 @@ class Proposal:
 
     def density(self, points: Array) -> Array:
         """Return it up to a factor that depends only on the number of coordinates."""
-        scores = self._inverses @ points.T - self._inverses @ self.centres[:, :, None]
+        scores = self._inverses @ points.T
+        scores -= self._inverses @ self.centres[:, :, None]
         kernels = np.log(1 + np.einsum("kin,kin->kn", scores, scores) / _DOF)
         power = (_DOF + points.shape[1]) / 2
         return np.exp(self._heights[:, None] - power * kernels).sum(axis=0)
