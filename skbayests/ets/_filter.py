@@ -34,15 +34,18 @@ from skbayests.sampling._types import Array
 
 LEVEL, SLOPE, DRIFT, ERROR = range(4)  # then the rest of the AR state, and the design
 DAMPING, DISCOUNT, BASE_SCALE, BASE_DOF, OUTLIER_CHANCE, AR = range(6)  # the scalars
-OFFSET, SURPRISE, CHANCE = range(3)  # what a slot holds
+OFFSET, SURPRISE, DOUBT, CHANCE = range(4)  # what a slot holds
 # A row's forecast. Each table's surprise and its chance follow, from SHIFTS on.
 MEAN, SPREAD, NOISE, SCALE, DOF, OUTLYING, LOG_DENSITY, SHIFTS = range(8)
 
 OUTLIER_VARIANCE = 24.0  # what an outlier adds, in variances of the innovation
+# A gross error is Cauchy in the filter's units, so that it says nothing of the scale.
+GROSS_CHANCE, GROSS_WIDTH = 1e-3, 10.0
 SHIFT_WIDTH = 0.5  # as a share of the surprise
 RUN_CHANCE = 0.3  # that an outlier is followed by another
-LEVEL_SHIFT_CHANCE, SEASON_SHIFT_CHANCE = 0.05, 0.02  # that an outlier was a shift
-CREDIBLE_SHIFT = 10.0  # in scales of the forecast; those chances halve at this size
+# The chance that an outlier was a shift, and what a like one just before it adds.
+LEVEL_SHIFT_CHANCES, SEASON_SHIFT_CHANCES = (0.05, 0.45), (0.02, 0.1)
+CREDIBLE_SHIFT = 10.0  # in scales of the forecast; the first chance halves at this size
 SURPRISE_COST = 4.0  # the squared score that the scale takes from a surprise
 _T3 = 6.0 * math.sqrt(3.0) / math.pi
 
@@ -59,6 +62,7 @@ class Series(NamedTuple):
     slots: Array
     n_slots: int
     part_of: Array
+    least_scale: float
 
 
 class System(NamedTuple):
@@ -100,7 +104,7 @@ def run_filter(series: Series, system: System, rows: Array, results: Results) ->
     """
     size, n_moving = series.loadings.shape[1], ERROR + system.scalars.shape[1] - AR
     core = packed(np.empty((size + 1, size, WIDTH)))
-    tables = packed(np.empty((series.n_slots, 3, WIDTH)))
+    tables = packed(np.empty((series.n_slots, 4, WIDTH)))
     work = packed(np.empty((4, max(size, series.slots.shape[1]), WIDTH)))
     for block in range(len(system.scalars)):
         scalars, gains = packed(system.scalars[block]), packed(system.gains[block])
@@ -113,7 +117,8 @@ def run_filter(series: Series, system: System, rows: Array, results: Results) ->
         total, outlying, place, has_begun = filled(0.0), filled(0.0), -1, False
         for row in range(len(series.values)):
             loadings, slots = series.loadings[row], series.slots[row]
-            scale, noise = squares / dof, expected / squares
+            scale = maximum(squares / dof, series.least_scale**2)
+            noise = maximum(expected / dof, series.least_scale**2) / scale
             outlying = scalars[OUTLIER_CHANCE] + RUN_CHANCE * outlying
             mean, spread = _predict(core, tables, loadings, slots, noise, work)
             is_kept = place + 1 < len(rows) and rows[place + 1] == row
@@ -157,7 +162,8 @@ def _start(core: Any, size: int, tables: Any, n_slots: int, variances: Any) -> N
             core[i, j] = 0.0
         core[j, j] = variances[j]
     for slot in range(n_slots):
-        tables[slot, OFFSET] = tables[slot, SURPRISE] = tables[slot, CHANCE] = 0.0
+        for j in range(4):
+            tables[slot, j] = 0.0
 
 
 @inlined
@@ -244,7 +250,7 @@ def _weigh(
     ``variances`` are those of the error and of the innovation. Returns the log density,
     and the chances that the value is ordinary and an outlier. work[3] has the shifts'.
     """
-    variance, unshifted, density = variances[0], filled(1.0), filled(0.0)
+    variance, unshifted, density = variances[0], filled(1 - GROSS_CHANCE), filled(0.0)
     for k in range(len(slots)):
         surprise, chance = tables[slots[k], SURPRISE], tables[slots[k], CHANCE]
         wider = variance + SHIFT_WIDTH**2 * surprise * surprise
@@ -252,17 +258,26 @@ def _weigh(
         unshifted, density = unshifted - chance, density + work[3, k]
     ordinary = unshifted * (1.0 - outlier_chance) * _density(error, variance, dof)
     wide = _wide_density(error, variance + OUTLIER_VARIANCE * variances[1])
-    outlying = unshifted * outlier_chance * wide + 1e-300
+    gross = GROSS_CHANCE * GROSS_WIDTH / math.pi / (GROSS_WIDTH**2 + error * error)
+    outlying = unshifted * outlier_chance * wide + gross + 1e-300
     density += ordinary + outlying
     inverse, credible = 1.0 / density, CREDIBLE_SHIFT**2 * variance
-    credence = outlying * inverse * credible / (credible + error * error)
+    ordinary, outlying = ordinary * inverse, outlying * inverse
+    credence = credible / (credible + error * error)
     for k in range(len(slots)):
-        work[3, k] *= inverse
-        tables[slots[k], OFFSET] += work[3, k] * error
-        tables[slots[k], SURPRISE] = error
-        prior = SEASON_SHIFT_CHANCE if k else LEVEL_SHIFT_CHANCE
-        tables[slots[k], CHANCE] = prior * credence
-    return log(density), ordinary * inverse, outlying * inverse
+        slot, share = slots[k], work[3, k] * inverse
+        first, repeated = SEASON_SHIFT_CHANCES if k else LEVEL_SHIFT_CHANCES
+        last = tables[slot, SURPRISE]
+        wider = variance + SHIFT_WIDTH**2 * last * last
+        likeness = (
+            tables[slot, DOUBT] * wider / (wider + (error - last) * (error - last))
+        )
+        tables[slot, OFFSET] += share * error
+        tables[slot, SURPRISE] = (1.0 - share) * error
+        tables[slot, DOUBT] = doubt = outlying + share * (1.0 - share)
+        tables[slot, CHANCE] = doubt * (first * credence + repeated * likeness)
+        work[3, k] = share
+    return log(density), ordinary, outlying
 
 
 @inlined

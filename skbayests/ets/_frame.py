@@ -8,7 +8,7 @@ import numpy as np
 
 from skbayests.ets._filter import ERROR, LEVEL, Series
 from skbayests.ets._shape import fine_shapes
-from skbayests.ets._sketch import Sketch, typical_change
+from skbayests.ets._sketch import Sketch, early_spikes, least_scale, typical_change
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array, Arrays
@@ -21,7 +21,8 @@ _YEAR = 365.25
 class Frame:
     """The filter sees (z − centre − the fine shapes) / unit, where y = z ** power.
 
-    ``order`` is that of the autoregression. The other arrays have an item for each
+    ``order`` is that of the autoregression. ``spikes`` has the rows and the values of
+    the `early_spikes`, which it does not see. The other arrays have an item for each
     season: ``origins`` is the time at which its first cycle starts, and its
     ``n_cycles`` rows of `fine_shapes` follow one another in ``shapes``.
     """
@@ -31,6 +32,8 @@ class Frame:
     power: int
     centre: float = 0.0
     unit: float = 1.0
+    least_scale: float = 0.0
+    spikes: Array = field(default_factory=lambda: np.empty((2, 0)))
     origins: Array = field(default_factory=lambda: np.empty(0))
     n_cycles: Array = field(default_factory=lambda: np.empty(0, int))
     shapes: Array = field(default_factory=lambda: np.empty(0))
@@ -53,10 +56,15 @@ class Frame:
                 table = fine_shapes(left, cycles, slots, size, MOST_HARMONICS)
                 left, z = left - table[cycles, slots], z - table[cycles, slots]
             tables.append(table)
+        spikes = early_spikes(z, periods, ERROR + sum(design.sizes.values()))
+        z[spikes] = np.nan
+        unit = typical_change(z, periods)
         return replace(
             frame,
             centre=np.median(z[~np.isnan(z)][:3]),
-            unit=typical_change(z, periods),
+            unit=unit,
+            spikes=np.array([spikes, data.values[spikes]]),
+            least_scale=least_scale(sketch.z, left, unit),
             n_cycles=np.array([len(table) for table in tables], int),
             shapes=np.concatenate([np.empty(0), *(table.ravel() for table in tables)]),
         )
@@ -126,6 +134,9 @@ class Frame:
 
     def series(self, data: Observations) -> Series:
         z, n_tables = data.values ** (1 / self.power), 1 + len(self.periods)
+        for row, value in self.spikes.T:
+            if row < len(z) and data.values[int(row)] == value:  # or it was revised
+                z[int(row)] = np.nan
         moving = np.zeros((len(z), self.n_moving))
         moving[:, [LEVEL, ERROR]] = 1.0
         sizes, slots = np.append(1, self.sizes), np.zeros((len(z), n_tables), np.int64)
@@ -139,4 +150,5 @@ class Frame:
             slots,
             int(sizes.sum()),
             np.concatenate([parts, covariates, 1 + self.terms[0]]),
+            float(self.least_scale),
         )

@@ -117,7 +117,7 @@ class SmootherPosterior(Posterior):
             for system in system_of(self.pooled(), frame).in_shares()
         ]
         slopes = frame.power * data.values ** (1 - 1 / frame.power)
-        slopes = np.where(np.isnan(data.values), np.nan, slopes + (slopes == 0))
+        slopes = np.where(np.isnan(series.values), np.nan, slopes + (slopes == 0))
         return np.vstack(terms) - np.log(frame.unit * slopes)
 
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:

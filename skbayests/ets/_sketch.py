@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
@@ -10,6 +11,7 @@ from skbayests.sampling._types import Array
 
 _CLEARLY_BETTER = 0.7  # the ratio of errors at which the root is dropped
 _SPARE_VALUES = 12  # that it takes to tell
+_SPIKE = 6.0  # typical changes
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Sketch:
     def best(cls, data: Observations, design: Design) -> "Sketch":
         """Return that of the root, unless trend and effects are clearly additive."""
         plain, root = (cls.of(data, design, power) for power in (1, 2))
-        return plain if plain.misfit < _CLEARLY_BETTER * root.misfit else root
+        is_additive = plain.misfit < _CLEARLY_BETTER * root.misfit
+        return plain if is_additive and _share_of_repeats(root.z) < 0.25 else root
 
 
 def typical_change(z: Array, periods: Array) -> float:
@@ -65,7 +68,43 @@ def typical_change(z: Array, periods: Array) -> float:
         if np.count_nonzero(~np.isnan(twice)) >= 4:
             unit = min(unit, _typical(twice) / 2**0.5)
     size = np.abs(seen).max()
-    return max(unit, 1e-3 * first, 1e-10 * size) if first else 0.01 * (size or 1.0)
+    return max(unit, 1e-3 * first, 1e-13 * size) if first else 1e-3 * (size or 1.0)
+
+
+def least_scale(z: Array, errors: Array, unit: float) -> float:
+    """Return a floor for the scale, in units, which grows with the share of repeats.
+
+    Without one, values that repeat exactly would be fitted with no scale at all, and
+    every change would be an outlier.
+    """
+    changes = np.diff(errors[~np.isnan(errors)]) / unit
+    largest = 6 * _typical(changes) / max(1 - (repeats := _share_of_repeats(z)), 1e-9)
+    size = np.sqrt(np.mean(changes.clip(-largest, largest) ** 2) / 2)
+    return min(2 * repeats, 1) * size if repeats < 1 else 1.0
+
+
+def early_spikes(z: Array, periods: Array, n_unknowns: int) -> Array:
+    """Return the rows of bad readings that come before the filter could tell.
+
+    Those are among the first values, far from their neighbours, and do not recur.
+    """
+    seen = np.flatnonzero(~np.isnan(z))
+    gaps = np.full(len(z), np.nan)
+    gaps[seen] = np.abs(z[seen] - ndimage.median_filter(z[seen], 5, mode="mirror"))
+    first = seen[:n_unknowns]
+    far = first[gaps[first] > _SPIKE * _typical(np.diff(z[seen]))]
+
+    def recurs(row: int, period: float) -> bool:
+        later = gaps[np.arange(row + period, len(z) - 0.5, period).round().astype(int)]
+        later = later[~np.isnan(later)]
+        return bool(np.median(later) > gaps[row] / 4 if len(later) else period < 25)
+
+    is_telling = len(seen) >= _SPARE_VALUES
+    return far[[is_telling and not any(recurs(row, x) for x in periods) for row in far]]
+
+
+def _share_of_repeats(z: Array) -> float:
+    return float(np.mean(np.diff(z[~np.isnan(z)]) == 0))
 
 
 def _typical(changes: Array) -> float:

@@ -242,7 +242,9 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     pairs = [(values[1], key)]
     if isinstance(key, types.BaseTuple):
         pairs = list(
-            zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True)
+            zip(
+                cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True
+            )
         )
     assert kind.layout == "C" and len(pairs) == kind.ndim - 1
     index = [context.cast(builder, *pair, types.intp) for pair in pairs]
