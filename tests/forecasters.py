@@ -8,6 +8,7 @@ from skbayests import (
     ABCMAForecaster,
     AutoCountForecaster,
     BayesARForecaster,
+    BayesETSForecaster,
     NGINARForecaster,
 )
 from skbayests.model._observations import Observations
@@ -15,7 +16,7 @@ from skbayests.simulate import simulate_nginar
 
 COUNT_CLASSES = [NGINARForecaster, AutoCountForecaster]
 LINEAR_CLASSES = [BayesARForecaster, ABCMAForecaster]
-CLASSES = COUNT_CLASSES + LINEAR_CLASSES
+CLASSES = [*COUNT_CLASSES, *LINEAR_CLASSES, BayesETSForecaster]
 
 every_class = pytest.mark.parametrize("cls", CLASSES)
 count_classes = pytest.mark.parametrize("cls", COUNT_CLASSES)
@@ -23,7 +24,8 @@ linear_classes = pytest.mark.parametrize("cls", LINEAR_CLASSES)
 
 
 def small(cls, **arguments):
-    size = {"n_simulations": 600} if cls is ABCMAForecaster else {"n_warmup": 30}
+    sizes = {ABCMAForecaster: {"n_simulations": 600}, BayesETSForecaster: {}}
+    size = sizes.get(cls, {"n_warmup": 30})
     return cls(**{"n_draws": 40, "random_state": 0} | size | arguments)
 
 

@@ -59,16 +59,6 @@ class SmootherModel(Model):
             )
         return values
 
-    def doubts(self, data: Observations) -> dict[str, str]:
-        values = data.values[~np.isnan(data.values)]
-        is_count = values.min() >= 0 and (values == values.round()).all()
-        if not (is_count and values.any() and np.mean(values == 0) > 0.5):
-            return {}
-        return {
-            "sparse counts": "y holds counts, most of them 0. This model takes the "
-            "others for outliers, and may forecast too little. Use AutoCountForecaster."
-        }
-
     def _frame(self, data: Observations, is_floored: bool) -> Frame:
         design = Design.of(data, self.period, MOST_HARMONICS)
         if block := design.blocks.get("coef"):

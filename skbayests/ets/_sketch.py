@@ -12,6 +12,7 @@ from skbayests.sampling._types import Array
 _CLEARLY_BETTER = 0.7  # the ratio of errors at which the root is dropped
 _SPARE_VALUES = 12  # that it takes to tell
 _SPIKE = 6.0  # typical changes
+_LEAST_SCALE = 0.003  # for a series with no noise at all
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,7 @@ class Sketch:
         changes, coefficients = np.diff(z[seen]), np.zeros(terms.shape[1])
         n_spare = len(changes) - terms.shape[1]
         if n_spare > terms.shape[1] / 2:
-            lengths = np.maximum(np.linalg.norm(terms, axis=0), 1e-300)
-            inverse = np.linalg.pinv(terms / lengths, 1e-3) / lengths[:, None]
-            coefficients = inverse @ changes
-            for _ in range(4):
-                errors = changes - terms @ coefficients
-                limit = 3 * _typical(errors)
-                coefficients = coefficients + inverse @ errors.clip(-limit, limit)
+            coefficients = _robust_fit(terms, changes)
         errors = changes - terms @ coefficients
         if power == 2:
             errors = errors * (z[seen[1:]] + z[seen[:-1]])
@@ -57,6 +52,20 @@ class Sketch:
         plain, root = (cls.of(data, design, power) for power in (1, 2))
         is_additive = plain.misfit < _CLEARLY_BETTER * root.misfit
         return plain if is_additive and _share_of_repeats(root.z) < 0.25 else root
+
+
+def _robust_fit(terms: Array, target: Array) -> Array:
+    """Return least-squares coefficients, with far errors weighted down."""
+    ridge, weights = np.diag(1e-9 * (terms**2).sum(axis=0) + 1e-12), np.ones(len(target))
+    for _ in range(4):
+        weighted = terms.T * weights
+        coefficients = np.linalg.solve(weighted @ terms + ridge, weighted @ target)
+        errors = np.abs(target - terms @ coefficients)
+        limit = 3 * _typical(errors) + 1e-300
+        if errors.max() <= limit:
+            break
+        weights = (limit / np.maximum(errors, limit)) ** 2
+    return coefficients
 
 
 def typical_change(z: Array, periods: Array) -> float:
@@ -78,9 +87,9 @@ def least_scale(z: Array, errors: Array, unit: float) -> float:
     every change would be an outlier.
     """
     changes = np.diff(errors[~np.isnan(errors)]) / unit
-    largest = 6 * _typical(changes) / max(1 - (repeats := _share_of_repeats(z)), 1e-9)
+    largest = 6 / max(1 - (repeats := _share_of_repeats(z)), 1e-9)
     size = np.sqrt(np.mean(changes.clip(-largest, largest) ** 2) / 2)
-    return min(2 * repeats, 1) * size if repeats < 1 else 1.0
+    return max(min(2 * repeats, 1) * size, _LEAST_SCALE) if repeats < 1 else 1.0
 
 
 def early_spikes(z: Array, periods: Array, n_unknowns: int) -> Array:
