@@ -5,6 +5,7 @@ from sktime.utils.estimator_checks import check_estimator
 from skbayests import ARPrior, MAPrior, NGINARPrior
 from skbayests.compose import ProbabilisticPipeline
 from skbayests.distributions import CountDistribution, LogNormalMixture, NormalMixture
+from skbayests.distributions._floored import FlooredMixture
 from skbayests.distributions._transformed import TransformedCounts, TransformedMixture
 from tests.forecasters import CLASSES
 
@@ -30,6 +31,7 @@ def test_sktime_checks(cls):
         LogNormalMixture,
         TransformedMixture,
         TransformedCounts,
+        FlooredMixture,
     ],
 )
 def test_skpro_checks(cls):

@@ -38,7 +38,7 @@ OFFSET, SURPRISE, DOUBT, CHANCE = range(4)  # what a slot holds
 # A row's forecast. Each table's surprise and its chance follow, from SHIFTS on.
 MEAN, SPREAD, NOISE, SCALE, DOF, OUTLYING, LOG_DENSITY, SHIFTS = range(8)
 
-OUTLIER_VARIANCE = 24.0  # what an outlier adds, in variances of the innovation
+OUTLIER_VARIANCE = 8.0  # what an outlier adds, in variances of the innovation
 # A gross error is Cauchy in the filter's units, so that it says nothing of the scale.
 GROSS_CHANCE, GROSS_WIDTH = 1e-3, 10.0
 SHIFT_WIDTH = 0.5  # as a share of the surprise
@@ -114,7 +114,8 @@ def run_filter(series: Series, system: System, rows: Array, results: Results) ->
         base = least * scalars[BASE_SCALE]
         # In a gap, `expected` moves from `squares` towards its long-run mean.
         dof, squares, expected = least, base, base
-        total, outlying, place, has_begun = filled(0.0), filled(0.0), -1, False
+        total, place, has_begun = filled(0.0), -1, False
+        outlying = scalars[OUTLIER_CHANCE] / (1.0 - RUN_CHANCE)
         for row in range(len(series.values)):
             loadings, slots = series.loadings[row], series.slots[row]
             scale = maximum(squares / dof, series.least_scale**2)

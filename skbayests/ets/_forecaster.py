@@ -20,7 +20,7 @@ class BayesETSForecaster(ExplainingForecaster):
 
     The model has a level, a damped slope that decays to a drift, seasons that change,
     covariates and autoregressive errors. Its scale drifts and its tails are heavy. A
-    bad reading is set aside, and a shift is followed once the next value confirms it.
+    bad reading is set aside, and a shift is followed once later values confirm it.
 
     The likelihood is raised to the power 0.5. That widens the posterior of the
     parameters, and gives better forecasts of real series, which no model fits exactly.

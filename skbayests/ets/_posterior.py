@@ -25,6 +25,7 @@ from skbayests.sampling._types import Array
 _LEAST_DRAWS, _MOST_DRAWS = 256, 4096  # in a forecast, which takes a quarter of them
 _RARE_EVERY = 8  # outliers and shifts are shown by every eighth of those
 _NEGLIGIBLE = 1e-6
+_WIDEST = 8.0  # of the factors of `_scales`; more would swamp the variance of y
 
 
 class SmootherPosterior(Posterior):
@@ -158,7 +159,8 @@ class SmootherPosterior(Posterior):
 def _scales(dof: Array) -> Array:
     """Return factors for the variances, with which the normals mix to Student's t."""
     ranks = (np.arange(len(dof)) * 0.5 * (5**0.5 - 1) % 1).argsort().argsort()
-    return dof / 2 / special.gammaincinv(dof / 2, (ranks + 0.5) / len(dof))
+    quantiles = special.gammaincinv(dof / 2, (ranks + 0.5) / len(dof))
+    return np.minimum(dof / 2 / quantiles, _WIDEST)
 
 
 def _shifts(forecast: Array) -> tuple[Array, Array]:

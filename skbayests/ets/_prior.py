@@ -1,8 +1,9 @@
 """The prior, on unbounded coordinates, and the parameters that those stand for.
 
-It is a mixture of three kinds of series. The usual kind has a wandering level and
-little autocorrelation. The stationary kind returns to its mean, perhaps in cycles. The
-last is broad, and takes over where a long series shows that neither fits.
+It is a mixture of four kinds of series. The usual kind has a wandering level and
+little autocorrelation. The second has a slow level, and errors that last a few periods.
+The third returns to its mean, perhaps in cycles. The last is broad, and takes over
+where a long series shows that no other fits.
 """
 
 import numpy as np
@@ -26,7 +27,7 @@ _TABLE = {
     "base_scale": (0.3, -0.4, 0.42, -0.4, 0.5, -0.2, 0.4, -0.5, 1.2),
     "base_dof": (0.0, -0.3, 0.6, 0.3, 0.8, 0.5, 1.0, 0.5, 1.0),
     "outlier_probability": (0.0, -5.0, 1.0, -3.5, 1.2, -4.6, 1.0, -4.0, 1.5),
-    "lag_1": (0.0, 0.0, 0.22, 0.5, 0.45, 0.8, 0.6, 0.5, 0.8),
+    "lag_1": (0.0, 0.0, 0.22, 0.4, 0.45, 0.55, 0.65, 0.5, 0.8),
     "lag_2": (0.0, 0.0, 0.11, -0.05, 0.2, -0.2, 0.45, -0.1, 0.4),
     "later_lags": (0.0, 0.0, 0.04, 0.0, 0.08, 0.0, 0.18, 0.0, 0.15),
     "coef_scale": (0.0, -0.5, 1.4, 0.0, 1.4, 0.0, 1.4, 1.0, 2.0),

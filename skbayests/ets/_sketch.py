@@ -56,7 +56,10 @@ class Sketch:
 
 def _robust_fit(terms: Array, target: Array) -> Array:
     """Return least-squares coefficients, with far errors weighted down."""
-    ridge, weights = np.diag(1e-9 * (terms**2).sum(axis=0) + 1e-12), np.ones(len(target))
+    ridge, weights = (
+        np.diag(1e-9 * (terms**2).sum(axis=0) + 1e-12),
+        np.ones(len(target)),
+    )
     for _ in range(4):
         weighted = terms.T * weights
         coefficients = np.linalg.solve(weighted @ terms + ridge, weighted @ target)
@@ -77,7 +80,7 @@ def typical_change(z: Array, periods: Array) -> float:
         if np.count_nonzero(~np.isnan(twice)) >= 4:
             unit = min(unit, _typical(twice) / 2**0.5)
     size = np.abs(seen).max()
-    return max(unit, 1e-3 * first, 1e-13 * size) if first else 1e-3 * (size or 1.0)
+    return max(unit, 1e-3 * first, 1e-13 * size) if first else 1e-4 * (size or 1.0)
 
 
 def least_scale(z: Array, errors: Array, unit: float) -> float:

@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skbayests import ABCMAForecaster, AutoCountForecaster, BayesARForecaster
+from skbayests import (
+    ABCMAForecaster,
+    AutoCountForecaster,
+    BayesARForecaster,
+    BayesETSForecaster,
+)
 from skbayests.counts.auto._screen import Screening
 from skbayests.linear._regression import Regression
 from skbayests.model._season import Season
@@ -45,7 +50,9 @@ def test_two_seasons(cls):
     forecaster = small(cls, sp=[10, 3], n_draws=100).fit(y[:-2]).update(y[-2:])
     points = pickle.loads(pickle.dumps(forecaster)).predict(30)
     assert np.sqrt(np.mean((points - means[150:]) ** 2)) < 0.35 * means.std()
-    assert {"season[cos1/3]", "season[sin1/10]"} < set(forecaster.summary().index)
+    names = {"season[cos1/3]", "season[sin1/10]"}
+    names = {"gamma[1]", "gamma[2]"} if cls is BayesETSForecaster else names
+    assert names < set(forecaster.summary().index)
 
 
 @pytest.mark.parametrize(("sp", "same"), [([4], 4), ((4, 4.0, 1), 4), ([], None)])

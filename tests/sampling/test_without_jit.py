@@ -9,6 +9,7 @@ from skbayests import (
     ABCMAForecaster,
     AutoCountForecaster,
     BayesARForecaster,
+    BayesETSForecaster,
     NGINARForecaster,
 )
 from tests.forecasters import covariates, forecast, monthly, small
@@ -34,13 +35,14 @@ CASES = {
     "nginar, binomial": (NGINARForecaster, {"thinning": "binomial"}, GAPPED, None),
     "nginar, season": (NGINARForecaster, {"thinning": "poisson", "sp": 4}, GAPPED, X),
     "auto count": (AutoCountForecaster, {"sp": 4}, GAPPED, X),
+    "smoother": (BayesETSForecaster, {"sp": 4}, GAPPED[10:], X),
 }
 
 
 def result(case):
     """The chains are short, since a long one would magnify the rounding errors."""
     cls, arguments, y, X = CASES[case]
-    short = {} if cls is ABCMAForecaster else {"n_warmup": 4, "n_chains": 1}
+    short = {"n_warmup": 4, "n_chains": 1} if hasattr(cls(), "n_chains") else {}
     forecaster = small(cls, n_draws=4, **short, **arguments).fit(y[:-1], X)
     forecaster.update(y, X)
     return [
