@@ -1,11 +1,13 @@
 """Pictures of forecasts, posteriors and model checks. They need matplotlib.
 
-Each function draws on ``ax``, or on a new figure, and returns the axes. Those that
-take a forecaster show one series: from a panel, pass an element of ``forecasters_``.
+Each function draws on ``ax``, or on a new figure, and returns the axes;
+`plot_components` takes and returns several. Those that take a forecaster show one
+series: from a panel, pass an element of ``forecasters_``.
 """
 
 from skbayests.plotting._chains import plot_ranks, plot_trace
 from skbayests.plotting._checks import plot_pit, plot_predictive_check
+from skbayests.plotting._components import plot_components
 from skbayests.plotting._fan_chart import plot_fan_chart
 from skbayests.plotting._forecasts import plot_pmf, plot_threshold_probability
 from skbayests.plotting._posterior import (
@@ -16,6 +18,7 @@ from skbayests.plotting._posterior import (
 )
 
 __all__ = [
+    "plot_components",
     "plot_fan_chart",
     "plot_innovation_pmf",
     "plot_outlier_probability",

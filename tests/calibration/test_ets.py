@@ -1,0 +1,61 @@
+"""The smoother's sampler, untempered, on series that its twin simulates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from skbayests.ets._model import SmootherModel
+from skbayests.ets._prior import Prior
+from skbayests.ets._system import system_of
+from skbayests.sampling._proposal import Proposal
+from skbayests.sampling._run import Run
+from tests.calibration.harness import (
+    Trial,
+    assert_calibrated,
+    assert_rejected,
+    log_likelihoods,
+)
+from tests.ets import twin
+
+N, N_TRIALS = 24, 400
+
+
+def trial(gaps=(), tempering=1.0, **setting):
+    blank, frame = twin.setting(N, **setting)
+    blank.values[list(gaps)] = np.nan
+    prior = Prior(frame)
+    model = SmootherModel(sqrt=False, tempering=tempering, frame=frame)
+
+    def run(rng):
+        kind = rng.choice(len(prior.mixture.shares), p=prior.mixture.shares)
+        point = rng.normal(prior.mixture.means[kind], prior.mixture.sds[kind])
+        truth = prior.named(point[None])
+        values = twin.run(frame.series(blank), system_of(truth, frame), 0, rng)[0]
+        data = replace(blank, values=values)
+        posterior = model.fit(data, Run(100, seed=int(rng.integers(2**32))))
+        return Trial(
+            {name: x[0] for name, x in truth.items()},
+            posterior.pooled(19),
+            lambda draws: draws | log_likelihoods(posterior, draws, data),
+        )
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "case",
+    [trial(), trial([3, 11, 12, 13], period=4, n_covariates=1)],
+    ids=["complete", "season, covariate and gaps"],
+)
+def test_calibrated(case):
+    assert_calibrated(case, N_TRIALS)
+
+
+def test_the_tempered_posterior_is_not_the_true_one():
+    assert_rejected(trial(tempering=0.5), N_TRIALS)
+
+
+def test_a_broken_variant_is_rejected(monkeypatch):
+    monkeypatch.setattr(Proposal, "density", lambda self, points: np.ones(len(points)))
+    assert_rejected(trial(), N_TRIALS)
