@@ -139,7 +139,9 @@ def run_filter(series: Series, system: System, rows: Array, results: Results) ->
                 total += log_density
                 if is_kept:
                     kept[place, LOG_DENSITY] = log_density
-                core[LEVEL, LEVEL] += work[3, 0] * spread  # a shift rests on one value
+                shift = work[3, 0]  # it rests on one value, and may not be one at all
+                doubt = (1.0 - shift) * error * error / scale
+                core[LEVEL, LEVEL] += shift * (spread + doubt)
                 squares = expected + weight * error * error / spread
                 squares += (1.0 - weight) * SURPRISE_COST * scale
                 squares = expected = base + discount * (squares - base)

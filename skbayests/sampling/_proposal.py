@@ -28,7 +28,8 @@ class Proposal:
         shares = weights / totals[:, None]
         counts = 1 / (shares**2).sum(axis=1)[:, None]
         centres = shares @ points
-        offsets = points - centres[:, None]
+        # About the last centres, so that it does not shrink while it is on the move.
+        offsets = points - self.centres[:, None]
         scales = offsets.mT @ (offsets * shares[:, :, None]) + 1e-12 * np.eye(size)
         kept = (_INERTIA * size / (counts + _INERTIA * size))[:, :, None]
         scales = kept * self.scales + (1 - kept) * _denoised(scales, counts)

@@ -1,4 +1,4 @@
-"""The smoother for one draw, in plain matrices. It scores a series, or simulates one."""
+"""The smoother for one draw, in plain matrices. It scores or simulates a series."""
 
 import math
 
@@ -86,7 +86,9 @@ def run(series, system, draw, rng=None):
             )
             x = x + weight * Q @ h * e / spread
             Q = Q - weight * np.outer(Q @ h, Q @ h) / spread
-            Q[at.LEVEL, at.LEVEL] += shifts[0] * spread
+            Q[at.LEVEL, at.LEVEL] += shifts[0] * (
+                spread + (1 - shifts[0]) * e**2 / scale
+            )
             offsets[slots] += shifts * e
             likeness = doubts[slots] / (1 + (e - last) ** 2 / wider)
             credence = 1 / (1 + e**2 / variance / at.CREDIBLE_SHIFT**2)
