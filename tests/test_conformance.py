@@ -16,10 +16,16 @@ def assert_all_passed(results):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(
-    "cls", [*CLASSES, ProbabilisticPipeline, ARPrior, MAPrior, NGINARPrior]
-)
-def test_sktime_checks(cls):
+@pytest.mark.parametrize("which", [1, 0], ids=["with_options", "plainest"])
+@pytest.mark.parametrize("cls", [*CLASSES, ProbabilisticPipeline])
+def test_sktime_checks(cls, which):
+    instances = cls.create_test_instances_and_names()[0]
+    assert len(instances) == 2
+    assert_all_passed(check_estimator(instances[which], verbose=False))
+
+
+@pytest.mark.parametrize("cls", [ARPrior, MAPrior, NGINARPrior])
+def test_sktime_checks_of_priors(cls):
     assert_all_passed(check_estimator(cls, verbose=False))
 
 

@@ -1,6 +1,7 @@
 """Write the fixtures of the current format: ``python -m tests.saved.make``.
 
-Run it once for each new format. The fixtures of a released format never change.
+Run it for each new format or class. It leaves alone the fixtures that exist, since
+those of a released format never change.
 """
 
 import pickle
@@ -16,6 +17,7 @@ from skbayests import (
     ARPrior,
     AutoCountForecaster,
     BayesARForecaster,
+    BayesETSForecaster,
     MAPrior,
     NGINARForecaster,
     NGINARPrior,
@@ -52,7 +54,10 @@ def objects():
     forecasters["shop"] = small(AutoCountForecaster, sp=[7, 9], n_draws=10).fit(
         sales.mask(np.arange(78) > 70, 0)
     )
+    smoother = small(BayesETSForecaster, sp=[4, 14.5], n_draws=10)
+    forecasters["smoother"] = smoother.fit(gapped * (1 + 30 * (np.arange(40) == 1)), X)
     laws = {
+        "floored_mixture": smoother.predict_proba([1], X),
         "count_distribution": forecasters["nginar"].predict_proba([1]),
         "normal_mixture": forecasters["ar_panel"].predict_proba(),
         "log_normal_mixture": forecasters["ma"].predict_proba([1]),
@@ -92,7 +97,9 @@ def reading(saved):
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / f"format_{FORMAT}"
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for name, saved in (objects() | pipelines()).items():
+        if (folder / f"{name}.pickle").exists():
+            continue
         pair = pickle.dumps(saved, protocol=4), reading(saved).tolist()
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(pair, protocol=4))
