@@ -25,6 +25,7 @@ from skbayests import (
     ABCMAForecaster,
     AutoCountForecaster,
     BayesARForecaster,
+    BayesETSForecaster,
     NGINARForecaster,
 )
 from skbayests.datasets import load_shanghai_port
@@ -70,13 +71,14 @@ def main() -> None:
             [ABCMAForecaster(q=2, d=1, log=True, random_state=0)],
         ),
         (
-            "Monthly airline passengers, in logs and with two differences",
+            "Monthly airline passengers; the pipeline takes logs and two differences",
             load_airline(),
             ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=96, step_length=5),
             [
+                BayesETSForecaster(sp=12, random_state=0),
                 LogTransformer()
                 * Differencer([1, 12], na_handling="keep_na")
-                * BayesARForecaster(p=2, random_state=0)
+                * BayesARForecaster(p=2, random_state=0),
             ],
         ),
     ]

@@ -11,7 +11,13 @@ import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from sktime.datasets import load_airline, load_PBS_dataset, load_shampoo_sales
 
-from skbayests import ABCMAForecaster, BayesARForecaster, NGINARForecaster, plotting
+from skbayests import (
+    ABCMAForecaster,
+    BayesARForecaster,
+    BayesETSForecaster,
+    NGINARForecaster,
+    plotting,
+)
 from skbayests.datasets import load_shanghai_port
 
 
@@ -23,10 +29,10 @@ def pair() -> list[Axes]:
 def pictures() -> Iterator[tuple[str, Axes]]:
     """Yield each picture's name and axes."""
     y = load_airline()
-    airline = BayesARForecaster("auto", d=1, log=True, sp=12, random_state=0)
-    airline.fit(y[:-24])
+    airline = BayesETSForecaster(sp=12, random_state=0).fit(y[:-24])
     ax = plotting.plot_fan_chart(airline, range(1, 25), n_past=60, y_true=y)
     yield "fan_chart", ax
+    yield "components", plotting.plot_components(airline, range(-47, 25))[0]
 
     y = load_PBS_dataset()
     counts = NGINARForecaster(p=2, sp=12, random_state=0).fit(y[:120])

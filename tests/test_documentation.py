@@ -65,7 +65,7 @@ def test_the_readme_links_every_page():
         (
             "backtest.py",
             [],
-            r"(?s)NGINARForecaster +\d.*AutoCount.*BayesAR.*ABCMA.*Pipeline +\d",
+            r"(?s)NGINARForecaster +\d.*AutoCount.*BayesAR.*ABCMA.*ETS.*Pipeline +\d",
         ),
         ("shanghai_shock.py", [], r"at the time: [01]\.\d\d"),
         ("cluster.py", ["--series", "3"], r"part 2 +50 +\d"),

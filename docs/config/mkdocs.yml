@@ -8,6 +8,7 @@ nav:
   - choosing.md
   - Models:
       - models/auto-count.md
+      - models/ets.md
       - models/nginar.md
       - models/ar.md
       - models/ma.md
@@ -20,7 +21,7 @@ nav:
   - Evidence:
       - papers.md
       - benchmarks/counts.md
-      - benchmarks/m3.md
+      - benchmarks/real-values.md
       - benchmarks/speed.md
   - architecture.md
   - reference.md

@@ -88,7 +88,8 @@ class PublicForecaster(TidyForecaster):
             Covariates for the labels of ``y``.
         update_params : bool, default=True
             True draws from the posterior given all values, starting from the last
-            one. False keeps the draws, and forecasts from the new values.
+            one if the sampler can. False keeps the draws, and forecasts from the new
+            values.
 
         Returns
         -------

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from skbayests._arguments import check_choice
+from skbayests._arguments import MAX_PERIODS, check_choice, check_number
 from skbayests.base._explaining import ExplainingForecaster
 from skbayests.base._settings import checked_period
 from skbayests.distributions._cellwise import Law
@@ -102,7 +103,9 @@ class BayesETSForecaster(ExplainingForecaster):
     def _model(self) -> SmootherModel:
         check_choice("sqrt", self.sqrt, "auto", True, False)
         sqrt = "auto" if self.sqrt == "auto" else bool(self.sqrt)
-        return SmootherModel(period=checked_period(self.sp), sqrt=sqrt)
+        if (period := checked_period(self.sp)) is not None:
+            check_number("sp", np.max(period).item(), below=MAX_PERIODS)
+        return SmootherModel(period=period, sqrt=sqrt)
 
     def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
         found: Any = super()._marginals(fh, X)

@@ -92,11 +92,7 @@ class Frame:
 
     @cached_property
     def n_covariates(self) -> int:
-        return (
-            len(self.design.blocks["coef"].scales)
-            if "coef" in self.design.blocks
-            else 0
-        )
+        return self.design.sizes.get("coef", 0)
 
     @property
     def sizes(self) -> Array:
@@ -139,16 +135,17 @@ class Frame:
                 z[int(row)] = np.nan
         moving = np.zeros((len(z), self.n_moving))
         moving[:, [LEVEL, ERROR]] = 1.0
-        sizes, slots = np.append(1, self.sizes), np.zeros((len(z), n_tables), np.int64)
-        slots[:, 1:] = self.places(data)[1].T + sizes.cumsum()[:-1]
+        slots = np.zeros((len(z), n_tables), np.int64)
+        slots[:, 1:] = self.places(data)[1].T + 1 + self.sizes.cumsum() - self.sizes
+        used, numbers = np.unique(slots, return_inverse=True)
         # The parts are the level, the seasons, the error, and the covariates.
         parts = np.where(np.arange(self.n_moving) < ERROR, 0, n_tables)
         covariates = n_tables + 1 + np.arange(self.n_covariates)
         return Series(
             (z - self.baseline(data)) / self.unit,
             np.ascontiguousarray(np.hstack([moving, self.design.standardised(data)])),
-            slots,
-            int(sizes.sum()),
+            numbers.reshape(slots.shape),
+            len(used),
             np.concatenate([parts, covariates, 1 + self.terms[0]]),
             float(self.least_scale),
         )

@@ -1,7 +1,6 @@
 """Run the filter for named draws: their arrays in, and each draw's results out."""
 
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 
@@ -20,10 +19,8 @@ def system_of(draws: Arrays, frame: Frame) -> System:
     (which, orders, _), periods = frame.terms, frame.periods
     ar, first = draws["ar"].T, frame.n_moving + frame.n_covariates
     size, n_draws = first + len(which), ar.shape[1]
-    gains, variances = (
-        np.zeros((size + 1 + len(periods), n_draws)),
-        np.zeros((size, n_draws)),
-    )
+    gains = np.zeros((size + 1 + len(periods), n_draws))
+    variances = np.zeros((size, n_draws))
     gains[at.LEVEL], gains[at.SLOPE] = draws["alpha"], draws["beta"]
     variances[at.SLOPE] = draws["_slope_scale"] ** 2
     variances[at.DRIFT] = draws["_drift_scale"] ** 2
@@ -63,11 +60,8 @@ def filtered(
 ) -> Results:
     """Return the results that are asked for, with the draws on the last axis."""
     blocks, n_draws = System(*map(in_blocks, system)), system.scalars.shape[1]
-    n_blocks, size, n_tables = (
-        len(blocks.scalars),
-        len(series.part_of),
-        series.slots.shape[1],
-    )
+    size, n_tables = len(series.part_of), series.slots.shape[1]
+    n_blocks = len(blocks.scalars)
     shapes = (
         (),
         (len(rows), at.SHIFTS + 2 * n_tables),
@@ -80,12 +74,9 @@ def filtered(
     step = min(step, -(-n_blocks // n_threads))
 
     def run(first: int) -> None:
-        some: Any = slice(first, first + step)
-        shares = (
-            System(*(x[some] for x in blocks)),
-            Results(*(x[some] for x in results)),
-        )
-        run_filter(series, shares[0], rows, shares[1])
+        some = slice(first, first + step)
+        own = System(*(x[some] for x in blocks))
+        run_filter(series, own, rows, Results(*(x[some] for x in results)))
 
     if n_threads == 1:
         list(map(run, range(0, n_blocks, step)))
@@ -96,7 +87,7 @@ def filtered(
 
 
 def deviations(
-    cores: Array, rng: np.random.Generator, which: Array, part: slice
+    cores: Array, rng: np.random.Generator, which: Array, part: slice = slice(None)
 ) -> Array:
     """Draw a part of the core less its mean, in units of the scale, as (element, draw).
 
@@ -104,7 +95,8 @@ def deviations(
     """
     values, vectors = np.linalg.eigh(np.moveaxis(cores[:-1][part, part], 2, 0))
     roots = vectors * np.sqrt(values.clip(0))[:, None]
-    noise, drawn = rng.standard_normal((len(which), values.shape[1])), 0.0
-    for j in range(values.shape[1]):
-        drawn = drawn + roots[which, :, j] * noise[:, j, None]
-    return np.transpose(drawn)
+    noise = rng.standard_normal((values.shape[1], len(which)))
+    # Column by column, since a matrix for each of many paths would not fit in memory.
+    return np.transpose(
+        sum(roots[which, :, j] * x[:, None] for j, x in enumerate(noise))
+    )

@@ -48,12 +48,19 @@ def by_draw(blocks: Array, n_draws: int) -> Array:
     return np.moveaxis(blocks, 0, -2).reshape(shape)[..., :n_draws]
 
 
+class _Value(np.ndarray):
+    """An array that ``+=`` replaces, as it does a compiled value."""
+
+    __iadd__, __isub__ = np.ndarray.__add__, np.ndarray.__sub__  # type: ignore
+    __imul__, __itruediv__ = np.ndarray.__mul__, np.ndarray.__truediv__  # type: ignore
+
+
 class _Packed:
     def __init__(self, array: Array) -> None:
         self.array = array
 
     def __getitem__(self, key: Any) -> Array:
-        return self.array[key].copy()
+        return self.array[key].copy().view(_Value)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         self.array[key] = value
@@ -66,7 +73,7 @@ def packed(array: Array) -> Any:
 
 def filled(x: float) -> Lanes:
     """Return the number in every lane."""
-    return np.full(WIDTH, x)
+    return np.full(WIDTH, x, float).view(_Value)
 
 
 def maximum(x: Lanes, y: Any) -> Lanes:

@@ -29,6 +29,11 @@ def draws_of(distribution):
     return distribution.sample(N).to_numpy().reshape(N, -1)
 
 
+def rank_correlations(draws):
+    """Their error is within NOISE however heavy the tails are."""
+    return pd.DataFrame(draws).corr("spearman").to_numpy()
+
+
 @every_class
 def test_a_joint_forecast_has_the_same_marginals_and_draws_paths(cls):
     y = simulate_nginar(150, 0.8, 8.0, random_state=0)
@@ -36,15 +41,18 @@ def test_a_joint_forecast_has_the_same_marginals_and_draws_paths(cls):
     joint, apart = (forecaster.predict_proba(fh, marginal=x) for x in (False, True))
     assert type(joint) is type(apart)
     np.testing.assert_array_equal(joint.cdf(7), apart.cdf(7))
-    expected = np.corrcoef(forecaster.sample_paths([1, 2], N))[0, 1]
+    expected = rank_correlations(forecaster.sample_paths([1, 2], N).T)[0, 1]
     assert expected > 0.3
     forecaster.update(y[-1:].set_axis([150]) + 50)  # must not reach the forecast
     for same in joint, pickle.loads(pickle.dumps(joint)):
-        found = np.corrcoef(draws := draws_of(same), rowvar=False)
+        found = rank_correlations(draws := draws_of(same))
         assert abs(found[1, 2] - expected) < 2 * NOISE and abs(found[0, 1]) < NOISE
         misses = abs(draws.mean(axis=0) - apart.mean().iloc[:, 0])
         assert (misses < 2 * NOISE * draws.std(axis=0)).all()
-    assert abs(np.corrcoef(draws_of(joint.iloc[[2, 1]]).T)[0, 1] - expected) < 2 * NOISE
+    assert (
+        abs(rank_correlations(draws_of(joint.iloc[[2, 1]]))[0, 1] - expected)
+        < 2 * NOISE
+    )
     assert abs(np.corrcoef(draws_of(apart).T)[1, 2]) < NOISE
     assert joint.sample().shape == (3, 1)
 

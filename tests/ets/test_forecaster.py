@@ -139,6 +139,14 @@ def test_negative_values_and_no_transform():
         fitted(y, sqrt="log")
 
 
+def test_a_season_far_longer_than_the_series():
+    assert rmse(bands(fitted(100 + NOISE[:40], 500_000, n_draws=50))[1], 100) < 1
+    with pytest.raises(
+        ValueError, match="sp must be a finite number above 0 and below"
+    ):
+        fitted(NOISE[:40], [7, 1e9])
+
+
 @pytest.mark.parametrize("update_params", [False, True])
 def test_the_first_negative_value_lifts_the_floor(update_params):
     y = pd.Series(40.0 - T[:50] + 2 * NOISE[:50])

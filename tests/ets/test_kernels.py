@@ -97,7 +97,7 @@ def test_simulated_shocks_have_the_variance_of_the_forecast(period):
     draws |= {"gamma": 0 * draws["gamma"] + 0.5} if period else {}
     system, which = system_of(draws, frame), np.zeros(n, int)
     _, forecasts, _, cores = filtered(series, system, np.arange(first, N), cores=True)
-    noises, core = forecasts[:, at.NOISE], deviations(cores, rng, which, slice(None))
+    noises, core = forecasts[:, at.NOISE], deviations(cores, rng, which)
     shocks = np.sqrt(noises) * rng.normal(size=(N - first, n))
     copies = system._make(x[:, which] for x in system)
     found = np.var(list(responses(series, copies, first, core, shocks)), axis=1)

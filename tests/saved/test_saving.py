@@ -35,6 +35,12 @@ def test_released_formats_still_open(path):
     again = pickle.loads(pickle.dumps(saved))
     np.testing.assert_array_equal(reading(again), reading(saved))
     covariates, cutoff = covariates_for(saved), saved.cutoff[0]
+    if hasattr(saved, "predict_components"):
+        assert (
+            saved.predict_components([1], covariates)
+            .filter(like="season")
+            .any(axis=None)
+        )
     new = saved.predict([1], covariates) * 0 + 9
     for forecaster, draw in [(saved, True), (again, False)]:
         before = summary_of(forecaster)["mean"]

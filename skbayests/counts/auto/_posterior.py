@@ -86,8 +86,8 @@ class AutoCountPosterior(CountPosterior):
 
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
         """Share what the factor adds to the means by the logs of its parts."""
-        blocks, draws = self.design.blocks, self.pooled()
-        season = blocks.get("season")
+        blocks, layout = self.design.blocks, self.layout
+        draws, season = layout.unpack(layout.pack(self.pooled())), blocks.get("season")
         seasons = np.zeros((np.size(season.period) if season else 0, len(rows)))
         covariates = (data.covariates[rows] - neutral_values(data)).T
         for name, block in blocks.items():

@@ -1,0 +1,118 @@
+"""From the filter's forecasts to a mixture of normals, or to paths, in its units.
+
+Given a draw and its scale, a value is normal but for outliers and shifts. The scale is
+drawn once, from evenly spaced quantiles. Mixtures and paths use the same quantiles, so
+they agree.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from skbayests.ets import _filter as at
+from skbayests.ets._filter import Series, System
+from skbayests.ets._shocks import responses, spread_of_slots
+from skbayests.ets._system import deviations, filtered
+from skbayests.sampling._types import Array
+
+RARE_EVERY = 8  # outliers and shifts are shown by every eighth draw
+_NEGLIGIBLE = 1e-6
+_WIDEST = 8.0  # of the factors of `_scales`; more would swamp the variance of y
+
+
+def mixtures(
+    series: Series, system: System, rows: Array, stop: int
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield each row's means, variances and weights. Values end before ``stop``."""
+    uses_slots = rows[-1] > stop and system.gains[len(series.part_of) :].any()
+    every = np.union1d(rows, np.arange(stop, rows[-1])) if uses_slots else rows
+    forecasts = filtered(series, system, every).forecasts
+    if uses_slots:
+        ahead = forecasts[every.searchsorted(stop) :]
+        noises = ahead[:, at.NOISE]
+        spreads = ahead[:, at.SPREAD] + spread_of_slots(series, system, stop, noises)
+        ahead[:, at.SPREAD] = np.maximum(spreads, noises)
+    wide, dof = _wide_scales(system), np.empty(0)
+    for row in every.searchsorted(rows):
+        if not np.array_equal(dof, forecasts[row, at.DOF]):
+            scales = _scales(dof := forecasts[row, at.DOF])
+        yield _mixture(forecasts[row], scales, wide)
+
+
+def paths(
+    series: Series,
+    system: System,
+    rows: Array,
+    stop: int,
+    n_paths: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Return joint draws of rows from ``stop`` on, as (row, path)."""
+    every = np.arange(stop, rows[-1] + 1)
+    _, forecasts, _, cores = filtered(series, system, every, cores=True)
+    which = np.resize(rng.permutation(system.n_draws), n_paths)
+    sds = np.sqrt(forecasts[0, at.SCALE] * _scales(forecasts[0, at.DOF]))[which]
+    wide = np.sqrt(_wide_scales(system))
+
+    def rare(chances: Array) -> tuple[Array, Array]:
+        """Return the paths that an event befalls, and its size in each."""
+        hit = np.flatnonzero(rng.random(n_paths) < chances[which])
+        return hit, rng.choice(wide, len(hit)) * rng.standard_normal(len(hit))
+
+    noises = np.sqrt(forecasts[:, at.NOISE])
+    shocks = (x[which] * rng.standard_normal(n_paths) for x in noises)
+    core, own = deviations(cores, rng, which), System(*(x[:, which] for x in system))
+    walk = responses(series, own, stop, core, shocks)
+    z, place, shifts = np.empty((len(rows), n_paths)), 0, {}
+    for row, forecast, response in zip(every, forecasts, walk, strict=True):
+        if row < rows[place]:
+            continue
+        z[place] = forecast[at.MEAN, which] + sds * response
+        hit, sizes = rare(forecast[at.OUTLYING])
+        z[place, hit] += np.sqrt(_outlier_variances(forecast)[which[hit]]) * sizes
+        pending = zip(series.slots[row], *_shifts(forecast), strict=True)
+        for slot, surprises, chances in pending:
+            if slot not in shifts:
+                hit, sizes = rare(chances)
+                shifts[slot] = hit, surprises[which[hit]] * (1 + at.SHIFT_WIDTH * sizes)
+            z[place, shifts[slot][0]] += shifts[slot][1]
+        place += 1
+    return z
+
+
+def _scales(dof: Array) -> Array:
+    """Return factors for the variances, with which the normals mix to Student's t."""
+    ranks = (np.arange(len(dof)) * 0.5 * (5**0.5 - 1) % 1).argsort().argsort()
+    quantiles = special.gammaincinv(dof / 2, (ranks + 0.5) / len(dof))
+    return np.minimum(dof / 2 / quantiles, _WIDEST)
+
+
+def _wide_scales(system: System) -> Array:
+    return _scales(np.full(system.n_draws // RARE_EVERY, 3.0))
+
+
+def _outlier_variances(forecast: Array) -> Array:
+    return at.OUTLIER_VARIANCE * forecast[at.SCALE] * forecast[at.NOISE]
+
+
+def _shifts(forecast: Array) -> tuple[Array, Array]:
+    """Return the surprises and their chances, as (table, draw)."""
+    return forecast[at.SHIFTS :: 2], forecast[at.SHIFTS + 1 :: 2]
+
+
+def _mixture(forecast: Array, scales: Array, wide: Array) -> tuple[Array, Array, Array]:
+    (surprises, chances), some = _shifts(forecast), slice(None, None, RARE_EVERY)
+    means, outlying = forecast[at.MEAN], forecast[at.OUTLYING]
+    variances = forecast[at.SCALE] * forecast[at.SPREAD] * scales
+    unshifted = 1 - chances.sum(axis=0)
+    rare = [(0 * means, _outlier_variances(forecast), unshifted * outlying)]
+    rare += zip(surprises, (at.SHIFT_WIDTH * surprises) ** 2, chances, strict=True)
+    parts = [(means, variances, unshifted * (1 - outlying))]
+    for shift, more, chance in rare:
+        if chance[some].mean() > _NEGLIGIBLE:
+            weights = chance[some] * (chance.sum() / chance[some].sum())
+            wider = variances[some] + more[some] * wide
+            parts.append(((means + shift)[some], wider, weights))
+    means, variances, weights = map(np.concatenate, zip(*parts, strict=True))
+    return means, variances, weights / weights.sum()
