@@ -26,7 +26,7 @@ class SmootherPosterior(Posterior):
     def marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[Any]:
-        frame, system, is_floored = self._forecaster(data)
+        frame, system, is_floored = self._setting(data)
         found = mixtures(frame.series(data), system, rows, data.span.stop)
         rule = (np.zeros(1), np.array([frame.power])) if is_floored else ()
         law: Any = FlooredLaw if is_floored else NormalMixtureLaw
@@ -39,7 +39,7 @@ class SmootherPosterior(Posterior):
     def paths(
         self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
     ) -> Array:
-        frame, system, is_floored = self._forecaster(data)
+        frame, system, is_floored = self._setting(data)
         z = paths(frame.series(data), system, rows, data.span.stop, n_paths, rng)
         z = frame.baseline(data)[rows, None] + frame.unit * z
         return np.maximum(z, 0) ** frame.power if is_floored else z
@@ -58,7 +58,7 @@ class SmootherPosterior(Posterior):
 
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
         """Share what z has beyond its level among the other parts, in units of y."""
-        frame, system, is_floored = self._forecaster(data)
+        frame, system, is_floored = self._setting(data)
         series, n_tables, total = frame.series(data), 1 + len(frame.periods), 0.0
         fine = frame.fine_seasons(data)[:, rows].T[:, :, None]
         for share in system.in_shares():
@@ -81,7 +81,7 @@ class SmootherPosterior(Posterior):
             )
         return frame
 
-    def _forecaster(self, data: Observations) -> tuple[Frame, System, bool]:
+    def _setting(self, data: Observations) -> tuple[Frame, System, bool]:
         """Return the frame, the draws that forecasts use, and whether 0 is a floor."""
         size = min(max(self.n_draws // 4, _LEAST_DRAWS), _MOST_DRAWS)
         size -= size % RARE_EVERY

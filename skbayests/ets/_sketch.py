@@ -56,10 +56,8 @@ class Sketch:
 
 def _robust_fit(terms: Array, target: Array) -> Array:
     """Return least-squares coefficients, with far errors weighted down."""
-    ridge, weights = (
-        np.diag(1e-9 * (terms**2).sum(axis=0) + 1e-12),
-        np.ones(len(target)),
-    )
+    ridge = np.diag(1e-9 * (terms**2).sum(axis=0) + 1e-12)
+    weights = np.ones(len(target))
     for _ in range(4):
         weighted = terms.T * weights
         coefficients = np.linalg.solve(weighted @ terms + ridge, weighted @ target)

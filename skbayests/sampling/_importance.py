@@ -39,9 +39,8 @@ class NormalPrior:
         """Return each component's log share and density, up to a shared constant."""
         precisions = self.sds**-2.0
         pulls = self.means * precisions
-        heights = np.log(self.shares) - (np.log(self.sds) + pulls * self.means / 2).sum(
-            1
-        )
+        costs = np.log(self.sds) + pulls * self.means / 2
+        heights = np.log(self.shares) - costs.sum(axis=1)
         return heights[:, None] + pulls @ points.T - precisions @ points.T**2 / 2
 
 

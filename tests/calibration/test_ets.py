@@ -22,6 +22,7 @@ N, N_TRIALS = 24, 400
 
 
 def trial(gaps=(), tempering=1.0, **setting):
+    """It takes the default number of draws, since fewer have a larger bias."""
     blank, frame = twin.setting(N, **setting)
     blank.values[list(gaps)] = np.nan
     prior = Prior(frame)
@@ -33,7 +34,7 @@ def trial(gaps=(), tempering=1.0, **setting):
         truth = prior.named(point[None])
         values = twin.run(frame.series(blank), system_of(truth, frame), 0, rng)[0]
         data = replace(blank, values=values)
-        posterior = model.fit(data, Run(100, seed=int(rng.integers(2**32))))
+        posterior = model.fit(data, Run(1000, seed=int(rng.integers(2**32))))
         return Trial(
             {name: x[0] for name, x in truth.items()},
             posterior.pooled(19),
