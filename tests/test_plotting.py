@@ -292,7 +292,7 @@ plotting.plot_pit([0], CountDistribution([[[1.0]]]))
 def test_the_gallery_saves_its_pictures(tmp_path):
     gallery.main([str(tmp_path)])
     assert plt.imread(tmp_path / "fan_chart.png").std() > 0
-    assert len(list(tmp_path.glob("*.png"))) == 10
+    assert len(list(tmp_path.glob("*.png"))) == 11
 
 
 def test_a_band_covers_only_the_times_that_were_forecast(linear):
