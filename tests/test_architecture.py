@@ -15,7 +15,7 @@ LAYERS = [
     ["model"],
     ["distributions", "inputs"],
     ["base"],
-    ["linear", "compose"],
+    ["linear", "compose", "pooling"],
     ["ar", "ma", "ets", "counts"],
     ["simulate", "metrics"],
     ["__init__"],
@@ -23,7 +23,11 @@ LAYERS = [
 ]
 RANKS = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
 # Inside functions: for `transformer * forecaster`, and for sktime's test parameters.
-UPWARDS = {("base/_forecaster.py", "compose"), ("compose/_pipeline.py", "__init__")}
+UPWARDS = {
+    ("base/_forecaster.py", "compose"),
+    ("compose/_pipeline.py", "__init__"),
+    ("compose/_coherent.py", "__init__"),
+}
 sources = pytest.mark.parametrize(
     "path", sorted(x.relative_to(PACKAGE) for x in PACKAGE.rglob("*.py")), ids=str
 )

@@ -22,17 +22,36 @@ from skbayests.sampling._types import Array
 
 
 @dataclass(frozen=True)
+class Job:
+    """A series that is checked, and ready for its sampler.
+
+    With no ``run``, it keeps the draws of ``last``. With one, it may start from them.
+    """
+
+    history: History
+    model: Model
+    run: Run | None
+    last: Member | None = None
+
+
+@dataclass(frozen=True)
 class Fitter:
-    """A model with the settings of its sampler. ``name`` is the forecaster's."""
+    """A model with the settings of its sampler. ``name`` is the forecaster's.
+
+    ``may_borrow`` says that other series may make up for one that is too short.
+    """
 
     model: Model
     run: Run
     name: str
     needs_every_row: bool
+    may_borrow: bool = False
 
-    def fit(self, y: pd.Series, X: Any, grid: Grid | None, seed: int) -> Member:
+    def start(self, y: pd.Series, X: Any, grid: Grid | None, seed: int) -> Job:
+        """Return the job for a series that has no fit."""
         y = self._checked(y)
-        self._check_length(y.to_numpy())
+        if not self.may_borrow:
+            self._check_length(y.to_numpy(), self.model)
         history, name = History.start(y, X, grid), self.model.exposure
         if name is not None and name not in history.names:
             raise ValueError(
@@ -42,16 +61,49 @@ class Fitter:
             )
         history = replace(history, sp=self.model.period, exposure=name)
         self._check_rows(history, history.index[:0])
-        return self._draw(history, replace(self.run, seed=seed), None)
+        return self._job(history, replace(self.run, seed=seed), None)
 
-    def update(self, member: Member, y: pd.Series, X: Any, draw: bool) -> Member:
+    def resume(self, member: Member, y: pd.Series, X: Any, draw: bool) -> Job:
+        """Return the job for a fitted series with new values."""
         history, is_same = self._merged(member.history, self._checked(y), X, draw)
         self._check_rows(history, member.history.index)
         if not draw or history.n_sampled == len(history.index):
-            return replace(member, history=history, fingerprint=_fingerprint(history))
-        self._check_length(history.values)
+            return Job(history, self.model, None, member)
         run = replace(self.run, seed=member.seed, generation=member.generation + 1)
-        return self._draw(history, run, member.posterior if is_same else None)
+        return self._job(history, run, member if is_same else None)
+
+    def join(self, other: Member, y: pd.Series, X: Any) -> Job:
+        """Return the job for a new column, which has the rows of another."""
+        blanks = np.full(len(other.history.index), np.nan)
+        history = replace(other.history, values=blanks, n_sampled=0)
+        history = self._merged(history, self._checked(y), X, True)[0]
+        self._check_rows(history, other.history.index)
+        return self._job(history, replace(self.run, seed=other.seed), None)
+
+    def finish(self, job: Job) -> Member:
+        """Run the sampler, if the job has one."""
+        history, model, run = job.history, job.model, job.run
+        if run is None:
+            assert job.last is not None
+            return replace(job.last, history=history, fingerprint=_fingerprint(history))
+        self._check_length(history.values, model)
+        data = history.observations()
+        posterior = model.fit(data, run, job.last and job.last.posterior)
+        if reasons := complaint(posterior.draws, posterior.state):
+            notify(
+                "convergence",
+                f"The draws may not represent the posterior: {reasons}. "
+                f"{self.model.convergence_remedy} summary() shows each parameter.",
+            )
+        history = replace(history, n_sampled=len(history.index))
+        for kind, message in model.doubts(data).items():
+            notify(kind, message)
+        return Member(
+            history, posterior, run.seed, run.generation, _fingerprint(history)
+        )
+
+    def _job(self, history: History, run: Run, last: Member | None) -> Job:
+        return Job(history, replace(self.model, period=history.clock()[0]), run, last)
 
     def _merged(
         self, old: History, y: pd.Series, X: Any, draw: bool
@@ -75,36 +127,18 @@ class Fitter:
         warn_of_a_replay(moved, y)
         return (moved if is_same else replace(moved, n_sampled=0)).merge(y, X), is_same
 
-    def _draw(self, history: History, run: Run, start: Any) -> Member:
-        data, model = history.observations(), self.model
-        if (period := history.clock()[0]) != model.period:
-            model = replace(model, period=period)
-        posterior = model.fit(data, run, start)
-        if reasons := complaint(posterior.draws, posterior.state):
-            notify(
-                "convergence",
-                f"The draws may not represent the posterior: {reasons}. "
-                f"{self.model.convergence_remedy} summary() shows each parameter.",
-            )
-        history = replace(history, n_sampled=len(history.index))
-        for kind, message in model.doubts(data).items():
-            notify(kind, message)
-        return Member(
-            history, posterior, run.seed, run.generation, _fingerprint(history)
-        )
-
     def _checked(self, y: pd.Series) -> pd.Series:
         check_magnitudes(values := y.to_numpy(), y.index, "y")
         return pd.Series(self.model.checked(values, y.index), y.index)
 
-    def _check_length(self, values: Array) -> None:
-        n_observed = np.count_nonzero(~np.isnan(values))
-        if n_observed == 0:
+    def _check_length(self, values: Array, model: Model) -> None:
+        n_observed, least = np.count_nonzero(~np.isnan(values)), model.least_length
+        if n_observed == 0 < least:
             raise ValueError(
                 "Every value of y is missing (NaN). Pass observed values, or leave "
                 "this series out."
             )
-        if n_observed < (least := self.model.least_length):
+        if n_observed < least:
             raise ValueError(
                 f"y is too short: it has {n_observed} observed values, and this "
                 f"{self.name} needs at least {least}. Pass a longer series"

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from skbayests._arguments import check_choice
-from skbayests.base._fitting import Fitter
+from skbayests.base._fitting import Fitter, Job
 from skbayests.base._member import Member
 from skbayests.base._panel import Panel
 from skbayests.base._prior import BasePrior
@@ -17,9 +17,11 @@ from skbayests.base._reading import FRAMES, LawForecaster
 from skbayests.base._settings import checked_run
 from skbayests.base._stored import StoredFit
 from skbayests.base._summary import summarise, to_arviz
-from skbayests.base._workers import Workers
+from skbayests.base._workers import IN_TURN, Workers
 from skbayests.distributions._cellwise import Law
+from skbayests.inputs._covariates import covariates_like
 from skbayests.inputs._history import History
+from skbayests.inputs._shared_grid import grids_beside
 from skbayests.model._interface import Model
 from skbayests.sampling._seeds import RandomState, draw_seed
 from skbayests.sampling._types import Arrays, visible
@@ -114,21 +116,36 @@ class BayesianForecaster(StoredFit, LawForecaster):
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
         panel: Panel[Member] = Panel.of(y)
-        fitter, shares = self._fitter(panel), panel.covariates_of(X)
-        for name, share in zip(panel.names, shares, strict=True):
-            if X is not None and share is None:
-                raise ValueError(f"X has no rows for {name}. Pass X for every series.")
-        step = partial(fitter.fit, seed=draw_seed(self.random_state))
-        values = panel.values_of(y)
-        self._renew(panel, panel, step, values, shares, panel.grids_of(y, values))
+        fitter, values = self._fitter(panel), panel.values_of(y)
+        step = partial(fitter.start, seed=draw_seed(self.random_state))
+        shares = values, panel.required_covariates(X), self._grids(panel, y, values)
+        self._renew(panel, panel.holding(panel.map(step, IN_TURN, *shares)), fitter)
 
     def _update(
         self, y: pd.DataFrame, X: Any = None, update_params: bool = True
     ) -> None:
-        part = self._part(y)
-        step = partial(self._fitter(part).update, draw=update_params)
-        shares = part.members, part.values_of(y), part.covariates_of(X)
-        self._renew(self._panel, part, step, *shares)
+        panel, known = self._panel.grown(y), self._panel.members
+        part = self._part(y, panel)
+        fitter, values = self._fitter(part), part.values_of(y)
+        longest = max(known, key=lambda member: len(member.history.index))
+        pairs = zip(part.members, values, strict=True)
+        new = [x.index for member, x in pairs if member is None and panel.levels]
+        grids = iter(grids_beside(longest.history.index, new))
+
+        def step(member: Member | None, values: pd.Series, X: Any) -> Job:
+            if member is not None:
+                return fitter.resume(member, values, X, update_params)
+            if not panel.levels:
+                return fitter.join(longest, values, X)
+            X = covariates_like(X, longest.history.names, values.index)
+            return fitter.start(values, X, next(grids), longest.seed)
+
+        jobs = part.map(step, IN_TURN, part.members, values, part.covariates_of(X))
+        self._renew(panel, part.holding(jobs), fitter)
+
+    def _grids(self, panel: Panel, y: pd.DataFrame, values: list[Any]) -> list[Any]:
+        """Return the grid of each series in a fit, or None where it is its own."""
+        return panel.grids_of(y, values)
 
     def _fitter(self, panel: Panel) -> Fitter:
         run = checked_run(self)
@@ -139,10 +156,10 @@ class BayesianForecaster(StoredFit, LawForecaster):
         every_row = self._posterior_class.needs_every_row
         return Fitter(self._model(), run, type(self).__name__, every_row)
 
-    def _renew(self, panel: Panel, part: Panel, step: Any, *shares: Any) -> None:
-        """Keep the panel, with the members that a fitting step gives a part of it."""
-        members = part.map(step, Workers.of(self, self.verbose), *shares)
-        self._keep(panel.renewed(part, members))
+    def _renew(self, panel: Panel[Member], jobs: Panel[Job], fitter: Fitter) -> None:
+        """Keep the panel, with the members that some jobs give a part of it."""
+        members = jobs.map(fitter.finish, Workers.of(self, self.verbose), jobs.members)
+        self._keep(panel.renewed(jobs, members))
 
     def _each(self, panel: Panel, step: Any, X: Any, *shares: Any) -> list[Any]:
         """Call ``step(member, its X, *its shares)`` for each member."""

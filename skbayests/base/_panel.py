@@ -5,6 +5,7 @@ by position, and names no series in an error.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
@@ -86,6 +87,40 @@ class Panel(Generic[T]):
         frames = {(): X} if X is None or self.is_one_series else _by_instance(X)
         return [frames.get(key, frames.get(())) for key, _ in self.keys]
 
+    def required_covariates(self, X: pd.DataFrame | None) -> list[pd.DataFrame | None]:
+        """Return `covariates_of`, unless there is an X that leaves a member out."""
+        shares = self.covariates_of(X)
+        for name, share in zip(self.names, shares, strict=True):
+            if X is not None and share is None:
+                raise ValueError(f"X has no rows for {name}. Pass X for every series.")
+        return shares
+
+    def grown(self, y: pd.DataFrame) -> "Panel[Any]":
+        """Return the panel with None for each series that y adds.
+
+        Those are new instances or, in a frame with none, columns beside all the old.
+        """
+        new: Panel[T] = Panel.of(y)
+        if self.is_one_series or len(new.levels) != len(self.levels):
+            return self
+        instances, columns = list(dict.fromkeys(self.instances + new.instances)), []
+        if not self.levels and set(self.columns) <= set(new.columns):
+            columns = [x for x in new.columns if x not in self.columns]
+        with suppress(TypeError):  # labels of mixed types have no order
+            if len(self.instances) > 1 and self.instances == sorted(self.instances):
+                instances = sorted(instances)
+        panel: Panel[Any] = Panel(self.levels, instances, self.columns + columns)
+        known = dict(zip(self.keys, self.members, strict=True))
+        return panel.holding([known.get(key) for key in panel.keys])
+
+    def known(self, y: pd.DataFrame) -> pd.DataFrame:
+        """Return y without the series that it adds."""
+        grown = self.grown(y)
+        if len(grown.instances) > len(self.instances):
+            (codes, keys), old = _keys(y), set(self.instances)
+            return y[np.array([key in old for key in keys])[codes]]
+        return y.drop(columns=grown.columns[len(self.columns) :])
+
     def part(self, y: pd.DataFrame) -> "Panel[T]":
         """Return the members that y has values for."""
         new: Panel[T] = Panel.of(y)
@@ -99,7 +134,7 @@ class Panel(Generic[T]):
             )
         for key in (given := set(new.instances)).difference(self.instances):
             raise ValueError(
-                f"y has the series {key}, which was not fitted. Fit again to add it."
+                f"y has the series {key}, which was not fitted. Add it with update."
             )
         pairs = zip(self.keys, self.members, strict=True)
         return replace(
@@ -108,7 +143,7 @@ class Panel(Generic[T]):
             members=[member for (key, _), member in pairs if key in given],
         )
 
-    def renewed(self, part: "Panel[T]", members: Sequence[T]) -> "Panel[T]":
+    def renewed(self, part: "Panel[Any]", members: Sequence[T]) -> "Panel[T]":
         """Return the panel with new members for a part of it, or for all."""
         known = dict(zip(self.keys, self.members, strict=False))
         known |= zip(part.keys, members, strict=True)

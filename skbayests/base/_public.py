@@ -77,6 +77,17 @@ class PublicForecaster(TidyForecaster):
             return super().fit(y, X, fh)
 
     @all_or_nothing
+    def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Warn that nothing is learnt. Only `AutoCountForecaster` can be pretrained."""
+        if not self.get_tag("capability:pretrain"):
+            notify(
+                "pretrain",
+                f"{type(self).__name__} learns nothing from pretrain. Pretrain an "
+                "AutoCountForecaster itself, and then put it in any wrapper.",
+            )
+        return super().pretrain(y, X, fh)
+
+    @all_or_nothing
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Add new values, or revise known ones.
 
@@ -84,6 +95,7 @@ class PublicForecaster(TidyForecaster):
         ----------
         y : Series, DataFrame, array or list
             Merged with the known values by label. Values without labels follow them.
+            A panel may gain series, which are fitted whatever ``update_params`` says.
         X : DataFrame or array, optional
             Covariates for the labels of ``y``.
         update_params : bool, default=True
@@ -98,7 +110,7 @@ class PublicForecaster(TidyForecaster):
         self.check_is_fitted()
         before = self._given_names()
         super().update(y, X, update_params)
-        if before and before != (after := list(self._get_varnames())):
+        if len(before) == 1 and before != (after := list(self._get_varnames())):
             notify(
                 "name",
                 f"y is named {after[0]!r}, but was added to the series {before[0]!r}. "

@@ -69,7 +69,8 @@ class LawForecaster(PublicForecaster):
         -------
         DataFrame
             A row for each time and a column for each path. For a panel, the rows
-            start with the series' labels, and the series are independent.
+            start with the series' labels. Only a `CoherentForecaster` makes the
+            series depend on one another.
         """
         fh, X = self._forecast_arguments(fh, X)
         check_integer("n_paths", n_paths, 1, MAX_CELLS)

@@ -59,9 +59,9 @@ class StoredFit(SavedForecaster):
             )
         return self._fitted.members[0]
 
-    def _part(self, y: pd.DataFrame) -> Panel[Member]:
+    def _part(self, y: pd.DataFrame, panel: Panel | None = None) -> Panel[Member]:
         """Return the members that y has values for, whatever its columns' order."""
-        part = self._panel.part(y)
+        part = (panel or self._panel).part(y)
         if not part.is_one_series:
             self._y_metadata = self._y_metadata | {"feature_names": part.columns}
         return part
@@ -71,6 +71,9 @@ class StoredFit(SavedForecaster):
         return panel.holding([member.history for member in panel.members])
 
     def _forget(self, y: pd.DataFrame) -> bool:
+        y = self._panel.known(y)
+        if y.empty:
+            return False
         part = self._part(y)
         members = [
             replace(member, history=member.history.before(values.index[:1]))

@@ -48,6 +48,9 @@ class Workers:
         return results
 
 
+IN_TURN = Workers(None, None, False)  # for steps too small to share out
+
+
 class _Batch:
     """Hides the work from dask, which would take lists and dataclasses apart."""
 

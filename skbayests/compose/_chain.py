@@ -6,16 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from skbayests.base._fitting import warn_of_a_replay
 from skbayests.base._panel import Panel
 from skbayests.base._public import PublicForecaster
-from skbayests.base._workers import Workers
 from skbayests.compose._inner import Inner
 from skbayests.compose._probe import Passage
+from skbayests.compose._seen import cut, merged, merged_covariates
 from skbayests.compose._stage import Stage, agree, as_given, frame_of, histories_of
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
-from skbayests.inputs._tidy import tidy
 
 
 @dataclass(frozen=True)
@@ -53,35 +51,25 @@ class Chain:
                     "leave it out.",
                 )
 
-    def covariates(self, X: pd.DataFrame | None) -> pd.DataFrame | None:
-        """Return the known rows of X with these, which replace them."""
-        if X is None or self.X is None:
-            return self.X if X is None else X
-        return tidy(pd.concat([self.X[~self.X.index.isin(X.index)], X]), "X")
-
     def fitted(self, fh: Any) -> "Chain":
         """Return the chain with every step fitted afresh."""
         return self._staged(Stage.fitted)._with_new_forecaster(fh)
 
     def updated(self, y: pd.DataFrame, X: Any, update_params: bool, fh: Any) -> "Chain":
-        part = self.seen.part(y)
-        shares = part.members, part.values_of(y)
-        merged = part.map(_merged, Workers(None, None, False), *shares)
-        seen = self.seen.renewed(part, merged)
-        chain = replace(self, X=self.covariates(X))._holding(seen, y.index)
+        seen, X = merged(self.seen, y), merged_covariates(self.X, X)
+        if len(seen.members) > len(self.seen.members) and not update_params:
+            return self._with_series(seen, X, y.index, fh).updated(y, X, False, fh)
+        chain = replace(self, X=X)._holding(seen, y.index)
         chain = chain._staged(Stage.fitted if update_params else Stage.continued)
         old, new = self.inner.data, chain.inner.data
         # Where the steps have learnt another scale, the old posterior is no start.
-        if update_params and self.first and not agree(new.reindex(old.index), old):
+        if update_params and self.first and not agree(new.reindex_like(old), old):
             return chain._with_new_forecaster(fh)
         return chain._told(deepcopy(self.forecaster), update_params)
 
     def before(self, y: pd.DataFrame) -> tuple["Chain", bool]:
         """Drop the values from y's first on; say if the parameters saw any of them."""
-        part = self.seen.part(y)
-        pairs = zip(part.members, part.values_of(y), strict=True)
-        seen = self.seen.renewed(part, [old.before(x.index[:1]) for old, x in pairs])
-        chain = self._holding(seen, self.y.index)
+        chain = self._holding(cut(self.seen, y), self.y.index)
         if len(chain.y) == len(self.y):
             return self, False
         chain, forecaster = chain._staged(Stage.continued), deepcopy(self.forecaster)
@@ -89,6 +77,15 @@ class Chain:
         if isinstance(forecaster, PublicForecaster):
             leaks = forecaster._forget(old[~old.index.isin(chain.inner.data.index)])
         return chain._told(forecaster, False), leaks
+
+    def _with_series(self, seen: Panel, X: Any, labels: pd.Index, fh: Any) -> "Chain":
+        """Add only the new series. The steps must be fitted again to take them."""
+        seen = seen.renewed(self.seen, self.seen.members)
+        chain = replace(self, X=X)._holding(seen, labels)._staged(Stage.fitted)
+        old = self.inner.data
+        if agree(chain.inner.data.reindex_like(old), old):
+            return chain._told(deepcopy(self.forecaster), False)
+        return chain._with_new_forecaster(fh)
 
     def _holding(self, seen: Panel[History], labels: pd.Index) -> "Chain":
         """Return the chain with other values. Labels that were never given stay out."""
@@ -138,9 +135,3 @@ class Chain:
         seen = Panel(**seen).holding(list(map(History.from_parts, seen["members"])))
         first, last = ([Stage(**parts) for parts in side] for side in (first, last))
         return cls(seen=seen, first=first, last=last, **rest)
-
-
-def _merged(history: History, y: pd.Series) -> History:
-    history = history.regridded(y.index)
-    warn_of_a_replay(history, y)
-    return history.merge(y, None)

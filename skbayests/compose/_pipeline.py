@@ -16,6 +16,7 @@ from skbayests.base._panel import Panel
 from skbayests.base._reading import FRAMES, LawForecaster
 from skbayests.compose._chain import Chain
 from skbayests.compose._route import Route, Span, every_step
+from skbayests.compose._seen import merged_covariates
 from skbayests.compose._stage import InSampleError, InverseError, StepError
 from skbayests.distributions._cellwise import Law
 from skbayests.inputs._history import History
@@ -106,6 +107,8 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         self, y: pd.DataFrame, X: Any = None, update_params: bool = True
     ) -> None:
         self._keep(self._chain.updated(y, X, update_params, self._fh))
+        if not (seen := self._chain.seen).is_one_series:
+            self._y_metadata = self._y_metadata | {"feature_names": seen.columns}
 
     def _forget(self, y: pd.DataFrame) -> bool:
         chain, leaks = self._chain.before(y)
@@ -133,7 +136,8 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
 
     def _route(self, fh: Any, X: Any, for_points: bool = False) -> Route:
         chain, passages = self._chain, self._chain.passages()
-        all_X = chain.covariates(X) if any(x.stage.takes_X for x in passages) else None
+        takes_X = any(x.stage.takes_X for x in passages)
+        all_X = merged_covariates(chain.X, X) if takes_X else None
         return Route(chain.inner, passages, fh, X, all_X, for_points)
 
     def _predict(self, fh: Any = None, X: Any = None) -> Any:

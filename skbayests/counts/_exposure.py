@@ -10,7 +10,8 @@ def mean_exposure(data: Observations) -> float:
     """Return that of the observed rows, at which rates are stated; 1 if it has none."""
     if data.exposure is None:
         return 1.0
-    return float(data.exposure[~np.isnan(data.values)].mean())
+    seen = data.exposure[~np.isnan(data.values)]
+    return float(seen.mean()) if len(seen) else float(data.exposure.max(initial=0) or 1)
 
 
 def log_exposures(data: Observations, unit: float) -> Array:

@@ -64,7 +64,7 @@ class CountLaw:
         return (self.edges[1:] + self.edges[:-1] - 1) / 2
 
     @cached_property
-    def _below(self) -> Array:
+    def below_edges(self) -> Array:
         """P(X < edge) at each edge."""
         below = np.minimum(np.concatenate([[0.0], self.masses.cumsum()]), 1.0)
         below[-1] = 1.0
@@ -92,16 +92,18 @@ class CountLaw:
         return math.log(start) - _TAIL_POWER * math.log1p(distance / scale)
 
     def cdf(self, x: float) -> float:
-        return float(np.interp(np.floor(x) + 1, self.edges, self._below))
+        return float(np.interp(np.floor(x) + 1, self.edges, self.below_edges))
 
     def surv(self, x: float) -> float:
         shares = np.clip((self.edges[1:] - np.floor(x) - 1) / self._widths, 0, 1)
         return min(float(self.masses @ shares), 1.0)
 
     def ppf(self, p: float) -> float:
-        i = max(int(np.searchsorted(self._below, p)) - 1, 0)
+        i = max(int(np.searchsorted(self.below_edges, p)) - 1, 0)
         low, stop = self.edges[i : i + 2]
-        share = (p - self._below[i]) / max(self._below[i + 1] - self._below[i], 1e-300)
+        share = (p - self.below_edges[i]) / max(
+            self.below_edges[i + 1] - self.below_edges[i], 1e-300
+        )
         count = low + max(math.ceil(share * (stop - low)) - 1, 0)
         if count > low and self.cdf(count - 1) >= p:  # the division rounded up
             count -= 1
@@ -118,7 +120,7 @@ class CountLaw:
 
     def spread(self) -> float:
         # Pairs from different bins differ by their centres' distance on average.
-        below = self._below[1:-1]
+        below = self.below_edges[1:-1]
         between = 2 * (below * (1 - below)) @ np.diff(self._centres)
         return float(between + self.masses**2 @ (self._widths - 1 / self._widths) / 3)
 

@@ -37,6 +37,12 @@ def check_columns(X: pd.DataFrame, names: list[Any]) -> None:
     )
 
 
+def covariates_like(X: Any, names: list[Any], labels: pd.Index) -> Any:
+    """Return X for a series that joins a panel, in the order of the panel's columns."""
+    offered_rows(X, labels, names, False)
+    return None if X is None else X[names]
+
+
 def check_exposure(exposure: Array, counts: Array, labels: pd.Index, name: Any) -> None:
     """Require an exposure that is positive, or else 0 where nothing was counted."""
     wrong = (exposure < 0) | (exposure == 0) & (counts > 0)

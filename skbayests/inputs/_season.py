@@ -36,6 +36,15 @@ def seasonal_clock(grid: Grid, index: pd.Index, sp: Any) -> tuple[Any, Array | N
     return n_cycles * size, times - times[0]
 
 
+def working_phase(grid: Grid, index: pd.Index, sp: Any) -> Any:
+    """Return the first row's time on a clock that starts at the same date for all."""
+    if isinstance(sp, tuple):
+        return np.array([working_phase(grid, index, x) for x in sp])
+    assert grid.pattern is not None
+    cycle = _span(grid.pattern, sp)[0] or WEEK
+    return float(grid.pattern.clock(grid.on_clock(index[:1]), cycle)[0][0])
+
+
 def first_day(grid: Grid, index: pd.Index) -> float | None:
     """Return the ``first_day`` of `Observations`."""
     if grid.pattern:

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas import offsets
 
 from skbayests.inputs._grid import Grid, ordinals
+from skbayests.inputs._labels import comparable
 from skbayests.inputs._notices import notify
 from skbayests.inputs._pattern import DAY, HOUR, seconds_of, weekmask_of
 from skbayests.inputs._spacing import grid_of_step, infer_grid
@@ -38,18 +39,18 @@ def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | N
     if shared is None:
         known = [(x, grid) for x, grid in zip(indexes, grids, strict=True) if grid]
         known.sort(key=lambda pair: -len(pair[0]))
-        strides = np.array([_stride(grid, x) for x, grid in known])
+        strides = np.array([stride_of(grid, x) for x, grid in known])
         if not known:
             return grids
         shared = known[int(np.argmax(strides < 1.15 * strides.min()))][1]
-    stride = _stride(shared, every_label)
+    stride = stride_of(shared, every_label)
     for k, (index, own) in enumerate(zip(indexes, grids, strict=True)):
         if own != shared and not _stands_alone(own, index, shared):
             grids[k] = _on(shared, index) or own
         if (
             own
             and grids[k] is own is not shared
-            and _stride(own, index) > 1.15 * stride
+            and stride_of(own, index) > 1.15 * stride
         ):
             notify(
                 "mixed steps",
@@ -58,6 +59,22 @@ def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | N
                 "is only sparse, give it a row for every period. If not, fit it apart.",
             )
     return grids
+
+
+def grids_beside(known: pd.Index, indexes: list[pd.Index]) -> list[Grid | None]:
+    """Return the grids of series that join a panel, given one that it has."""
+    if not indexes:
+        return []
+    every = known.append([comparable(x, known, "y") for x in indexes]).unique()
+    return panel_grids([known, *indexes], every.sort_values())[1:]
+
+
+def grid_of_one_row(label: pd.Index, grid: Grid, known: pd.Index) -> Grid | None:
+    """Return the grid of some known labels, if it suits a series with one label."""
+    with suppress(TypeError):
+        comparable(label, known, "y")
+        return _on(grid, label)
+    return None
 
 
 def revised_grid(grid: Grid, labels: pd.Index) -> Grid:
@@ -70,7 +87,7 @@ def revised_grid(grid: Grid, labels: pd.Index) -> Grid:
             revised_grid(replace(grid, is_fixed=False), labels), is_fixed=True
         )
     new = None if grid.is_fixed else _inferred(labels)
-    if new is None or not _are_alike(_stride(new, labels), _stride(grid, labels)):
+    if new is None or not _are_alike(stride_of(new, labels), stride_of(grid, labels)):
         return grid
     old = grid.pattern
     if old and len(old.holidays):  # the user's own calendar
@@ -115,7 +132,7 @@ def _holds(grid: Grid, index: pd.Index) -> bool:
     return True
 
 
-def _stride(grid: Grid, index: pd.Index) -> float:
+def stride_of(grid: Grid, index: pd.Index) -> float:
     """Return the length of a step, in seconds unless the labels are integers."""
     if grid.pattern:
         return grid.pattern.unit
@@ -141,7 +158,7 @@ def _stands_alone(own: Grid | None, index: pd.Index, shared: Grid) -> bool:
     if own.pattern:
         differs = not shared.pattern or shared.pattern.slots != own.pattern.slots
         return differs and len(index) >= _LEAST_FOR_A_PATTERN and share >= 0.75
-    stride = _stride(own, index)
+    stride = stride_of(own, index)
     is_usual = (np.abs(stride / _CALENDAR_STEPS - 1) < 0.02).any()
     return bool(is_usual and len(index) >= _LEAST_FOR_A_STEP and share >= 0.9)
 

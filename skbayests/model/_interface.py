@@ -112,7 +112,7 @@ class Model(ABC):
 
     @property
     def least_length(self) -> int:
-        """The least number of observed values, at least 2."""
+        """The least number of observed values."""
         return 2
 
     def checked(self, values: Array, labels: Any) -> Array:

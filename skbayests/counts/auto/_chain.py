@@ -104,7 +104,8 @@ class AutoCountChain(HamiltonianChain):
     def named(self, positions: Array, outputs: Array) -> Arrays:
         coefficients = self._prior.design.split(outputs[:, COEFFICIENTS:-N_STATES])
         parameters = SCALARS.unpack(outputs) | coefficients
-        return report(parameters, outputs[:, -N_STATES:], self._prior)
+        prior = self._prior
+        return report(parameters, outputs[:, -N_STATES:], prior.design, prior.typical)
 
     def advance(self, n_sweeps: int, adapt: bool) -> Array:
         if len(self._missing) == 0:

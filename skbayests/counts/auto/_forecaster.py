@@ -7,11 +7,12 @@ from skbayests._arguments import check_choice
 from skbayests.base._explaining import ExplainingForecaster
 from skbayests.counts._forecaster import CountForecaster
 from skbayests.counts.auto._model import AutoCountModel
-from skbayests.counts.auto._posterior import AutoCountPosterior
+from skbayests.counts.auto._pooled import PooledPosterior
+from skbayests.pooling._forecaster import PoolingForecaster
 from skbayests.sampling._seeds import RandomState
 
 
-class AutoCountForecaster(CountForecaster, ExplainingForecaster):
+class AutoCountForecaster(CountForecaster, ExplainingForecaster, PoolingForecaster):
     """Forecast counts with one Bayesian model that needs no order and no family.
 
     The mean follows the last count, a fast and a slow level and any recent growth,
@@ -29,6 +30,11 @@ class AutoCountForecaster(CountForecaster, ExplainingForecaster):
     exposure : str, optional
         The column of ``X`` to which the mean is proportional, such as a population.
         It is positive, or 0 for a period that was closed.
+    pool : bool, default=False
+        Whether the series of a panel inform one another. They then share a seasonal
+        shape, short ones borrow from long ones, and the next few periods follow the
+        whole panel's trend as far as that has helped before. With False, each gets the
+        forecast that it would get alone.
     non_integer : {"raise", "round"}, default="raise"
         What to do with values that are not whole numbers.
     prior : {"scaled"}, default="scaled"
@@ -68,6 +74,8 @@ class AutoCountForecaster(CountForecaster, ExplainingForecaster):
         - ``coef``, with ``X``: the change in the log mean for a unit of each column.
         - ``season``, with ``sp``: the coefficients of the harmonics in the log mean.
         - ``peak``, if there are any: the change in the log mean at each.
+    pretrained_ : dict
+        After ``pretrain``, what was learnt. Its entries are not for reading.
 
     Examples
     --------
@@ -80,13 +88,14 @@ class AutoCountForecaster(CountForecaster, ExplainingForecaster):
     True
     """
 
-    _posterior_class = AutoCountPosterior
+    _posterior_class = PooledPosterior
 
     def __init__(
         self,
         sp: float | Sequence[float] | None = None,
         *,
         exposure: str | None = None,
+        pool: bool = False,
         non_integer: str = "raise",
         prior: str = "scaled",
         point: str = "auto",
@@ -99,6 +108,7 @@ class AutoCountForecaster(CountForecaster, ExplainingForecaster):
     ) -> None:
         self.sp = sp
         self.exposure = exposure
+        self.pool = pool
         self.non_integer = non_integer
         self.prior = prior
         self.point = point
@@ -118,4 +128,7 @@ class AutoCountForecaster(CountForecaster, ExplainingForecaster):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return tiny settings for sktime's conformance checks."""
         tiny = {"non_integer": "round", "n_draws": 8, "n_warmup": 20}
-        return [tiny | {"n_chains": 1}, tiny | {"sp": 4, "point": "median"}]
+        return [
+            tiny | {"n_chains": 1},
+            tiny | {"sp": 4, "point": "median", "pool": True},
+        ]

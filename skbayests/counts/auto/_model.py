@@ -4,41 +4,110 @@ The model starts at the first observed count. Counts missing after the last one 
 nothing about the parameters, and are left to the forecast to simulate.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from skbayests.counts._exposure import log_exposures
+from skbayests.counts._exposure import log_exposures, mean_exposure
 from skbayests.counts._model import CountModel
 from skbayests.counts.auto._chain import AutoCountChain, after_last_count
+from skbayests.counts.auto._donors import LONG, Loan, gift
 from skbayests.counts.auto._parameters import SCALARS
+from skbayests.counts.auto._pooled import PooledPosterior
 from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.counts.auto._prior import Prior, scaled_prior
-from skbayests.counts.auto._report import minor, report
-from skbayests.counts.auto._screen import Screening, without
+from skbayests.counts.auto._report import minor, report, season_strength
+from skbayests.counts.auto._screen import MOST_HARMONICS, Screening, without
+from skbayests.model._design import Design
 from skbayests.model._observations import Observations
+from skbayests.model._season import Season
 from skbayests.sampling._chains import run_chains
+from skbayests.sampling._convergence import Convergence, verdict
 from skbayests.sampling._resampling import carry_over
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Arrays
+from skbayests.sampling._types import Array, Arrays
 
 _CHAIN = "chain_"  # starts the names of what a posterior keeps of each chain's state
+_NEGLIGIBLE = 0.02  # a share of the posterior
 
 
 @dataclass(frozen=True, kw_only=True)
 class AutoCountModel(CountModel):
-    """The automatic count model. By default its prior is scaled to each series."""
+    """The automatic count model. By default its prior is scaled to each series.
+
+    From a panel come the seasonal coefficients on which that prior is centred, and the
+    pooled draws of ``n_donors`` long series.
+    """
 
     prior: Prior | None = None
+    season_centre: Array | None = None
+    donors: Arrays = field(default_factory=dict)
+    n_donors: int = 0
 
-    def _fit(self, data: Observations, run: Run, start: Any) -> AutoCountPosterior:
-        if prior := self.prior:
-            screening = Screening(prior.design, np.zeros(len(data.values), bool), {})
+    @property
+    def least_length(self) -> int:
+        return 0 if self.donors else super().least_length
+
+    @property
+    def season(self) -> Season | None:
+        return None if self.period is None else Season.of(self.period, MOST_HARMONICS)
+
+    def donated(self, data: Observations, run: Run, n: int) -> Arrays:
+        """Fit a series, and return some of its draws as ``donors`` has them."""
+        return gift(self.fit(data, run), data, n)  # type: ignore[arg-type]
+
+    def _fit(self, data: Observations, run: Run, start: Any) -> PooledPosterior:
+        n_seen = np.count_nonzero(~np.isnan(data.values))
+        if self.prior:
+            closed = np.zeros(len(data.values), bool)
+            screening = Screening(self.prior.design, closed, {})
         else:
-            screening = Screening.of(data, self.period)
+            screening = (Screening.of if n_seen > 1 else Screening.plain)(
+                data, self.period
+            )
+        # Donors have neither the closures nor the peaks of another series.
+        is_plain = not screening.closed.any() and "peak" not in screening.design.blocks
+        if self.donors and n_seen < LONG and is_plain:
+            draws, state, design = self._borrowed(data, run, screening)
+        else:
+            draws, state, design = self._sampled(data, run, screening, start)
+        state |= screening.state | {"closed_rows": np.flatnonzero(screening.closed)}
+        posterior = PooledPosterior(draws, state, design)
+        if not screening.state:
+            return posterior
+        return posterior.with_closure(data, run.generator(run.n_chains + 1))
+
+    def _borrowed(
+        self, data: Observations, run: Run, screening: Screening
+    ) -> tuple[Arrays, Arrays, Design]:
+        """Return the parts of a posterior: the donors' draws, among the series' own."""
+        loan = Loan.of(self.donors, self.n_donors, data, screening.design, run)
+        if loan.share < _NEGLIGIBLE:
+            return self._sampled(data, run, screening, None)
+        draws, state = loan.draws, verdict(Convergence(loan.ess, 1.0), Convergence())
+        state |= {"unit_exposure": np.array(mean_exposure(data))}
+        state |= {"ceiling": np.array(2 * (loan.peak + 1)), "stop": np.array(loan.stop)}
+        if loan.share < 1 - _NEGLIGIBLE:
+            own, found, _ = self._sampled(data, run, screening, None)
+            draws = loan.mixed_with(own, run.generator(run.n_chains + 3))
+            state = {name: found[name] for name in state}
+        if "coef" in self.donors and loan.share > 0.5:
+            state["lent_effects"] = np.array(True)
+        return draws, state | {"lent_peak": np.array(loan.peak + 1)}, screening.design
+
+    def _sampled(
+        self, data: Observations, run: Run, screening: Screening, start: Any
+    ) -> tuple[Arrays, Arrays, Design]:
+        """Return the parts of a posterior, by Hamiltonian Monte Carlo."""
         closed, counted = screening.closed, without(data, screening.closed)
-        prior = prior or scaled_prior(data, screening.design, closed)
+        centre, shifts = self.season_centre, np.zeros(len(closed))
+        if centre is not None:
+            shifts, start = (
+                screening.design.blocks["season"].columns(data) @ centre,
+                None,
+            )
+        prior = self.prior or scaled_prior(data, screening.design, closed, shifts)
         lasts: list[Any] = [None] * run.n_chains
         carried = None
         if (old := _prior_of(start, prior)) is not None:
@@ -55,7 +124,7 @@ class AutoCountModel(CountModel):
 
         # The model stands still while the series is closed, so those rows drop out.
         rows = np.arange(len(closed))[counted.span][~closed[counted.span]]
-        offsets = log_exposures(data, prior.unit_exposure)
+        offsets = log_exposures(data, prior.unit_exposure) + shifts
         series = data.values[rows], prior.design.standardised(data)[rows], offsets[rows]
         chains = [
             AutoCountChain(*series, prior, run.n_warmup, run.generator(k), last)
@@ -66,18 +135,18 @@ class AutoCountModel(CountModel):
         state |= {_CHAIN + name: np.array([x[name] for x in ends]) for name in ends[0]}
         state |= {k: np.asarray(x) for k, x in vars(prior).items() if k != "design"}
         state["stop"] = np.array(after_last_count(counted.values))
-        state["scalars"] = np.array(list(SCALARS.places))
-        state |= screening.state | {"closed_rows": np.flatnonzero(closed)}
-        posterior = AutoCountPosterior(draws, state, prior.design)
-        if not screening.state:
-            return posterior
-        return posterior.with_closure(data, run.generator(run.n_chains + 1))
+        if centre is None:  # else the next fit has another centre, and starts afresh
+            state["scalars"] = np.array(list(SCALARS.places))
+        else:
+            draws["season"] = draws["season"] + centre
+            draws["season_strength"] = season_strength(draws["season"], prior.design)
+        return draws, state, prior.design
 
 
 def _prior_of(last: AutoCountPosterior | None, new: Prior) -> Prior | None:
     """Return the prior of the last fit, if its chains can carry on under it."""
     # The prior's table and the chains' state are laid out as "scalars" says.
-    if last is None or last.state["scalars"].tolist() != list(SCALARS.places):
+    if last is None or list(last.state.get("scalars", ())) != list(SCALARS.places):
         return None
     table, ceiling, pilot, modes = (
         last.state[name] for name in ("table", "ceiling", "pilot", "modes")
@@ -106,7 +175,8 @@ def _carry_over(
         paths.absorb(data.values[row])
         if row + 1 == after_last_count(data.values):
             states = paths.state.T.copy()
-    moved = report(last.layout.unpack(paths.parameters.T), states, prior)
+    parameters = last.layout.unpack(paths.parameters.T)
+    moved = report(parameters, states, prior.design, prior.typical)
     moved["_diverging"] = draws.get("_diverging", np.zeros(last.n_draws, bool))
     shape = last.draws["base_rate"].shape
     by_chain = {name: x.reshape(*shape, *x.shape[1:]) for name, x in moved.items()}

@@ -10,10 +10,10 @@ particle filter, which leaves the draws their equal weights.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from scipy.special import exprel, logsumexp
+from scipy.special import exprel, logsumexp, softmax
 
 from skbayests.counts._model import CountPosterior
 from skbayests.counts.auto._parameters import SCALARS, STATES
@@ -29,6 +29,7 @@ from skbayests.sampling._types import Array, Arrays
 _LAW_SHAPE = 512, 4  # draws, and paths for each
 _BAND_SHAPE = 256, 128
 _BURST_EVERY = 4
+_DRAWS_FOR_MEANS = 64
 _FILTER_MEMORY = 20  # later counts say next to nothing about a missing one
 _NOISE = 1e-18
 
@@ -102,6 +103,10 @@ class AutoCountPosterior(CountPosterior):
         return Effects(sizes * seasons, sizes * covariates, seasons[:0])
 
     @property
+    def limits_covariates(self) -> bool:
+        return super().limits_covariates and "lent_effects" not in self.state
+
+    @property
     def layout(self) -> Layout:
         return SCALARS.with_vectors(**self.design.sizes)
 
@@ -127,9 +132,7 @@ class AutoCountPosterior(CountPosterior):
         parts = self.design.columns(data), self.offsets(data), shutdowns
         return list(zip(*parts, strict=True))
 
-    def with_closure(
-        self, data: Observations, rng: np.random.Generator
-    ) -> "AutoCountPosterior":
+    def with_closure(self, data: Observations, rng: np.random.Generator) -> Self:
         """Add draws of the chance that it is closed in the period after its last."""
         paths, periods = (
             self.started(self.pooled(), True, self._peak(data)),
@@ -142,8 +145,21 @@ class AutoCountPosterior(CountPosterior):
         chances = paths.draw_closed_chances(rng).reshape(self.draws["base_rate"].shape)
         return replace(self, draws=self.draws | {"closed_probability": chances})
 
+    def _left_out_means(self, data: Observations, rng: np.random.Generator) -> Array:
+        """Return one-step means, with each draw weighted as if it lacked that count."""
+        paths = self.started(self.pooled(_DRAWS_FOR_MEANS), False, self._peak(data))
+        means, periods = np.full(len(data.values), np.nan), self.periods(data)
+        for row in _walk(paths, data, periods, 0, data.span.stop, 1, rng):
+            if not np.isnan(data.values[row]):
+                weights = softmax(-paths.log_masses(data.values[row]))
+                weights = np.minimum(weights, _DRAWS_FOR_MEANS**-0.5)  # truncated
+                own = paths.mean * (1 - paths.zero_chance)
+                means[row] = weights @ own / weights.sum()
+        return means
+
     def _peak(self, data: Observations) -> float:
-        return np.nanmax(data.values, initial=float(self.state["ceiling"]) / 2)
+        least = self.state.get("lent_peak", self.state["ceiling"] / 2)
+        return np.nanmax(data.values, initial=float(least))
 
     def _restart_row(self, data: Observations) -> int:
         """Return the row before which the kept states stand, or 0 if they are stale."""

@@ -83,6 +83,11 @@ class Prior:
     modes: Array
     unit_exposure: float = 1.0
 
+    @property
+    def typical(self) -> float:
+        """The mean count, without the season and the covariates."""
+        return np.exp(self.table[ORIGIN, BASE_RATE])
+
     def is_near(self, other: "Prior") -> bool:
         """Whether the two differ by too little to show in a posterior."""
         shifts = np.abs(self.table[LOCATION] - other.table[LOCATION])
@@ -102,26 +107,37 @@ class Prior:
         return bool(near and abs(math.log(self.ceiling / other.ceiling)) < 0.2)
 
 
-def scaled_prior(data: Observations, design: Design, closed: Any = False) -> Prior:
-    """Centre the prior on the size of the counts, outside the ``closed`` rows."""
+def coefficient_prior(design: Design) -> tuple[Array, Array]:
+    """Return the GROUP and the SCALE of each coefficient."""
+    is_long = design.blocks["season"].terms[0] > 0 if len(design.orders) else False
+    groups = design.by_column(
+        season=np.where(is_long, LONG_SEASON_SCALE, SEASON_SCALE),
+        peak=UNGROUPED,
+        coef=COVARIATE_SCALE,
+    )
+    scales = design.by_column(
+        season=_LARGEST_EFFECT_SCALE / design.orders**_HARMONIC_DECAY,
+        peak=_PEAK_SCALE,
+        coef=_LARGEST_EFFECT_SCALE,
+    )
+    return groups, scales
+
+
+def scaled_prior(
+    data: Observations, design: Design, closed: Any = False, shifts: Any = 0.0
+) -> Prior:
+    """Centre the prior on the size of the counts, outside the ``closed`` rows.
+
+    ``shifts`` are known terms of the log mean, besides the exposure.
+    """
     observed = ~(np.isnan(data.values) | closed)
-    offsets = log_exposures(data, unit := mean_exposure(data))[observed]
+    offsets = (log_exposures(data, unit := mean_exposure(data)) + shifts)[observed]
     counts, columns = data.values[observed], design.standardised(data)[observed]
 
     table = np.zeros((5, COEFFICIENTS + columns.shape[1]))
     for index, entry in PRIORS.items():
         table[:2, index] = entry
-    is_long = design.blocks["season"].terms[0] > 0 if len(design.orders) else False
-    table[GROUP, COEFFICIENTS:] = design.by_column(
-        season=np.where(is_long, LONG_SEASON_SCALE, SEASON_SCALE),
-        peak=UNGROUPED,
-        coef=COVARIATE_SCALE,
-    )
-    table[SCALE, COEFFICIENTS:] = design.by_column(
-        season=_LARGEST_EFFECT_SCALE / design.orders**_HARMONIC_DECAY,
-        peak=_PEAK_SCALE,
-        coef=_LARGEST_EFFECT_SCALE,
-    )
+    table[[GROUP, SCALE], COEFFICIENTS:] = coefficient_prior(design)
 
     coefficients = pilot_coefficients(np.log(counts + 0.5) - offsets, columns, table)
     factors = np.exp(columns @ coefficients + offsets)

@@ -7,9 +7,8 @@ is reported are the combinations that the data speak about.
 import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
-from skbayests.counts.auto._coordinates import ORIGIN
-from skbayests.counts.auto._parameters import BASE_RATE, SCALARS, STATES
-from skbayests.counts.auto._prior import Prior
+from skbayests.counts.auto._parameters import SCALARS, STATES
+from skbayests.model._design import Design
 from skbayests.sampling._types import Array, Arrays
 
 _SHOWN = [
@@ -25,21 +24,28 @@ _SHOWN = [
 ]
 
 
-def report(parameters: Arrays, states: Array, prior: Prior) -> Arrays:
-    """Return all that a posterior keeps of some draws, by public or private name."""
+def report(parameters: Arrays, states: Array, design: Design, typical: float) -> Arrays:
+    """Return all that a posterior keeps of some draws, by public or private name.
+
+    The dispersion is that at a ``typical`` count.
+    """
     vectors = SCALARS.pack(parameters).T
     _, on_last, on_fast, on_slow = model.level_weights(vectors)
     lags = on_last + on_fast / (1 - parameters["fast_decay"])
     lags += on_slow / (1 - parameters["slow_decay"])
-    typical = np.exp(prior.table[ORIGIN, BASE_RATE])
     kept = parameters | STATES.unpack(states)
     kept["memory"] = lags / parameters["persistence"]
     kept["dispersion"] = model.usual_dispersion(vectors, typical)
     if "season" in kept:
-        squares = prior.design.blocks["season"].mean_squares
-        kept["season_strength"] = np.sqrt((kept["season"] ** 2 * squares).sum(axis=1))
+        kept["season_strength"] = season_strength(kept["season"], design)
     shown = {name: kept.pop(name) for name in _SHOWN if name in kept}
     return shown | {f"_{name}": values for name, values in kept.items()}
+
+
+def season_strength(coefficients: Array, design: Design) -> Array:
+    """Return the standard deviation of the log seasonal factor."""
+    squares = design.blocks["season"].mean_squares
+    return np.sqrt((coefficients**2 * squares).sum(axis=-1))
 
 
 def minor(draws: Arrays) -> Arrays:

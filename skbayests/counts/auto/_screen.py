@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import xlogy
 
 from skbayests.counts._exposure import log_exposures, mean_exposure
-from skbayests.counts.auto._closures import LEAST_HAZARD, find_closures
+from skbayests.counts.auto._closures import LEAST_HAZARD, Closures, find_closures
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.model._peaks import find_peaks
 from skbayests.model._season import Peaks, Period
 from skbayests.sampling._types import Array, Arrays
 
-_MOST_HARMONICS = 10
+MOST_HARMONICS = 10
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,21 @@ class Screening:
     state: Arrays
 
     @classmethod
+    def plain(cls, data: Observations, period: Period | None) -> "Screening":
+        """Return that of a series with too few counts to show any of them."""
+        known = replace(data, values=np.zeros(len(data.values)))
+        seen = data if data.span.stop else known
+        design = Design.of(seen, period, MOST_HARMONICS, order=("season", "coef"))
+        closures = Closures(np.zeros(len(data.values), bool))
+        return cls(design, closures.rows, _closure_state(closures))
+
+    @classmethod
     def of(cls, data: Observations, period: Period | None) -> "Screening":
         offsets = log_exposures(data, mean_exposure(data))
         closures = find_closures(data, np.atleast_1d(period or ()), offsets)
-        rates = closures.hazard, max(closures.hazard, LEAST_HAZARD), *closures.reopening
-        state, closed = {"closure_rates": np.array(rates)}, closures.rows
+        state, closed = _closure_state(closures), closures.rows
         data = without(data, closed)
-        design = Design.of(data, period, _MOST_HARMONICS, order=("season", "coef"))
+        design = Design.of(data, period, MOST_HARMONICS, order=("season", "coef"))
         if period is None or (peaks := _peaks(data, design, offsets)) is None:
             return cls(design, closed, state)
         marks = (peaks.columns(data) > 0) & ~np.isnan(data.values)[:, None]
@@ -63,6 +71,11 @@ def shutdown_chances(data: Observations, design: Design, state: Arrays) -> Array
     periods = np.atleast_1d(design.blocks["season"].period)
     peaks = Peaks(periods, state["shutdown_which"], state["shutdown_moments"])
     return (peaks.columns(data) * state["shutdown_chances"]).max(axis=1, initial=0)
+
+
+def _closure_state(closures: Closures) -> Arrays:
+    rates = closures.hazard, max(closures.hazard, LEAST_HAZARD), *closures.reopening
+    return {"closure_rates": np.array(rates)}
 
 
 def _peaks(data: Observations, design: Design, offsets: Array) -> Peaks | None:

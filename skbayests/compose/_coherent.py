@@ -1,0 +1,259 @@
+"""The forecaster of a hierarchy, whose paths add up."""
+
+from collections.abc import Iterator
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
+
+from skbayests._arguments import check_cells
+from skbayests.base._member import covariance_of
+from skbayests.base._panel import Panel
+from skbayests.base._reading import FRAMES, LawForecaster
+from skbayests.compose._hierarchy import Hierarchy, as_text, without_totals
+from skbayests.compose._laws import law_of_paths, of_one_class
+from skbayests.compose._reconciliation import reconcile
+from skbayests.distributions._cellwise import Law
+from skbayests.inputs._history import History
+from skbayests.inputs._notices import notify
+from skbayests.sampling._seeds import PATHS, RandomState, digest, stream
+from skbayests.sampling._types import Array
+
+_MOST_PATHS, _LEAST_PATHS = 8000, 1000
+_USUAL_CELLS = 40_000_000  # of all paths, which sets their number between those
+_CENTRE = 0.4, 0.6
+
+
+class CoherentForecaster(LawForecaster):
+    """Forecast every level of a hierarchy, with paths that add up.
+
+    The forecaster is fitted to each series and to each total. The parts are then made
+    to move together, as far as the total's own forecast calls for. So a total has
+    honest intervals, which a sum of independent paths does not.
+
+    Pass a panel or a hierarchy in long form. The forecasts have sktime's ``__total``
+    rows too. Counts stay whole and non-negative. Steps ahead count from the latest
+    label of any series, and there are no forecasts in sample.
+
+    Distributions are estimated from 1,000 to 8,000 paths. ``predict`` adds up too: it
+    is the mean of the paths or, if the forecaster's own point is not a mean, the mean
+    of those whose grand total is near its median.
+
+    Parameters
+    ----------
+    forecaster : forecaster
+        One of this package, or a `ProbabilisticPipeline`. It may be pretrained.
+
+    Attributes
+    ----------
+    forecaster_ : forecaster
+        The one that was fitted to all levels. Its forecasts do not add up.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from skbayests import AutoCountForecaster
+    >>> from skbayests.compose import CoherentForecaster
+    >>> counts = np.random.default_rng(0).poisson([3, 8], (40, 2))
+    >>> y = pd.DataFrame(counts, columns=["east", "west"]).unstack().to_frame("cases")
+    >>> forecaster = CoherentForecaster(AutoCountForecaster(random_state=0)).fit(y)
+    >>> paths = forecaster.sample_paths([1, 2], n_paths=500)
+    >>> paths.loc["__total"].equals(paths.loc["east"] + paths.loc["west"])
+    True
+    """
+
+    _tags = {
+        "authors": "skbayests developers",
+        "maintainers": "skbayests developers",
+        "y_inner_mtype": FRAMES,
+        "X_inner_mtype": FRAMES,
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,
+        "capability:multivariate": True,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": False,
+        "capability:non_contiguous_X": False,
+        "capability:insample": False,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:pred_int:insample": False,
+        "capability:update": True,
+    }
+    _saved_otherwise = LawForecaster._saved_otherwise | {"_tree"}
+
+    forecaster_: Any
+    _tree: Hierarchy | None  # None for data that has no totals
+
+    def __init__(self, forecaster: Any) -> None:
+        self.forecaster = forecaster
+        super().__init__()
+
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
+        if not isinstance(self.forecaster, LawForecaster) or isinstance(
+            self.forecaster, CoherentForecaster
+        ):
+            raise TypeError(
+                f"forecaster is a {type(self.forecaster).__name__}, whose paths cannot "
+                "be reconciled. Pass a forecaster of skbayests, or its pipeline."
+            )
+        tree = Hierarchy.of(y, X) if y.index.nlevels > 1 else None
+        if tree:
+            y, X = tree.frame(), self._covariates(tree, tree.X)
+        elif y.shape[1] > 1:
+            notify(
+                "no totals",
+                "The columns of y are taken for different variables, which have no "
+                "total. If they are parts of one, pass y.unstack().to_frame().",
+            )
+        self._keep(tree, self.forecaster.clone().fit(y, X))
+
+    def _update(
+        self, y: pd.DataFrame, X: Any = None, update_params: bool = True
+    ) -> None:
+        inner, old = copy(self.forecaster_), self._tree
+        if old is None:
+            return self._keep(None, inner.update(y, X, update_params))
+        tree = old.updated(y, X)
+        self._y_metadata = self._y_metadata | {"feature_names": tree.parts.columns}
+        frame, X = tree.frame(), self._covariates(tree, tree.X)
+        if not update_params and tree.series != old.series:
+            # A total that has gained a part is too changed for its old draws.
+            keys = map(as_text, tree.series[len(tree.parts.instances) :])
+            outer = frame.index.droplevel(-1)
+            wanted = [key if outer.nlevels > 1 else key[0] for key in keys]
+            inner.update(frame[outer.isin(wanted)], X)
+        return self._keep(tree, inner.update(frame, X, update_params))
+
+    def _forget(self, y: pd.DataFrame) -> bool:
+        inner, tree = copy(self.forecaster_), self._tree and self._tree.before(y)
+        if tree and self._tree:
+            old = self._tree.frame()
+            y = old[~old.index.isin(tree.frame().index)]
+        leaks = len(y) > 0 and inner._forget(y)
+        self._keep(tree, inner)
+        return leaks
+
+    def _keep(self, tree: Hierarchy | None, inner: Any) -> None:
+        self._tree, self.forecaster_ = tree, inner
+        self._set_cutoff_from(self._inputs().members)
+
+    def _covariates(self, tree: Hierarchy, X: Any) -> pd.DataFrame | None:
+        arguments = self.forecaster.get_params().items()
+        names = [x for name, x in arguments if name.split("__")[-1] == "exposure"]
+        return tree.covariates(X, names)
+
+    def _inputs(self) -> Panel[History]:
+        return self.forecaster_._inputs()
+
+    def _outputs(self) -> Panel[History]:
+        return self._tree.outputs if self._tree else self.forecaster_._outputs()
+
+    def _drawn(
+        self, fh: Any, X: Any, n_paths: int = 0, random_state: RandomState = 0
+    ) -> tuple[pd.Index, list[Array]]:
+        """Return the labels, and paths as (time, path) for each of the outputs."""
+        tree, inner = self._tree, self.forecaster_
+        assert tree is not None
+        labels, columns = tree.latest.rows_of(fh)[1], tree.parts.columns
+        if any(x.index[-1] < tree.latest.index[-1] for x in tree.parts.members):
+            fh = ForecastingHorizon(labels, is_relative=False)
+        n_cells = len(columns) * len(labels) * len(tree.series)
+        n = max(n_paths or min(_USUAL_CELLS // n_cells, _MOST_PATHS), _LEAST_PATHS)
+        check_cells("The paths", n * n_cells, "Ask for fewer times or series.")
+        paths = np.empty((len(columns), len(labels), len(tree.series), n))
+        rows = {as_text(key): k for k, key in enumerate(tree.series)}
+        X = self._covariates(tree, without_totals(X)[0])
+        tables = inner._paths(fh, X, n, random_state)
+        for (key, column), table in zip(inner._outputs().keys, tables, strict=True):
+            paths[columns.index(column), :, rows[key]] = table.to_numpy()
+        # Seeded by the paths, it repeats itself exactly when the forecaster does.
+        seed = digest(paths[0, 0, :, :50].astype("<f4").round(1).tobytes())
+        for k, values in enumerate(paths):
+            reconcile(values, tree.totals(k), stream(seed, PATHS, k))
+        return labels, [
+            paths[columns.index(column), :, tree.rows[key], : n_paths or n]
+            for key, column in tree.outputs.keys
+        ]
+
+    def _predict(self, fh: Any, X: Any) -> pd.DataFrame:
+        if self._tree is None:
+            return self.forecaster_._predict(fh, X).set_axis(
+                self._get_varnames(), axis=1
+            )
+        (labels, paths), panel = self._drawn(fh, X), self._outputs()
+        inner, width = self.forecaster_, len(panel.columns)
+        is_mean = not getattr(inner, "_predicts_median", lambda: True)()
+        top = panel.instances.index(self._tree.top) * width
+        kept = [is_mean or _is_central(x) for x in paths[top : top + width]]
+        points = [x.mean(axis=1, where=kept[k % width]) for k, x in enumerate(paths)]
+        table = panel.frame([(labels, x) for x in points])
+        return table.set_axis(self._get_varnames(), axis=1)
+
+    def _residuals(self, y: pd.DataFrame | None, X: Any) -> pd.DataFrame:
+        if self._tree is None:
+            return self.forecaster_._residuals(y, X)
+        times = None if y is None else y.index.get_level_values(-1).unique()
+        if times is None or times.min() <= self.cutoff[0]:
+            raise ValueError(
+                "Only forecasts after the cutoff are reconciled. Pass a later y, "
+                "or call forecaster_.predict_residuals() for the errors in sample."
+            )
+        assert y is not None
+        fh = ForecastingHorizon(times.sort_values(), is_relative=False)
+        return y - self._predict(fh, X).reindex(y.index).to_numpy()
+
+    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
+        if self._tree is None:
+            return self.forecaster_._marginals(fh, X)
+        labels, paths = self._drawn(fh, X)
+        return [(labels, laws) for laws in _laws_of(paths)]
+
+    def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
+        if self._tree is None:
+            return self.forecaster_._covariances(fh, X)
+        labels, paths = self._drawn(fh, X)
+        matrices = map(covariance_of, _laws_of(paths), paths)
+        return [(labels, pd.DataFrame(x, columns=labels)) for x in matrices]
+
+    def _paths(
+        self, fh: Any, X: Any, n_paths: int, random_state: RandomState
+    ) -> Iterator[pd.DataFrame]:
+        if self._tree is None:
+            return self.forecaster_._paths(fh, X, n_paths, random_state)
+        labels, paths = self._drawn(fh, X, n_paths, random_state)
+        kind = np.int64 if _are_whole(paths) else float
+        return (pd.DataFrame(x.astype(kind), labels) for x in paths)
+
+    def _saved_parts(self) -> dict[str, Any]:
+        tree = self._tree if self.is_fitted else None
+        return super()._saved_parts() | {"tree": tree and tree.to_parts()}
+
+    def _restore(self, parts: dict[str, Any]) -> None:
+        super()._restore(parts)
+        if self.is_fitted:
+            tree = parts["tree"] and Hierarchy.from_parts(**parts["tree"])
+            self._keep(tree, self.forecaster_)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return parameters for sktime's conformance checks."""
+        from skbayests import AutoCountForecaster, BayesARForecaster
+
+        classes = AutoCountForecaster, BayesARForecaster
+        return [{"forecaster": x.create_test_instance()} for x in classes]
+
+
+def _are_whole(paths: list[Array]) -> bool:
+    return all((x == np.floor(x)).all() and np.abs(x).max() < 2**53 for x in paths)
+
+
+def _laws_of(paths: list[Array]) -> list[list[Law]]:
+    discrete = _are_whole(paths)
+    return of_one_class([[law_of_paths(x, discrete, False) for x in y] for y in paths])
+
+
+def _is_central(paths: Array) -> Array:
+    low, high = np.quantile(paths, _CENTRE, axis=1, method="nearest", keepdims=True)
+    return (low <= paths) & (paths <= high)

@@ -1,0 +1,49 @@
+"""The values that a wrapper has seen, as its updates add to them or take them back."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbayests.base._fitting import warn_of_a_replay
+from skbayests.base._panel import Panel
+from skbayests.base._workers import IN_TURN
+from skbayests.inputs._history import History
+from skbayests.inputs._shared_grid import grids_beside
+from skbayests.inputs._tidy import tidy
+
+
+def merged(seen: Panel[History], y: pd.DataFrame) -> Panel[History]:
+    """Return the series with new values, and with any new series."""
+    panel = seen.grown(y)
+    part, longest = panel.part(y), max(seen.members, key=lambda x: len(x.index))
+    values = part.values_of(y)
+    new = [x.index for old, x in zip(part.members, values, strict=True) if old is None]
+    grids = iter(grids_beside(longest.index, new) if panel.levels else [])
+
+    def step(history: History | None, values: pd.Series) -> History:
+        if history is None and panel.levels:
+            return History.start(values, None, next(grids))
+        history = history or replace(longest, values=longest.values * np.nan)
+        history = history.regridded(values.index)
+        warn_of_a_replay(history, values)
+        return history.merge(values, None)
+
+    return panel.renewed(part, part.map(step, IN_TURN, part.members, values))
+
+
+def cut(seen: Panel[History], y: pd.DataFrame) -> Panel[History]:
+    """Return the series without their values from their first labels in y on."""
+    if (y := seen.known(y)).empty:
+        return seen
+    part = seen.part(y)
+    pairs = zip(part.members, part.values_of(y), strict=True)
+    return seen.renewed(part, [old.before(x.index[:1]) for old, x in pairs])
+
+
+def merged_covariates(known: Any, X: Any) -> pd.DataFrame | None:
+    """Return the known rows of X with new ones, which replace them."""
+    if X is None or known is None:
+        return known if X is None else X
+    return tidy(pd.concat([known[~known.index.isin(X.index)], X]), "X")

@@ -1,0 +1,192 @@
+"""Borrow the posterior of a short series from those of long ones, the donors.
+
+A donor's draw, started at its latest level, is one way that a new series might be.
+With their levels jittered, all such draws are the prior, and importance sampling gives
+the posterior. A small part of the prior is far wider in every parameter. If that part
+explains the counts best, the series is unlike the donors and must rely on itself.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit, softmax
+
+from skbayests.counts._exposure import log_exposures, mean_exposure
+from skbayests.counts.auto import _parameters as at
+from skbayests.counts.auto._chain import after_last_count
+from skbayests.counts.auto._paths import Paths
+from skbayests.counts.auto._posterior import AutoCountPosterior
+from skbayests.counts.auto._prior import coefficient_prior
+from skbayests.counts.auto._report import report
+from skbayests.model._design import Design
+from skbayests.model._observations import Observations
+from skbayests.sampling._resampling import resample
+from skbayests.sampling._run import Run
+from skbayests.sampling._types import Array, Arrays
+
+SHORT, LONG = 12, 36  # numbers of counts, between which borrowing fades out
+_LEVELS = [at.BASE_RATE, at.FIRST_LEVEL, at.OUTBREAK_LEVEL]
+_JITTER, _WIDE_JITTER, _WIDE_SPREAD = 0.3, 3.0, 1.5
+_WIDE_CHANCE = 0.03
+_PARTICLES_A_DRAW, _LEAST_PARTICLES, _MOST_PARTICLES = 4, 400, 40_000
+_ENOUGH_ESS = 0.03  # of the particles
+
+
+def gift(posterior: AutoCountPosterior, data: Observations, n: int) -> Arrays:
+    """Return some draws of a donor, by name and in single precision."""
+    pooled, layout = posterior.pooled(n), posterior.layout
+    draws = layout.unpack(layout.pack(pooled)) | {"first_level": pooled["_slow"]}
+    draws.pop("peak", None)
+    ones = np.ones((len(pooled["_slow"]), 1))
+    if "coef" in draws:
+        draws["centres"] = ones * posterior.design.blocks["coef"].centres
+    if data.exposure is not None:
+        draws["unit_exposure"] = ones[:, 0] * posterior.state["unit_exposure"]
+    return {
+        name: x if name == "centres" else x.astype(np.float32)
+        for name, x in draws.items()
+    }
+
+
+@dataclass(frozen=True)
+class Loan:
+    """Draws as (chain, draw, ...), and the ``share`` of the posterior that they merit.
+
+    ``peak`` is a mean that the series could well reach, whatever it has shown so far.
+    """
+
+    draws: Arrays
+    share: float
+    ess: float
+    peak: float
+    stop: int
+
+    @classmethod
+    def of(
+        cls, donors: Arrays, n_donors: int, data: Observations, design: Design, run: Run
+    ) -> "Loan":
+        rng = run.generator(run.n_chains + 2)
+        seen = ~np.isnan(data.values)
+        n_seen, total = int(seen.sum()), data.values[seen].sum()
+        columns, offsets = (
+            design.columns(data),
+            log_exposures(data, mean_exposure(data)),
+        )
+        pool = _parameters(donors, data, design, rng)
+        logs = pool[:, at.COEFFICIENTS :] @ columns[seen].T + offsets[seen]
+        expected = _levels(pool) * np.exp(logs.clip(-30, 30)).sum(axis=1)
+        gaps = np.log((total + 0.5) / (expected + 0.5))
+        noise = 3 / (total + 1) + 0.01 if n_seen else 1e6
+
+        size = np.clip(
+            _PARTICLES_A_DRAW * run.n_draws, _LEAST_PARTICLES, _MOST_PARTICLES
+        )
+        n = int(size) * run.n_chains
+        is_wide = (np.arange(n) % 5 == 0) & (n_seen > 0)
+        chance = _WIDE_CHANCE + 0.5 / (1 + n_donors)
+        particles, log_weights = np.empty((n, pool.shape[1])), np.empty(n)
+        kinds = [(~is_wide, _JITTER + 0.7 / n_donors, 1 - chance)]
+        for among, jitter, prior in kinds + [(is_wide, _WIDE_JITTER, chance)][:n_seen]:
+            found, logs = _proposed(pool, gaps, noise, jitter, among.sum(), rng)
+            particles[among], log_weights[among] = found, logs + np.log(prior)
+        particles[is_wide] = _widened(particles[is_wide], rng)
+
+        n_seasonal = design.sizes.get("season", 0)
+        swings = particles[:, at.COEFFICIENTS :][:, :n_seasonal]
+        highs = _levels(particles) * np.exp(np.linalg.norm(swings, axis=1))
+        peak = max(
+            np.nanmax(data.values, initial=0), np.quantile(highs[~is_wide], 0.99)
+        )
+        paths = Paths(particles, None, n_seasonal, 2 * (peak + 1), peak)
+        stop, states = (
+            after_last_count(data.values) if n_seen else 0,
+            paths.state.T.copy(),
+        )
+        for row in range(data.span.start, data.span.stop):
+            paths.look_ahead(columns[row], offsets[row])
+            if seen[row]:
+                log_weights += paths.log_masses(data.values[row])
+            paths.absorb(data.values[row] if seen[row] else paths.draw(rng))
+            if row + 1 == stop:
+                states = paths.state.T.copy()
+
+        log_weights, share = np.nan_to_num(log_weights, nan=-1e300), 1.0
+        if n_seen > 1:  # the series' own fit then stands in for the wide part
+            share = softmax(log_weights)[~is_wide].sum()
+            log_weights[is_wide] = -np.inf
+        weights = softmax(log_weights.reshape(run.n_chains, -1), axis=1)
+        ess = run.n_chains**2 / (weights**2).sum()
+        if n_seen > 1:
+            fading = np.interp(n_seen, [SHORT, LONG], [1, 0])
+            share *= min(ess / (_ENOUGH_ESS * n), 1) * fading
+        picks = resample(weights, run.n_draws, rng.random())
+        picks = (picks + size * np.arange(run.n_chains)[:, None]).ravel()
+        chosen = at.SCALARS.with_vectors(**design.sizes).unpack(particles[picks])
+        typical = np.median(_levels(particles[picks]))
+        draws = report(chosen, states[picks], design, typical)
+        draws["_diverging"] = np.zeros(len(picks), bool)
+        shape = run.n_chains, run.n_draws
+        draws = {name: x.reshape(*shape, *x.shape[1:]) for name, x in draws.items()}
+        return cls(draws, float(share), float(ess), float(peak), stop)
+
+    def mixed_with(self, own: Arrays, rng: np.random.Generator) -> Arrays:
+        """Put its draws in the place of some of those from the series' own fit."""
+        lent = rng.random(self.draws["base_rate"].shape) < self.share
+        mixed = {name: x.copy() for name, x in own.items()}
+        for name, values in mixed.items():
+            values[lent] = self.draws[name][lent]
+        return mixed
+
+
+def _parameters(
+    donors: Arrays, data: Observations, design: Design, rng: np.random.Generator
+) -> Array:
+    """Return the draws for this design. Effects that they lack come from the prior."""
+    scalars = at.SCALARS.pack(donors)
+    groups, scales = coefficient_prior(design)
+    sizes = scales * scalars[:, groups.astype(int)]
+    effects = design.split(sizes * rng.standard_normal(sizes.shape))
+    effects |= {name: donors[name] for name in effects if name in donors}
+    if "coef" in effects and "coef" in donors:
+        moves = donors["coef"] * (design.blocks["coef"].centres - donors["centres"])
+        scalars[:, _LEVELS] *= np.exp(moves.sum(axis=1).clip(-3, 3))[:, None]
+    if data.exposure is not None and "unit_exposure" in donors:
+        scalars[:, _LEVELS] *= mean_exposure(data) / donors["unit_exposure"][:, None]
+    return np.hstack([scalars, *effects.values()])
+
+
+def _levels(parameters: Array) -> Array:
+    """Return the first mean of each draw, without its season."""
+    base, first = parameters[:, at.BASE_RATE], parameters[:, at.FIRST_LEVEL]
+    return base + parameters[:, at.PERSISTENCE] * (first - base)
+
+
+def _proposed(
+    pool: Array, gaps: Array, noise: float, jitter: float, n: Any, rng: Any
+) -> tuple[Array, Array]:
+    """Return jittered draws with levels near the data's, and their log weights.
+
+    ``gaps`` are the logs of the factors that would fit the draws to the counts, and
+    ``noise`` is their variance.
+    """
+    variance = noise + jitter**2
+    chances = 0.9 * softmax(-0.5 * gaps**2 / variance) + 0.1 / len(pool)
+    picks, normals = rng.choice(len(pool), n, p=chances), rng.standard_normal(n)
+    width = 1.2 * jitter * np.sqrt(noise / variance)
+    shifts = gaps[picks] * jitter**2 / variance + width * normals
+    particles = pool[picks]
+    particles[:, _LEVELS] *= np.exp(shifts)[:, None]
+    logs = 0.5 * (normals**2 - (shifts / jitter) ** 2) + np.log(width / jitter)
+    return particles, logs - np.log(n * len(pool) * chances[picks])
+
+
+def _widened(particles: Array, rng: np.random.Generator) -> Array:
+    """Scatter the shares and the dispersions, and scramble the effects."""
+    shares, spreads = slice(*at.SHARES), [at.LINEAR, at.QUADRATIC]
+    steps = _WIDE_SPREAD * rng.standard_normal(particles.shape)
+    logits = logit(particles[:, shares]).clip(-40, 15)
+    particles[:, shares] = expit(logits + steps[:, shares])
+    particles[:, spreads] *= np.exp(steps[:, spreads] / _WIDE_SPREAD)
+    particles[:, at.COEFFICIENTS :] *= steps[:, at.COEFFICIENTS :] / _WIDE_SPREAD / 2
+    return particles

@@ -1,0 +1,1 @@
+"""What the series of a panel learn from one another."""
