@@ -3,7 +3,7 @@ from skpro.utils import check_estimator as check_distribution
 from sktime.utils.estimator_checks import check_estimator
 
 from skbayests import ARPrior, MAPrior, NGINARPrior
-from skbayests.compose import ProbabilisticPipeline
+from skbayests.compose import CoherentForecaster, ProbabilisticPipeline
 from skbayests.distributions import CountDistribution, LogNormalMixture, NormalMixture
 from skbayests.distributions._floored import FlooredMixture
 from skbayests.distributions._transformed import TransformedCounts, TransformedMixture
@@ -17,7 +17,7 @@ def assert_all_passed(results):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("which", [1, 0], ids=["with_options", "plainest"])
-@pytest.mark.parametrize("cls", [*CLASSES, ProbabilisticPipeline])
+@pytest.mark.parametrize("cls", [*CLASSES, ProbabilisticPipeline, CoherentForecaster])
 def test_sktime_checks(cls, which):
     instances = cls.create_test_instances_and_names()[0]
     assert len(instances) == 2

@@ -79,7 +79,7 @@ class PublicForecaster(TidyForecaster):
     @all_or_nothing
     def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
         """Warn that nothing is learnt. Only `AutoCountForecaster` can be pretrained."""
-        if not self.get_tag("capability:pretrain"):
+        if not self.get_tag("capability:pretrain", False, raise_error=False):
             notify(
                 "pretrain",
                 f"{type(self).__name__} learns nothing from pretrain. Pretrain an "

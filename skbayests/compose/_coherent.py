@@ -15,6 +15,7 @@ from skbayests.base._reading import FRAMES, LawForecaster
 from skbayests.compose._hierarchy import Hierarchy, as_text, without_totals
 from skbayests.compose._laws import law_of_paths, of_one_class
 from skbayests.compose._reconciliation import reconcile
+from skbayests.compose._stage import frame_of
 from skbayests.distributions._cellwise import Law
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
@@ -35,7 +36,7 @@ class CoherentForecaster(LawForecaster):
 
     Pass a panel or a hierarchy in long form. The forecasts have sktime's ``__total``
     rows too. Counts stay whole and non-negative. Steps ahead count from the latest
-    label of any series, and there are no forecasts in sample.
+    label of any series.
 
     Distributions are estimated from 1,000 to 8,000 paths. ``predict`` adds up too: it
     is the mean of the paths or, if the forecaster's own point is not a mean, the mean
@@ -75,10 +76,10 @@ class CoherentForecaster(LawForecaster):
         "capability:exogenous": True,
         "capability:categorical_in_X": False,
         "capability:non_contiguous_X": False,
-        "capability:insample": False,
+        "capability:insample": True,
         "capability:missing_values": True,
         "capability:pred_int": True,
-        "capability:pred_int:insample": False,
+        "capability:pred_int:insample": True,
         "capability:update": True,
     }
     _saved_otherwise = LawForecaster._saved_otherwise | {"_tree"}
@@ -194,14 +195,9 @@ class CoherentForecaster(LawForecaster):
     def _residuals(self, y: pd.DataFrame | None, X: Any) -> pd.DataFrame:
         if self._tree is None:
             return self.forecaster_._residuals(y, X)
-        times = None if y is None else y.index.get_level_values(-1).unique()
-        if times is None or times.min() <= self.cutoff[0]:
-            raise ValueError(
-                "Only forecasts after the cutoff are reconciled. Pass a later y, "
-                "or call forecaster_.predict_residuals() for the errors in sample."
-            )
-        assert y is not None
-        fh = ForecastingHorizon(times.sort_values(), is_relative=False)
+        y = frame_of(self._tree.parts) if y is None else y
+        times = y.index.get_level_values(-1).unique().sort_values()
+        fh = ForecastingHorizon(times, is_relative=False)
         return y - self._predict(fh, X).reindex(y.index).to_numpy()
 
     def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
@@ -214,7 +210,8 @@ class CoherentForecaster(LawForecaster):
         if self._tree is None:
             return self.forecaster_._covariances(fh, X)
         labels, paths = self._drawn(fh, X)
-        matrices = map(covariance_of, _laws_of(paths), paths)
+        future = labels > self.cutoff[0]
+        matrices = map(covariance_of, _laws_of(paths), (x[future] for x in paths))
         return [(labels, pd.DataFrame(x, columns=labels)) for x in matrices]
 
     def _paths(

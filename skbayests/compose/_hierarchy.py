@@ -19,7 +19,8 @@ from skbayests.sampling._types import Array
 
 TOTAL = "__total"
 _MOST_FILLED = 0.25  # of a total; where more of it is missing, so is the total
-_N_RECENT = 4
+_N_NEAREST = 4  # values, whose mean continues a series
+_LEAST_KNOWN = 12  # values of a total, for its own forecast to count
 
 
 @dataclass(frozen=True)
@@ -79,14 +80,12 @@ class Hierarchy:
 
     def totals(self, column: int) -> list[Total]:
         """Return those in `series`, from the top down."""
-        known = ~np.isnan(self._sums[column][:, -1])
+        pairs = zip(self._total_keys, self._sums[column][1], strict=True)
         return [
             Total(
-                self.rows[key],
-                np.array([self.rows[x] for x in self._children[key]]),
-                ok,
+                self.rows[key], np.array([*map(self.rows.get, self._children[key])]), x
             )
-            for key, ok in zip(self._total_keys, known, strict=True)
+            for key, x in pairs
         ]
 
     def frame(self) -> pd.DataFrame:
@@ -97,9 +96,10 @@ class Hierarchy:
             else (x.index[x.given], x.values[x.given])
             for x in self.parts.members
         ]
-        starts = self._members @ (~np.isnan(self._table(0, "given"))) > 0
-        for k, first in enumerate(starts.argmax(axis=1)):
-            lines += [(self._axis[first:], sums[k, first:]) for sums in self._sums]
+        sums = np.stack([values for values, _ in self._sums], axis=1)
+        for columns in sums:
+            first = np.isnan(columns).all(axis=0).argmin()
+            lines += [(self._axis[first:], values[first:]) for values in columns]
         keys = list(map(as_text, self.series))
         return replace(self.parts, instances=keys).frame(lines)
 
@@ -110,20 +110,13 @@ class Hierarchy:
         panel = replace(self.parts, columns=self.parts.columns[:1])
         shares: list[Any] = panel.required_covariates(X)
         times = X.index.get_level_values(-1).unique().sort_values()
-        table = np.full((len(shares), len(times), X.shape[1]), np.nan)
-        for rows, share in zip(table, shares, strict=True):
-            # A part that is filled in keeps its last covariates.
-            places = share.index.searchsorted(times, "right") - 1
-            rows[places >= 0] = share.to_numpy()[places[places >= 0]]
-        flat = table.reshape(len(table), -1)
-        shape = -1, *table.shape[1:]
-        sums = (self._members @ np.nan_to_num(flat)).reshape(shape)
-        counts = (self._members @ ~np.isnan(flat)).reshape(shape)
-        totals = sums / np.where(X.columns.isin(exposures), 1, np.maximum(counts, 1))
-        shares += [
-            pd.DataFrame(values, times, X.columns)[n.all(axis=1)]
-            for values, n in zip(totals, counts, strict=True)
-        ]
+        # A part that is filled in has its nearest covariates.
+        places = [(x.index.searchsorted(times, "right") - 1).clip(0) for x in shares]
+        table = [x.to_numpy()[k].ravel() for x, k in zip(shares, places, strict=True)]
+        sums = (self._members @ np.array(table)).reshape(-1, len(times), X.shape[1])
+        for values, n in zip(sums, self._members.sum(axis=1), strict=True):
+            divisors = np.where(X.columns.isin(exposures), 1, n)
+            shares.append(pd.DataFrame(values / divisors, times, X.columns))
         return replace(panel, instances=list(map(as_text, self.series))).stacked(shares)
 
     @cached_property
@@ -161,28 +154,35 @@ class Hierarchy:
                 axis = axis.union(history.index)
         return axis
 
-    def _table(self, column: int, field: str = "values") -> Array:
-        """Return a field of each part's history, as (part, label), or else NaN."""
+    def _table(self, column: int) -> Array:
+        """Return the values as (part, label), or else NaN."""
         histories = self.parts.members[column :: len(self.parts.columns)]
         table = np.full((len(histories), len(self._axis)), np.nan)
         for line, history in zip(table, histories, strict=True):
-            line[self._axis.searchsorted(history.index)] = getattr(history, field)
+            line[self._axis.searchsorted(history.index)] = history.values
         return table
 
     @cached_property
-    def _sums(self) -> list[Array]:
-        """For each column, the totals as (total, label)."""
+    def _sums(self) -> list[tuple[Array, Array]]:
+        """For each column, the totals as (total, label), and which are current.
+
+        Missing parts are filled in, also before they began. So a total is that of
+        today's parts, and a launch is no jump in it.
+        """
         results = []
         for column in range(len(self.parts.columns)):
             table = self._table(column)
-            filled = np.array([_filled(line) for line in table])
-            sizes = np.abs(filled).mean(axis=1, keepdims=True) + 1e-100
-            begun = np.logical_or.accumulate(~np.isnan(table), axis=1)
-            lacking = self._members @ (sizes * (begun & np.isnan(table)))
-            is_known = lacking < _MOST_FILLED * (self._members @ (sizes * begun))
-            sums, seen = self._members @ (filled * begun), table[~np.isnan(table)]
+            filled, missing = np.array([_filled(x) for x in table]), np.isnan(table)
+            if (blank := missing.all(axis=1)).any() and not blank.all():
+                filled[blank] = filled[~blank].mean()
+            sums, seen = self._members @ filled, table[~missing]
             sums = sums.round() if (seen == seen.round()).all() else sums
-            results.append(np.where(is_known, sums, np.nan))
+            sizes = np.abs(filled).mean(axis=1, keepdims=True) + 1e-100
+            lacking = self._members @ (sizes * missing)
+            known = lacking < _MOST_FILLED * (self._members @ sizes)
+            is_rich = known.sum(axis=1) >= min(_LEAST_KNOWN, len(self._axis))
+            sums[is_rich[:, None] & ~known] = np.nan
+            results.append((sums, is_rich & known[:, -1]))
         return results
 
     def _checked(self, y: pd.DataFrame) -> "Hierarchy":
@@ -195,17 +195,21 @@ class Hierarchy:
                     "grid, with resample or reindex."
                 )
         given = Panel[History].of(y)
+        if not any(TOTAL in key for key in given.instances):
+            return self
+        n, columns = len(self.parts.instances), self.parts.columns
+        sums = [
+            self._members @ np.nan_to_num(self._table(k)) for k in range(len(columns))
+        ]
         for (key, column), values in zip(given.keys, given.values_of(y), strict=True):
-            if TOTAL in key and key in self.rows:
-                k, j = self.rows[key] - len(self.parts.instances), self.parts.columns
-                sums = self._sums[j.index(column)][k] if k >= 0 else np.nan
-                errors = (pd.Series(sums, self._axis) - values).abs()
-                if (errors > 1e-6 * (1 + values.abs().max())).any():
+            if (k := self.rows.get(key, 0) - n) >= 0:
+                own = pd.Series(sums[columns.index(column)][k], self._axis)
+                if (errors := (own - values).abs()).max() > 1e-6 * values.abs().max():
                     notify(
                         "totals",
                         f"At {errors.idxmax()}, the total {key} in y is not the sum of "
-                        "its parts, with any missing ones filled in. That sum is used. "
-                        "If the total counts more than they, add the rest as a part.",
+                        "its parts, which is used instead. If the total counts more "
+                        "than they do, add the rest as a part.",
                     )
         return self
 
@@ -245,9 +249,9 @@ def _total_of(key: Key, depth: int) -> Key:
 
 
 def _filled(values: Array) -> Array:
-    """Interpolate missing values, and continue the series at its recent mean."""
+    """Interpolate missing values, and continue the series both ways."""
     seen = np.flatnonzero(~np.isnan(values))
     if len(seen) in (0, len(values)):
         return np.nan_to_num(values)
-    last = values[seen[-_N_RECENT:]].mean()
-    return np.interp(np.arange(len(values)), seen, values[seen], right=last)
+    first, last = (values[x].mean() for x in (seen[:_N_NEAREST], seen[-_N_NEAREST:]))
+    return np.interp(np.arange(len(values)), seen, values[seen], first, last)

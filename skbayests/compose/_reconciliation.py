@@ -2,8 +2,8 @@
 
 It takes two steps, for each period. First the parts of a total get a common factor, in
 a Gaussian copula, just strong enough for their sum to vary as much as the total's own
-forecast does. That leaves each part's distribution as it was. Then each sum is moved
-towards the same quantile of the total's own forecast, and from the top down the small
+forecast does. That leaves each part's distribution as it was. Then each sum is moved to
+the same quantile of the total's own forecast, and from the top down the small
 differences are shared among the parts. The factors are the normal scores of the totals'
 own paths, so the paths keep their dependence over time.
 """
@@ -18,14 +18,14 @@ from skbayests.sampling._types import Array
 
 _STRONGEST = 0.95  # correlation
 _TRIMMED = 0.002  # of each tail, for variances that one path cannot rule
-_OWN_WEIGHT = 1.0  # of a total's own quantiles, beside those of the sum
 
 
 @dataclass(frozen=True)
 class Total:
     """The rows of a total and of its parts.
 
-    If it is not ``current``, its own forecast lacks the latest values of the parts.
+    If it is not ``current``, its own forecast lacks too many of the parts' values,
+    and gives only the strength of their common factor.
     """
 
     row: int
@@ -56,9 +56,7 @@ class Reconciler:
         for total in self.totals[::-1]:
             sums = values[total.parts].sum(axis=0)
             if total.current:
-                order = np.lexsort((scores[total.row], sums))
-                moves = _OWN_WEIGHT * (ordered[total.row] - sums[order])
-                sums[order] += self._rounded(moves)
+                sums[np.lexsort((scores[total.row], sums))] = ordered[total.row]
             values[total.row] = sums
         for total, pull in zip(self.totals, pulls, strict=True):
             values[total.parts] = self._shared(
@@ -101,12 +99,6 @@ class Reconciler:
             reaches[total.row] = np.sqrt(rho) * reach.sum()
         return correlations[::-1], pulls[::-1]
 
-    def _rounded(self, values: Array) -> Array:
-        """Round counts up or down at random, which keeps their mean."""
-        if not self.are_whole:
-            return values
-        return np.floor(values + self.rng.random(self.n_paths))
-
     def _shared(self, sums: Array, parts: Array, pull: Array) -> Array:
         """Move the parts until they have these sums."""
         gaps, weights = sums - parts.sum(axis=0), (pull / pull.sum())[:, None]
@@ -119,7 +111,9 @@ class Reconciler:
         parts *= sums / (parts.sum(axis=0) + 1e-200)
         if not self.are_whole:
             return parts
-        running = np.minimum(self._rounded(parts.cumsum(axis=0)), sums)
+        # Rounding the running sums at one random point keeps each part's mean.
+        running = parts.cumsum(axis=0) + self.rng.random(self.n_paths)
+        running = np.minimum(np.floor(running), sums)
         running[-1] = sums
         return np.diff(running, axis=0, prepend=0)
 

@@ -9,6 +9,7 @@ from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array
 
 Period = float | tuple[float, ...]  # several are in rising order
+LONG_PERIOD = 20  # from so many rows on, a series seldom has many cycles
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 Each series is divided by its mean, and the mean of those ratios is the common curve.
 A small count is first shrunk towards its usual share of that curve. On the scale of
 the fourth root, the change to come is linear in the levels and the recent changes of
-the series and of the curve, and in two harmonics of each season. Periods at the
+the series and of the curve, and in two harmonics of each long season. Periods at the
 present point of the season weigh most. The counts are negative binomial.
 """
 
@@ -22,9 +22,9 @@ _POWER = 0.25
 _N_LAGS = 3
 _SHRINKAGE = 2.0  # in counts
 _SHARE_DECAY = 0.9
-_OWN_PENALTY, _COMMON_PENALTY = 0.01, 0.2  # in periods of data
+_OWN_PENALTY, _COMMON_PENALTY = 0.01, 0.4  # in periods of data
 _LOCALITY = 2.0
-_MOST_CASES, _MOST_CASES_FOR_SPREAD = 15_000, 4_000
+_MOST_CASES, _MOST_CASES_FOR_SPREAD = 60_000, 4_000
 _N_STEPS = 6
 _WEIGHTS = np.linspace(0, 1, 11)
 
@@ -34,7 +34,8 @@ class Regression:
     """The regressors, as (series, period, regressor), and all else that a fit needs.
 
     ``scales`` are the means of the counts for a series at its usual level, and
-    ``roots`` its levels on the scale of the regression.
+    ``roots`` its levels on the scale of the regression. ``swing`` is the covariance of
+    neighbours in the logarithm of the common curve.
     """
 
     counts: Array
@@ -43,6 +44,7 @@ class Regression:
     regressors: Array
     penalties: Array
     nearness: Array
+    swing: float
 
     @classmethod
     def of(cls, counts: Array, factors: Array, turns: Array) -> "Regression":
@@ -80,8 +82,10 @@ class Regression:
             nearness = np.exp(_LOCALITY * np.cos(angles[-1] - angles[-1, -1]))
         nearness = nearness / nearness.mean() + 0.1
         scales = np.column_stack([scales, means])  # the last is at a factor of 1
+        logs = np.log(curve) - np.log(curve).mean()
+        swing = max(float(np.mean(logs[1:] * logs[:-1])), 0)
         known = np.where(seen, counts, np.nan), scales, own, regressors
-        return cls(*known, np.array([x for _, x in terms]), nearness)
+        return cls(*known, np.array([x for _, x in terms]), nearness, swing)
 
     def forecast(self, step: int) -> Array:
         """Return for each series the mean at a factor of 1, and two excesses.
@@ -142,7 +146,7 @@ class Regression:
             [-1, -3, -3],
             method="L-BFGS-B",
             bounds=[(-14, 8)] * 3,
-            options={"ftol": 1e-6, "eps": 1e-5},
+            options={"ftol": 1e-6, "eps": 1e-4},
         )
         return coefficients, result.x
 
@@ -190,8 +194,8 @@ def _excesses(spread: Array, rates: Array, scales: Array | float) -> Array:
 
 
 def _log_masses(counts: Array, rates: Array, scales: Array, spread: Array) -> Array:
-    """Return those of the negative binomial, but for the factorial of the count."""
+    """Return those of the negative binomial."""
     excesses = _excesses(spread, rates, scales)
     sizes = rates * scales / excesses
-    rising = gammaln(counts + sizes) - gammaln(sizes)
+    rising = gammaln(counts + sizes) - gammaln(sizes) - gammaln(counts + 1)
     return rising + counts * np.log(excesses) - (sizes + counts) * np.log1p(excesses)

@@ -21,9 +21,9 @@ from skbayests.sampling._types import Array
 _LOADINGS = np.linspace(-0.5, 2, 11)
 _LEAST_SERIES = 3
 _LEVEL_NOISE = 0.05  # the squared relative error of a large count
-_SCALES, _SHOCKS = np.geomspace(0.003, 5, 14), np.geomspace(0.01, 2, 9)
+_SCALES, _SHOCKS = np.geomspace(0.003, 5, 10), np.geomspace(0.01, 2, 7)
 _PERSISTENCES = 0.0, 0.5, 0.8, 0.93, 0.98
-_HARMONIC_DECAY = 1.25
+_DECAYS = 0.5, 1.5, 2.5  # of the scale, as a power of the harmonic
 _WAVE_TOLERANCE = 0.02
 _LEAST_EFFECT = 0.01
 
@@ -53,8 +53,8 @@ class Shape:
         counts, sizes, terms = counts[kept], sizes[kept], is_known[season.terms[0]]
         columns, coefficients = season.columns(table.calendar), np.zeros(len(terms))
         logs, variances = _mean_log_ratios(counts, sizes, width)
-        scales = season.orders[terms] ** -_HARMONIC_DECAY
-        coefficients[terms] = _ridge(columns[:, terms], scales, logs, variances)
+        orders = season.orders[terms]
+        coefficients[terms] = _ridge(columns[:, terms], orders, logs, variances)
         if (curve := columns @ coefficients).std() < _LEAST_EFFECT:
             return None
         fits = _loading_likelihoods(counts, sizes, curve, width)
@@ -74,10 +74,7 @@ class Shape:
 def _counts_and_sizes(table: Table) -> tuple[Array, Array]:
     """Return the counts and their exposures, both 0 where there is no count."""
     counts = table.spread([x.data.values for x in table.tracks])
-    sizes = [
-        x.is_seen * (1.0 if x.data.exposure is None else x.data.exposure)
-        for x in table.tracks
-    ]
+    sizes = [x.is_seen * x.sizes for x in table.tracks]
     return np.nan_to_num(counts), np.nan_to_num(table.spread(sizes))
 
 
@@ -110,7 +107,7 @@ def _mean_log_ratios(counts: Array, sizes: Array, width: int) -> tuple[Array, Ar
     return np.log(ratios), np.where(expected > 0, variances, 1e6)
 
 
-def _ridge(columns: Array, scales: Array, logs: Array, variances: Array) -> Array:
+def _ridge(columns: Array, orders: Array, logs: Array, variances: Array) -> Array:
     """Return the posterior mean of the coefficients, over a grid of the priors."""
     table, evidence, means = (
         np.column_stack([np.ones(len(logs)), columns, logs]),
@@ -121,8 +118,8 @@ def _ridge(columns: Array, scales: Array, logs: Array, variances: Array) -> Arra
         products, log_determinant = _products(table, variances, shock, persistence)
         gram, moment = products[:-1, :-1], products[:-1, -1]
         rest = -log_determinant - products[-1, -1]
-        for scale in _SCALES:
-            precisions = np.append(10, scale * scales) ** -2
+        for scale, decay in product(_SCALES, _DECAYS):
+            precisions = np.append(10, scale * orders**-decay) ** -2
             matrix = gram + np.diag(precisions)
             means.append(np.linalg.solve(matrix, moment))
             room = np.log(precisions).sum() - np.linalg.slogdet(matrix)[1]

@@ -32,10 +32,15 @@ class Track:
         return int(self.ticks[-1])
 
     @property
+    def sizes(self) -> Array:
+        """The exposure of each row, or 1."""
+        exposure = self.data.exposure
+        return np.ones(len(self.ticks)) if exposure is None else exposure
+
+    @property
     def is_seen(self) -> Array:
-        """Mark the rows that have a count, and an exposure to go with it."""
-        seen = ~np.isnan(self.data.values)
-        return seen if self.data.exposure is None else seen & (self.data.exposure > 0)
+        """Marks the rows that have a count, and an exposure to go with it."""
+        return ~np.isnan(self.data.values) & (self.sizes > 0)
 
     def until(self, end: int) -> "Track":
         """Return the latest rows up to a tick."""

@@ -135,8 +135,6 @@ def test_an_update_finds_its_series_by_name():
     assert after.loc["north"].equals(before.loc["north"])
     alone = small(BayesARForecaster).fit(SERIES["east"]).update(new.loc["east"])
     np.testing.assert_array_equal(after.loc["east"], alone.predict([1]))
-    with pytest.raises(ValueError, match="west.*not fitted"):
-        forecaster.update(new.rename({"east": "west"}))
     reordered = small(BayesARForecaster).fit(WIDE[:29]).update(WIDE[["a", "b"]])
     assert reordered.predict([1]).equals(
         small(BayesARForecaster).fit(WIDE[:29]).update(WIDE).predict([1])

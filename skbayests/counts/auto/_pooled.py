@@ -12,6 +12,7 @@ from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.counts.auto._screen import shutdown_chances
 from skbayests.distributions._count_law import CountLaw
 from skbayests.model._observations import Observations
+from skbayests.model._season import LONG_PERIOD
 from skbayests.sampling._seeds import FORECASTING, stream
 from skbayests.sampling._types import Array
 
@@ -35,15 +36,17 @@ class PooledPosterior(AutoCountPosterior):
         return replace(self, state=state)
 
     def known_factors(self, data: Observations) -> Array:
-        """Return the factor that exposure, covariates and peaks give each row's mean.
+        """Return the factor of each row's mean from all but its level and long seasons.
 
         It is NaN where the series is closed, or may be shut down.
         """
         kept, is_open = open_rows(data)
         logs = self.offsets(kept)
-        for name in self.design.blocks.keys() - {"season"}:
+        for name, block in self.design.blocks.items():
             effects = self.draws[name].mean(axis=(0, 1))
-            logs = logs + self.design.blocks[name].columns(kept) @ effects
+            if name == "season":
+                effects *= np.atleast_1d(block.period)[block.terms[0]] < LONG_PERIOD
+            logs = logs + block.columns(kept) @ effects
         closed = shutdown_chances(kept, self.design, self.state) > 0
         rows = self.state["closed_rows"]
         closed[rows[rows < min(len(closed), kept.n_sampled)]] = True
