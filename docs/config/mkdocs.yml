@@ -13,6 +13,7 @@ nav:
       - models/ar.md
       - models/ma.md
   - Use:
+      - panels.md
       - backtests.md
       - diagnostics.md
       - plots.md
@@ -21,6 +22,7 @@ nav:
   - Evidence:
       - papers.md
       - benchmarks/counts.md
+      - benchmarks/panels.md
       - benchmarks/real-values.md
       - benchmarks/speed.md
   - architecture.md

@@ -23,6 +23,7 @@ from skbayests.inputs._shared_grid import panel_grids
 Key = tuple[Any, ...]
 T = TypeVar("T")
 U = TypeVar("U")
+TOTAL = "__total"  # sktime's label for a sum over a level
 _SOLE_ROW = "forecasters"  # sktime's row label where there are only columns
 
 
@@ -198,6 +199,22 @@ class Panel(Generic[T]):
             index = pd.Index([key[0] if key else _SOLE_ROW for key in self.instances])
         cells = np.fromiter(items, object).reshape(len(index), -1)
         return pd.DataFrame(cells, index, self.columns)
+
+
+def without_totals(data: Any) -> tuple[Any, list[Key]]:
+    """Return the rows of the parts, and the keys of the totals that were left out."""
+    if data is None or data.index.nlevels == 1:
+        return data, []
+    levels = map(data.index.get_level_values, range(data.index.nlevels - 1))
+    is_total = np.any([labels.astype(object) == TOTAL for labels in levels], axis=0)
+    if is_total.all():
+        raise ValueError(
+            f"Every series is a total, with {TOTAL!r} in its key. Pass the series at "
+            "the bottom of the hierarchy: the totals are made from them."
+        )
+    if not is_total.any():
+        return data, []
+    return data[~is_total], Panel.of(data[is_total]).instances
 
 
 def _with_notices(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Notices]:

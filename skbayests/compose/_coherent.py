@@ -10,9 +10,9 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests._arguments import check_cells
 from skbayests.base._member import covariance_of
-from skbayests.base._panel import Panel
+from skbayests.base._panel import Panel, without_totals
 from skbayests.base._reading import FRAMES, LawForecaster
-from skbayests.compose._hierarchy import Hierarchy, as_text, without_totals
+from skbayests.compose._hierarchy import Hierarchy, as_text
 from skbayests.compose._laws import law_of_paths, of_one_class
 from skbayests.compose._reconciliation import reconcile
 from skbayests.compose._stage import frame_of
@@ -170,7 +170,7 @@ class CoherentForecaster(LawForecaster):
         for (key, column), table in zip(inner._outputs().keys, tables, strict=True):
             paths[columns.index(column), :, rows[key]] = table.to_numpy()
         # Seeded by the paths, it repeats itself exactly when the forecaster does.
-        seed = digest(paths[0, 0, :, :50].astype("<f4").round(1).tobytes())
+        seed = digest(np.arcsinh(paths[0, 0, :, :50]).round(1).tobytes())
         for k, values in enumerate(paths):
             reconcile(values, tree.totals(k), stream(seed, PATHS, k))
         return labels, [

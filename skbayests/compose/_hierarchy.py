@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skbayests.base._panel import Key, Panel
+from skbayests.base._panel import TOTAL, Key, Panel, without_totals
 from skbayests.compose._reconciliation import Total
 from skbayests.compose._seen import cut, merged, merged_covariates
 from skbayests.compose._stage import histories_of
@@ -17,7 +17,6 @@ from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
 from skbayests.sampling._types import Array
 
-TOTAL = "__total"
 _MOST_FILLED = 0.25  # of a total; where more of it is missing, so is the total
 _N_NEAREST = 4  # values, whose mean continues a series
 _LEAST_KNOWN = 12  # values of a total, for its own forecast to count
@@ -226,22 +225,6 @@ class Hierarchy:
 
 def as_text(key: Key) -> Key:
     return tuple(map(str, key))
-
-
-def without_totals(data: Any) -> tuple[Any, list[Key]]:
-    """Return the rows of the parts, and the keys of the totals that were left out."""
-    if data is None or data.index.nlevels == 1:
-        return data, []
-    levels = map(data.index.get_level_values, range(data.index.nlevels - 1))
-    is_total = np.any([labels.astype(object) == TOTAL for labels in levels], axis=0)
-    if is_total.all():
-        raise ValueError(
-            f"Every series is a total, with {TOTAL!r} in its key. Pass the series at "
-            "the bottom of the hierarchy: the totals are made from them."
-        )
-    if not is_total.any():
-        return data, []
-    return data[~is_total], Panel.of(data[is_total]).instances
 
 
 def _total_of(key: Key, depth: int) -> Key:

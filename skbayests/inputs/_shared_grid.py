@@ -70,10 +70,12 @@ def grids_beside(known: pd.Index, indexes: list[pd.Index]) -> list[Grid | None]:
 
 
 def grid_of_one_row(label: pd.Index, grid: Grid, known: pd.Index) -> Grid | None:
-    """Return the grid of some known labels, if it suits a series with one label."""
-    with suppress(TypeError):
-        comparable(label, known, "y")
-        return _on(grid, label)
+    """Return the grid of some known labels, if one label with no freq can take it."""
+    is_dated = isinstance(label, pd.DatetimeIndex | pd.TimedeltaIndex)
+    if not (is_dated and label.freq):
+        with suppress(TypeError):
+            comparable(label, known, "y")
+            return _on(grid, label)
     return None
 
 

@@ -20,7 +20,9 @@ _CLOCK_PERIODS = "D", "h", "min", "s"
 
 
 def infer_grid(index: pd.Index) -> Grid:
-    """Return the grid of two or more sorted, distinct labels."""
+    """Return the grid of sorted, distinct labels."""
+    if len(index) == 1:
+        return _grid_of_one(index)
     if isinstance(index, pd.DatetimeIndex):
         return _date_grid(index)
     if isinstance(index, pd.TimedeltaIndex):
@@ -28,6 +30,17 @@ def infer_grid(index: pd.Index) -> Grid:
     on_clock = isinstance(index, pd.PeriodIndex) and index.freq.name in _CLOCK_PERIODS
     pattern = find_pattern(seconds_of(index)) if on_clock else None
     return Grid(pattern or _common_step(ordinals(index), index))
+
+
+def _grid_of_one(label: pd.Index) -> Grid:
+    if not isinstance(label, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return Grid(1)
+    if isinstance(label, pd.DatetimeIndex) and label.freq:
+        return grid_of_step(label.freq, label)
+    raise ValueError(
+        f"y has only the label {label[0]}, which shows no step. Label it with a "
+        "period, or add a row of NaN for the period before it."
+    )
 
 
 def grid_of_step(step: Any, index: pd.Index) -> Grid:

@@ -28,4 +28,5 @@ def neutral_values(data: Observations) -> Array:
     """
     fitted = slice(data.n_sampled or None)
     seen = data.covariates[fitted][~np.isnan(data.values[fitted])]
+    seen = seen if len(seen) else data.covariates[fitted]  # a series with no values yet
     return np.where((seen == 0).mean(axis=0) >= _COMMON, 0.0, seen.mean(axis=0))

@@ -55,6 +55,8 @@ def check_forecaster(forecaster: Any, needs: str = "summary", kind: str = "") ->
         raise ValueError(
             "A plot shows one series, but this forecaster was fitted to several. Take "
             "one from forecasters_, as forecasters_.iloc[0, 0]."
+            + " In a wrapper, that belongs to forecaster_."
+            * hasattr(forecaster, "forecaster_")
         )
 
 

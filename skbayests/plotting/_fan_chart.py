@@ -79,12 +79,14 @@ def plot_fan_chart(
         )
     series = canvas.fitted_series(forecaster)
     past = series if n_past is None else series.tail(n_past)
-    rows = forecaster._inputs().members[0].locate(forecast.index, "fh")
+    history = forecaster._inputs().members[0]
+    rows = history.locate(forecast.index, "fh")
+    last = history.labels(len(series) - 2, len(series))  # even of a series of one row
     counts = forecast.get_tag("distr:measuretype") == "discrete"
 
     ax = canvas.axes(ax)
     fresh = not ax.has_data()
-    step, before, times = time_axis(ax, series.index[-2:], past.index, forecast.index)
+    step, before, times = time_axis(ax, last, past.index, forecast.index)
     if len(past):
         style = "steps-mid" if counts else "default"
         ax.plot(before, past, color=BLACK, lw=1, drawstyle=style, label="observed")

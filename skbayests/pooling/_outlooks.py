@@ -1,4 +1,4 @@
-"""Give the series that end at one time the forecasts of their panel's regression."""
+"""Give each series the forecasts of its panel's regression, for its own cutoff."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,20 +6,39 @@ from typing import Any
 import numpy as np
 
 from skbayests.base._member import Member
+from skbayests.base._panel import Panel
 from skbayests.model._season import LONG_PERIOD
-from skbayests.pooling._regression import LEAST_PERIODS, LEAST_SERIES, Regression
-from skbayests.pooling._table import Table, Track
+from skbayests.pooling._groups import groups_of
+from skbayests.pooling._regression import Regression
+from skbayests.pooling._table import Table, Track, evenly
 from skbayests.sampling._types import Array
 
 _FADING = np.array([1, 1, 1, 1, 0.8, 0.6, 0.4, 0.2])  # of the weight, by step ahead
 _MOST_WEIGHT, _LEAST_WEIGHT = 0.7, 0.1
 _HALF_SWING = 0.04  # at which the weight is at most half of that
+_MOST_AT_ONCE, _MOST_OTHERS = 768, 256  # series in one regression
+_LEAST_SERIES, _LEAST_PAIRS = 3, 16
 _MOST_MISSING = 2  # of the latest counts
 
 
-def with_outlooks(
-    members: list[Member], tracks: list[Track], n_own: int
-) -> list[Member]:
+def with_outlooks(panel: Panel[Member], keys: list[Any]) -> Panel[Member]:
+    """Return the panel with new outlooks for some of its series."""
+    members = dict(zip(panel.keys, panel.members, strict=True))
+    tracks = {key: Track.of(x.history) for key, x in members.items() if keys}
+    for group in groups_of(panel, tracks, keys):
+        n_batches = -(-len(group.own) // _MOST_AT_ONCE)
+        for own in (group.own[k::n_batches] for k in range(n_batches)):
+            taken, end = set(own), tracks[own[0]].end
+            others = [x for x in group.teachers if x not in taken]
+            both = own + evenly(
+                [x for x in others if tracks[x].ticks[0] <= end], _MOST_OTHERS
+            )
+            given = [members[x] for x in both], [tracks[x] for x in both]
+            members |= zip(own, _informed(*given, len(own)), strict=True)
+    return panel.holding(list(members.values()))
+
+
+def _informed(members: list[Member], tracks: list[Track], n_own: int) -> list[Member]:
     """Return the first ``n_own`` members with outlooks. The rest only inform them."""
     posteriors: list[Any] = [member.posterior for member in members]
     own = [posterior.with_outlook(None) for posterior in posteriors[:n_own]]
@@ -28,8 +47,7 @@ def with_outlooks(
     counts = table.spread([data.values for data in datas])
     factors = _factors(posteriors, datas, table)
     seen = ~np.isnan(counts + factors)
-    is_rich = (seen.sum(axis=0) >= LEAST_SERIES).sum() >= LEAST_PERIODS
-    if is_rich and seen[:, -1].sum() >= max(seen[:, -2].sum() / 2, LEAST_SERIES):
+    if _is_enough(seen):
         periods = np.array(tracks[0].kind[2:])
         turns = table.calendar.clocks(len(periods)) / periods[:, None]
         regression = Regression.of(counts, factors, turns[periods >= LONG_PERIOD])
@@ -44,6 +62,14 @@ def with_outlooks(
                 outlook = np.column_stack([weights[k] * _FADING, laws[k]])
                 own[k] = own[k].with_outlook(outlook, len(tracks[k].ticks))
     return [replace(x, posterior=y) for x, y in zip(members, own, strict=False)]
+
+
+def _is_enough(seen: Array) -> bool:
+    """Whether enough series have their last count, and pairs of counts at each step."""
+    pairs = (seen[:, k:] & seen[:, :-k] for k in range(1, len(_FADING) + 1))
+    if min((x.sum(axis=0) >= _LEAST_SERIES).sum() for x in pairs) < _LEAST_PAIRS:
+        return False
+    return seen[:, -1].sum() >= max(seen[:, -2].sum() / 2, _LEAST_SERIES)
 
 
 def _factors(posteriors: list[Any], datas: list[Any], table: Table) -> Array:
@@ -68,14 +94,13 @@ def _weighed(
 ) -> list[Any]:
     """Give the posteriors that have just been drawn their weights."""
     fresh = np.flatnonzero([x.outlook_weight is None for x in posteriors])
-    if not len(fresh):
-        return posteriors
-    means = [posteriors[k].one_step_means(datas[k]) for k in fresh]
-    own = replace(table, tracks=[table.tracks[k] for k in fresh]).spread(means)
-    weights, posteriors = regression.weights(fresh, own), list(posteriors)
     # A gain at one step lasts for more only if the panel swings together.
     most = _MOST_WEIGHT * regression.swing / (regression.swing + _HALF_SWING)
-    for k, weight in zip(fresh, np.minimum(weights, most), strict=True):
-        kept = weight if weight >= _LEAST_WEIGHT else 0.0
-        posteriors[k] = posteriors[k].with_outlook_weight(kept)
+    weights, posteriors = np.zeros(len(fresh)), list(posteriors)
+    if len(fresh) and most >= _LEAST_WEIGHT:
+        means = [posteriors[k].one_step_means(datas[k]) for k in fresh]
+        own = replace(table, tracks=[table.tracks[k] for k in fresh]).spread(means)
+        weights = np.minimum(regression.weights(fresh, own), most)
+    for k, weight in zip(fresh, weights * (weights >= _LEAST_WEIGHT), strict=True):
+        posteriors[k] = posteriors[k].with_outlook_weight(weight)
     return posteriors

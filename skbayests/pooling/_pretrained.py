@@ -93,8 +93,9 @@ class Pretrained:
             lessons = lessons.without("coef", "centres")
         return lessons
 
-    def no_values(self, y: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
+    def no_values(self, y: Any) -> pd.Series | pd.DataFrame:
         """Return an empty series as one that starts after the panel."""
+        y = y if isinstance(y, pd.DataFrame) else pd.Series(y)
         return y.astype(float).set_axis(self.last.index[:0]).reindex(self.last.index)
 
     def to_parts(self) -> dict[str, Any]:

@@ -17,7 +17,6 @@ from scipy.special import gammaln
 from skbayests.pooling._shrinkage import fitted_prior, posteriors
 from skbayests.sampling._types import Array
 
-LEAST_SERIES, LEAST_PERIODS = 3, 24
 _POWER = 0.25
 _N_LAGS = 3
 _SHRINKAGE = 2.0  # in counts

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from sktime.split import ExpandingWindowSplitter
+from sktime.transformations.hierarchical.aggregate import Aggregator
 
 from skbayests.counts.auto._outlook import at_same_ranks, blended
 from skbayests.distributions._count_law import CountLaw
@@ -70,6 +71,14 @@ def test_short_series_borrow_from_long_ones():
         np.testing.assert_allclose(ratios, 1, atol=0.25)
     with pytest.raises(ValueError, match="s01.*too short"):
         auto(pool=True).fit(frame.iloc[49:, :2].reindex(frame.index)[["s01", "s00"]])
+
+
+def test_totals_are_not_borrowed_from():
+    y = Aggregator().fit_transform(long(wide(np.full((40, 4), 10.0))))
+    new = pd.concat({"new": pd.Series(np.nan, MONTHS[39:40])}).to_frame("y")
+    for forecaster in auto(pool=True).fit(y).update(new), auto().pretrain(y).fit(new):
+        law = forecaster.predict_proba(1)
+        assert law.cdf(29).loc["new"].iloc[0, 0] > 0.95  # else a fifth would be 40
 
 
 def test_nothing_passes_from_after_the_end_of_a_series():
@@ -138,6 +147,12 @@ def test_a_new_series_borrows_and_leaves_the_others_alone(pooled):
     forecaster.update(WAVES[99:100].assign(new=3))
     assert forecaster.predict([1, 2]).drop(columns="new").equals(pooled.predict([1, 2]))
     assert 1 < forecaster.predict(1)["new"].item() < 8
+
+
+def test_series_with_every_other_count_missing_get_no_regression():
+    frame = WAVES.iloc[:50, :3].where(np.arange(50)[:, None] % 2 == np.ones(3))
+    pooled, alone = (auto(pool=x, n_draws=10).fit(frame) for x in (True, False))
+    np.testing.assert_array_equal(forecast(pooled), forecast(alone))
 
 
 @pytest.mark.parametrize("value", [0, 7])

@@ -1,6 +1,7 @@
 import pickle
 import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from sktime.split import InstanceSplitter, SingleWindowSplitter
 from sktime.transformations.impute import Imputer
 
 from skbayests import BayesARForecaster
+from skbayests.plotting import plot_fan_chart
 from tests.forecasters import forecast
 from tests.pooling.panels import MONTHS, SEASON, auto, long, seasonal, wide
 
@@ -37,12 +39,25 @@ def test_a_new_series_gets_the_level_and_the_season(pretrained, y):
     assert_follows_the_season(forecaster.predict(YEAR), 52)
     assert_follows_the_season(forecaster.sample_paths(YEAR, 2000).mean(axis=1), 52)
     assert np.isfinite(forecaster.summary()["mean"]).all()
+    assert np.isfinite(forecaster.predict_components(1)).all(axis=None)
     later = seasonal(55, 1, seed=2).iloc[52:, 0]
     assert_follows_the_season(forecaster.update(later).predict(YEAR), 55)
 
 
-def test_an_empty_series_starts_after_the_panel(pretrained):
-    means = pretrained.clone().fit(pd.Series([], name="y")).predict(YEAR)
+def test_one_value_needs_a_label_that_shows_the_step(pretrained):
+    assert plot_fan_chart(pretrained.clone().fit(NEW[-1:]), YEAR).has_data()
+    plt.close("all")
+    y = pd.Series([9], pd.DatetimeIndex(["2024-03-01"]))
+    with pytest.raises(ValueError, match="shows no step"):
+        pretrained.clone().fit(y)
+    dated = long(seasonal().to_timestamp())
+    assert auto().pretrain(dated).fit(y).predict(1).index[0] == pd.Timestamp("2024-04")
+    assert list(auto().pretrain(dated).fit([9]).predict(1).index) == [1]
+
+
+@pytest.mark.parametrize("y", [pd.Series([], name="y"), []], ids=["series", "list"])
+def test_an_empty_series_starts_after_the_panel(pretrained, y):
+    means = pretrained.clone().fit(y).predict(YEAR)
     assert means.index[0] == MONTHS[48]
     assert_follows_the_season(means, 48)
 

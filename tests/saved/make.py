@@ -23,7 +23,9 @@ from skbayests import (
     NGINARPrior,
 )
 from skbayests._saving import FORMAT
+from skbayests.compose import CoherentForecaster
 from tests.forecasters import counts, covariates, monthly, small
+from tests.pooling.panels import SEASON, waves, wide
 
 X = covariates(monthly(43).index)
 
@@ -56,6 +58,15 @@ def objects():
     )
     smoother = small(BayesETSForecaster, sp=[4, 14.5], n_draws=10)
     forecasters["smoother"] = smoother.fit(gapped * (1 + 30 * (np.arange(40) == 1)), X)
+    wave = waves(45, 4) * SEASON[:45, None]
+    pooled = small(AutoCountForecaster, sp=12, pool=True, n_draws=10)
+    forecasters["pooled"] = pooled.fit(wide(5 * wave))
+    forecasters["pretrained"] = (
+        pooled.clone().pretrain(panel.loc[["a"]]).fit(monthly()[-2:])
+    )
+    forecasters["coherent"] = CoherentForecaster(
+        small(NGINARForecaster, n_draws=10)
+    ).fit(panel)
     laws = {
         "floored_mixture": smoother.predict_proba([1], X),
         "count_distribution": forecasters["nginar"].predict_proba([1]),

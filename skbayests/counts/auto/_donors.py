@@ -25,11 +25,11 @@ from skbayests.sampling._resampling import resample
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
 
-SHORT, LONG = 12, 36  # numbers of counts, between which borrowing fades out
+_SHORT, LONG = 12, 36  # numbers of counts, between which borrowing fades out
 _LEVELS = [at.BASE_RATE, at.FIRST_LEVEL, at.OUTBREAK_LEVEL]
 _JITTER, _WIDE_JITTER, _WIDE_SPREAD = 0.3, 3.0, 1.5
 _WIDE_CHANCE = 0.03
-_PARTICLES_A_DRAW, _LEAST_PARTICLES, _MOST_PARTICLES = 4, 400, 40_000
+_PARTICLES_A_DRAW, _FEWEST, _MOST = 4, 400, 40_000
 _ENOUGH_ESS = 0.03  # of the particles
 
 
@@ -67,59 +67,31 @@ class Loan:
         cls, donors: Arrays, n_donors: int, data: Observations, design: Design, run: Run
     ) -> "Loan":
         rng = run.generator(run.n_chains + 2)
-        seen = ~np.isnan(data.values)
-        n_seen, total = int(seen.sum()), data.values[seen].sum()
-        columns, offsets = (
-            design.columns(data),
-            log_exposures(data, mean_exposure(data)),
-        )
+        n_seen = np.count_nonzero(~np.isnan(data.values))
+        size = min(max(_PARTICLES_A_DRAW * run.n_draws, _FEWEST), _MOST)  # for a chain
+        is_wide = (np.arange(size * run.n_chains) % 5 == 0) & (n_seen > 0)
         pool = _parameters(donors, data, design, rng)
-        logs = pool[:, at.COEFFICIENTS :] @ columns[seen].T + offsets[seen]
-        expected = _levels(pool) * np.exp(logs.clip(-30, 30)).sum(axis=1)
-        gaps = np.log((total + 0.5) / (expected + 0.5))
-        noise = 3 / (total + 1) + 0.01 if n_seen else 1e6
-
-        size = np.clip(
-            _PARTICLES_A_DRAW * run.n_draws, _LEAST_PARTICLES, _MOST_PARTICLES
-        )
-        n = int(size) * run.n_chains
-        is_wide = (np.arange(n) % 5 == 0) & (n_seen > 0)
-        chance = _WIDE_CHANCE + 0.5 / (1 + n_donors)
-        particles, log_weights = np.empty((n, pool.shape[1])), np.empty(n)
-        kinds = [(~is_wide, _JITTER + 0.7 / n_donors, 1 - chance)]
-        for among, jitter, prior in kinds + [(is_wide, _WIDE_JITTER, chance)][:n_seen]:
-            found, logs = _proposed(pool, gaps, noise, jitter, among.sum(), rng)
-            particles[among], log_weights[among] = found, logs + np.log(prior)
-        particles[is_wide] = _widened(particles[is_wide], rng)
+        particles, log_weights = _particles(pool, n_donors, data, design, is_wide, rng)
 
         n_seasonal = design.sizes.get("season", 0)
-        swings = particles[:, at.COEFFICIENTS :][:, :n_seasonal]
-        highs = _levels(particles) * np.exp(np.linalg.norm(swings, axis=1))
-        peak = max(
-            np.nanmax(data.values, initial=0), np.quantile(highs[~is_wide], 0.99)
-        )
+        swings = np.linalg.norm(particles[:, at.COEFFICIENTS :][:, :n_seasonal], axis=1)
+        high = np.quantile((_levels(particles) * np.exp(swings))[~is_wide], 0.99)
+        peak = np.nanmax(data.values, initial=high)
         paths = Paths(particles, None, n_seasonal, 2 * (peak + 1), peak)
-        stop, states = (
-            after_last_count(data.values) if n_seen else 0,
-            paths.state.T.copy(),
-        )
-        for row in range(data.span.start, data.span.stop):
-            paths.look_ahead(columns[row], offsets[row])
-            if seen[row]:
-                log_weights += paths.log_masses(data.values[row])
-            paths.absorb(data.values[row] if seen[row] else paths.draw(rng))
-            if row + 1 == stop:
-                states = paths.state.T.copy()
+        stop = after_last_count(data.values) if n_seen else 0
+        log_likelihoods, states = _followed(paths, data, design, stop, rng)
+        log_weights = np.nan_to_num(log_weights + log_likelihoods, nan=-1e300)
 
-        log_weights, share = np.nan_to_num(log_weights, nan=-1e300), 1.0
+        share = 1.0
         if n_seen > 1:  # the series' own fit then stands in for the wide part
             share = softmax(log_weights)[~is_wide].sum()
             log_weights[is_wide] = -np.inf
-        weights = softmax(log_weights.reshape(run.n_chains, -1), axis=1)
+        weights = softmax(log_weights.reshape(run.n_chains, size), axis=1)
         ess = run.n_chains**2 / (weights**2).sum()
         if n_seen > 1:
-            fading = np.interp(n_seen, [SHORT, LONG], [1, 0])
-            share *= min(ess / (_ENOUGH_ESS * n), 1) * fading
+            share *= min(ess / (_ENOUGH_ESS * weights.size), 1)
+            share *= np.interp(n_seen, [_SHORT, LONG], [1, 0])
+
         picks = resample(weights, run.n_draws, rng.random())
         picks = (picks + size * np.arange(run.n_chains)[:, None]).ravel()
         chosen = at.SCALARS.with_vectors(**design.sizes).unpack(particles[picks])
@@ -154,6 +126,51 @@ def _parameters(
     if data.exposure is not None and "unit_exposure" in donors:
         scalars[:, _LEVELS] *= mean_exposure(data) / donors["unit_exposure"][:, None]
     return np.hstack([scalars, *effects.values()])
+
+
+def _particles(
+    pool: Array,
+    n_donors: int,
+    data: Observations,
+    design: Design,
+    is_wide: Array,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Return draws from both parts of the prior, and their log weights under it."""
+    seen, jitter = ~np.isnan(data.values), _JITTER + 0.7 / n_donors
+    pool[:, _LEVELS] *= np.exp(-(jitter**2) / 2)  # so that the jitter keeps the mean
+    logs = pool[:, at.COEFFICIENTS :] @ design.columns(data)[seen].T
+    logs += log_exposures(data, mean_exposure(data))[seen]
+    expected = _levels(pool) * np.exp(logs.clip(-30, 30)).sum(axis=1)
+    total = data.values[seen].sum()
+    gaps = np.log((total + 0.5) / (expected + 0.5))
+    noise = 3 / (total + 1) + 0.01 if seen.any() else 1e6
+    particles, weights = np.empty((len(is_wide), pool.shape[1])), np.empty(len(is_wide))
+    chance = _WIDE_CHANCE + 0.5 / (1 + n_donors)
+    parts = (~is_wide, jitter, 1 - chance), (is_wide, _WIDE_JITTER, chance)
+    for among, width, prior in parts[: 1 + is_wide.any()]:
+        particles[among], logs = _proposed(pool, gaps, noise, width, among.sum(), rng)
+        weights[among] = logs + np.log(prior)
+    particles[is_wide] = _widened(particles[is_wide], rng)
+    return particles, weights
+
+
+def _followed(
+    paths: Paths, data: Observations, design: Design, stop: int, rng: Any
+) -> tuple[Array, Array]:
+    """Return each path's log likelihood, and its state before the row ``stop``."""
+    columns, offsets = design.columns(data), log_exposures(data, mean_exposure(data))
+    totals, states = np.zeros(len(paths.closed)), paths.state.T.copy()
+    for row in range(data.span.start, data.span.stop):
+        paths.look_ahead(columns[row], offsets[row])
+        if np.isnan(count := data.values[row]):
+            paths.absorb(paths.draw(rng))
+        else:
+            totals += paths.log_masses(count)
+            paths.absorb(count)
+        if row + 1 == stop:
+            states = paths.state.T.copy()
+    return totals, states
 
 
 def _levels(parameters: Array) -> Array:
