@@ -9,9 +9,10 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests._arguments import check_cells
+from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._member import covariance_of
 from skbayests.base._panel import Panel, without_totals
-from skbayests.base._reading import FRAMES, LawForecaster
+from skbayests.base._reading import LawForecaster
 from skbayests.compose._hierarchy import Hierarchy, as_text
 from skbayests.compose._laws import law_of_paths, of_one_class
 from skbayests.compose._reconciliation import reconcile
@@ -65,22 +66,10 @@ class CoherentForecaster(LawForecaster):
     True
     """
 
-    _tags = {
-        "authors": "skbayests developers",
-        "maintainers": "skbayests developers",
-        "y_inner_mtype": FRAMES,
-        "X_inner_mtype": FRAMES,
-        "requires-fh-in-fit": False,
-        "X-y-must-have-same-index": False,
-        "capability:multivariate": True,
-        "capability:exogenous": True,
-        "capability:categorical_in_X": False,
+    _tags = BayesianForecaster._tags | {
         "capability:non_contiguous_X": False,
-        "capability:insample": True,
-        "capability:missing_values": True,
-        "capability:pred_int": True,
-        "capability:pred_int:insample": True,
-        "capability:update": True,
+        "capability:random_state": False,  # the seed is the inner forecaster's
+        "property:randomness": "stochastic",
     }
     _saved_otherwise = LawForecaster._saved_otherwise | {"_tree"}
 

@@ -18,7 +18,7 @@ _MOST_WEIGHT, _LEAST_WEIGHT = 0.7, 0.1
 _HALF_SWING = 0.04  # at which the weight is at most half of that
 _MOST_AT_ONCE, _MOST_OTHERS = 768, 256  # series in one regression
 _LEAST_SERIES, _LEAST_PAIRS = 3, 16
-_MOST_MISSING = 2  # of the latest counts
+_MANY = 20  # a mean at which a zero is a closure or a fault of reporting
 
 
 def with_outlooks(panel: Panel[Member], keys: list[Any]) -> Panel[Member]:
@@ -53,7 +53,7 @@ def _informed(members: list[Member], tracks: list[Track], n_own: int) -> list[Me
         regression = Regression.of(counts, factors, turns[periods >= LONG_PERIOD])
         own = _weighed(own, datas, table, regression)
         weights = np.array([x.outlook_weight for x in own])
-        weights *= seen[:n_own, -1 - _MOST_MISSING :].any(axis=1)
+        weights *= _is_running(counts[:n_own, -4:], factors[:n_own, -4:])
         if weights.any():
             laws = np.stack(
                 [regression.forecast(k + 1) for k in range(len(_FADING))], 1
@@ -70,6 +70,17 @@ def _is_enough(seen: Array) -> bool:
     if min((x.sum(axis=0) >= _LEAST_SERIES).sum() for x in pairs) < _LEAST_PAIRS:
         return False
     return seen[:, -1].sum() >= max(seen[:, -2].sum() / 2, _LEAST_SERIES)
+
+
+def _is_running(counts: Array, factors: Array) -> Array:
+    """Mark the series whose last few counts the regression can take as they are.
+
+    Only a series' own model knows of closures and stray zeros.
+    """
+    rates = counts / factors
+    is_sudden = (counts[:, 1:] == 0) & (rates[:, :-1] * factors[:, 1:] >= _MANY)
+    is_closed = (counts[:, -1] == 0) & np.isnan(factors[:, -1])
+    return np.isfinite(rates[:, 1:]).any(axis=1) & ~is_sudden.any(axis=1) & ~is_closed
 
 
 def _factors(posteriors: list[Any], datas: list[Any], table: Table) -> Array:

@@ -81,10 +81,8 @@ def _counts_and_sizes(table: Table) -> tuple[Array, Array]:
 def _local_means(counts: Array, sizes: Array, width: int) -> Array:
     """Return the sizes times the rate in the nearest window within each series."""
     seen, n = sizes > 0, sizes.shape[1]
-    first, stop = (
-        seen.argmax(axis=1)[:, None],
-        n - seen[:, ::-1].argmax(axis=1)[:, None],
-    )
+    first = seen.argmax(axis=1, keepdims=True)
+    stop = n - seen[:, ::-1].argmax(axis=1, keepdims=True)
     starts = np.maximum(np.minimum(np.arange(n) - width // 2, stop - width), first)
     stops = np.minimum(starts + width, n)
 
@@ -109,11 +107,8 @@ def _mean_log_ratios(counts: Array, sizes: Array, width: int) -> tuple[Array, Ar
 
 def _ridge(columns: Array, orders: Array, logs: Array, variances: Array) -> Array:
     """Return the posterior mean of the coefficients, over a grid of the priors."""
-    table, evidence, means = (
-        np.column_stack([np.ones(len(logs)), columns, logs]),
-        [],
-        [],
-    )
+    table = np.column_stack([np.ones(len(logs)), columns, logs])
+    evidence, means = [], []
     for shock, persistence in product(_SHOCKS, _PERSISTENCES):
         products, log_determinant = _products(table, variances, shock, persistence)
         gram, moment = products[:-1, :-1], products[:-1, -1]

@@ -36,9 +36,8 @@ class Teacher:
         tracks = {key: Track.of(series[key].history) for key in keys}
         groups = groups_of(panel, tracks, drawn)
         for group in groups:
-            own, teachers = (
-                [tracks[k] for k in x] for x in (group.own, group.teachers)
-            )
+            own = [tracks[key] for key in group.own]
+            teachers = [tracks[key] for key in group.teachers]
             most = max(MOST_DONORS // len(groups), _LEAST_DONORS)
             shared, least = self._shared(work[group.own[0]], own, teachers, most)
             mixes: dict[Any, Lessons] = {}  # series share them, to save memory
@@ -50,10 +49,8 @@ class Teacher:
                     if (kind := (is_short, *more.donors)) not in mixes:
                         mixes[kind] = lessons.joined(more)
                     lessons = mixes[kind]
-                history, model = (
-                    on_calendar(job.history),
-                    lessons.taught(job.model, track),
-                )
+                history = on_calendar(job.history)
+                model = lessons.taught(job.model, track)
                 last = job.last if np.all(history.phase == job.history.phase) else None
                 work[key] = Job(history, model, job.run, last)
         return jobs.holding(list(work.values()))

@@ -142,6 +142,13 @@ def test_covariates_and_exposure_keep_their_whole_effect():
         assert ratios.mean(axis=None) == pytest.approx(factor, rel=0.1)
 
 
+def test_sudden_zeros_are_left_to_the_series_own_model():
+    frame = wide(100 * MEANS[:70, :8])
+    frame.iloc[-1:, 0] = frame.iloc[-2:, 1] = frame.iloc[-9:, 2] = 0
+    pooled, alone = (auto(pool=x).fit(frame).predict(1) for x in (True, False))
+    assert list((pooled == alone).iloc[0]) == [True] * 3 + [False] * 5
+
+
 def test_a_new_series_borrows_and_leaves_the_others_alone(pooled):
     forecaster = pickle.loads(pickle.dumps(pooled))
     forecaster.update(WAVES[99:100].assign(new=3))

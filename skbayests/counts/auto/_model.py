@@ -63,9 +63,8 @@ class AutoCountModel(CountModel):
             closed = np.zeros(len(data.values), bool)
             screening = Screening(self.prior.design, closed, {})
         else:
-            screening = (Screening.of if n_seen > 1 else Screening.plain)(
-                data, self.period
-            )
+            screen = Screening.of if n_seen > 1 else Screening.plain
+            screening = screen(data, self.period)
         # Donors have neither the closures nor the peaks of another series.
         is_plain = not screening.closed.any() and "peak" not in screening.design.blocks
         if self.donors and n_seen < LONG and is_plain:
@@ -103,10 +102,8 @@ class AutoCountModel(CountModel):
         closed, counted = screening.closed, without(data, screening.closed)
         centre, shifts = self.season_centre, np.zeros(len(closed))
         if centre is not None:
-            shifts, start = (
-                screening.design.blocks["season"].columns(data) @ centre,
-                None,
-            )
+            shifts = screening.design.blocks["season"].columns(data) @ centre
+            start = None
         prior = self.prior or scaled_prior(data, screening.design, closed, shifts)
         lasts: list[Any] = [None] * run.n_chains
         carried = None
