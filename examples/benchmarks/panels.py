@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbayests import AutoCountForecaster
+from skbayests import AutoCountForecaster, BayesARForecaster
 from skbayests.compose import CoherentForecaster
 
 LEVELS = np.arange(1, 20) / 20
@@ -105,7 +105,7 @@ def print_speed(model: Any, panel: pd.DataFrame, n_steps: int) -> None:
     print(
         f"plain fit {plain:.0f} s, coherent fit {fit:.0f} s, forecast {forecast:.0f} s"
     )
-    print(f"ratio {(fit + forecast) / plain:.2f}")
+    print(f"{type(model).__name__}: ratio {(fit + forecast) / plain:.2f}")
 
 
 def main() -> None:
@@ -126,7 +126,8 @@ def main() -> None:
         panel = panel.sample(arguments.series, axis=1, random_state=0)
     model = AutoCountForecaster(sp=arguments.sp, random_state=0)
     if arguments.job == "speed":
-        return print_speed(model, panel, steps)
+        print_speed(model, panel, steps)
+        return print_speed(BayesARForecaster(random_state=0), panel, steps)
     origins = range(*arguments.origins) if arguments.origins else [len(panel) - steps]
     folds = [
         compared(arguments.job, model, panel[:t], panel[t:][:steps]) for t in origins

@@ -24,7 +24,7 @@ from skbayests.sampling._seeds import PATHS, RandomState, digest, stream
 from skbayests.sampling._types import Array
 
 _MOST_PATHS, _LEAST_PATHS = 8000, 1000
-_USUAL_CELLS = 40_000_000  # of all paths, which sets their number between those
+_USUAL_CELLS = 16_000_000  # of all paths, which sets their number between those
 _CENTRE = 0.4, 0.6
 
 
