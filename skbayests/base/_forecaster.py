@@ -176,7 +176,7 @@ class BayesianForecaster(StoredFit, LawForecaster):
         return {"posterior": draws, "grid": grids[0]} | means
 
     def _predict(self, fh: Any, X: Any) -> pd.DataFrame:
-        return self._read(fh, X, [self._point()], self._get_varnames())
+        return self._read(fh, X, self._point(), self._get_varnames())
 
     def _predicts_median(self) -> bool:
         return self.point == "median"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
+from functools import partial
 from operator import methodcaller
 from typing import Any
 
@@ -13,6 +14,7 @@ from skbayests._arguments import MAX_CELLS, check_cells, check_integer
 from skbayests.base._panel import Panel
 from skbayests.base._public import PublicForecaster, all_or_nothing
 from skbayests.distributions._cellwise import Law, distribution_of
+from skbayests.distributions._curved_law import CurvedLaw
 from skbayests.inputs._history import History
 from skbayests.inputs._native import from_native
 from skbayests.inputs._tidy import is_unlabelled
@@ -136,21 +138,18 @@ class LawForecaster(PublicForecaster):
 
     def _predict_quantiles(self, fh: Any, X: Any, alpha: list[float]) -> pd.DataFrame:
         columns = pd.MultiIndex.from_product([self._forecast_names(), alpha])
-        return self._read(fh, X, [methodcaller("ppf", p) for p in alpha], columns)
+        return self._read(fh, X, partial(_quantiles, alpha), columns)
 
     def _predict_interval(self, fh: Any, X: Any, coverage: list[float]) -> pd.DataFrame:
-        ends = [
-            methodcaller("ppf", 0.5 + side * c)
-            for c in coverage
-            for side in (-0.5, 0.5)
-        ]
+        ends = [0.5 + side * c for c in coverage for side in (-0.5, 0.5)]
         levels = [self._forecast_names(), coverage, ["lower", "upper"]]
-        return self._read(fh, X, ends, pd.MultiIndex.from_product(levels))
+        columns = pd.MultiIndex.from_product(levels)
+        return self._read(fh, X, partial(_quantiles, ends), columns)
 
     def _predict_var(self, fh: Any, X: Any = None, cov: bool = False) -> pd.DataFrame:
         names = self._forecast_names()
         if not cov:
-            return self._read(fh, X, [methodcaller("var")], names)
+            return self._read(fh, X, methodcaller("var"), names)
         check_cells("The covariance", len(fh) ** 2, "Ask for fewer times.")
         index, groups = self._outputs().by_instance(self._covariances(fh, X))
         # As sktime lays them out: a column for each variable and time.
@@ -160,10 +159,11 @@ class LawForecaster(PublicForecaster):
     def _forecast_names(self) -> Any:
         return self._get_varnames()
 
-    def _read(self, fh: Any, X: Any, readers: list[Any], columns: Any) -> pd.DataFrame:
+    def _read(self, fh: Any, X: Any, read: Any, columns: Any) -> pd.DataFrame:
+        """Tabulate ``read(law)``, which is a number or a list of them."""
         index, laws = self._law_table(fh, X)
-        rows = [[read(law) for law in row for read in readers] for row in laws]
-        return pd.DataFrame(rows, index, columns)
+        cells = np.array([[read(law) for law in row] for row in laws], float)
+        return pd.DataFrame(cells.reshape(len(index), -1), index, columns)
 
     def _law_table(self, fh: Any, X: Any) -> tuple[pd.Index, list[tuple[Law, ...]]]:
         """Return the labels, and a law for each of them and each column."""
@@ -174,3 +174,9 @@ class LawForecaster(PublicForecaster):
         """Check the arguments of a method that sktime lacks; leave ``fh`` unset."""
         self.check_is_fitted()
         return copy(self)._check_fh(fh), self._check_X_y(X)[0]
+
+
+def _quantiles(levels: list[float], law: Law) -> list[float]:
+    if isinstance(law, CurvedLaw):
+        return law.quantiles(levels)
+    return [law.ppf(p) for p in levels]

@@ -14,7 +14,7 @@ from skbayests.base._member import covariance_of
 from skbayests.base._panel import Panel, without_totals
 from skbayests.base._reading import LawForecaster
 from skbayests.compose._hierarchy import Hierarchy, as_text
-from skbayests.compose._laws import law_of_paths, of_one_class
+from skbayests.compose._laws import law_of_paths, of_one_class, smooth_laws
 from skbayests.compose._reconciliation import reconcile
 from skbayests.compose._stage import frame_of
 from skbayests.distributions._cellwise import Law
@@ -236,8 +236,9 @@ def _are_whole(paths: list[Array]) -> bool:
 
 
 def _laws_of(paths: list[Array]) -> list[list[Law]]:
-    discrete = _are_whole(paths)
-    return of_one_class([[law_of_paths(x, discrete, False) for x in y] for y in paths])
+    if not _are_whole(paths):
+        return list(map(smooth_laws, paths))
+    return of_one_class([[law_of_paths(x, True, False) for x in y] for y in paths])
 
 
 def _is_central(paths: Array) -> Array:

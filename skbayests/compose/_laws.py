@@ -46,9 +46,9 @@ def mapped(law: Any, how: Map, rounded: bool) -> Law:
 
 def law_of_paths(values: Array, discrete: bool, rounded: bool) -> Law:
     """Return a law with the quantiles of the values, and tails that go on from them."""
-    values = np.sort(values)
     if not discrete:
-        return _smooth_law(values)
+        return smooth_laws(values[None])[0]
+    values = np.sort(values)
     counts = snapped(values - values[0])
     if (counts != counts.round()).any() or counts[-1] > 2**50:
         places = np.unique(values.searchsorted(_quantiles(values, 0.125)[1]))
@@ -57,6 +57,28 @@ def law_of_paths(values: Array, discrete: bool, rounded: bool) -> Law:
         return AtomLaw(means, sizes / len(values), 0 * means)
     law, below = _count_law(counts.astype(np.int64), values[0])
     return mapped(law, Map(1, float(snapped(values[:1])[0]) - below), rounded)
+
+
+def smooth_laws(paths: Array) -> list[Law]:
+    """Return the continuous `law_of_paths` for each row, all at once."""
+    values = np.sort(paths)
+    scores, quantiles = _quantiles(values, 0.25)
+    # Each tail keeps the slope of its last unit of score.
+    least = 1e-3 * values.std(axis=1) + 1e-12 * (1 + abs(values[:, 0]))
+    tails = np.maximum(quantiles[:, [4, -1]] - quantiles[:, [0, -5]], least[:, None])
+    low, high = np.hsplit(tails, 2)
+    knots = np.concatenate([-FAR[::-1], scores, FAR])
+    z = with_midpoints(knots)
+    inside = np.clip(z, scores[0], scores[-1])
+    # The midpoints are a cubic's, whose slopes are harmonic means to keep it monotone.
+    rises = np.hstack([low / 4, np.diff(quantiles), high / 4]) + 1e-300
+    slopes = 2 / (1 / rises[:, 1:] + 1 / rises[:, :-1])
+    table = with_midpoints(quantiles)
+    table[:, 1::2] -= np.diff(slopes) / 8
+    x = table[:, with_midpoints(scores).searchsorted(inside)]
+    x += (z - inside) * np.where(z < 0, low, high)
+    curves = np.maximum.accumulate(x, axis=1)
+    return [CurvedLaw.of(_STANDARD, Curve(knots, row)) for row in curves]
 
 
 def of_one_class(laws: list[list[Law]]) -> list[list[Law]]:
@@ -87,27 +109,10 @@ def _as_curved(law: Any) -> CurvedLaw:
 
 def _quantiles(values: Array, step: float) -> tuple[Array, Array]:
     """Return evenly spaced normal scores, and the sorted values' quantiles at them."""
-    n_steps = int(-special.ndtri(4 / len(values)) / step)
+    n = values.shape[-1]
+    n_steps = int(-special.ndtri(4 / n) / step)
     scores = step * np.arange(-n_steps, n_steps + 1)
-    return scores, values[(special.ndtr(scores) * len(values)).astype(int)]
-
-
-def _smooth_law(values: Array) -> CurvedLaw:
-    scores, quantiles = _quantiles(values, 0.25)
-    # Each tail keeps the slope of its last unit of score.
-    least = 1e-3 * values.std() + 1e-12 * (1 + abs(values[0]))
-    low, high = (max(quantiles[k + 4] - quantiles[k], least) for k in (0, -5))
-    knots = np.concatenate([-FAR[::-1], scores, FAR])
-    z = with_midpoints(knots)
-    inside = np.clip(z, scores[0], scores[-1])
-    # The midpoints are a cubic's, whose slopes are harmonic means to keep it monotone.
-    rises = np.concatenate([[low / 4], np.diff(quantiles), [high / 4]]) + 1e-300
-    slopes = 2 / (1 / rises[1:] + 1 / rises[:-1])
-    middles = (quantiles[1:] + quantiles[:-1]) / 2 - np.diff(slopes) / 8
-    table = np.insert(quantiles, np.arange(1, len(quantiles)), middles)
-    x = np.interp(inside, with_midpoints(scores), table)
-    x += (z - inside) * np.where(z < 0, low, high)
-    return CurvedLaw.of(_STANDARD, Curve(knots, np.maximum.accumulate(x)))
+    return scores, values[..., (special.ndtr(scores) * n).astype(int)]
 
 
 def _count_law(counts: Array, least: float) -> tuple[CountLaw, int]:

@@ -40,8 +40,15 @@ class CurvedLaw:
         return self.base.surv(float(self.curve.inverse(x)))
 
     def ppf(self, p: float) -> float:
-        x = float(self.curve(self.base.ppf(p)))
-        return x * math.inf if p in (0, 1) and abs(x) > 1e100 else x
+        return self.quantiles([p])[0]
+
+    def quantiles(self, levels: list[float]) -> list[float]:
+        """Return `ppf` at several levels, for little more than the cost of one."""
+        values = self.curve(np.array([self.base.ppf(p) for p in levels])).tolist()
+        return [
+            x * math.inf if p in (0, 1) and abs(x) > 1e100 else x
+            for p, x in zip(levels, values, strict=True)
+        ]
 
     def log_density(self, x: float) -> float:
         """Return the log of the pdf or, at an atom, of its probability."""
