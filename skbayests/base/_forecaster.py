@@ -21,7 +21,6 @@ from skbayests.base._workers import IN_TURN, Workers
 from skbayests.distributions._cellwise import Law
 from skbayests.inputs._covariates import covariates_like
 from skbayests.inputs._history import History
-from skbayests.inputs._shared_grid import grids_beside
 from skbayests.model._interface import Model
 from skbayests.sampling._seeds import RandomState, draw_seed
 from skbayests.sampling._types import Arrays, visible
@@ -128,19 +127,18 @@ class BayesianForecaster(StoredFit, LawForecaster):
         part = self._part(y, panel)
         fitter, values = self._fitter(part), part.values_of(y)
         longest = max(known, key=lambda member: len(member.history.index))
-        pairs = zip(part.members, values, strict=True)
-        new = [x.index for member, x in pairs if member is None and panel.levels]
-        grids = iter(grids_beside(longest.history.index, new))
+        grids = part.new_grids(longest.history.index, values)
 
-        def step(member: Member | None, values: pd.Series, X: Any) -> Job:
+        def step(member: Member | None, values: pd.Series, X: Any, grid: Any) -> Job:
             if member is not None:
                 return fitter.resume(member, values, X, update_params)
             if not panel.levels:
                 return fitter.join(longest, values, X)
             X = covariates_like(X, longest.history.names, values.index)
-            return fitter.start(values, X, next(grids), longest.seed)
+            return fitter.start(values, X, grid, longest.seed)
 
-        jobs = part.map(step, IN_TURN, part.members, values, part.covariates_of(X))
+        shares = part.members, values, part.covariates_of(X), grids
+        jobs = part.map(step, IN_TURN, *shares)
         self._renew(panel, part.holding(jobs), fitter)
 
     def _grids(self, panel: Panel, y: pd.DataFrame, values: list[Any]) -> list[Any]:

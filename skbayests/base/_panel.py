@@ -18,7 +18,7 @@ from skbayests.base._workers import Workers
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._labels import with_freq_of
 from skbayests.inputs._notices import Notice, Notices, collecting, pass_on
-from skbayests.inputs._shared_grid import panel_grids
+from skbayests.inputs._shared_grid import grids_beside, panel_grids
 
 Key = tuple[Any, ...]
 T = TypeVar("T")
@@ -82,6 +82,13 @@ class Panel(Generic[T]):
         times = times if times.is_monotonic_increasing else times.sort_values()
         grids = panel_grids([x.index for x in shares[::width]], times)
         return [grid for grid in grids for _ in range(width)]
+
+    def new_grids(self, known: pd.Index, shares: list[pd.Series]) -> list[Grid | None]:
+        """Return a grid for each new instance of `grown`, given an old one's labels."""
+        new = [k for k, x in enumerate(self.members) if x is None and self.levels]
+        found = grids_beside(known, [shares[k].index for k in new])
+        grids = dict(zip(new, found, strict=True))
+        return [grids.get(k) for k in range(len(shares))]
 
     def covariates_of(self, X: pd.DataFrame | None) -> list[pd.DataFrame | None]:
         """Return each member's share of X. An X labelled by time alone serves all."""

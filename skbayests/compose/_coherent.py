@@ -110,7 +110,7 @@ class CoherentForecaster(LawForecaster):
         frame, X = tree.frame(), self._covariates(tree, tree.X)
         if not update_params and tree.series != old.series:
             # A total that has gained a part is too changed for its old draws.
-            keys = map(as_text, tree.series[len(tree.parts.instances) :])
+            keys = map(as_text, tree.total_keys)
             outer = frame.index.droplevel(-1)
             wanted = [key if outer.nlevels > 1 else key[0] for key in keys]
             inner.update(frame[outer.isin(wanted)], X)

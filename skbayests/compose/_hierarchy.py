@@ -79,7 +79,7 @@ class Hierarchy:
 
     def totals(self, column: int) -> list[Total]:
         """Return those in `series`, from the top down."""
-        pairs = zip(self._total_keys, self._sums[column][1], strict=True)
+        pairs = zip(self.total_keys, self._sums[column][1], strict=True)
         return [
             Total(
                 self.rows[key], np.array([*map(self.rows.get, self._children[key])]), x
@@ -129,13 +129,14 @@ class Hierarchy:
         return {key: list(parts) for key, parts in children.items()}
 
     @property
-    def _total_keys(self) -> list[Key]:
+    def total_keys(self) -> list[Key]:
+        """Those of `series` that are totals."""
         return self.series[len(self.parts.instances) :]
 
     @cached_property
     def _members(self) -> Any:
         """A matrix of (total, part), with a 1 where the one includes the other."""
-        places = {key: k for k, key in enumerate(self._total_keys)}
+        places = {key: k for k, key in enumerate(self.total_keys)}
         matrix = sparse.lil_array((len(places), len(self.parts.instances)))
         for k, key in enumerate(self.parts.instances):
             for total in places.keys() & {_total_of(key, n) for n in range(len(key))}:

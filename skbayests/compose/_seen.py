@@ -10,7 +10,6 @@ from skbayests.base._fitting import warn_of_a_replay
 from skbayests.base._panel import Panel
 from skbayests.base._workers import IN_TURN
 from skbayests.inputs._history import History
-from skbayests.inputs._shared_grid import grids_beside
 from skbayests.inputs._tidy import tidy
 
 
@@ -19,18 +18,17 @@ def merged(seen: Panel[History], y: pd.DataFrame) -> Panel[History]:
     panel = seen.grown(y)
     part, longest = panel.part(y), max(seen.members, key=lambda x: len(x.index))
     values = part.values_of(y)
-    new = [x.index for old, x in zip(part.members, values, strict=True) if old is None]
-    grids = iter(grids_beside(longest.index, new) if panel.levels else [])
+    grids = part.new_grids(longest.index, values)
 
-    def step(history: History | None, values: pd.Series) -> History:
+    def step(history: History | None, values: pd.Series, grid: Any) -> History:
         if history is None and panel.levels:
-            return History.start(values, None, next(grids))
+            return History.start(values, None, grid)
         history = history or replace(longest, values=longest.values * np.nan)
         history = history.regridded(values.index)
         warn_of_a_replay(history, values)
         return history.merge(values, None)
 
-    return panel.renewed(part, part.map(step, IN_TURN, part.members, values))
+    return panel.renewed(part, part.map(step, IN_TURN, part.members, values, grids))
 
 
 def cut(seen: Panel[History], y: pd.DataFrame) -> Panel[History]:

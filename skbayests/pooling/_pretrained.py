@@ -1,6 +1,7 @@
 """What ``pretrain`` keeps, and how much of it applies to a later series."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -52,9 +53,13 @@ class Pretrained:
         rows["values"] = rows["values"] * float("nan")
         return cls(lessons, replace(job.history, **rows))
 
+    @cached_property
+    def _track(self) -> Track:
+        return Track.of(self.last)
+
     def joined(self, other: "Pretrained") -> "Pretrained":
         """Add a later call's panel."""
-        own, new = Track.of(self.last), Track.of(other.last)
+        own, new = self._track, other._track
         if own.kind != new.kind or self.last.names != other.last.names:
             raise ValueError(
                 "This panel has another step, sp or columns of X than the one that was "
@@ -65,7 +70,7 @@ class Pretrained:
 
     def for_series(self, history: History, track: Track) -> Lessons:
         """Return the lessons that hold for a series, and warn of those that do not."""
-        own, last, lessons = Track.of(self.last), self.last, self.lessons
+        own, last, lessons = self._track, self.last, self.lessons
         are_dated = is_dated(history) and is_dated(last)
         if are_dated and own.kind[:2] != track.kind[:2]:
             notify(
