@@ -19,7 +19,7 @@ from skbayests.sampling._convergence import TARGET_ESS, judge, verdict
 from skbayests.sampling._run import Run, progress_bar
 from skbayests.sampling._types import Arrays
 
-_MOST_THINNING = 8
+_MOST_THINNING = 8  # but twice that, if it would reach the target
 _CHUNK_SECONDS = 0.1
 
 
@@ -71,9 +71,10 @@ def run_chains(
             draws = _join([carried, draws], axis=1)
         main, rest = judge(draws, minor(draws))
         thin = 1
-        while extend and thin < _MOST_THINNING:
-            hopeless = main.ess * _MOST_THINNING / thin < TARGET_ESS / 8
-            if hopeless or (main.meets_target and not rest.is_poor):
+        while extend and not (main.meets_target and not rest.is_poor):
+            is_hopeless = main.ess * _MOST_THINNING / thin < TARGET_ESS / 8
+            is_near = TARGET_ESS / 3 < main.ess < TARGET_ESS
+            if is_hopeless or thin >= _MOST_THINNING * (1 + is_near):
                 break
             thin *= 2
             n_more = run.n_draws // 2

@@ -81,6 +81,16 @@ def maximum(x: Lanes, y: Any) -> Lanes:
     return np.fmax(x, y)
 
 
+def minimum(x: Lanes, y: Any) -> Lanes:
+    """Return the smaller of the two, and ``y`` if ``x`` is NaN."""
+    return np.fmin(x, y)
+
+
+def above(x: Lanes, y: Any) -> Lanes:
+    """Return 1 where ``x`` is the larger, and otherwise 0."""
+    return 1.0 * (x > y)
+
+
 def sqrt(x: Lanes) -> Lanes:
     """Return the square root."""
     return np.sqrt(x)
@@ -168,8 +178,15 @@ def _intrinsic(name: str) -> Callable[..., Any]:
     return build
 
 
-def _build_maximum(builder: Any, x: Any, y: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", x, y), x, y)
+def _chooser(comparison: str) -> Callable[..., Any]:
+    return lambda builder, x, y: builder.select(
+        builder.fcmp_ordered(comparison, x, y), x, y
+    )
+
+
+def _build_above(builder: Any, x: Any, y: Any) -> Any:
+    ones, zeros = _DOUBLES([1.0] * WIDTH), _DOUBLES([0.0] * WIDTH)
+    return builder.select(builder.fcmp_ordered(">", x, y), ones, zeros)
 
 
 def _build_exponent(builder: Any, x: Any) -> Any:
@@ -194,7 +211,9 @@ for _name, _code in {
 }.items():
     _define(getattr(operator, _name), _instruction(_code), *_TWO)
     _define(getattr(operator, f"i{_name}"), _instruction(_code), *_TWO)
-_define(maximum, _build_maximum, *_TWO)
+_define(maximum, _chooser(">"), *_TWO)
+_define(minimum, _chooser("<"), *_TWO)
+_define(above, _build_above, *_TWO)
 _define(filled, lambda builder, x: x, (types.Number,))
 _define(sqrt, _intrinsic("sqrt"), _ONE)
 _define(_floor, _intrinsic("floor"), _ONE)

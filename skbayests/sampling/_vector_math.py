@@ -90,12 +90,18 @@ _NORMAL_TAIL = _fit_normal_tail()
 
 
 @inlined
-def normal_tail(z: float) -> float:
-    """Return P(Z > z) for 0 <= z < 37, to a relative 1e-12."""
+def scaled_normal_tail(z: Any) -> Any:
+    """Return P(Z > z) e^(z²/2) for z >= 0."""
     inverse = 1.0 / (z + 4.0)
     t, c = (z - 4.0) * inverse, _NORMAL_TAIL
     series = (((c[0] * t + c[1]) * t + c[2]) * t + c[3]) * t + c[4]
     series = ((((series * t + c[5]) * t + c[6]) * t + c[7]) * t + c[8]) * t + c[9]
     series = ((((series * t + c[10]) * t + c[11]) * t + c[12]) * t + c[13]) * t + c[14]
     series = ((((series * t + c[15]) * t + c[16]) * t + c[17]) * t + c[18]) * t + c[19]
-    return series * inverse * exp(-0.5 * z * z)
+    return series * inverse
+
+
+@inlined
+def normal_tail(z: float) -> float:
+    """Return P(Z > z) for 0 <= z < 37, to a relative 1e-12."""
+    return scaled_normal_tail(z) * exp(-0.5 * z * z)

@@ -9,7 +9,7 @@ from skbayests.counts.nginar import _chain, _model, _moves
 from skbayests.counts.nginar._chain import NGINARChain
 from skbayests.counts.nginar._model import NGINARModel
 from skbayests.counts.nginar._moves import LOG_SEASON_SCALE_PRIOR
-from skbayests.counts.nginar._problem import Series, count_components
+from skbayests.counts.nginar._problem import count_components
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
 from skbayests.model._design import Design
 from skbayests.sampling._jit import routine
@@ -24,9 +24,6 @@ from tests.calibration.harness import (
 from tests.forecasters import hyperparameters, observations
 
 N, ORDER, N_TRIALS = 22, 2, 400
-# With the default of 1, a few trials have seasons that swing a hundredfold. So short a
-# series then has separate modes, and the chain stays in one.
-SEASON_SD = 0.5
 
 
 def innovation_summaries(mixture):
@@ -46,7 +43,7 @@ def simulate(prior, thinning, period, rng):
     means = rng.normal(prior.location, np.sqrt(prior.kappa) * sds)
     design = Design.of(observations(np.zeros(N)), period, 6)
     columns, orders = design.columns(observations(np.zeros(N))), design.orders
-    season = rng.normal(0, SEASON_SD * rng.lognormal(*LOG_SEASON_SCALE_PRIOR) / orders)
+    season = rng.normal(0, rng.lognormal(*LOG_SEASON_SCALE_PRIOR) / orders)
     factors = np.exp((columns @ season).clip(-8, 8))
     y = np.full(N, 2.0 * prior.location)
     for t in range(ORDER, N):
@@ -101,15 +98,6 @@ def trial(
         return Trial(truth, draws, measure)
 
     return run
-
-
-@pytest.fixture(autouse=True)
-def tamer_seasons(monkeypatch):
-    def build(*arguments, honest=Series.build):
-        series = honest(*arguments)
-        return replace(series, prior_sds=SEASON_SD * series.prior_sds)
-
-    monkeypatch.setattr(Series, "build", build)
 
 
 def test_blind_moves_are_calibrated(monkeypatch):

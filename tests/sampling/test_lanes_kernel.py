@@ -14,11 +14,12 @@ def arithmetic(array, out):
         results[i, 0], results[i, 1] = total, lanes.maximum(x[i], 1.0)
         results[i, 2], results[i, 3] = lanes.sqrt(x[i]), lanes.log(x[i])
         results[i, 4], results[i, 5] = lanes.exp(0.0 - x[i]), 7
+        results[i, 6], results[i, 7] = lanes.above(x[i], 1.0), lanes.minimum(x[i], 1.0)
 
 
 def test_compiled_lanes_are_numpy():
     x = np.geomspace(1e-100, 1e100, 800).reshape(-1, lanes.WIDTH)
-    found, expected = np.empty((2, len(x), 6, lanes.WIDTH))
+    found, expected = np.empty((2, len(x), 8, lanes.WIDTH))
     arithmetic(x, expected)
     kernel(arithmetic)(x, found)
     np.testing.assert_allclose(found, expected, rtol=1e-12)

@@ -1,4 +1,4 @@
-"""The Gibbs steps: gaps, offspring, latent normals, allocations and the mixture."""
+"""The Gibbs steps: offspring, latent normals, allocations and the mixture."""
 
 import math
 
@@ -6,9 +6,16 @@ import numpy as np
 
 from skbayests.counts.nginar import _likelihood as likelihood
 from skbayests.counts.nginar import _transition as transition
-from skbayests.counts.nginar._state import Point, Problem, State
+from skbayests.counts.nginar._state import (
+    PICKED,
+    THRESHOLD,
+    Point,
+    Problem,
+    State,
+    load_family,
+)
 from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT
-from skbayests.sampling._jit import routine
+from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
 
 
@@ -54,66 +61,48 @@ def truncated_normal(
 
 
 @routine
-def _log_around(problem: Problem, state: State, point: Point, t: int) -> float:
-    """Return the terms of the log posterior that hold the count at t."""
-    constants, total = problem.constants[0], 0.0
-    if t < constants.order:  # a geometric prior
-        total -= state.counts[t] * math.log1p(1 / constants.typical_count)
-    for s in range(
-        max(t, constants.order), min(t + constants.order + 1, len(state.counts))
-    ):
-        total += likelihood.log_period(problem, state, point, s, -1)
-    return total
+def bound_large(
+    rng: np.random.Generator,
+    problem: Problem,
+    state: State,
+    point: Point,
+    t: int,
+    component: int,
+) -> tuple[float, float, float, float]:
+    """Draw whether a large period's innovation is 0.
 
-
-@routine
-def draw_missing(
-    rng: np.random.Generator, problem: Problem, state: State, point: Point, most: float
-) -> None:
-    """Give each missing count a random-walk step, with all other latents summed out."""
-    for t in problem.missing:
-        old = state.counts[t]
-        reach = 2 * problem.constants[0].count_sd * math.exp(rng.standard_normal())
-        step = math.ceil(reach * rng.random())
-        new = old + (step if rng.random() < 0.5 else -step)
-        if 0 <= new <= most:
-            log_ratio = -_log_around(problem, state, point, t)
-            state.counts[t] = new
-            if (
-                not log_ratio + _log_around(problem, state, point, t)
-                > -rng.standard_exponential()
-            ):
-                state.counts[t] = old
-
-
-@routine
-def _draw_own(
-    rng: np.random.Generator, problem: Problem, state: State, point: Point, period: int
-) -> tuple[int, float, float, float, float]:
-    """Draw the component of a period that has its own pmf, or is large.
-
-    Returns it, and the mean, sd and bounds of the period's latent normal.
+    Returns the mean, sd and bounds of its latent normal.
     """
-    thinning, t = problem.constants[0].thinning, problem.constants[0].order + period
-    likelihood.log_period(problem, state, point, t, -1)
-    component, count = pick(rng, state.shares), state.counts[t]
+    thinning, family = problem.constants[0].thinning, state.family
+    load_family(thinning, state.counts, point.theta, point.factors, t, family)
     mean, sd = transition.scaled_component(point.mixture, component, point.factors[t])
-    expected, variance = transition.offspring_moments(
-        thinning, state.family[0], state.family[1]
+    expected, variance = transition.offspring_moments(thinning, family[0], family[1])
+    zero, positive, centre, spread = transition.normal_limit(
+        state.counts[t] - expected, variance, mean, sd
     )
-    if transition.is_large(thinning, count, expected):
-        zero, positive, centre, spread = transition.normal_limit(
-            count - expected, variance, mean, sd
-        )
-        if rng.random() * (1 + math.exp(min(zero - positive, 700.0))) < 1:
-            return component, centre, spread, 1.0, math.inf
-        return component, mean, sd, -math.inf, 1.0
-    weights = state.work[1, : int(count) + 1]
-    transition.component_pmf(point.mixture, component, point.factors[t], weights)
-    for j in range(len(weights)):
-        weights[j] *= state.work[0, int(count) - j]
-    innovation = float(pick(rng, weights))
-    return component, mean, sd, innovation if innovation else -math.inf, innovation + 1
+    if rng.random() * (1 + math.exp(min(zero - positive, 700.0))) < 1:
+        return centre, spread, 1.0, math.inf
+    return mean, sd, -math.inf, 1.0
+
+
+@inlined
+def allocate(
+    state: State,
+    point: Point,
+    period: int,
+    component: int,
+    latent: float,
+    weight: float,
+) -> None:
+    """Add a period's weight, latent normal and its square to its component's ``sums``.
+
+    The latent normal is measured from the component's mean.
+    """
+    state.allocations[period] = component
+    offset = latent - point.mixture[MEAN, component]
+    state.sums[0, component] += weight
+    state.sums[1, component] += weight * offset
+    state.sums[2, component] += weight * offset**2
 
 
 @routine
@@ -124,26 +113,22 @@ def draw_latents(
     point: Point,
     general: bool | None,
 ) -> None:
-    """Draw each period's offspring, component and latent normal jointly.
-
-    Leaves in ``sums`` each component's total weight, and weighted sums of the latent
-    normals and their squares, measured from the component's mean.
-    """
+    """Draw each period's offspring, component and latent normal jointly."""
     order, mixture, sums = problem.constants[0].order, point.mixture, state.sums
-    if likelihood.has_table(problem):
-        for i in range(len(point.totals)):
-            state.lanes[likelihood.THRESHOLD, i] = rng.random() * point.totals[i]
-        likelihood.sum_offspring(problem, state, point, True, general)
+    for i in range(len(point.totals)):
+        state.lanes[THRESHOLD, i] = rng.random() * point.totals[i]
+    likelihood.sum_offspring(problem, state, point, True, general)
     for c in range(mixture.shape[1]):
         sums[0, c] = sums[1, c] = sums[2, c] = 0.0
     for i in range(len(point.totals)):
         period, count = state.by_size[i], state.sorted_counts[i]
         if general is not None and not likelihood.tabulated(problem, state, point, i):
-            component, mean, sd, low, high = _draw_own(
-                rng, problem, state, point, period
-            )
+            t = order + period
+            likelihood.log_period(problem, state, point, t)
+            component = pick(rng, state.shares)
+            mean, sd, low, high = bound_large(rng, problem, state, point, t, component)
         else:
-            state.offspring[period] = min(int(state.lanes[likelihood.PICKED, i]), count)
+            state.offspring[period] = min(int(state.lanes[PICKED, i]), count)
             innovation = count - state.offspring[period]
             component, left = 0, rng.random() * point.table[-1, innovation]
             while (
@@ -154,12 +139,8 @@ def draw_latents(
                 component += 1
             mean, sd = mixture[MEAN, component], mixture[SD, component]
             low, high = float(innovation) if innovation else -math.inf, innovation + 1.0
-        factor = point.factors[order + period]
-        latent = 0.5 + (truncated_normal(rng, mean, sd, low, high) - 0.5) / factor
-        state.allocations[period] = component
-        sums[0, component] += factor
-        sums[1, component] += factor * (latent - mixture[MEAN, component])
-        sums[2, component] += factor * (latent - mixture[MEAN, component]) ** 2
+        latent = truncated_normal(rng, mean, sd, low, high)
+        allocate(state, point, period, component, latent, 1.0)
 
 
 @routine

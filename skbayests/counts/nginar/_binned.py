@@ -30,6 +30,18 @@ def innovation_masses(
 
 
 @kernel
+def innovation_means(mixtures: Array, ceiling: float) -> Array:
+    """Return the `innovation_mean` of each mixture, as (chain, draw)."""
+    means = np.empty(mixtures.shape[:2])
+    for chain in range(mixtures.shape[0]):
+        for draw in range(mixtures.shape[1]):
+            means[chain, draw] = transition.innovation_mean(
+                mixtures[chain, draw], ceiling
+            )
+    return means
+
+
+@kernel
 def offspring_masses(
     thinning: int, parents: Array, rates: Array, edges: Array, out: Array
 ) -> None:

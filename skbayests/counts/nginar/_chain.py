@@ -14,6 +14,7 @@ from skbayests.counts.nginar._state import Point, Problem, State
 from skbayests.counts.nginar._transition import BINOMIAL, count_limit
 from skbayests.model._layout import Layout
 from skbayests.sampling._jit import record
+from skbayests.sampling._lanes import WIDTH
 from skbayests.sampling._types import Array, Arrays
 
 if TYPE_CHECKING:
@@ -21,7 +22,10 @@ if TYPE_CHECKING:
 
 
 class NGINARChain:
-    """One chain: its arrays, and the conversion of its output to named draws."""
+    """One chain: its arrays, and the conversion of its output to named draws.
+
+    Its sweeps are for a series with no regression.
+    """
 
     def __init__(
         self,
@@ -31,7 +35,9 @@ class NGINARChain:
         model: "NGINARModel",
         rng: np.random.Generator,
     ) -> None:
-        self.series, self.problem, self.model, self.rng = series, problem, model, rng
+        self.series, self.model, self.rng = series, model, rng
+        own = {name: getattr(problem, name).copy() for name in ("centre", "gradient")}
+        self.problem = problem._replace(**own)
         order, limit, counts = model.order, count_limit(model.thinning), series.counts
         n_components = count_components(problem.constants[0].concentration)
         n_periods = len(counts) - order
@@ -39,7 +45,8 @@ class NGINARChain:
         self.state = State(
             record(
                 _state.SCALARS,
-                effort=4.0 * len(quasi.centre),
+                effort=4.0 * order,
+                leap=0.4,
                 local_step=0.3,
                 mixture_step=n_periods**-0.5,
             ),
@@ -53,6 +60,11 @@ class NGINARChain:
             np.zeros((3, max(n_components, order))),
             np.zeros(n_components),
             np.zeros((3, limit + 1)),
+            np.zeros((6, order, WIDTH)),
+            np.zeros((3, limit + 1, WIDTH)),
+            np.zeros((10, WIDTH)),
+            np.zeros((2, n_components, WIDTH)),
+            np.zeros(n_components, bool),
         )
         theta = np.append(quasi.centre, math.log(0.3))
         sds = 1 / np.sqrt(quasi.curvature.diagonal()[:order] + 100 * order**2)
@@ -77,14 +89,15 @@ class NGINARChain:
         )
         self.keeps_tail = bool((series.missing >= n_periods).any())
 
-    def resume(self, draw: Arrays, tuning: Arrays) -> None:
-        """Start from a draw of an earlier fit with no covariates, tuned as it was."""
-        self.point.theta[:] = [
-            *draw["alpha"],
-            *draw.get("season", ()),
-            draw["_log_season_scale"],
-        ]
-        self.point.mixture[:] = draw["_mixture"]
+    def resume(self, draws: Arrays, tuning: Arrays) -> None:
+        """Start from the last of an earlier chain's draws, tuned as that was."""
+        design = self.series.design
+        scales = design.by_column(**{k: x.scales for k, x in design.blocks.items()})
+        coefficients = design.coefficients(draws)[-1] * np.nan_to_num(scales, posinf=0)
+        log_scale = draws["_log_season_scale"][-1]
+        self.point.theta[:] = [*draws["alpha"][-1], *coefficients, log_scale]
+        self.point.mixture[:] = draws["_mixture"][-1]
+        self.problem.centre[:], self.problem.gradient[:] = draws["alpha"].mean(0), 0.0
         for name, value in tuning.items():
             self.state.scalars[name] = value
 
@@ -114,9 +127,7 @@ class NGINARChain:
 
     def _advance(self, n_sweeps: int, out: Array) -> None:
         series, limit = self.series, count_limit(self.model.thinning)
-        unusual = (
-            len(series.missing) or len(series.offsets) or series.counts.max() > limit
-        )
+        unusual = len(series.missing) or series.counts.max() > limit
         general = True if unusual or self.model.thinning == BINOMIAL else None
         arguments = self.rng, self.problem, self.state, self.point
         if self.model.published:

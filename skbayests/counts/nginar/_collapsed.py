@@ -1,4 +1,4 @@
-"""The default sampler: Metropolis moves with the offspring summed out, then Gibbs."""
+"""The sampler with no regression: moves with the offspring summed out, then Gibbs."""
 
 import math
 
@@ -7,18 +7,17 @@ import numpy as np
 from skbayests.counts.nginar import _augmentation as augmentation
 from skbayests.counts.nginar import _likelihood as likelihood
 from skbayests.counts.nginar import _moves as moves
+from skbayests.counts.nginar._gaps import draw_missing
 from skbayests.counts.nginar._state import Point, Problem, State, keep
 from skbayests.sampling._jit import kernel, routine
 from skbayests.sampling._types import Array
 
-_MOST_EFFORT = 15.0  # cheap steps for each element of θ
+_MOST_EFFORT = 15.0  # cheap steps for each α
 
 
 @routine
 def _adopt(proposal: Point, point: Point, n_counts: int) -> None:
     moves.copy_parameters(proposal, point)
-    for t in range(len(point.factors)):
-        point.factors[t] = proposal.factors[t]
     for i in range(len(point.totals)):
         point.totals[i] = proposal.totals[i]
     for c in range(len(point.table)):
@@ -77,11 +76,17 @@ def collapsed(
                 tuning.local_step = min(tuning.local_step * growth, 2.0)
             elif move > 0:
                 tuning.effort = min(tuning.effort * growth, _MOST_EFFORT * size)
+        for k in range(0 if len(out) else size):
+            # The quasi-likelihood is off centre for skewed counts, and across gaps.
+            share = 2 / (tuning.n_warmup_sweeps + 20)
+            problem.centre[k] += share * (point.theta[k] - problem.centre[k])
+            problem.gradient[k] *= 1 - share
         if len(out) and sweep % thin == thin - 1:
             keep(problem, state, point, out[sweep // thin])
         if general is not None and len(problem.missing):
-            augmentation.draw_missing(rng, problem, state, point, math.inf)
-            likelihood.sort_periods(state, problem.constants[0].order)
+            draw_missing(
+                rng, problem, state, point, state.sorted_counts[0] + 1, math.inf
+            )
             likelihood.evaluate(problem, state, point, general)
         augmentation.draw_latents(rng, problem, state, point, general)
         augmentation.draw_mixture(rng, problem, state, point)

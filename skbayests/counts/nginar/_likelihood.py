@@ -1,19 +1,25 @@
-"""The likelihood with the offspring summed out.
+"""The likelihood with the offspring summed out, where there is no regression.
 
-With no regression every period has the same innovation pmf. The offspring's
-recursion then runs across all periods at once, so that it vectorises. Each period
-joins when the innovation, counting down, reaches its count: all then need the same
-entry of the pmf. With a regression, a period's pmf is its own, and the likelihood
-is conditional on its component.
+Every period has the same innovation pmf. The offspring's recursion runs across all
+periods at once, so that it vectorises. Each period joins when the innovation, counting
+down, reaches its count: all then need the same entry of the pmf.
 
-``general`` is None if there is no regression, gap, large count or binomial thinning.
-numba then compiles none of the code for them.
+``general`` is None if there is no gap, large count or binomial thinning. numba then
+compiles none of the code for them.
 """
 
 import math
 
 from skbayests.counts.nginar import _transition as transition
-from skbayests.counts.nginar._state import Point, Problem, State
+from skbayests.counts.nginar._offspring import tabulate_block
+from skbayests.counts.nginar._state import (
+    PICKED,
+    THRESHOLD,
+    Point,
+    Problem,
+    State,
+    load_family,
+)
 from skbayests.counts.nginar._transition import (
     BINOMIAL,
     HEADROOM,
@@ -23,31 +29,13 @@ from skbayests.counts.nginar._transition import (
 )
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import inlined, routine
-from skbayests.sampling._types import Array
+from skbayests.sampling._lanes import WIDTH
 
-LARGEST_LOG_FACTOR = 8.0
-# The last rows of ``lanes``.
-PICKED, THRESHOLD, _RUNNING, _LAST, _SUMS, _STEPS = range(-1, -7, -1)
+_RUNNING, _LAST, _SUMS, _STEPS = range(-3, -7, -1)  # rows of ``lanes``
 
 
 @inlined
-def load_family(
-    thinning: int, counts: Array, alpha: Array, factors: Array, t: int, out: Array
-) -> None:
-    """Put period t's parents and their rates in the two rows of ``out``.
-
-    Offspring follow the season, except binomial ones, whose rate cannot pass 1.
-    """
-    for k in range(out.shape[1]):
-        out[0, k], out[1, k] = counts[t - 1 - k], alpha[k]
-        if thinning != BINOMIAL:
-            out[1, k] *= factors[t] / factors[t - 1 - k]
-
-
-@inlined
-def log_period(
-    problem: Problem, state: State, point: Point, t: int, only: int
-) -> float:
+def log_period(problem: Problem, state: State, point: Point, t: int) -> float:
     """Return the log likelihood of the count at t; see `log_transition`."""
     thinning, family = problem.constants[0].thinning, state.family
     load_family(thinning, state.counts, point.theta, point.factors, t, family)
@@ -57,30 +45,11 @@ def log_period(
         family[0],
         family[1],
         point.mixture,
-        point.factors[t],
-        only,
+        1.0,
+        -1,
         state.shares,
         state.work,
     )
-
-
-@routine
-def sort_periods(state: State, order: int) -> None:
-    """Restore the order by insertion, which is quick when few counts have changed."""
-    for i in range(len(state.by_size)):
-        period = state.by_size[i]
-        count, j = int(state.counts[order + period]), i
-        while j > 0 and state.sorted_counts[j - 1] < count:
-            state.by_size[j] = state.by_size[j - 1]
-            state.sorted_counts[j] = state.sorted_counts[j - 1]
-            j -= 1
-        state.by_size[j], state.sorted_counts[j] = period, count
-
-
-@inlined
-def has_table(problem: Problem) -> bool:
-    """Whether the periods share an innovation pmf."""
-    return len(problem.offsets) == 0
 
 
 @inlined
@@ -91,10 +60,22 @@ def tabulated(problem: Problem, state: State, point: Point, i: int) -> bool:
         expected += (
             point.theta[k] * state.counts[constants.order + state.by_size[i] - 1 - k]
         )
-    large = transition.is_large(
-        constants.thinning, float(state.sorted_counts[i]), expected
-    )
-    return has_table(problem) and not large
+    count = float(state.sorted_counts[i])
+    return not transition.is_large(constants.thinning, count, expected)
+
+
+@routine
+def _sum_in_blocks(problem: Problem, state: State, point: Point, start: int) -> None:
+    """Do the work of `sum_offspring` for binomial offspring, by convolution."""
+    lanes, pmf = state.lanes, point.table[-1]
+    for first in range(start, lanes.shape[1], WIDTH):
+        size = tabulate_block(problem, state, point, first)
+        for i in range(first, min(first + WIDTH, lanes.shape[1])):
+            count, running, picked = state.sorted_counts[i], 0.0, 0
+            for s in range(min(count + 1, size)):
+                running += state.pmfs[0, s, i - first] * pmf[count - s]
+                picked += running < lanes[THRESHOLD, i]
+            lanes[_RUNNING, i], lanes[PICKED, i] = running, picked
 
 
 @routine
@@ -110,6 +91,8 @@ def sum_offspring(
     order, thinning, first = constants.order, constants.thinning, 0
     while first < lanes.shape[1] and state.sorted_counts[first] >= len(pmf):
         first += 1
+    if general is not None and thinning == BINOMIAL:
+        return _sum_in_blocks(problem, state, point, first)
     counts, periods = state.sorted_counts[first:], state.by_size[first:]
     last, running = lanes[_LAST, first:], lanes[_RUNNING, first:]
     picked, thresholds = lanes[PICKED, first:], lanes[THRESHOLD, first:]
@@ -117,24 +100,6 @@ def sum_offspring(
     for i in range(len(counts)):
         last[i], running[i], picked[i] = HEADROOM, 0.0, 0.0
         sums[i], steps[i] = 0.0, counts[i] + 1.0
-    if general is not None and thinning == BINOMIAL:
-        for i in range(len(counts)):
-            offspring, family = state.work[0, : counts[i] + 1], state.family
-            load_family(
-                thinning,
-                state.counts,
-                point.theta,
-                point.factors,
-                order + periods[i],
-                family,
-            )
-            transition.offspring_pmf(
-                thinning, family[0], family[1], offspring, state.work[1]
-            )
-            for s in range(len(offspring)):
-                running[i] += offspring[s] * pmf[counts[i] - s] * math.exp(HEADROOM)
-                picked[i] += running[i] < thresholds[i]
-        return
     for k in range(order):
         alpha = point.theta[k]
         terms = lanes[k, first:]
@@ -182,39 +147,18 @@ def _tabulate(point: Point, largest_count: int) -> None:
 
 
 @routine
-def _set_factors(
-    coefficients: Array, columns: Array, offsets: Array, factors: Array
-) -> None:
-    for t in range(len(factors)):
-        factors[t] = offsets[t]
-    for j in range(len(columns)):
-        for t in range(len(factors)):
-            factors[t] += coefficients[j] * columns[j, t]
-    for t in range(len(factors)):
-        factors[t] = vector.exp(
-            min(max(factors[t], -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR)
-        )
-
-
-@routine
 def evaluate(
     problem: Problem, state: State, point: Point, general: bool | None
 ) -> float:
     """Fill in the rest of a point, and return its log likelihood."""
     order, totals, total = problem.constants[0].order, point.totals, 0.0
-    if general is not None and not has_table(problem):
-        _set_factors(
-            point.theta[order:], problem.columns, problem.offsets, point.factors
-        )
-    else:
-        _tabulate(point, state.sorted_counts[0])
-        sum_offspring(problem, state, point, False, general)
+    _tabulate(point, state.sorted_counts[0])
+    sum_offspring(problem, state, point, False, general)
     running = state.lanes[_RUNNING]
     if general is not None:
         for i, period in enumerate(state.by_size):
             if not tabulated(problem, state, point, i):
-                only = -1 if has_table(problem) else state.allocations[period]
-                total += log_period(problem, state, point, order + period, only)
+                total += log_period(problem, state, point, order + period)
                 running[i] = math.exp(HEADROOM)
     for i in range(len(totals)):
         totals[i] = running[i]

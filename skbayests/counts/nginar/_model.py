@@ -10,14 +10,17 @@ from scipy.special import ndtr
 
 from skbayests.counts._exposure import mean_exposure
 from skbayests.counts._model import CountModel, CountPosterior
+from skbayests.counts.nginar._binned import innovation_means
 from skbayests.counts.nginar._chain import NGINARChain
 from skbayests.counts.nginar._predictive import Predictive
 from skbayests.counts.nginar._problem import Series, build_problem
 from skbayests.counts.nginar._quasi import fit_quasi
+from skbayests.counts.nginar._regression_chain import RegressionChain
 from skbayests.counts.nginar._state import SCALARS
 from skbayests.counts.nginar._step import log_likelihood
-from skbayests.counts.nginar._transition import count_limit
+from skbayests.counts.nginar._transition import MEAN, SD, count_limit
 from skbayests.distributions._count_law import CountLaw
+from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._chains import run_chains
 from skbayests.sampling._resampling import carry_over
@@ -25,6 +28,7 @@ from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
 
 _ROUNDING_ERROR = 1e-15  # of a probability from an FFT
+_SCALE_TOLERANCE = 0.1  # of a covariate's sd, to which its prior is scaled
 _TUNING = SCALARS.names or ()
 
 
@@ -84,17 +88,29 @@ class NGINARModel(CountModel):
             series.offsets,
         )
         problem = build_problem(series, quasi, self)
+        kind = RegressionChain if len(series.offsets) else NGINARChain
         chains = [
-            NGINARChain(series, quasi, problem, self, run.generator(c))
+            kind(series, quasi, problem, self, run.generator(c))
             for c in range(run.n_chains)
         ]
         carried = None
-        if start is not None and (carried := _carry_over(data, start, run)):
+        if start is not None and (
+            carried := _carry_over(data, start, series.design, run)
+        ):
             run = replace(run, n_warmup=run.n_warmup // 10)
+            if data.exposure is not None or "coef" in carried:
+                means = innovation_means(
+                    carried["_mixture"], problem.constants[0].ceiling
+                )
+                carried["innovation_mean"] = means
             for number, chain in enumerate(chains):
                 chain.resume(
-                    {name: x[number, -1] for name, x in carried.items()},
-                    {name: start.state[name][number] for name in _TUNING},
+                    {name: x[number] for name, x in carried.items()},
+                    {
+                        name: start.state[name][number]
+                        for name in _TUNING
+                        if name in start.state
+                    },
                 )
         draws, state = run_chains(
             chains, run, carried=carried, extend=not self.published, minor=_minor
@@ -122,12 +138,25 @@ def _minor(draws: Arrays) -> Arrays:
     } | {"season_scale": draws["_log_season_scale"]}
 
 
-def _carry_over(data: Observations, last: NGINARPosterior, run: Run) -> Arrays | None:
+def _carry_over(
+    data: Observations, last: NGINARPosterior, design: Design, run: Run
+) -> Arrays | None:
     """Reweight the last draws, if the model and its prior have hardly changed."""
     n_new = len(data.values) - data.n_sampled
-    has_X = "coef" in last.draws or data.exposure is not None
-    if has_X or "_tail" in last.draws or n_new > 0.1 * data.n_sampled:
+    if "_tail" in last.draws or n_new > 0.1 * data.n_sampled:
         return None
+    # The innovations are those of a period with the mean exposure and covariates.
+    factors: Any = mean_exposure(data) / last.state.get("unit_exposure", np.ones(()))
+    if "coef" in design.blocks:
+        old, new = last.design.blocks["coef"], design.blocks["coef"]
+        if not np.allclose(old.scales, new.scales, rtol=_SCALE_TOLERANCE, atol=0):
+            return None
+        factors = factors * np.exp(last.draws["coef"] @ (new.centres - old.centres))
     terms = log_likelihood(last, data, np.arange(data.n_sampled, len(data.values)))
     weights = terms.sum(axis=1).reshape(run.n_chains, -1)
-    return carry_over(last.draws, weights, run.generator(run.n_chains))
+    draws = dict(last.draws)
+    if np.any(factors != 1):
+        draws["_mixture"] = mixtures = draws["_mixture"].copy()
+        mixtures[:, :, MEAN] = 0.5 + (mixtures[:, :, MEAN] - 0.5) * factors[..., None]
+        mixtures[:, :, SD] *= np.sqrt(factors)[..., None]
+    return carry_over(draws, weights, run.generator(run.n_chains))

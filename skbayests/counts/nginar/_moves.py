@@ -1,6 +1,6 @@
 """The Metropolis moves of the collapsed sampler, with the offspring summed out.
 
-θ and the innovations' mean trade off along a ridge, so a proposal for θ shifts all
+α and the innovations' mean trade off along a ridge, so a proposal for α shifts all
 the mixture's means to match. The proposal itself is the end of a short, cheap chain
 on a quadratic quasi-likelihood times the exact prior. One evaluation of the true
 likelihood then corrects the difference (Liu's surrogate transitions).
@@ -12,12 +12,11 @@ import numpy as np
 
 from skbayests.counts.nginar._augmentation import prior_location
 from skbayests.counts.nginar._state import Point, Problem, State
-from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT
+from skbayests.counts.nginar._transition import HEAVY_WEIGHT, MEAN, SD, WEIGHT
 from skbayests.sampling._jit import routine
 from skbayests.sampling._types import Array
 
 LOG_SEASON_SCALE_PRIOR = (math.log(0.1), 1.3)  # mean and sd
-_HEAVY_WEIGHT = 0.03
 
 
 @routine
@@ -82,42 +81,29 @@ def _along_ridge(problem: Problem, theta: Array) -> float:
 
 
 @routine
-def _cheap_step(problem: Problem, theta: Array, kind: int, step: float) -> float:
-    """Take one of the cheap chain's steps, which ``-step`` undoes; return its Jacobian.
+def _cheap_step(problem: Problem, theta: Array, kind: int, step: float) -> None:
+    """Take one of the cheap chain's steps, which ``-step`` undoes.
 
-    The kinds are: along a principal axis, since lags can be nearly collinear; one
-    element alone; τ alone; and τ with the seasonal terms.
+    It goes along a principal axis, since lags can be nearly collinear, or one lag.
     """
-    constants, size = problem.constants[0], len(problem.centre)
-    first_seasonal = constants.order + constants.n_covariates
-    if kind < size:
-        for j in range(size):
-            theta[j] += step * problem.directions[kind, j]
-    elif kind < 2 * size:
-        j, precision = kind - size, 8.0
-        if j >= constants.order:
-            scale = math.exp(theta[-1]) if j >= first_seasonal else 1.0
-            precision = (scale * problem.prior_sds[j - constants.order]) ** -2
-        theta[j] += step / math.sqrt(precision + problem.curvature[j, j])
+    order = len(problem.centre)
+    if kind < order:
+        for k in range(order):
+            theta[k] += step * problem.directions[kind, k]
     else:
-        theta[-1] += 0.15 * step
-        if kind % 2:
-            for j in range(first_seasonal, size):
-                theta[j] *= math.exp(0.15 * step)
-            return 0.15 * step * (size - first_seasonal)
-    return 0.0
+        k = kind - order
+        theta[k] += step / math.sqrt(8.0 + problem.curvature[k, k])
 
 
 @routine
 def propose_theta(
     rng: np.random.Generator, problem: Problem, effort: float, point: Point
 ) -> float:
-    """Move θ and the means in place; return the log ratio, or -inf if θ stayed."""
-    constants, theta, size = problem.constants[0], point.theta, len(problem.centre)
-    n_kinds = 2 * size + 4 * (constants.order + constants.n_covariates < size)
+    """Move α and the means in place; return the log ratio, or -inf if α stayed."""
+    constants, theta = problem.constants[0], point.theta
     prior, moved = log_theta_prior(problem, theta), False
     # Now and then a flatter guide, in case the true tails are heavier than its own.
-    trust = 0.15 if rng.random() < (0.1 if size == constants.order else 0.4) else 1.0
+    trust = 0.15 if rng.random() < 0.1 else 1.0
     quasi = start = trust * _quasi_likelihood(problem, theta)
     # The means' prior is quadratic in how far the shift takes them from its centre.
     origin, location = _along_ridge(problem, theta), prior_location(problem, theta)
@@ -127,15 +113,15 @@ def propose_theta(
         stiffness += precision
         pull += precision * (point.mixture[MEAN, c] - location)
     for _ in range(max(int(effort), 1)):
-        kind = int(rng.random() * n_kinds)
+        kind = int(rng.random() * 2 * constants.order)
         step = 2.4 * min(effort, 1.0) * rng.standard_normal()
-        log_jacobian = _cheap_step(problem, theta, kind, step)
+        _cheap_step(problem, theta, kind, step)
         new_prior = log_theta_prior(problem, theta)
         drift = _along_ridge(problem, theta) - origin
         drift -= prior_location(problem, theta) - location
         new_quasi = trust * _quasi_likelihood(problem, theta)
         new_quasi -= drift * (pull + 0.5 * stiffness * drift)
-        gain = new_quasi + new_prior - quasi - prior + log_jacobian
+        gain = new_quasi + new_prior - quasi - prior
         if gain > -rng.standard_exponential():
             prior, quasi, moved = new_prior, new_quasi, True
         else:
@@ -149,7 +135,7 @@ def propose_theta(
 def propose_locally(
     rng: np.random.Generator, problem: Problem, step: float, point: Point
 ) -> float:
-    """Move one element of θ blindly, for series that the quasi-likelihood misjudges.
+    """Move one α blindly, for series that the quasi-likelihood misjudges.
 
     Those are epidemic or spiky ones, whose α may be pinned at any order of magnitude.
     Returns the log ratio of the priors and the proposals.
@@ -157,11 +143,10 @@ def propose_locally(
     theta, j = point.theta, int(rng.random() * len(problem.centre))
     old, prior = theta[j], log_theta_prior(problem, theta)
     step *= math.exp(rng.standard_normal()) * rng.standard_normal()
-    log_jacobian = step if j < problem.constants[0].order else 0.0
-    theta[j] = old * math.exp(step) if j < problem.constants[0].order else old + step
+    theta[j] = old * math.exp(step)
     for c in range(point.mixture.shape[1] if rng.random() < 0.5 else 0):
         point.mixture[MEAN, c] += problem.ridge[j] * (theta[j] - old)
-    return log_theta_prior(problem, theta) - prior + log_jacobian
+    return log_theta_prior(problem, theta) - prior + step
 
 
 @routine
@@ -175,13 +160,13 @@ def propose_mixture(
     mixture, step = point.mixture, state.scalars[0].mixture_step
     weight = centre = 0.0
     for c in range(mixture.shape[1]):
-        if mixture[WEIGHT, c] > _HEAVY_WEIGHT:
+        if mixture[WEIGHT, c] > HEAVY_WEIGHT:
             weight = weight + mixture[WEIGHT, c]
             centre = centre + mixture[WEIGHT, c] * mixture[MEAN, c]
     shift = step * problem.constants[0].count_sd * rng.standard_normal()
     log_stretch, n_moved = 2 * step * rng.standard_normal(), 0
     for c in range(mixture.shape[1]):
-        if mixture[WEIGHT, c] > _HEAVY_WEIGHT:
+        if mixture[WEIGHT, c] > HEAVY_WEIGHT:
             distance = (mixture[MEAN, c] - centre / weight) * math.exp(log_stretch)
             mixture[MEAN, c] = centre / weight + shift + distance
             mixture[SD, c] *= math.exp(log_stretch)

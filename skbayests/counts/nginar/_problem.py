@@ -82,13 +82,13 @@ def build_problem(series: Series, quasi: QuasiFit, model: "NGINARModel") -> Prob
     )
     # The axes are those of the cheap chain's target, so they allow for the priors.
     fixed = constants[0]
-    ridges = np.append([8.0] * model.order, (0.3 * series.prior_sds) ** -2)
-    drift = quasi.ridge + level * (np.arange(len(ridges)) < model.order)
+    lags = slice(model.order)
+    drift, curvature = quasi.ridge[lags] + level, quasi.curvature[lags, lags].copy()
     stiffness = (
         count_components(prior.concentration) * prior.shape / (fixed.kappa * fixed.rate)
     )
     precisions, axes = np.linalg.eigh(
-        quasi.curvature + np.diag(ridges) + stiffness * np.outer(drift, drift)
+        curvature + 8 * np.eye(model.order) + stiffness * np.outer(drift, drift)
     )
     return Problem(
         constants,
@@ -96,11 +96,11 @@ def build_problem(series: Series, quasi: QuasiFit, model: "NGINARModel") -> Prob
         series.offsets,
         series.prior_sds,
         series.missing,
-        quasi.centre,
-        quasi.gradient,
-        quasi.curvature,
+        quasi.centre[lags],
+        quasi.gradient[lags],
+        curvature,
         (axes / np.sqrt(np.maximum(precisions, 1))).T.copy(),
-        quasi.ridge,
+        quasi.ridge[lags],
     )
 
 

@@ -8,7 +8,8 @@ from skbayests.counts.nginar import _augmentation as augmentation
 from skbayests.counts.nginar import _likelihood as likelihood
 from skbayests.counts.nginar import _moves as moves
 from skbayests.counts.nginar import _transition as transition
-from skbayests.counts.nginar._state import Point, Problem, State, keep
+from skbayests.counts.nginar._gaps import draw_missing
+from skbayests.counts.nginar._state import Point, Problem, State, keep, load_family
 from skbayests.counts.nginar._transition import BINOMIAL, POISSON
 from skbayests.sampling._jit import kernel, routine
 from skbayests.sampling._types import Array
@@ -26,7 +27,7 @@ def _split_offspring(
     for k in range(order):
         sums[0, k] = sums[1, k] = 0.0
     for period in range(len(state.offspring)):
-        likelihood.load_family(
+        load_family(
             thinning,
             state.counts,
             point.theta,
@@ -87,8 +88,7 @@ def published(
     for sweep in range(n_sweeps):
         if general is not None and len(problem.missing):
             most = float(transition.count_limit(problem.constants[0].thinning))
-            augmentation.draw_missing(rng, problem, state, point, most)
-            likelihood.sort_periods(state, order)
+            draw_missing(rng, problem, state, point, 0, most)
         likelihood.evaluate(problem, state, point, general)
         augmentation.draw_latents(rng, problem, state, point, general)
         augmentation.draw_mixture(rng, problem, state, point)

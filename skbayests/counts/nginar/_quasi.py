@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from skbayests.counts.nginar._likelihood import LARGEST_LOG_FACTOR
-from skbayests.counts.nginar._transition import BINOMIAL, POISSON
+from skbayests.counts.nginar._scores import LARGEST_LOG_FACTOR
+from skbayests.counts.nginar._transition import BINOMIAL, overdispersion
 from skbayests.sampling._types import Array
 
 # The curvature is divided by this: too wide is safer than too narrow.
@@ -52,6 +52,14 @@ def fit_quasi(
     k, scale = len(columns), counts.mean() + 0.1
     # λ / scale, α and β.
     values = np.concatenate([[0.5], np.full(order, 0.5 / order), np.zeros(k)])
+    if k:  # a steep season is out of the reach of Gauss-Newton from a flat one
+        logs = np.log(counts + 0.5) - offsets
+        centred = columns - columns.mean(axis=1, keepdims=True)
+        ridge = centred @ centred.T + np.diag(prior_sds**-2)
+        values[1 + order :] = np.linalg.solve(ridge, centred @ logs)
+        log_factors = values[1 + order :] @ columns + offsets
+        log_factors = log_factors.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR)
+        values[0] /= np.exp(log_factors).mean()
     lower = np.concatenate([np.full(1 + order, 1e-3 / order), np.full(k, -np.inf)])
     penalty = np.concatenate([np.full(1 + order, 0.1), 1 / prior_sds])
     variances = 1 + 0.5 * (scale + counts[before].mean(axis=1))
@@ -89,7 +97,7 @@ def fit_quasi(
         values[1 : 1 + order] *= min(1.0, 0.98 / values[1 : 1 + order].sum())
     information, gradient = slopes.T @ slopes, slopes.T @ scores
     ridge = -information[0, 1:] / information[0, 0]
-    sign = -1.0 if thinning == BINOMIAL else 0.0 if thinning == POISSON else 1.0
+    sign = overdispersion(thinning)
     offspring_variance = (
         parts[:, 1:] * (1 + sign * values[1 : 1 + order] * ratios)
     ).sum(axis=1)

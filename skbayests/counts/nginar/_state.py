@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbayests.counts.nginar._transition import innovation_mean
-from skbayests.sampling._jit import routine
+from skbayests.counts.nginar._transition import BINOMIAL, innovation_mean
+from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
+
+PICKED, THRESHOLD = -1, -2  # the last rows of ``lanes``, which draw the offspring
 
 CONSTANTS = np.dtype(
     [
@@ -36,6 +38,7 @@ SCALARS = np.dtype(
         ("mixture_step", "f8"),
         ("effort", "f8"),  # cheap steps in a proposal for θ; below 1, one short step
         ("local_step", "f8"),
+        ("leap", "f8"),  # the step of a Hamiltonian trajectory
         ("n_warmup_sweeps", "i8"),
     ]
 )
@@ -49,11 +52,11 @@ class Problem(NamedTuple):
     offsets: Array  # (n,): in the log of the factors; empty if those are all 1
     prior_sds: Array  # (k,): those of seasonal terms are multiplied by τ
     missing: Array
-    centre: Array  # (p + k,): where the quasi-likelihood of θ is expanded
-    gradient: Array  # (p + k,)
-    curvature: Array  # (p + k, p + k)
-    directions: Array  # (p + k, p + k): steps of one sd along its principal axes
-    ridge: Array  # (p + k,): how the innovations' mean moves with θ
+    centre: Array  # (p,): where the quasi-likelihood of α is expanded
+    gradient: Array  # (p,)
+    curvature: Array  # (p, p)
+    directions: Array  # (p, p): steps of one sd along its principal axes
+    ridge: Array  # (p,): how the innovations' mean moves with α
 
 
 class Point(NamedTuple):
@@ -80,6 +83,25 @@ class State(NamedTuple):
     sums: Array  # (3, max(K, p))
     shares: Array  # (K,)
     work: Array  # (3, limit + 1)
+    families: Array  # (6, p, lane): the rest serve a block of periods
+    pmfs: Array  # (3, limit + 1, lane)
+    block: Array  # (10, lane)
+    members: Array  # (2, K, lane)
+    is_weighed: Array  # (K,)
+
+
+@inlined
+def load_family(
+    thinning: int, counts: Array, alpha: Array, factors: Array, t: int, out: Array
+) -> None:
+    """Put period t's parents and their rates in the two rows of ``out``.
+
+    Offspring follow the season, except binomial ones, whose rate cannot pass 1.
+    """
+    for k in range(out.shape[1]):
+        out[0, k], out[1, k] = counts[t - 1 - k], alpha[k]
+        if thinning != BINOMIAL:
+            out[1, k] *= factors[t] / factors[t - 1 - k]
 
 
 @routine

@@ -7,7 +7,7 @@ import numpy as np
 
 from skbayests.counts._model import CountPosterior
 from skbayests.counts.nginar import _binned
-from skbayests.counts.nginar._likelihood import LARGEST_LOG_FACTOR
+from skbayests.counts.nginar._scores import LARGEST_LOG_FACTOR
 from skbayests.counts.nginar._transition import BINOMIAL, MEAN, POISSON, SD, WEIGHT
 from skbayests.distributions._count_law import bin_edges
 from skbayests.model._observations import Observations

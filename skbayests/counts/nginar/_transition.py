@@ -12,12 +12,13 @@ multiplies a component's mean (measured from ½) and its variance.
 import math
 
 from skbayests.sampling import _vector_math as vector
-from skbayests.sampling._jit import routine
+from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
 
 NEGATIVE_BINOMIAL, POISSON, BINOMIAL = range(3)
 WEIGHT, MEAN, SD = range(3)
 LEAST_PROBABILITY = 1e-300
+HEAVY_WEIGHT = 0.03  # a lighter component holds a few odd periods, if any
 HEADROOM = 400.0  # a recursion runs at e^400 times its size, so P(0) cannot underflow
 _REACH = 8.5  # standard deviations beyond which a component has no mass
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
@@ -29,7 +30,13 @@ def count_limit(thinning: int) -> int:
     return 200 if thinning == BINOMIAL else 500
 
 
-@routine
+@inlined
+def overdispersion(thinning: int) -> float:
+    """Return v, such that one parent's offspring have the variance α (1 + v α)."""
+    return -1.0 if thinning == BINOMIAL else 0.0 if thinning == POISSON else 1.0
+
+
+@inlined
 def offspring_moments(
     thinning: int, parents: Array, rates: Array
 ) -> tuple[float, float]:
@@ -38,10 +45,7 @@ def offspring_moments(
     for k in range(len(parents)):
         mean += parents[k] * rates[k]
         excess += parents[k] * rates[k] ** 2
-    sign = (
-        1.0 if thinning == NEGATIVE_BINOMIAL else -1.0 if thinning == BINOMIAL else 0.0
-    )
-    return mean, mean + sign * excess
+    return mean, mean + overdispersion(thinning) * excess
 
 
 @routine
@@ -103,7 +107,7 @@ def _binomial_pmf(parents: Array, rates: Array, out: Array, single: Array) -> No
         reach = min(reach + top, len(out) - 1)
 
 
-@routine
+@inlined
 def scaled_component(
     mixture: Array, component: int, factor: float
 ) -> tuple[float, float]:
@@ -145,6 +149,18 @@ def _log_normal_cdf(score: float) -> float:
     if score > -30:
         return math.log(upper_tail(-score))
     return -0.5 * score * score - math.log(-score) - _LOG_SQRT_2PI
+
+
+@routine
+def log_sum(a: float, b: float) -> float:
+    """Return log(e^a + e^b)."""
+    return max(a, b) + math.log1p(math.exp(-abs(a - b)))
+
+
+@routine
+def hazard(score: float) -> float:
+    """Return the normal density over its cdf."""
+    return math.exp(-0.5 * score * score - _LOG_SQRT_2PI - _log_normal_cdf(score))
 
 
 @routine
@@ -194,9 +210,7 @@ def log_transition(
         for c in range(first, stop):
             centre, sd = scaled_component(mixture, c, factor)
             zero, positive, _, _ = normal_limit(count - mean, variance, centre, sd)
-            shares[c] = max(zero, positive) + math.log1p(
-                math.exp(-abs(zero - positive))
-            )
+            shares[c] = log_sum(zero, positive)
             offset = max(offset, shares[c])
         for c in range(first, stop):
             shares[c] = math.exp(shares[c] - offset)
@@ -215,7 +229,7 @@ def log_transition(
     return offset + math.log(max(total, LEAST_PROBABILITY))
 
 
-@routine
+@inlined
 def is_large(thinning: int, count: float, expected_offspring: float) -> bool:
     return max(count, 0.5 * expected_offspring) > count_limit(thinning)
 

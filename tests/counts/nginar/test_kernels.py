@@ -7,7 +7,13 @@ import pytest
 from scipy import stats
 
 from skbayests import NGINARPrior
-from skbayests.counts.nginar import _binned, _likelihood, _transition
+from skbayests.counts.nginar import (
+    _binned,
+    _likelihood,
+    _scores,
+    _trajectory,
+    _transition,
+)
 from skbayests.counts.nginar._augmentation import truncated_normal
 from skbayests.counts.nginar._branching import exact_pmfs
 from skbayests.counts.nginar._chain import NGINARChain
@@ -15,6 +21,7 @@ from skbayests.counts.nginar._model import NGINARModel, NGINARPosterior
 from skbayests.counts.nginar._predictive import Predictive
 from skbayests.counts.nginar._problem import Series, build_problem
 from skbayests.counts.nginar._quasi import fit_quasi
+from skbayests.counts.nginar._regression_chain import RegressionChain
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
 from skbayests.distributions._count_law import CountLaw
 from skbayests.model._design import Design
@@ -83,27 +90,109 @@ def test_transition(thinning, factor, scale, tolerance):
         assert out[0] == pytest.approx(np.log(pmf[count]), abs=tolerance)
 
 
-@thinnings
-def test_the_likelihood_across_periods(thinning):
-    y = np.array([3, 9, 0, 0, 4, 12, 30, 12, 4, 1.0])
-    series = Series.build(observations(y), None, 1.0)
+def warmed_chain(y, thinning, period=None):
+    series = Series.build(observations(y), period, 1.0)
     model = NGINARModel(
         order=2, thinning=thinning, prior=hyperparameters(NGINARPrior())
     )
     quasi = fit_quasi(y, 2, thinning, series.columns, series.prior_sds, series.offsets)
     problem = build_problem(series, quasi, model)
-    chain = NGINARChain(series, quasi, problem, model, np.random.default_rng(0))
+    kind = RegressionChain if period else NGINARChain
+    chain = kind(series, quasi, problem, model, np.random.default_rng(0))
     chain.warm_up(10)
+    return chain
+
+
+COUNTS = np.array([3, 9, 0, 0, 4, 12, 30, 12, 4, 1, 2, 7, 5.0])
+
+
+@thinnings
+def test_the_likelihood_across_periods(thinning):
+    y, chain = COUNTS, warmed_chain(COUNTS, thinning)
     point = chain.point
     terms = [
         plain_step(thinning, y[t - 2 : t][::-1], point.theta[:2], point.mixture, 31)[
             int(y[t])
         ]
-        for t in range(2, 10)
+        for t in range(2, len(y))
     ]
-    assert _likelihood.evaluate(problem, chain.state, point, True) == pytest.approx(
-        np.log(terms).sum()
-    )
+    assert _likelihood.evaluate(
+        chain.problem, chain.state, point, True
+    ) == pytest.approx(np.log(terms).sum())
+
+
+def test_binomial_offspring_who_nearly_all_survive():
+    """The chance that none does is e^-1300, which is no floating-point number."""
+    y = np.array([190, 188, 191, 189, 190, 192.0])
+    chain, rates = warmed_chain(y, BINOMIAL), [0.999, 0.0005]
+    chain.point.theta[:2], chain.point.mixture[1:] = rates, 1.5
+    terms = [
+        plain_step(BINOMIAL, y[t - 2 : t][::-1], rates, chain.point.mixture, 200)[
+            int(y[t])
+        ]
+        for t in range(2, len(y))
+    ]
+    found = _likelihood.evaluate(chain.problem, chain.state, chain.point, True)
+    assert found == pytest.approx(np.log(terms).sum())
+
+
+@thinnings
+@pytest.mark.parametrize(("scale", "width"), [(1, 1.0), (6, 0.02)])
+def test_the_likelihood_under_a_season(thinning, scale, width):
+    """Narrow components are far from the counts, and must not be lost."""
+    y, chain = scale * COUNTS, warmed_chain(scale * COUNTS, thinning, 4)
+    point, state = chain.point, chain.state
+    point.mixture[0] = 0.0
+    point.mixture[:, :3] = [0.6, 0.39, 0.01], [2, 9, 20], [1.5 * width, 40 * width, 60]
+    state.allocations[:] = np.isin(np.arange(len(y) - 2), [3, 4]) * 2
+    found, total = _scores.evaluate(chain.problem, state, point), 0.0
+    factors = np.exp(point.theta[2:-1] @ chain.series.columns)
+    for t, own in enumerate(state.allocations, 2):
+        before, size = [t - 1, t - 2], int(y[t]) + 1
+        ratios = 1 if thinning == BINOMIAL else factors[t] / factors[before]
+        weights, means, sds = point.mixture[:, 2:3] if own else point.mixture[:, :2]
+        law = stats.norm(0.5 + factors[t] * (means - 0.5), np.sqrt(factors[t]) * sds)
+        latents = np.arange(1, size)[:, None] + state.lanes[_scores.FRACTION, t - 2]
+        terms = np.vstack([law.cdf(1), law.pdf(latents)]) @ (
+            weights / 0.01 ** (own > 0)
+        )
+        offspring = plain_offspring(thinning, y[before], point.theta[:2] * ratios, size)
+        total += np.log(offspring @ terms[::-1])
+    assert found == pytest.approx(total)
+
+
+@thinnings
+@pytest.mark.parametrize("scale", [1, 60])
+def test_the_gradient_under_a_season(thinning, scale):
+    """At the larger scale, some of the counts are in the normal limit."""
+    chain = warmed_chain(scale * COUNTS, thinning, 4)
+    arrays = chain.problem, chain.state, chain.metric, chain.point
+    _trajectory.begin(*arrays)
+    chain.proposal.mixture[:] = chain.point.mixture
+    start = chain.metric.vectors[0] + np.append(np.zeros(6), [0.1, 0.05])
+
+    def height(position):
+        chain.metric.vectors[0] = position
+        return _trajectory.log_posterior(*arrays, chain.proposal)
+
+    sds = chain.metric.axes.diagonal()
+    expected = [
+        (height(start + x) - height(start - x)) / 2e-5 for x in np.diag(sds) * 1e-5
+    ]
+    height(start)
+    errors = np.abs(sds * chain.metric.vectors[2] - expected)
+    assert errors[2:].max() < 1e-5
+    # Far in the tail, the binomial recursion cancels, and only bounds each lag's share.
+    assert errors[:2].max() < (0.05 if thinning == BINOMIAL and scale > 1 else 1e-5)
+
+
+def test_a_trajectory_bounces_off_the_bounds():
+    vectors = np.zeros((4, 3))
+    vectors[:2] = [0.2, 0.3, 0.0], [-1.0, 0.0, 2.0]
+    metric = _trajectory.Metric(np.eye(3), np.empty(0), vectors, np.empty(0))
+    assert _trajectory._drift(metric, 2, 1.0)
+    # α_1 turns at 0, and then at 0.7, where the wall Σα = 1 sends it down α_2.
+    np.testing.assert_allclose(vectors[:2], [[0.7, 0.2, 2], [0, -1, 2]], atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,33 @@ def test_season_and_covariates_scale_the_mean():
     )
 
 
+@pytest.mark.parametrize("exposure", [None, "size"])
+def test_an_update_with_covariates_carries_its_draws_over(exposure):
+    X = covariates(range(102)).assign(size=np.linspace(1, 3, 102))
+    X["price"] += np.linspace(0, 4, 102)  # so that its mean moves
+    y = pd.Series(np.random.default_rng(0).poisson(3 * X["size"]))
+    forecaster = NGINARForecaster(exposure=exposure, n_draws=200, random_state=0)
+    member = forecaster.fit(y[:100], X[:100])._panel.members[0]
+    last = member.posterior
+    old = last.log_likelihood(member.history.observations(), None)
+    member = forecaster.update(y[100:], X[100:])._panel.members[0]
+    new = member.posterior.log_likelihood(member.history.observations(), None)
+    # Three quarters of each chain are old draws, which give each count its old chance.
+    weights = member.posterior.draws["_mixture"][0, :150, 0, 0]
+    sources, copies = np.nonzero(last.draws["_mixture"][0, :, 0, :1] == weights)
+    assert set(copies) == set(range(150))
+    np.testing.assert_allclose(new[copies, :100], old[sources], rtol=1e-9)
+    means = member.posterior.draws["innovation_mean"][0, copies]
+    ratios = means / last.draws["innovation_mean"][0, sources]
+    assert 1 < np.median(ratios) < 1.05
+
+
+def test_a_covariate_that_wakes_is_sampled_afresh():
+    X, y = pd.DataFrame({"ban": np.arange(102.0) > 100}), counts(102)
+    forecaster = NGINARForecaster(n_draws=200, random_state=0).fit(y[:100], X[:100])
+    assert forecaster.update(y[100:], X[100:]).posterior_["coef"][:, :150].all()
+
+
 def test_an_absent_season_costs_almost_nothing():
     y = counts(150)
     plain, named = (

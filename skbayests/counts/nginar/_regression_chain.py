@@ -1,0 +1,111 @@
+"""A chain of NGINAR under a regression, with the adaptation of its mass matrix.
+
+The mass matrix is the information in the data plus the prior's precision. The sum of
+the outer products of the periods' scores estimates that information from a single
+state, so warm-up needs no windows, and an update renews it in a few sweeps.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skbayests.counts.nginar._chain import NGINARChain
+from skbayests.counts.nginar._moves import LOG_SEASON_SCALE_PRIOR
+from skbayests.counts.nginar._regression import with_regression
+from skbayests.counts.nginar._scores import BY_FACTOR, BY_SHIFT, BY_STRETCH
+from skbayests.counts.nginar._trajectory import (
+    Metric,
+    centre_of,
+    term_unit,
+    weigh_components,
+)
+from skbayests.counts.nginar._transition import BINOMIAL, SD
+from skbayests.sampling._types import Array
+
+_SETTLING_SWEEPS = 4  # of Gibbs steps alone, before there is a mass matrix
+_SWEEPS_FOR_EACH_RENEWAL = 5
+_NOTHING = np.empty((0, 0))
+
+
+class RegressionChain(NGINARChain):
+    """A chain for a series with a season, covariates or an exposure."""
+
+    _information: Any = 0.0  # the data's, averaged over recent states as ``_theta`` is
+    _theta: Any = 0.0
+    _n_renewals = _n_warmed = 0
+
+    @cached_property
+    def metric(self) -> Metric:
+        size, (k, n) = len(self.point.theta) + 2, self.series.columns.shape
+        return Metric(
+            np.zeros((size, size)), np.zeros(k), np.zeros((4, size)), np.zeros(n)
+        )
+
+    def _advance(self, n_sweeps: int, out: Array) -> None:
+        if not self._n_renewals:
+            self._sweep(_SETTLING_SWEEPS, _NOTHING)
+            self._renew()
+        if len(out):
+            return self._sweep(n_sweeps, out)
+        stop, period = self._n_warmed + n_sweeps, _SWEEPS_FOR_EACH_RENEWAL
+        while self._n_warmed < stop:
+            size = min(stop - self._n_warmed, period - self._n_warmed % period)
+            self._sweep(size, out)
+            self._n_warmed += size
+            if self._n_warmed % period == 0:
+                self._renew()
+
+    def _sweep(self, n_sweeps: int, out: Array) -> None:
+        arrays = self.problem, self.state, self.metric, self.point, self.proposal
+        with_regression(self.rng, *arrays, n_sweeps, out)
+
+    def _scores(self) -> Array:
+        """Return each period's gradient in θ, log τ, the shift and the stretch."""
+        order, rows, columns = self.model.order, self.state.lanes, self.series.columns
+        by_coefficients = rows[BY_FACTOR] * columns[:, order:]
+        for k in range(order * (self.model.thinning != BINOMIAL)):
+            change = columns[:, order:] - columns[:, order - 1 - k : -1 - k]
+            by_coefficients += rows[k] * change
+        centre = centre_of(self.state, self.point)
+        by_stretch = rows[BY_STRETCH] - rows[BY_SHIFT] * (centre - 0.5)
+        by_alpha = rows[:order] / self.point.theta[:order, None]
+        rest = 0 * by_stretch, rows[BY_SHIFT], by_stretch
+        return np.vstack([by_alpha, by_coefficients, *rest])
+
+    def _renew(self) -> None:
+        weigh_components(self.state, self.point)
+        order, prior, scores = (
+            self.model.order,
+            self.problem.constants[0],
+            self._scores(),
+        )
+        sds = self.point.mixture[SD, self.state.shares > 0]
+        drift = np.zeros(len(scores))  # of the components from their prior's centre
+        drift[:order], drift[-2] = prior.level, 1.0
+        found = scores @ scores.T + np.outer(drift, drift) * sum(sds**-2) / prior.kappa
+        found[-1, -1] += 4 * prior.gamma_shape * len(sds)
+        self._n_renewals += 1
+        share = 4 / (self._n_renewals + 3)  # so that a poor start is forgotten
+        self._information += share * (found - self._information)
+        self._theta += share * (self.point.theta - self._theta)
+        self._set_metric()
+
+    def _set_metric(self) -> None:
+        """Add the regression's prior, and change to the trajectory's coordinates."""
+        order, sds, theta = self.model.order, self.series.prior_sds, self._theta
+        first = self.problem.constants[0].n_covariates
+        terms = np.arange(order + first, order + len(sds))
+        self.metric.information[:] = self._information.diagonal()[order:-3] * sds**2
+        units, shares = term_unit(self.metric.information[first:], theta[-1])
+        change = np.eye(len(self._information))
+        change[terms, terms], change[terms, -3] = units, shares * theta[terms]
+        # The prior is standard normal in these residuals, which are rows of slopes.
+        widths = [8**-0.5] * order, sds, [LOG_SEASON_SCALE_PRIOR[1], np.inf, np.inf]
+        residuals = change / np.concatenate(widths)[:, None]
+        residuals[terms, -3] -= theta[terms] / sds[first:]
+        residuals[terms] *= np.exp(-theta[-1])
+        mass = change.T @ self._information @ change + residuals.T @ residuals
+        mass[-3, -3] += 2 * shares @ (1 - shares)
+        lower = np.linalg.cholesky(mass + np.diag(1e-10 * mass.diagonal()))
+        self.metric.axes[:] = np.linalg.inv(lower)
