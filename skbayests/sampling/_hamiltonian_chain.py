@@ -91,7 +91,7 @@ class HamiltonianChain:
         return {"position": positions}
 
     def advance(self, n_sweeps: int, adapt: bool) -> Array:
-        """Return the trace of the sweeps. A model may add other moves between them."""
+        """Return the trace of the sweeps."""
         target, d = self.target, len(self.sampler.position)
         # One array of noise, so that the stream is the same however it is chunked.
         width = d + len(target.jumping)

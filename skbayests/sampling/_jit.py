@@ -99,6 +99,16 @@ def routine(function: Function) -> Function:
     return register_jitable(**_ROUTINE)(function)
 
 
+def allocating(function: Function) -> Function:
+    """Compile an inner function that may allocate, as numba's Poisson generator does.
+
+    Only kernels and others of its kind may call it.
+    """
+    return register_jitable(**OPTIONS, pipeline_class=_ROUTINE["pipeline_class"])(
+        function
+    )
+
+
 def inlined(function: Function) -> Function:
     """Compile a scalar routine into its callers, so that their loops vectorise."""
     return register_jitable(forceinline=True, **_ROUTINE)(function)

@@ -113,7 +113,7 @@ def drop_the_jacobian(patch):
 
 
 def fill_gaps_with_a_guess(patch):
-    patch.setattr(_chain, "redraw_missing", lambda *arguments: None)
+    patch.setattr(_chain, "sweep_with_gaps", lambda gaps, rng, *x: _chain.sweep(*x))
 
 
 def carry_draws_over_unweighted(patch):

@@ -1,13 +1,19 @@
 """One Markov chain: Hamiltonian moves, and between them moves on missing counts."""
 
 import math
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skbayests.counts.auto._coordinates import JUMPING, add_prior, to_parameters
-from skbayests.counts.auto._gaps import redraw_missing
-from skbayests.counts.auto._likelihood import COUNT, log_likelihood, workspace
+from skbayests.counts.auto._gaps import Gaps, redraw_missing
+from skbayests.counts.auto._likelihood import (
+    COUNT,
+    log_likelihood,
+    log_terms,
+    workspace,
+)
 from skbayests.counts.auto._parameters import COEFFICIENTS, N_STATES, SCALARS
 from skbayests.counts.auto._prior import Prior
 from skbayests.counts.auto._report import report
@@ -54,6 +60,33 @@ def sweep(
     run_sweeps(log_posterior, problem, sampler, adapt, normals, uniforms, trace)
 
 
+@kernel
+def sweep_with_gaps(
+    gaps: Gaps,
+    rng: np.random.Generator,
+    problem: Problem,
+    sampler: Sampler,
+    adapt: bool,
+    normals: Array,
+    uniforms: Array,
+    trace: Array,
+) -> None:
+    """Follow each Hamiltonian sweep with moves on the missing counts."""
+    _, ceiling, design, work, _ = problem
+    d, pair = len(sampler.position), np.empty((2, trace.shape[1]))
+    for i in range(len(normals)):
+        noise = normals[i : i + 1], uniforms[i : i + 1]
+        run_sweeps(log_posterior, problem, sampler, adapt, noise[0], noise[1], pair)
+        parameters, is_current = pair[1, 2 * d : 3 * d], True
+        for j in range(trace.shape[1]):
+            trace[i + 1, j] = pair[1, j]
+        for j in range(d):
+            is_current &= parameters[j] == sampler.outputs[j]
+        if not is_current:  # the trajectory was refused
+            log_terms(parameters, design, ceiling, work)
+        redraw_missing(parameters, design, ceiling, work, gaps, rng)
+
+
 def after_last_count(values: Array) -> int:
     """Return the row after the last count above 0, or else after the last 0.
 
@@ -90,11 +123,14 @@ class AutoCountChain(HamiltonianChain):
             known = last["missing_counts"][: len(self._missing)]
             counts[self._missing[: len(known)]] = known
         work, design = workspace(counts, columns, offsets)
-        self._spare = work.copy()
         problem = Problem(
             prior.table, prior.ceiling, design, work, after_last_count(values)
         )
-        target = Target(sweep, problem, d + N_STATES, JUMPING, prior.modes)
+        moves: Any = sweep
+        if len(self._missing):  # its own generator keeps it apart from the chunks
+            gaps = Gaps.of(self._missing, len(values), work)
+            moves = partial(sweep_with_gaps, gaps, rng.spawn(1)[0])
+        target = Target(moves, problem, d + N_STATES, JUMPING, prior.modes)
         super().__init__(target, last, n_warmup, rng)
 
     def state(self) -> Arrays:
@@ -106,16 +142,3 @@ class AutoCountChain(HamiltonianChain):
         parameters = SCALARS.unpack(outputs) | coefficients
         prior = self._prior
         return report(parameters, outputs[:, -N_STATES:], prior.design, prior.typical)
-
-    def advance(self, n_sweeps: int, adapt: bool) -> Array:
-        if len(self._missing) == 0:
-            return super().advance(n_sweeps, adapt)
-        _, ceiling, design, work, _ = self.target.data
-        rows, d = [], len(self.sampler.position)
-        for _ in range(n_sweeps):
-            rows.append(super().advance(1, adapt))
-            parameters = rows[-1][0, 2 * d : 3 * d]
-            redraw_missing(
-                parameters, design, ceiling, work, self._spare, self._missing, self.rng
-            )
-        return np.concatenate(rows)

@@ -1,82 +1,225 @@
 """Metropolis moves on the missing counts, given the parameters.
 
-A move picks a run of consecutive missing counts, and redraws them by running the
-model forward from the first. The proposal is their own factor of the likelihood, so
-it cancels: the move is accepted on the likelihood of all the other counts. Runs
-have random lengths, since long ones travel far and short ones are accepted.
+Any count reaches all later terms of the likelihood, so a move costs a pass over the
+series. Scattered counts therefore share their passes. One pass tries new values for
+many of them, and credits each with the change in the terms up to the next. Those that
+do well are proposed together, and two more passes make the move exact.
+
+A long gap is redrawn in runs, by running the model forward. That proposal is the run's
+own factor of the likelihood, so it cancels. Runs have random lengths, since long ones
+travel far and short ones are accepted.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from skbayests.counts.auto._dynamics import absorb, next_law
+from skbayests.counts.auto._dynamics import absorb, next_law, usual_dispersion
 from skbayests.counts.auto._likelihood import (
     COUNT,
     FACTOR,
     LOG_FACTORIAL,
     TERM,
-    log_likelihood,
+    log_terms,
 )
 from skbayests.counts.auto._observation import N_UNIFORMS, draw_count
 from skbayests.counts.auto._parameters import N_STATES
-from skbayests.sampling._jit import kernel
+from skbayests.sampling._jit import allocating, routine
 from skbayests.sampling._types import Array
 
-_MOST_MOVES = 24  # each costs a pass over the series
+_REACH = 2  # a new value is guessed from this many counts on each side
+_LEAST_SPACING = 5
+_MOST_TOGETHER = 48
+_MOST_RUNS = 8
 _LONGEST_RUN = 32
 _LARGEST_MEAN = 1e15  # beyond this a draw would overflow an integer
+_OLD, _NEW, _LOG_RATIO, _IS_TAKEN = range(4)  # the rows of ``trials``
 
 
-@kernel
+class Gaps(NamedTuple):
+    """The missing counts of a series, with room to move them."""
+
+    rows: Array
+    n_counts: int
+    n_runs: int  # to propose in each sweep
+    spare: Array  # as ``work``, whose counts it has between moves
+    tried: Array  # (_MOST_TOGETHER + 2,): rows
+    trials: Array  # (4, _MOST_TOGETHER + 2)
+    state: Array
+    uniforms: Array
+
+    @classmethod
+    def of(cls, rows: Array, n_counts: int, work: Array) -> "Gaps":
+        n_deep = np.count_nonzero(rows[3:] - rows[:-3] == 3)  # after three missing
+        return cls(
+            rows,
+            n_counts,
+            min(-(-int(n_deep) // 2), _MOST_RUNS),
+            work.copy(),
+            np.zeros(_MOST_TOGETHER + 2, np.int64),
+            np.zeros((4, _MOST_TOGETHER + 2)),
+            np.empty(N_STATES),
+            np.empty(N_UNIFORMS),
+        )
+
+
+@routine
+def _put(work: Array, t: int, count: float) -> None:
+    work[COUNT, t], work[LOG_FACTORIAL, t] = count, math.lgamma(count + 1.0)
+
+
+@routine
+def _copy(source: Array, target: Array) -> None:
+    for row in range(FACTOR + 1):
+        for t in range(source.shape[1]):
+            target[row, t] = source[row, t]
+
+
+@routine
+def _choose(gaps: Gaps, rng: np.random.Generator) -> int:
+    """Pick a missing row in each cell of a shifted grid; return how many there are."""
+    width = max(_LEAST_SPACING, gaps.n_counts // _MOST_TOGETHER + 1)
+    shift, first, size = int(width * rng.random()), 0, 0
+    while first < len(gaps.rows):
+        stop, end = first, ((gaps.rows[first] + shift) // width + 1) * width - shift
+        while stop < len(gaps.rows) and gaps.rows[stop] < end:
+            stop += 1
+        t, first = gaps.rows[first + int((stop - first) * rng.random())], stop
+        if size == 0 or t - gaps.tried[size - 1] > _REACH:
+            gaps.tried[size], size = t, size + 1
+    return size
+
+
+@allocating
+def _guess(
+    parameters: Array, work: Array, t: int, n_counts: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Return a new count for row t, and the log ratio of the two proposals' chances.
+
+    Mostly it is negative binomial, like its neighbours. A count far in the tail would
+    stick under that, so it may take a step on a log scale, above all on a steep slope.
+    """
+    total = weight = 0.0
+    for s in range(max(t - _REACH, 0), min(t + _REACH + 1, n_counts)):
+        if s != t:
+            total += (work[COUNT, s] + 0.3) / abs(s - t)
+            weight += work[FACTOR, s] / abs(s - t)
+    mean = min(work[FACTOR, t] * total / weight, _LARGEST_MEAN)
+    step = 0.25 * (work[COUNT, t + 1] - work[COUNT, t - 1])
+    old, usual = work[COUNT, t], usual_dispersion(parameters, mean)
+    dispersion = 1.3 * usual + step * step / mean
+    if rng.random() < (0.6 if dispersion > 3 * usual else 0.15):
+        step = 0.6 * rng.standard_normal()
+        new = np.floor((old + 1.0 + rng.random()) * math.exp(step)) - 1.0
+        return (new, step) if 0.0 <= new < _LARGEST_MEAN else (old, 0.0)
+    excess = max(dispersion * (6.0 if rng.random() < 0.15 else 1.0) - 1.0, 0.1)
+    size = mean / excess
+    new = 1.0 * rng.poisson(min(excess * rng.standard_gamma(size), _LARGEST_MEAN))
+    log_ratio = math.lgamma(old + size) - math.lgamma(new + size)
+    log_ratio += math.lgamma(new + 1.0) - work[LOG_FACTORIAL, t]
+    return new, log_ratio + (new - old) * math.log1p(1.0 / excess)
+
+
+@routine
+def _chance(
+    gaps: Gaps, i: int, size: int, now: Array, then: Array, sign: float
+) -> float:
+    """Return the chance of proposing the i-th change, from the terms up to the next."""
+    gain = sign * gaps.trials[_LOG_RATIO, i]
+    for t in range(gaps.tried[i], gaps.tried[i + 1] if i + 1 < size else gaps.n_counts):
+        gain += then[t] - now[t]
+    return 0.9 * math.exp(min(gain, 0.0)) if gain > -700.0 else 0.0
+
+
+@allocating
+def _redraw_scattered(
+    parameters: Array,
+    design: Array,
+    ceiling: float,
+    work: Array,
+    gaps: Gaps,
+    rng: np.random.Generator,
+) -> None:
+    spare, trials, size = gaps.spare, gaps.trials, _choose(gaps, rng)
+    tried, log_ratio = gaps.tried[:size], 0.0
+    for i, t in enumerate(tried):
+        trials[_OLD, i] = work[COUNT, t]
+        trials[_NEW, i], trials[_LOG_RATIO, i] = _guess(
+            parameters, work, t, gaps.n_counts, rng
+        )
+        _put(spare, t, trials[_NEW, i])
+    log_terms(parameters, design, ceiling, spare)
+    for i in range(size):
+        chance = _chance(gaps, i, size, work[TERM], spare[TERM], 1.0)
+        trials[_IS_TAKEN, i] = is_taken = rng.random() < chance
+        log_ratio += trials[_LOG_RATIO, i] * is_taken
+        log_ratio -= math.log(chance if is_taken else 1.0 - chance)
+    # ``work`` gets the proposal, and ``spare`` what would be tried on the way back.
+    for t in range(gaps.n_counts):
+        log_ratio -= work[TERM, t]
+    for i, t in enumerate(tried):
+        if trials[_IS_TAKEN, i]:
+            _put(work, t, trials[_NEW, i])
+            _put(spare, t, trials[_OLD, i])
+    log_ratio += log_terms(parameters, design, ceiling, work)
+    log_terms(parameters, design, ceiling, spare)
+    for i in range(size):
+        is_taken = trials[_IS_TAKEN, i] > 0
+        chance = _chance(gaps, i, size, work[TERM], spare[TERM], 1.0 - 2.0 * is_taken)
+        log_ratio += math.log(chance if is_taken else 1.0 - chance)
+    is_refused = not log_ratio > -rng.standard_exponential()
+    for i, t in enumerate(tried):
+        _put(work, t, trials[_OLD, i] if is_refused else work[COUNT, t])
+        _put(spare, t, work[COUNT, t])
+
+
+@allocating
+def _redraw_run(
+    parameters: Array,
+    design: Array,
+    ceiling: float,
+    work: Array,
+    gaps: Gaps,
+    rng: np.random.Generator,
+) -> None:
+    missing, spare, state, uniforms = gaps.rows, gaps.spare, gaps.state, gaps.uniforms
+    length = int((min(len(missing), _LONGEST_RUN) + 1.0) ** rng.random())
+    first = int(rng.random() * (len(missing) + length - 1)) - length + 1
+    run, place = missing[max(first, 0) : first + length], 0
+    for j in range(N_STATES):
+        state[j] = work[j, run[0]]
+    for t in range(run[0], run[-1] + 1):
+        factor = work[FACTOR, t]
+        mean, dispersion, usual = next_law(parameters, state, factor, ceiling)
+        if t == run[place]:
+            place += 1
+            for j in range(N_UNIFORMS):
+                uniforms[j] = rng.random()
+            capped = min(mean, _LARGEST_MEAN)
+            _put(spare, t, draw_count(parameters, capped, dispersion, uniforms, rng))
+        absorb(parameters, state, factor, spare[COUNT, t], mean, usual, factor)
+    gain = log_terms(parameters, design, ceiling, spare)
+    for t in range(gaps.n_counts):
+        gain -= work[TERM, t]
+    for t in run:
+        gain -= spare[TERM, t] - work[TERM, t]
+    if gain > -rng.standard_exponential():
+        _copy(spare, work)
+    for t in run:
+        _put(spare, t, work[COUNT, t])
+
+
+@allocating
 def redraw_missing(
     parameters: Array,
     design: Array,
     ceiling: float,
     work: Array,
-    spare: Array,
-    missing: Array,
+    gaps: Gaps,
     rng: np.random.Generator,
 ) -> None:
-    """Update ``work[COUNT, missing]`` in place; ``spare`` is a copy of ``work``."""
-    slopes, state = np.empty(len(parameters)), np.empty(N_STATES)
-    uniforms = np.empty(N_UNIFORMS)
-    longest = min(len(missing), _LONGEST_RUN)
-    current = 0.0
-    # Move 0 changes nothing: it evaluates the starting point.
-    for move in range(min(len(missing), _MOST_MOVES) + 1):
-        first = stop = 0
-        if move > 0:
-            length = int((longest + 1.0) ** rng.random())
-            first = int(rng.random() * (len(missing) + length - 1)) - length + 1
-            first, stop = max(first, 0), min(first + length, len(missing))
-            for j in range(N_STATES):
-                state[j] = work[j, missing[first]]
-            place = first
-            for t in range(missing[first], missing[stop - 1] + 1):
-                factor = work[FACTOR, t]
-                mean, dispersion, usual = next_law(parameters, state, factor, ceiling)
-                if t == missing[place]:
-                    place += 1
-                    for j in range(N_UNIFORMS):
-                        uniforms[j] = rng.random()
-                    spare[COUNT, t] = draw_count(
-                        parameters, min(mean, _LARGEST_MEAN), dispersion, uniforms, rng
-                    )
-                    spare[LOG_FACTORIAL, t] = math.lgamma(spare[COUNT, t] + 1.0)
-                absorb(parameters, state, factor, spare[COUNT, t], mean, usual, factor)
-
-        proposed = log_likelihood(parameters, design, ceiling, spare, slopes)
-        gain = proposed - current
-        for place in range(first, stop):
-            gain -= spare[TERM, missing[place]] - work[TERM, missing[place]]
-        if move == 0 or math.log(rng.random()) < gain:
-            current = proposed
-            for row in range(FACTOR + 1):
-                for t in range(work.shape[1]):
-                    work[row, t] = spare[row, t]
-        else:
-            for place in range(first, stop):
-                t = missing[place]
-                spare[COUNT, t] = work[COUNT, t]
-                spare[LOG_FACTORIAL, t] = work[LOG_FACTORIAL, t]
+    """Update the counts in ``work``, whose other rows must be these parameters'."""
+    for _ in range(gaps.n_runs):
+        _redraw_run(parameters, design, ceiling, work, gaps, rng)
+    _redraw_scattered(parameters, design, ceiling, work, gaps, rng)

@@ -323,6 +323,31 @@ def _back_to_parameters(
 
 
 @routine
+def log_terms(parameters: Array, design: Array, ceiling: float, work: Array) -> float:
+    """Return the log likelihood with no gradient, and fill ``work`` up to ``FACTOR``."""
+    _means(parameters, design, ceiling, work)
+    low, high = shares_of_mean(parameters)
+    width, total = parameters[at.BURST_WIDTH], 0.0
+    chances = parameters[at.BURST_PROBABILITY], parameters[at.ZERO_PROBABILITY]
+    for t in range(work.shape[1]):
+        count, mean, dispersion = work[COUNT, t], work[MEAN, t], work[DISPERSION, t]
+        wide = 1.0 + width * burst_excess(dispersion)
+        ordinary, share, _, _ = log_mass(count, low * mean, dispersion, False)
+        burst = log_mass(count, high * mean, wide, True)[0]
+        work[TERM, t] = mixture(
+            count,
+            work[LOG_FACTORIAL, t],
+            ordinary,
+            share,
+            burst,
+            chances[0],
+            chances[1],
+        )[0]
+        total += work[WEIGHT, t] * work[TERM, t]
+    return total
+
+
+@routine
 def log_likelihood(
     parameters: Array, design: Array, ceiling: float, work: Array, slopes: Array
 ) -> float:

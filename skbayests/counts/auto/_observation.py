@@ -16,7 +16,6 @@ Bursts and extra zeros each have a fixed probability.
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from skbayests.counts.auto._parameters import (
     BURST_LIFT,
@@ -24,7 +23,7 @@ from skbayests.counts.auto._parameters import (
     BURST_WIDTH,
     ZERO_PROBABILITY,
 )
-from skbayests.sampling._jit import inlined
+from skbayests.sampling._jit import allocating, inlined
 from skbayests.sampling._vector_math import exp, log
 
 # Nearer to the Poisson than this, the derivatives would be lost to cancellation.
@@ -138,8 +137,7 @@ def mixture(
     return top + log(total) - log_factorial, as_ordinary / total, as_burst / total
 
 
-# Not a routine: numba's Poisson generator allocates, which a routine may not.
-@register_jitable
+@allocating
 def draw_count(
     parameters: Any, mean: Any, dispersion: Any, uniforms: Any, rng: np.random.Generator
 ) -> Any:

@@ -4,8 +4,14 @@ from scipy import special, stats
 
 from skbayests.counts.auto import _parameters as model
 from skbayests.counts.auto._coordinates import add_prior, to_parameters
-from skbayests.counts.auto._gaps import redraw_missing
-from skbayests.counts.auto._likelihood import COUNT, TERM, log_likelihood, workspace
+from skbayests.counts.auto._gaps import Gaps, redraw_missing
+from skbayests.counts.auto._likelihood import (
+    COUNT,
+    TERM,
+    log_likelihood,
+    log_terms,
+    workspace,
+)
 from skbayests.counts.auto._observation import log_rising
 from skbayests.counts.auto._paths import Paths
 from skbayests.counts.auto._prior import scaled_prior
@@ -15,6 +21,7 @@ from skbayests.distributions._count_law import CountLaw
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.model._season import Season
+from skbayests.sampling._jit import kernel
 from tests.counts.auto import twin
 from tests.forecasters import observations
 
@@ -173,17 +180,29 @@ def test_simulated_counts_follow_the_pmf(changes):
     assert_drawn_from(draws, plain.pmf(np.arange(draws.max() + 1)))
 
 
+@kernel
+def redraw_often(values, design, ceiling, work, gaps, rng, out):
+    for i in range(len(out)):
+        log_terms(values, design, ceiling, work)
+        redraw_missing(values, design, ceiling, work, gaps, rng)
+        for j, t in enumerate(gaps.rows):
+            out[i, j] = work[COUNT, t]
+
+
+@pytest.mark.parametrize("n_runs", [0, 4])
 @pytest.mark.parametrize("name", ["overdispersed", "underdispersed"])
-def test_a_missing_count_is_drawn_from_its_exact_conditional(name):
-    values, counts, columns, prior = example(CASES[name] | {"LAST_SHARE": 0.9}, n=8)
-    weights = []
-    for count in range(60):
-        counts[4] = count
-        weights.append(twin.log_terms(values, counts, columns, prior.ceiling).sum())
-    counts[4] = 5
-    work, design = workspace(counts, columns)
-    spare, rng, draws = work.copy(), np.random.default_rng(4), []
-    for _ in range(40_000):
-        redraw_missing(values, design, prior.ceiling, work, spare, np.array([4]), rng)
-        draws.append(work[COUNT, 4])
-    assert_drawn_from(np.array(draws[::10]), special.softmax(weights))
+def test_missing_counts_are_drawn_from_their_exact_conditional(name, n_runs):
+    """The first reaches the terms with which the second is credited."""
+    values, counts, columns, prior = example(CASES[name] | {"LAST_SHARE": 0.3}, n=8)
+    (work, design), rows = workspace(counts, columns), np.array([2, 5])
+    gaps = Gaps.of(rows, 8, work)._replace(n_runs=n_runs)
+    draws, rng = np.empty((100_000, 2)), np.random.default_rng(4)
+    redraw_often(values, design, prior.ceiling, work, gaps, rng, draws)
+    weights = np.empty((40, 40))
+    for pair in np.ndindex(weights.shape):
+        counts[rows] = pair
+        weights[pair] = twin.log_terms(values, counts, columns, prior.ceiling).sum()
+    for axis in range(2):
+        assert_drawn_from(
+            draws[::25, axis], special.softmax(weights).sum(axis=1 - axis)
+        )
