@@ -13,7 +13,8 @@ is the evidence for the order.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -58,8 +59,12 @@ class Normal:
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         return self.mean + rng.standard_normal((size, len(self.mean))) @ self.factor.T
 
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.linalg.inv(self.factor)
+
     def whiten(self, differences: Array) -> Array:
-        return differences @ np.linalg.inv(self.factor).T
+        return differences @ self._inverse.T
 
     def log_density(self, points: Array) -> Array:
         squares = (self.whiten(points - self.mean) ** 2).sum(axis=-1)
@@ -91,12 +96,32 @@ def log_prior(points: Array) -> Array:
 
 def adjusted(points: Array, discrepancies: Array) -> Array:
     """Move each point to where it would be had its summary been the observed one."""
-    from sklearn.linear_model import LinearRegression  # slow to import
-
     if points.shape[1] == 0 or len(points) < 4 * (discrepancies.shape[1] + 1):
         return points
-    slopes = LinearRegression().fit(discrepancies, points).coef_
-    return points - discrepancies @ slopes.T
+    centred = discrepancies - discrepancies.mean(axis=0)
+    slopes = np.linalg.lstsq(centred, points - points.mean(axis=0))[0]
+    return points - discrepancies @ slopes
+
+
+def explore(
+    discrepancy: Discrepancy,
+    q: int,
+    size: int,
+    n_rounds: int,
+    rng: np.random.Generator,
+    proposal: Normal | None,
+) -> tuple[Sample | None, int]:
+    """Run short rounds until two agree; return the last, and the simulations used."""
+    found, used = None, 0
+    for _ in range(n_rounds):
+        found = _round(discrepancy, q, size, size // 3, proposal, rng)
+        # Capped weights keep one lucky draw from collapsing the proposal.
+        capped = np.minimum(found.weights, 5 * found.weights.mean())
+        found, used = replace(found, weights=capped), used + size
+        last, proposal = proposal, Normal.around(found.points, capped, _INFLATION)
+        if last is not None and _agree(last, proposal):
+            break
+    return found, used
 
 
 def refine(
@@ -110,14 +135,11 @@ def refine(
     """Sample one order in rounds, starting from ``proposal`` or from the prior."""
     pilot = max(n_simulations // 16, 100 * (q + 1))
     affordable = min(n_simulations // 2, n_simulations - n_draws) // pilot
-    for _ in range(min(affordable, _MOST_PILOT_ROUNDS) if q else 0):
-        found = _round(discrepancy, q, pilot, pilot // 3, proposal, rng)
-        # Capped weights keep one lucky draw from collapsing the proposal.
-        capped = np.minimum(found.weights, 5 * found.weights.mean())
-        last, proposal = proposal, Normal.around(found.points, capped, _INFLATION)
-        n_simulations -= pilot
-        if last is not None and _agree(last, proposal):
-            break
+    n_rounds = min(affordable, _MOST_PILOT_ROUNDS) if q else 0
+    found, used = explore(discrepancy, q, pilot, n_rounds, rng, proposal)
+    if found is not None:
+        proposal = Normal.around(found.points, found.weights, _INFLATION)
+    n_simulations -= used
     n_kept = min(max(3 * n_draws, n_simulations // 8), max(n_simulations // 3, n_draws))
     return _round(discrepancy, q, n_simulations, n_kept, proposal, rng)
 

@@ -31,7 +31,9 @@ _TAG = np.dtype([("noise", np.int64), ("variance", float)])  # of one simulation
 
 
 class Candidate:
-    """The posterior given one number of differences."""
+    """The posterior given one number of differences, by ABC alone."""
+
+    n_bridgings = 4  # rounds that estimate θ for the map across gaps and regressors
 
     def __init__(
         self,
@@ -55,10 +57,19 @@ class Candidate:
         if model.direct:
             self.simulator = DirectSimulator(recipe, rng)
         else:
-            # A long series' bank is most of the cost, so it is just big enough.
-            size = int(run.n_draws * (2 if recipe.length < 2000 else 1.25))
-            size = min(size, model.n_simulations, 10_000)
-            self.simulator = GramSimulator(recipe, size, rng, run.n_threads)
+            self.simulator = GramSimulator(
+                recipe, self._bank_size(run), rng, run.n_threads
+            )
+        self.order_chances = special.softmax(self._sample(run, start))
+
+    def _bank_size(self, run: Run) -> int:
+        """A long series' bank is most of the cost, so it is just big enough."""
+        size = int(run.n_draws * (2 if self.contrasts.length < 2000 else 1.25))
+        return min(size, self.model.n_simulations, 10_000)
+
+    def _sample(self, run: Run, start: abc.Normal | None) -> Array:
+        """Sample each order; return their log probabilities, less a constant."""
+        model, rng = self.model, self.rng
         budget = model.n_simulations, run.n_draws
         if model.refines:
             self.samples = {
@@ -78,7 +89,7 @@ class Candidate:
         log_chances = np.full(len(model.orders), -np.inf)
         for q, found in self.samples.items():
             log_chances[q - model.orders[0]] = found.log_evidence + self._log_prior(q)
-        self.order_chances = special.softmax(log_chances)
+        return log_chances
 
     def _recipe(self) -> tuple[Recipe, Array]:
         """Return how series are summarised, and the data's own autocovariances."""
@@ -91,7 +102,7 @@ class Candidate:
             sample_autocovariances(recipe.prepared(series[None].copy()), observed)
         else:
             pilot = np.zeros(q)
-            for _ in range(4):
+            for _ in range(self.n_bridgings):
                 smooth = contrasts.smoother(pilot, intercept)
                 sample_autocovariances(smooth(series)[None].copy(), observed)
                 n_lags = summaries.durbin_lags(observed[0], length, self.n_statistics)
@@ -142,7 +153,8 @@ class Candidate:
         return log_model_prior(len(self.regression.values), self.d, q)
 
     def _padded(self, points: Array) -> Array:
-        return np.pad(points, [(0, 0), (0, self.model.orders[-1] - points.shape[1])])
+        zeros = np.zeros((len(points), self.model.orders[-1] - points.shape[1]))
+        return np.hstack([points, zeros])
 
     def log_evidence(self) -> float:
         """Return log p(d, data), by importance sampling around each order's draws."""
@@ -176,28 +188,34 @@ class Candidate:
 
     def draw(self, size: int) -> Arrays:
         """Return equally weighted draws, in the data's units."""
-        model, prior, unit = self.model, self.model.prior, self.regression.unit
+        model, unit, gamma = self.model, self.regression.unit, self.model.gamma_prior
         ma, orders, weights, tags = self._accepted()
-        gamma = None
-        if model.sigma is None and prior.sigma_shape and prior.sigma_rate:
-            gamma = float(prior.sigma_shape), float(prior.sigma_rate)
         # The paper's coarser draws of θ fit worse than the data allow, so their
         # residuals would overstate σ. Their σ matches the series' variance instead.
-        exact = gamma is None and model.statistic == "durbin" and model.refines
-        if model.adjust and not exact:  # these are no longer the simulated θ
+        if (
+            model.adjust and model.follows_the_paper
+        ):  # these are no longer the simulated θ
             tags = self._discrepancy(ma)[1]
         sd, unit_sds = max(math.sqrt(self.observed[0]), 1e-3), np.sqrt(tags["variance"])
         if gamma is not None:
             weights *= two_step.chances_of_a_match(unit * sd / unit_sds, *gamma)
         picks = resample(weights, size, self.rng.random())
         ma, conditional = ma[picks], self._conditional(ma[picks])
-        if model.sigma is not None:
-            sigma = np.full(size, model.sigma / unit)
-        elif gamma is not None and model.tolerance is not None:
+        sigma = sd / unit_sds[picks] if model.follows_the_paper else None
+        if gamma is not None and model.tolerance is not None:
             search = unit_sds[picks], unit * sd, gamma, model.n_simulations, self.rng
             sigma = two_step.draw_within(model.tolerance, *search) / unit
-        else:
-            sigma = conditional.draw_sigma(self.rng) if exact else sd / unit_sds[picks]
+        return self._named(ma, orders[picks], conditional, sigma)
+
+    def _named(
+        self, ma: Array, orders: Array, conditional: Conditional, sigma: Array | None
+    ) -> Arrays:
+        """Complete draws of θ. A σ that is neither given nor known is drawn exactly."""
+        model, size = self.model, len(ma)
+        if model.sigma is not None:
+            sigma = np.full(size, model.sigma / self.regression.unit)
+        elif sigma is None:
+            sigma = conditional.draw_sigma(self.rng)
         coefficients = conditional.draw_coefficients(sigma, self.rng)
         d = np.full(size, self.d)
         draws = {"ma": ma} | self.regression.in_data_units(
@@ -209,7 +227,7 @@ class Candidate:
         if model.sigma is not None:
             draws["sigma"] = np.full(size, model.sigma)
         if len(model.orders) > 1:
-            draws["q"] = orders[picks]
+            draws["q"] = orders
         if len(model.differences) > 1:
             draws["d"] = d
         return draws

@@ -46,6 +46,10 @@ class ABCMAForecaster(LinearForecaster):
     adjust : bool, default=True
         Whether to adjust the draws by regression on the summary and, if there is
         no ``tolerance``, to refine in rounds. False is plain rejection.
+    exact : bool, default=True
+        Whether to end by weighting and moving the draws with the exact likelihood,
+        which removes ABC's error. Any of the paper's choices of ``statistic``,
+        ``adjust``, ``tolerance`` or ``prior`` also turns this off.
     tolerance : float, optional
         Accept simulations within this Euclidean distance of the summary, until
         there are ``n_draws``. By default the nearest are kept.
@@ -58,7 +62,7 @@ class ABCMAForecaster(LinearForecaster):
     point : {"auto", "mean", "median"}, default="auto"
         What ``predict`` returns. "auto" is the mean, but the median under ``log``.
     n_simulations : int, default=20000
-        Simulations for each candidate model.
+        Simulations for each candidate model. The exact correction needs few of them.
     n_draws : int, default=1000
         Draws kept.
     n_jobs : int, optional
@@ -98,6 +102,7 @@ class ABCMAForecaster(LinearForecaster):
         sp: float | Sequence[float] | None = None,
         statistic: str = "durbin",
         adjust: bool = True,
+        exact: bool = True,
         tolerance: float | None = None,
         sigma: float | None = None,
         simulator: str = "gram",
@@ -116,6 +121,7 @@ class ABCMAForecaster(LinearForecaster):
         self.sp = sp
         self.statistic = statistic
         self.adjust = adjust
+        self.exact = exact
         self.tolerance = tolerance
         self.sigma = sigma
         self.simulator = simulator
@@ -132,6 +138,7 @@ class ABCMAForecaster(LinearForecaster):
         check_integer("q", self.q, 0, _MAX_ORDER, "auto")
         check_choice("statistic", self.statistic, "durbin", "acf", "acovf")
         check_choice("adjust", self.adjust, True, False)
+        check_choice("exact", self.exact, True, False)
         check_number("tolerance", self.tolerance, None)
         check_number("sigma", self.sigma, None)
         check_choice("simulator", self.simulator, "gram", "direct")
@@ -151,6 +158,7 @@ class ABCMAForecaster(LinearForecaster):
             adjust=bool(self.adjust),
             tolerance=None if self.tolerance is None else float(self.tolerance),
             sigma=None if self.sigma is None else float(self.sigma),
+            exact=bool(self.exact),
             direct=self.simulator == "direct",
         )
 

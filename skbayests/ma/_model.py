@@ -1,8 +1,9 @@
 """The regression with moving-average errors.
 
-The coefficients and their order come from ABC. The regression, and by default σ,
-come from their exact conditional. Each d is sampled on its own, and weighted by
-its exact evidence: ABC cannot compare summaries of differently differenced series.
+The coefficients and their order come from ABC, by default with a correction by the
+exact likelihood. The regression, and by default σ, come from their exact conditional.
+Each d is sampled on its own, and weighted by its exact evidence: ABC cannot compare
+summaries of differently differenced series.
 """
 
 from dataclasses import dataclass
@@ -15,12 +16,15 @@ from skbayests.linear._model import LinearModel
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma._candidate import Candidate
+from skbayests.ma._corrected import CorrectedCandidate
 from skbayests.model._observations import Observations
-from skbayests.sampling._convergence import judge, verdict
+from skbayests.sampling._convergence import TARGET_ESS, judge, verdict
 from skbayests.sampling._pacf import to_partials
-from skbayests.sampling._resampling import resample
+from skbayests.sampling._resampling import interleaving, resample
 from skbayests.sampling._run import Run, progress_bar
 from skbayests.sampling._types import Array, Arrays
+
+_MOST_DRAWINGS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +37,7 @@ class MAModel(LinearModel):
     tolerance: float | None = None
     sigma: float | None = None
     direct: bool = False
+    exact: bool = True
 
     values_for_each_lag = 8
     convergence_remedy = (
@@ -42,6 +47,18 @@ class MAModel(LinearModel):
     @property
     def refines(self) -> bool:
         return self.adjust and self.tolerance is None
+
+    @property
+    def gamma_prior(self) -> tuple[float, float] | None:
+        """The shape and rate of 1/σ, if it comes from the paper's second step."""
+        if self.sigma is None and self.prior.sigma_shape and self.prior.sigma_rate:
+            return float(self.prior.sigma_shape), float(self.prior.sigma_rate)
+        return None
+
+    @property
+    def follows_the_paper(self) -> bool:
+        """Whether the summary, the acceptance or the estimate of σ is the paper's."""
+        return self.statistic != "durbin" or not self.refines or bool(self.gamma_prior)
 
     def sample(
         self, regression: Regression, data: Observations, run: Run, start: Any
@@ -53,20 +70,27 @@ class MAModel(LinearModel):
             proposal = abc.Normal.around(
                 np.arctanh(partials), np.ones(len(partials)), 4.0
             )
+        corrects = self.exact and not self.follows_the_paper
+        kind = CorrectedCandidate if corrects else Candidate
         n_runs = self.n_models if self.refines else len(self.differences)
         with progress_bar(
             self.n_simulations * n_runs, "simulation", run.verbose
         ) as bar:
             tick = (lambda count: None) if bar is None else bar.update
             candidates = [
-                Candidate(regression, d, self, run, rng, tick, proposal)
+                kind(regression, d, self, run, rng, tick, proposal)
                 for d in self.differences
             ]
         chances = np.array([candidate.order_chances for candidate in candidates])
         if len(candidates) > 1:
             chances *= special.softmax([c.log_evidence() for c in candidates])[:, None]
-        draws = _pool(candidates, chances, run.n_draws, rng)
-        state = verdict(*judge(draws, {}))
+        # Each drawing moves the particles on. Under 1,000 draws are short on purpose.
+        for _ in range(_MOST_DRAWINGS if corrects and run.n_draws >= 1000 else 1):
+            draws = _pool(candidates, chances, run.n_draws, rng)
+            found = judge(draws, {})
+            if found[0].ess >= TARGET_ESS:
+                break
+        state = verdict(*found)
         return draws, state | {"order_probabilities": chances.ravel()}
 
 
@@ -82,8 +106,7 @@ def _pool(
     picks = resample(chances.sum(axis=1), n_draws, rng.random())
     sizes = np.bincount(picks, minlength=len(chances))
     parts = [c.draw(size) for c, size in zip(candidates, sizes, strict=True) if size]
-    places = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes if size])
-    order = np.argsort(places, kind="stable")
+    order = interleaving(sizes)
     return {
         name: np.concatenate([x[name] for x in parts])[None, order] for name in parts[0]
     }

@@ -69,26 +69,29 @@ class GramSimulator:
     """Simulations that take turns on a bank of noise series, each reduced once.
 
     Draws that share a noise series are correlated, so the size of the bank bounds
-    the effective number of draws.
+    the effective number of draws. At a high order the Gram matrices are many times
+    larger than a short series, and the bank keeps the noise itself.
     """
-
-    batch_size = 2048
 
     def __init__(
         self, recipe: Recipe, size: int, rng: np.random.Generator, n_threads: int = 1
     ) -> None:
         width = recipe.length + recipe.q
         pairs = (recipe.q + 1) * (recipe.q + 2) // 2
-        rows = max(
-            _VALUES_AT_ONCE // (width * (1 if recipe.linear_map is None else pairs)), 1
-        )
+        self.recipe, self.is_reduced = recipe, pairs * recipe.n_lags <= 4 * width
+        copies = pairs if self.is_reduced and recipe.linear_map is not None else 1
+        rows = max(_VALUES_AT_ONCE // (width * copies), 1)
         firsts = range(0, size, rows)
-        self.gram = np.empty((size, pairs, recipe.n_lags))
+        shape = (pairs, recipe.n_lags) if self.is_reduced else (width,)
+        self.bank = np.empty((size, *shape))
+        self.batch_size = 2048 if self.is_reduced else rows
         self.turn = 0
 
         def reduce(first: int, stream: np.random.Generator) -> None:
             noise = stream.standard_normal((min(rows, size - first), width))
-            self.gram[first : first + rows] = recipe.gram(noise)
+            self.bank[first : first + rows] = (
+                recipe.gram(noise) if self.is_reduced else noise
+            )
 
         streams = rng.spawn(len(firsts))
         if n_threads == 1:
@@ -99,10 +102,12 @@ class GramSimulator:
 
     def __call__(self, ma: Array) -> tuple[Array, Array]:
         """Return the autocovariances, and for each a label of its noise."""
-        picks = np.arange(self.turn, self.turn + len(ma)) % len(self.gram)
+        picks = np.arange(self.turn, self.turn + len(ma)) % len(self.bank)
         self.turn += len(ma)
-        out = np.zeros((len(ma), self.gram.shape[2]))
-        kernels.evaluate_gram(self.gram, picks, ma, out)
+        if not self.is_reduced:
+            return self.recipe.direct(self.bank[picks], ma), picks
+        out = np.zeros((len(ma), self.recipe.n_lags))
+        kernels.evaluate_gram(self.bank, picks, ma, out)
         return out, picks
 
 

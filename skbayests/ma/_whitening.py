@@ -1,98 +1,83 @@
 """The contrasts' cross-products, whitened by each draw's banded covariance."""
 
-import math
-
 import numpy as np
 
 from skbayests.ma._contrasts import Contrasts, autocovariances
-from skbayests.sampling._jit import kernel, routine
+from skbayests.sampling import _lanes as lanes
+from skbayests.sampling._jit import kernel
+from skbayests.sampling._lanes import WIDTH, by_draw, in_blocks, packed
 from skbayests.sampling._types import Array
 
-_LANES = 128  # draws side by side, so that the inner loops vectorise
-
-
-@routine
-def _subtract_product(total: Array, left: Array, right: Array) -> None:
-    for lane in range(len(total)):
-        total[lane] -= left[lane] * right[lane]
+_LOWER, _INVERSE, _ERRORS = range(3)  # rows of L, 1 / D, and the columns' innovations
 
 
 @kernel
-def _whiten(
-    table: Array,
-    bands: Array,
-    gamma: Array,
-    skip: int,
-    products: Array,
-    log_determinant: Array,
-) -> None:
-    """Add up the whitened cross-products of the table's columns, for each lane.
+def _whiten(table: Array, bands: Array, gammas: Array, skip: int, out: Array) -> None:
+    """Fill each block of ``out`` with its cross-products; a last row has log |Γ|.
 
-    The covariance is factored as L D L' row by row, keeping only the last rows.
-    The first ``skip`` rows are conditioned on.
+    The covariance is factored as L D L' row by row, keeping only the last rows, in a
+    ring. The first ``skip`` rows are conditioned on.
     """
-    width, n_columns, lanes = bands.shape[1], table.shape[1], gamma.shape[1]
-    lower, inverse = np.zeros((width, width, lanes)), np.zeros((width, lanes))
-    errors, scaled = np.zeros((width, n_columns, lanes)), np.zeros((width, lanes))
-    pivots, steady = np.ones(lanes), 0
-    for i in range(len(table)):
-        now, reach = i % width, min(i, width - 1)
-        if steady <= 2 * width:  # with no gaps, the factor's rows settle
-            for j in range(reach, -1, -1):
-                entry, before = scaled[j], (i - j) % width
-                for lane in range(lanes):
-                    entry[lane] = 0.0
-                for lag in range(len(gamma)):
-                    weight = bands[min(i, len(bands) - 1), j, lag]
-                    for lane in range(lanes if weight else 0):
-                        entry[lane] += weight * gamma[lag, lane]
-                for far in range(j + 1, reach + 1):
-                    _subtract_product(entry, scaled[far], lower[before, far - j])
-                for lane in range(lanes if j else 0):
-                    lower[now, j, lane] = entry[lane] * inverse[before, lane]
-            change = 0.0
-            for lane in range(lanes):
-                inverse[now, lane] = 1 / max(scaled[0, lane], 1e-8)
-                change += abs(inverse[now, lane] - inverse[(i - 1) % width, lane])
-            steady = steady + 1 if len(bands) == 1 and change < 1e-13 else 0
-        for a in range(n_columns):
-            error = errors[now, a]
-            for lane in range(lanes):
-                error[lane] = table[i, a]
-            for j in range(1, reach + 1):
-                _subtract_product(error, lower[now, j], errors[(i - j) % width, a])
-            for b in range(a + 1 if i >= skip else 0):
-                total, other, precision = products[a, b], errors[now, b], inverse[now]
-                for lane in range(lanes):
-                    total[lane] += error[lane] * other[lane] * precision[lane]
-        for lane in range(lanes if i >= skip else 0):
-            pivots[lane] *= inverse[now, lane]
-        if i == len(table) - 1 or i % 8 == 0 and steady <= 2 * width or i % 512 == 0:
-            for lane in range(lanes):
-                log_determinant[lane] -= math.log(pivots[lane])
-                pivots[lane] = 1.0
+    width, n_columns, ring = bands.shape[1], table.shape[1], 1
+    while ring < width:
+        ring *= 2
+    room = np.zeros((3, ring, max(width, n_columns), WIDTH))
+    rows, spare = packed(room), np.zeros((width + 1, WIDTH))
+    scaled, gamma, products = packed(spare), packed(gammas), packed(out)
+    for block in range(len(out)):
+        pivots, steady = lanes.filled(1.0), 0
+        for i in range(len(table)):
+            now, reach = i & (ring - 1), min(i, width - 1)
+            if steady <= 2 * ring:  # with no gaps, the factor's rows settle
+                for j in range(reach, -1, -1):
+                    entry, before = lanes.filled(0.0), (i - j) & (ring - 1)
+                    for lag in range(gammas.shape[1] * (len(bands) > 1)):
+                        if bands[i, j, lag]:
+                            entry += gamma[block, lag] * bands[i, j, lag]
+                    if len(bands) == 1:
+                        entry = gamma[block, j]
+                    for far in range(reach, j, -1):
+                        entry -= scaled[far] * rows[_LOWER, before, far - j]
+                    scaled[j] = entry
+                    rows[_LOWER, now, j] = entry * rows[_INVERSE, before, 0]
+                inverse = 1.0 / lanes.maximum(scaled[0], 1e-8)
+                scaled[width] = inverse - rows[_INVERSE, (i - 1) & (ring - 1), 0]
+                rows[_INVERSE, now, 0], change = inverse, 0.0
+                for lane in range(WIDTH):
+                    change += abs(spare[width, lane])
+                steady = steady + 1 if len(bands) == 1 and change < 1e-14 else 0
+            inverse = rows[_INVERSE, now, 0]
+            for a in range(n_columns):
+                error = lanes.filled(table[i, a])
+                for j in range(reach, 0, -1):
+                    error -= (
+                        rows[_LOWER, now, j] * rows[_ERRORS, (i - j) & (ring - 1), a]
+                    )
+                rows[_ERRORS, now, a], weighted = error, error * inverse
+                for b in range(a + 1 if i >= skip else 0):
+                    products[block, a, b] += weighted * rows[_ERRORS, now, b]
+            if i >= skip:
+                pivots *= inverse
+            if i == len(table) - 1 or i % 8 == 0:
+                products[block, n_columns, 0] -= lanes.log(pivots)
+                pivots = lanes.filled(1.0)
 
 
 def whitened_products(
     contrasts: Contrasts, ma: Array, skip: int
 ) -> tuple[Array, Array]:
     """Return T'Γ⁻¹T for the contrasts' table T, and log |Γ|, for each row of ``ma``."""
-    table = np.ascontiguousarray(contrasts.table)
+    table, gammas = (
+        np.ascontiguousarray(contrasts.table),
+        in_blocks(autocovariances(ma).T),
+    )
     size = table.shape[1]
-    products, log_determinants = np.empty((len(ma), size, size)), np.zeros(len(ma))
-    gamma = autocovariances(ma)
+    out = np.zeros((len(gammas), size + 1, size, WIDTH))
     work = len(table) * (size + contrasts.bands.shape[1]) ** 2
-    lanes = min(max(1_000_000_000 // work, 1), _LANES)  # so that Ctrl-C gets through
-    for first in range(0, len(ma), lanes):
-        rows = slice(first, first + lanes)
-        block = np.zeros((size, size, len(gamma[rows])))
-        _whiten(
-            table,
-            contrasts.bands,
-            gamma[rows].T.copy(),
-            skip,
-            block,
-            log_determinants[rows],
-        )
-        products[rows] = np.moveaxis(block, 2, 0)
-    return products + np.tril(products, -1).swapaxes(1, 2), log_determinants
+    n_blocks = max(100_000_000 // work, 1)  # at a time, so that Ctrl-C gets through
+    for first in range(0, len(out), n_blocks):
+        blocks = slice(first, first + n_blocks)
+        _whiten(table, contrasts.bands, gammas[blocks], skip, out[blocks])
+    found = np.moveaxis(by_draw(out, len(ma)), 2, 0)
+    lower = found[:, :-1]
+    return lower + np.tril(lower, -1).swapaxes(1, 2), found[:, -1, 0]

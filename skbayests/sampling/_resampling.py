@@ -19,6 +19,12 @@ def resample(weights: Array, size: int, offsets: Array | float) -> Array:
     return picks.reshape(*weights.shape[:-1], size)
 
 
+def interleaving(sizes: Array) -> Array:
+    """Return the order that spreads groups of these sizes evenly among each other."""
+    places = np.concatenate([(np.arange(size) + 0.5) / size for size in sizes if size])
+    return np.argsort(places, kind="stable")
+
+
 def carry_over(
     draws: Arrays, log_weights: Array, rng: np.random.Generator
 ) -> Arrays | None:

@@ -3,8 +3,8 @@
 The default prior of σ and of the regression is nearly flat and follows the data.
 Their posteriors are then those of pivots, so any wide law serves to draw them.
 
-ABC conditions θ on a summary, not on the series. The log likelihood that is ranked
-is therefore the summary's, taken as normal around its limit.
+ABC alone conditions θ on a summary, not on the series. The log likelihood that is then
+ranked is the summary's, taken as normal around its limit.
 """
 
 from dataclasses import replace
@@ -19,10 +19,12 @@ from skbayests.linear._orders import log_model_prior
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma import _model
+from skbayests.ma import _tempering as tempering
 from skbayests.ma import _two_step as two_step
 from skbayests.ma._candidate import Candidate
 from skbayests.ma._conditional import Conditional
 from skbayests.ma._model import MAModel
+from skbayests.ma._tempering import Particles
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._pacf import to_partials
@@ -37,11 +39,14 @@ from tests.calibration.harness import (
 from tests.forecasters import hyperparameters, observations
 
 N, N_TRIALS = 120, 300
+NAMES = "d", "ma", "sigma", "intercept"
 
 
-def model_of(orders, prior=None, **options):
+def model_of(orders, prior=None, exact=False, **options):
     prior = hyperparameters(prior or MAPrior())
-    return MAModel(orders=orders, prior=prior, n_simulations=4000, **options)
+    return MAModel(
+        orders=orders, prior=prior, n_simulations=4000, exact=exact, **options
+    )
 
 
 def draw_from_prior(model, rng):
@@ -93,7 +98,7 @@ def as_trial(truth, draws, measure):
     )
 
 
-def trial(model, extras=False, n_new=0, exact=False):
+def trial(model, extras=False, n_new=0):
     """``extras`` adds a covariate and gaps; ``n_new`` values come in an update."""
 
     def run(rng):
@@ -107,17 +112,20 @@ def trial(model, extras=False, n_new=0, exact=False):
         run, data = Run(n_draws=100, seed=int(rng.integers(2**32))), Observations(y, X)
         start = model.fit(observations(y[:-n_new]), run) if n_new else None
         posterior = model.fit(data, replace(run, generation=1), start)
-        by_series = partial(log_likelihoods, posterior, data=data)
-        measure = by_series if exact else measure_by_summary(model)
+
+        def by_series(draws):
+            return draws | log_likelihoods(posterior, draws, data)
+
+        measure = by_series if model.exact else measure_by_summary(model)
         return as_trial(truth, posterior.pooled(), measure)
 
     return run
 
 
-def trial_of_differences(rng, n=12):
+def trial_of_differences(rng, n=12, exact=False):
     """A short series leaves d in doubt. Its evidence needs the prior's true width."""
     prior = MAPrior(intercept_scale=0.3)
-    model = model_of(range(1, 2), prior, differences=(0, 1, 2))
+    model = model_of(range(1, 2), prior, exact, differences=(0, 1, 2))
     truth = draw_from_prior(model, rng)
     d, theta, sigma = truth["d"], truth["ma"][0], truth["sigma"]
     root = sigma * linalg.cholesky(
@@ -134,12 +142,23 @@ def trial_of_differences(rng, n=12):
     regression = Regression(y, *no_columns, np.ones(3), (0, 1e3), 0, 1, Design({}))
     run = Run(n_draws=100, seed=int(rng.integers(2**32)))
     draws = model.sample(regression, observations(y), run, None)[0]
-    by_summary = measure_by_summary(model)
+
+    def by_series(x):
+        """Return the density of the values after the first two, given those."""
+        fits = []
+        for d, (theta,), sigma, mean in zip(*map(x.get, NAMES), strict=True):
+            row = sigma**2 * np.array([1 + theta**2, theta, *np.zeros(n - d - 2)])
+            root = np.linalg.cholesky(linalg.toeplitz(row))
+            shocks = np.linalg.solve(root, np.diff(y, d) - mean)
+            fits.append(-(shocks**2 / 2 + np.log(root.diagonal()))[2 - d :].sum())
+        return x | {FIT: np.array(fits)}
+
+    measure = by_series if exact else measure_by_summary(model)
     spreads = np.array([np.diff(y, d).std() for d in range(3)])
     return as_trial(
         truth,
         {name: x[0] for name, x in draws.items()},
-        lambda x: by_summary(x) | {"spread of the differences": spreads[x["d"]]},
+        lambda x: measure(x) | {"spread of the differences": spreads[x["d"]]},
     )
 
 
@@ -192,9 +211,32 @@ def score_each_d_on_all_its_values(patch):
     patch.setattr(Conditional, "build", build)
 
 
+def stop_half_way(patch):
+    def excess(self, angles, heights, honest=Particles._excess):
+        return honest(self, angles, heights / 2)
+
+    patch.setattr(Particles, "_excess", excess)
+
+
+def drop_the_priors_constant(patch):
+    def log_prior(angles, honest=tempering._log_prior):
+        return honest(angles) + 2 * angles.shape[1]
+
+    patch.setattr(tempering, "_log_prior", log_prior)
+
+
 PAPER = {"statistic": "acf", "adjust": False}
 GAMMA = MAPrior(sigma_shape=6, sigma_rate=5)
 CASES = {
+    "exact": (trial(model_of(range(3, 4), exact=True), extras=True), stop_half_way),
+    "exact, model choice": (
+        trial(model_of(range(3), exact=True)),
+        drop_the_priors_constant,
+    ),
+    "exact, differences": (
+        partial(trial_of_differences, exact=True),
+        score_each_d_on_all_its_values,
+    ),
     "rounds": (trial(model_of(range(2, 3))), skip_the_adjustment),
     "covariates and gaps": (
         trial(model_of(range(1, 2), differences=(1,)), extras=True),
@@ -220,8 +262,3 @@ def test_calibrated(case):
 def test_a_broken_variant_is_rejected(case, monkeypatch):
     CASES[case][1](monkeypatch)
     assert_rejected(CASES[case][0], N_TRIALS)
-
-
-@pytest.mark.xfail(strict=True, reason="the summary loses a little of the information")
-def test_the_posterior_is_the_exact_one():
-    assert_calibrated(trial(model_of(range(2, 3)), exact=True), N_TRIALS)

@@ -1,4 +1,5 @@
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -11,28 +12,46 @@ from skbayests.simulate import simulate_ma
 
 def grid_posterior(y, q):
     """The exact posterior's mean and sd, with a flat prior on log σ."""
-    axes = [
-        np.arange(-1 + step / 2, 1, step) for step in (0.01 if q == 1 else 0.02,) * q
-    ]
+    step = 0.002 if q == 1 else 0.02
+    axes = [np.arange(-k + step / 2, k, step) for k in range(q, 0, -1)]
     grid = np.array(list(itertools.product(*axes)))
-    grid = grid[(np.abs(to_partials(-grid)) < 1).all(axis=1)]
-    log_posterior = []
+    radii = np.abs(to_partials(-grid)).max(axis=1)
+    grid, halves = grid[radii < 1 + 1e-9], np.isclose(radii[radii < 1 + 1e-9], 1)
+    times, y, log_posterior = np.flatnonzero(~np.isnan(y)), y[~np.isnan(y)], []
+    distances = np.abs([np.roll(times, -k) - times for k in range(q + 1)])
     for theta in grid:
         gamma = np.correlate([1, *theta], [1, *theta], "full")[q:]
-        factor = linalg.cholesky_banded(np.tile(gamma[:, None], len(y)), lower=True)
+        # Observed values further apart in rank than q are further apart in time, too.
+        bands = np.append(gamma, 0)[np.minimum(distances, q + 1)]
+        factor = linalg.cholesky_banded(bands, lower=True)
         squares = y @ linalg.cho_solve_banded((factor, True), y)
         log_posterior.append(-np.log(factor[0]).sum() - len(y) / 2 * np.log(squares))
-    weights = special.softmax(log_posterior)
+    weights = special.softmax(log_posterior - np.log(2) * halves)  # cells on the edge
     return weights @ grid, np.sqrt(weights @ (grid - weights @ grid) ** 2)
+
+
+@pytest.mark.parametrize("ma", [[-0.97], [-0.5, -0.2], [1.2, 0.9], [0.0, -0.95]])
+@pytest.mark.parametrize("n_gaps", [0, 8])
+def test_the_exact_posterior_on_a_grid(ma, n_gaps):
+    """Short series, mostly near the edge of the invertible region."""
+    y = simulate_ma(60, ma, random_state=0).to_numpy(copy=True)
+    y[np.random.default_rng(0).choice(60, n_gaps)] = np.nan
+    mean, sd = grid_posterior(y, len(ma))
+    forecaster = ABCMAForecaster(len(ma), fit_intercept=False, random_state=0)
+    found = forecaster.fit(y).summary()[: len(ma)]
+    errors = 4 * sd / np.sqrt(found["ess_bulk"])  # an sd's are as large, if skewed
+    assert (np.abs(found["mean"] - mean) < errors).all()
+    assert (np.abs(found["sd"] - sd) < errors).all()
+    assert (found["ess_bulk"] >= 400).all()
 
 
 @pytest.mark.parametrize("ma", [[0.5], [-0.4], [-0.5, -0.2], [0.3, 0.4]])
 @pytest.mark.parametrize("simulator", ["gram", "direct"])
-def test_the_exact_posterior_on_a_grid(ma, simulator):
+def test_abc_alone_is_near_the_exact_posterior(ma, simulator):
     y = simulate_ma(600, ma, random_state=0).to_numpy()
     mean, sd = grid_posterior(y, len(ma))
     forecaster = ABCMAForecaster(
-        len(ma), fit_intercept=False, simulator=simulator, random_state=0
+        len(ma), fit_intercept=False, exact=False, simulator=simulator, random_state=0
     )
     draws = forecaster.fit(y).posterior_["ma"][0]
     # A summary that keeps 90% of the information moves the mean by about sd / 3.
@@ -73,6 +92,30 @@ def test_the_papers_variants(options):
     assert forecaster.posterior_["ma"].shape == (1, 1000, 1)
     assert (np.abs(summary["mean"] - [0.5, 1.5, 0]) <= 4 * summary["sd"]).all()
     assert summary["sd"].max() < 0.04
+
+
+@pytest.mark.parametrize(
+    "options", [{"statistic": "acf"}, {"adjust": False}, {"prior": "published"}]
+)
+def test_the_papers_options_get_no_correction(options):
+    first, second = (
+        ABCMAForecaster(exact=exact, random_state=0, **options).fit(Y[:200]).posterior_
+        for exact in (True, False)
+    )
+    np.testing.assert_array_equal(first["ma"], second["ma"])
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_memory_grows_about_in_step_with_the_order(exact):
+    ABCMAForecaster(2, simulator="direct").fit(Y[:200])  # compiles what q = 20 needs
+    ABCMAForecaster(2).fit(Y[:200]).predict_proba([1])
+    peaks = []
+    for q in (2, 20):
+        tracemalloc.start()
+        ABCMAForecaster(q, exact=exact, random_state=0).fit(Y[:200]).predict_proba([1])
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 15 * peaks[0]
 
 
 def test_a_tolerance_that_few_meet_keeps_those():

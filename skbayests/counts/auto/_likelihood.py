@@ -324,7 +324,7 @@ def _back_to_parameters(
 
 @routine
 def log_terms(parameters: Array, design: Array, ceiling: float, work: Array) -> float:
-    """Return the log likelihood with no gradient, and fill ``work`` up to ``FACTOR``."""
+    """Return the log likelihood alone, and fill ``work`` up to ``FACTOR``."""
     _means(parameters, design, ceiling, work)
     low, high = shares_of_mean(parameters)
     width, total = parameters[at.BURST_WIDTH], 0.0
