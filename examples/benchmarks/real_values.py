@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from sktime.datasets import load_lynx
 from statsforecast.models import MSTL, AutoETS
 from tqdm import tqdm
 
-from skbayests import BayesARForecaster, BayesETSForecaster
+from skbayests import ABCMAForecaster, BayesARForecaster, BayesETSForecaster
 
 LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 PERIODS = {"yearly": 1, "quarterly": 4, "monthly": 12, "other": 1}
@@ -46,6 +47,11 @@ def theirs(make: Any, y: np.ndarray, horizon: int, sp: Any) -> np.ndarray:
 METHODS: dict[str, Callable[..., np.ndarray]] = {
     "smoother": partial(ours, BayesETSForecaster),
     "automatic AR": partial(ours, partial(BayesARForecaster, "auto", "auto")),
+    "automatic AR, log": partial(
+        ours, partial(BayesARForecaster, "auto", "auto", True)
+    ),
+    "automatic MA": partial(ours, partial(ABCMAForecaster, "auto", "auto")),
+    "automatic MA, log": partial(ours, partial(ABCMAForecaster, "auto", "auto", True)),
     "AutoETS": partial(theirs, AutoETS),
     "MSTL": partial(theirs, MSTL),
 }
@@ -63,6 +69,7 @@ def score(model: str, past: np.ndarray, future: np.ndarray, sp: Any) -> dict[str
         "model": model,
         "loss": loss / np.abs(np.diff(past)).mean(),
         "coverage": np.mean((errors[:, 0] >= 0) & (errors[:, -1] <= 0)),
+        "reach": quantiles.max() / past.max(),
         "ms": 1000 * seconds,
         "sMAPE": 200 * np.mean(misses / (np.abs(future) + np.abs(quantiles[:, 3]))),
         "MASE": misses.mean() / np.abs(past[lag:] - past[:-lag]).mean(),
@@ -116,6 +123,30 @@ def competitions(peers: Path | None) -> None:
             )
 
 
+def logs() -> None:
+    """Compare the automatic AR and MA with and without the log, on short series."""
+    sets = {x: competition(x, "yearly") for x in ("M3", "M1", "Tourism")}
+    sets["M3 quarterly, last 24 values"] = {
+        key: (past[-24:], future, sp)
+        for key, (past, future, sp) in list(competition("M3", "quarterly").items())[::3]
+    }
+    for (name, tasks), model in product(sets.items(), ["automatic AR", "automatic MA"]):
+        positive = [task for task in tasks.values() if task[0].min() > 0]
+        raw, logged = (
+            pd.DataFrame(Parallel(-1)(delayed(score)(x, *task) for task in positive))
+            for x in (model, f"{model}, log")
+        )
+        gaps = (logged["loss"] - raw["loss"]) / raw["loss"].mean()
+        print(
+            f"{name}, {model}: {len(positive)} series, loss {raw['loss'].mean():.3f}. "
+            f"With the log: {1 + gaps.mean():.3f} ± {gaps.sem():.3f} of that, coverage "
+            f"{logged['coverage'].mean():.3f}; the top quantile is over ten times the "
+            f"largest value in {(logged['reach'] > 10).mean():.3f}, and at most "
+            f"{logged['reach'].max():.0f} times.",
+            flush=True,
+        )
+
+
 def all_of_m3() -> None:
     """Print the competition's own scores, on every core."""
     tasks = [task for x in PERIODS for task in competition("M3", x).values()]
@@ -156,7 +187,9 @@ def frequent_series() -> Iterator[tuple[str, dict[int, Task]]]:
 def main() -> None:
     """Run one study."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["competitions", "m3", "frequent", "cycles"])
+    parser.add_argument(
+        "study", choices=["competitions", "m3", "logs", "frequent", "cycles"]
+    )
     parser.add_argument(
         "--peers", type=Path, help="CSV: set,series,model,loss,coverage"
     )
@@ -166,6 +199,8 @@ def main() -> None:
         competitions(arguments.peers)
     elif arguments.study == "m3":
         all_of_m3()
+    elif arguments.study == "logs":
+        logs()
     elif arguments.study == "frequent":
         for name, tasks in frequent_series():
             compare(name, tasks, ["automatic AR", "MSTL"])

@@ -22,7 +22,8 @@ class ARPrior(BasePrior):
     sigma_df : float, optional
         The weight of that guess, in observations:
         ``sigma_df * sigma_scale**2 / σ²`` is χ² with ``sigma_df`` degrees of freedom.
-        By default it is 0.1, but up to 2 on a short series if ``p`` or ``d`` is "auto".
+        By default it is 0.1, but up to 2 on a short series if ``p`` or ``d`` is "auto",
+        and more under ``log`` if its steps were larger at other levels.
     intercept_scale : float or "auto", default="auto"
         The prior sd of the intercept, as a multiple of the spread of the
         differenced series. "auto" is 3 for given orders; when ``p`` or ``d`` is

@@ -26,12 +26,13 @@ def build_problem(regression: Regression, model: "ARModel") -> Problem:
     prior = model.prior
     top, flat = model.orders[-1], prior.pacf_sd == "flat"
     n = len(regression.values)
-    short = shortness(n)
+    short, logged = shortness(n), model.log_prior(regression)
     heavy = prior.pacf_sd == "auto" and len(model.orders) > 1
     means, sds = np.zeros((3, top)), np.ones(top)
     if heavy:
         sds = (0.1 / np.arange(1, top + 1)) ** short * 0.3 ** (1 - short)
         means[:, 0] = short * np.array([0.7, 0.4, -0.7])
+        means[1, 0] -= 0.6 * logged.volatility if logged else 0.0
     elif not isinstance(prior.pacf_sd, str):
         sds *= prior.pacf_sd
     ends = (np.array([-1, 1])[:, None, None] - means) / sds
@@ -45,10 +46,15 @@ def build_problem(regression: Regression, model: "ARModel") -> Problem:
     log_normalisers = log_model_prior(n, np.arange(3)[:, None], np.arange(top + 1))
     log_normalisers[:, 1:] -= np.log(masses).cumsum(axis=1)
     averages = model.n_models > 1
-    widths = np.array([3.0, 0.8 if averages else 3.0, 3.0])
-    if not isinstance(prior.intercept_scale, str):
-        widths[:] = prior.intercept_scale
+    widths = regression.spreads * [3.0, 0.8 if averages else 3.0, 3.0]
     scale, df = _cautious_sigma(regression) if averages else (1.0, _WEAK_DF)
+    if logged:
+        log_normalisers += np.array(logged.by_difference)[:, None]
+        widths[1] = logged.drift_sd(widths[1])
+        if prior.sigma_scale is None:
+            scale, df = logged.sigma, logged.sigma_df
+    if not isinstance(prior.intercept_scale, str):
+        widths = prior.intercept_scale * regression.spreads
     scale = scale if prior.sigma_scale is None else prior.sigma_scale / regression.unit
     df = df if prior.sigma_df is None else prior.sigma_df
     constants = record(
@@ -71,7 +77,7 @@ def build_problem(regression: Regression, model: "ARModel") -> Problem:
         means,
         0 * sds if flat else sds**-2,
         log_normalisers,
-        (widths * regression.spreads * model.intercepts) ** 2,
+        (widths * model.intercepts) ** 2,
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skbayests.distributions._mixture_law import LogNormalMixtureLaw, NormalMixtureLaw
+from skbayests.linear._log_prior import LogPrior
 from skbayests.linear._predictive import Predictive
 from skbayests.linear._regression import MOST_HARMONICS, Regression
 from skbayests.linear._unit_root import looks_integrated
@@ -77,6 +78,10 @@ class LinearModel(Model):
             "log": np.array(self.log),
         }
         return LinearPosterior(draws, state, regression.design.uncentred())
+
+    def log_prior(self, regression: Regression) -> LogPrior | None:
+        """Return what the log scale adds to the prior, where orders are averaged."""
+        return LogPrior.of(regression) if self.log and self.n_models > 1 else None
 
     @property
     def n_models(self) -> int:

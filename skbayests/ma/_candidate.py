@@ -13,7 +13,7 @@ from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma import _summaries as summaries
 from skbayests.ma import _two_step as two_step
-from skbayests.ma._conditional import Conditional
+from skbayests.ma._conditional import WEAK_GUESS, Conditional
 from skbayests.ma._contrasts import Contrasts
 from skbayests.ma._simulation_kernels import sample_autocovariances
 from skbayests.ma._simulators import DirectSimulator, GramSimulator, Recipe, Simulator
@@ -47,6 +47,7 @@ class Candidate:
     ) -> None:
         self.regression, self.d, self.model = regression, d, model
         self.rng, self.tick = rng, tick
+        self.logged = None if model.gamma_prior else model.log_prior(regression)
         self.contrasts = Contrasts.build(regression, d, model.orders[-1])
         self.n_statistics = max(model.orders[-1], 1)
         recipe, self.observed = self._recipe()
@@ -136,21 +137,25 @@ class Candidate:
         ), tags
 
     def _conditional(self, ma: Array) -> Conditional:
-        regression, model = self.regression, self.model
-        width = (
-            model.prior.intercept_scale
-            * regression.spreads[self.d]
-            * model.intercepts[self.d]
-        )
+        regression, model, guess = self.regression, self.model, WEAK_GUESS
+        width = model.prior.intercept_scale * regression.spreads[self.d]
+        if self.logged and model.sigma is None:
+            guess = self.logged.sigma, max(self.logged.sigma_df, WEAK_GUESS[1])
+        if self.logged and self.d == 1:  # in proportion to the default scale of 3
+            likely = self.logged.likely_sigma  # the prior is scaled by σ
+            drift_sd = self.logged.drift_sd(3 * likely * regression.spreads[1])
+            width = model.prior.intercept_scale / 3 * drift_sd / likely
+        width *= model.intercepts[self.d]
         prior_sds = np.insert(regression.prior_sds, 0, width, axis=1)
         sigma = None if model.sigma is None else model.sigma / regression.unit
         skip = model.differences[-1] - self.d
         return Conditional.build(
-            self.contrasts, ma, prior_sds / (sigma or 1), skip, sigma, self.rng
+            self.contrasts, ma, prior_sds / (sigma or 1), skip, sigma, self.rng, guess
         )
 
     def _log_prior(self, q: int) -> Array:
-        return log_model_prior(len(self.regression.values), self.d, q)
+        total = log_model_prior(len(self.regression.values), self.d, q)
+        return total + self.logged.by_difference[self.d] if self.logged else total
 
     def _padded(self, points: Array) -> Array:
         zeros = np.zeros((len(points), self.model.orders[-1] - points.shape[1]))

@@ -14,7 +14,7 @@ from skbayests.ma._contrasts import Contrasts
 from skbayests.ma._whitening import whitened_products
 from skbayests.sampling._types import Array
 
-_SIGMA_DF = 0.1  # the weight, in observations, of the guess that σ is 1
+WEAK_GUESS = 1.0, 0.1  # at σ, and its weight in observations
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Conditional:
 
     factors: Array
     prior_sds: Array
-    n_terms: int
+    dof: float
     log_likelihood: Array
 
     @classmethod
@@ -40,25 +40,30 @@ class Conditional:
         skip: int,
         sigma: float | None,
         rng: np.random.Generator,
+        guess: tuple[float, float] = WEAK_GUESS,
     ) -> "Conditional":
-        """``prior_sds`` has a row for each seasonal scale; each draw gets one."""
+        """``prior_sds`` has a row for each seasonal scale; each draw gets one.
+
+        ``sigma`` is its known value, or else there is a ``guess`` at it.
+        """
         products, log_determinants = whitened_products(contrasts, ma, skip)
-        n_terms = len(contrasts.table) - skip
+        products[:, -1, -1] += guess[1] * guess[0] ** 2
+        dof = len(contrasts.table) - skip + guess[1]
         picks, log_weights = np.zeros(len(ma), int), 0.0
         if len(prior_sds) > 1:
             # The scale hardly depends on θ, so a few draws give its posterior.
             few = products[:: max(len(ma) // 8, 1), None]
-            evidence = _log_evidence(_factors(few, prior_sds), n_terms, sigma)
+            evidence = _log_evidence(_factors(few, prior_sds), dof, sigma)
             chances = special.softmax(evidence, axis=1).mean(axis=0)
             picks = rng.choice(len(chances), len(ma), p=chances)
             log_weights = -np.log(len(chances) * chances[picks])
         factors = _factors(products, prior_sds[picks])
-        log_likelihood = _log_evidence(factors, n_terms, sigma) - 0.5 * log_determinants
-        return cls(factors, prior_sds[picks], n_terms, log_likelihood + log_weights)
+        log_likelihood = _log_evidence(factors, dof, sigma) - 0.5 * log_determinants
+        return cls(factors, prior_sds[picks], dof, log_likelihood + log_weights)
 
     def draw_sigma(self, rng: np.random.Generator) -> Array:
         squares = self.factors[:, -1, -1] ** 2
-        return np.sqrt(squares / rng.chisquare(self.n_terms + _SIGMA_DF, len(squares)))
+        return np.sqrt(squares / rng.chisquare(self.dof, len(squares)))
 
     def draw_coefficients(self, sigma: Array, rng: np.random.Generator) -> Array:
         """Return (μ, β) for each draw."""
@@ -73,17 +78,13 @@ def _factors(products: Array, prior_sds: Array) -> Array:
     matrices = products * scales[:, :, None] * scales[:, None, :]
     diagonal = np.arange(scales.shape[1])
     matrices[..., diagonal, diagonal] *= 1 + 1e-14  # against rounding, if collinear
-    matrices[..., diagonal, diagonal] += np.where(diagonal < diagonal[-1], 1, _SIGMA_DF)
+    matrices[..., diagonal, diagonal] += diagonal < diagonal[-1]
     return np.linalg.cholesky(matrices)
 
 
-def _log_evidence(factors: Array, n_terms: int, sigma: float | None) -> Array:
+def _log_evidence(factors: Array, dof: float, sigma: float | None) -> Array:
     """Return it up to a constant that is the same for every θ, scale and d."""
     diagonal = np.diagonal(factors, axis1=-2, axis2=-1)
     root = diagonal[..., -1]
-    misfit = (
-        (n_terms + _SIGMA_DF) * np.log(root)
-        if sigma is None
-        else (root / sigma) ** 2 / 2
-    )
+    misfit = dof * np.log(root) if sigma is None else (root / sigma) ** 2 / 2
     return -misfit - np.log(diagonal[..., :-1]).sum(axis=-1)

@@ -1,0 +1,71 @@
+"""The prior of a short series on the log scale, when its orders are "auto".
+
+There the size of a step has a meaning of its own, and a forecast is exponentiated.
+Series that have grown fast seldom go on doing so, and still less often speed up. Those
+that are volatile tend to turn back. And the large steps that a series took while it was
+small say little about those that it takes now. Each leaning fades with the length,
+by `shortness`.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from skbayests.linear._orders import shortness
+from skbayests.linear._regression import Regression
+
+_USUAL_DRIFT = 0.05  # these three are in logs, for one period
+_DOUBTED_DRIFT = 0.06  # the most of a trend that is taken for noise
+_VOLATILE = 0.2
+
+
+@dataclass(frozen=True)
+class LogPrior:
+    """What the steps of a logged series suggest, in its `Regression`'s units.
+
+    ``sigma`` is a guess with the weight of ``sigma_df`` observations. ``volatility``
+    runs from 0, for a smooth or long series, to 1.
+    """
+
+    sigma: float
+    sigma_df: float
+    likely_sigma: float  # about what the guess and the steps give together
+    volatility: float
+    by_difference: tuple[float, float, float]  # added to the log prior of each d
+    drift_precision: float
+    least_drift_sd: float
+
+    @classmethod
+    def of(cls, regression: Regression) -> "LogPrior":
+        short, unit = shortness(len(regression.values)), regression.unit
+        logs = unit * (regression.values - regression.guess @ regression.columns)
+        times = np.flatnonzero(~np.isnan(logs))
+        logs, spans = logs[times], np.diff(times)
+        distances = np.abs(logs - logs[-1])
+        farthest = np.maximum(distances[1:], distances[:-1])
+        sizes = []
+        for weights in (spans**0, np.exp(2 * (farthest.min() - farthest))):
+            mean = weights @ np.diff(logs) / (weights @ spans)
+            squares = (np.diff(logs) - mean * spans) ** 2 / spans
+            doubt = mean**2 / (1 + (mean / _DOUBTED_DRIFT) ** 2)
+            sizes.append(math.sqrt(weights @ squares / weights.sum() + doubt))
+        usual, present = sizes  # the second is that near the last level, as ``mean`` is
+        guess = max(1.15 * present, usual / (1 + weights.sum()), 1e-3 * unit)
+        # A guess that far outweighs the data would sharpen the rest of the posterior.
+        weight = float(np.clip(5 * ((usual / guess) ** 2 - 1), 0, 2 * len(spans)))
+        df = short * (2 + weight)
+        volatility = short * usual**2 / (usual**2 + _VOLATILE**2)
+        return cls(
+            min(guess / unit, 12.0),
+            df,
+            math.sqrt(np.average([guess**2, usual**2], None, [df, len(spans)])) / unit,
+            volatility,
+            (3 * volatility, 0.0, -2 * short),
+            short * (unit / _USUAL_DRIFT) ** 2,
+            0.35 * abs(mean) / unit,  # so that steady growth is still believed
+        )
+
+    def drift_sd(self, widest: float) -> float:
+        """Narrow the prior sd of a drift."""
+        return max((widest**-2 + self.drift_precision) ** -0.5, self.least_drift_sd)
