@@ -64,7 +64,7 @@ class Candidate:
         self.order_chances = special.softmax(self._sample(run, start))
 
     def _bank_size(self, run: Run) -> int:
-        """A long series' bank is most of the cost, so it is just big enough."""
+        """Return just enough noise series, since a long one's are most of the cost."""
         size = int(run.n_draws * (2 if self.contrasts.length < 2000 else 1.25))
         return min(size, self.model.n_simulations, 10_000)
 

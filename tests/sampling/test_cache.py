@@ -17,6 +17,19 @@ forecaster = BayesARForecaster(n_draws=50, random_state=0).fit([3, 1, 4, 1, 5, 9
 means = forecaster.summary()["mean"].round(9).to_dict()
 print(json.dumps(means | {"file": __file__, "loaded": len(advance.stats.cache_hits)}))
 """
+# A kernel that compiles in a second, and whose work is done in another file.
+SMALL = """
+import json
+import numpy as np
+from skbayests import __file__
+from skbayests.counts.nginar._binned import innovation_means as kernel
+mean = kernel(np.ones((1, 1, 3, 1)), 50.0).item()
+print(json.dumps({"mean": mean, "file": __file__, "loaded": len(kernel.stats.cache_hits)}))
+"""
+
+
+def small_call(folder, **environment):
+    return json.loads(output_of(python(SMALL, folder, **environment)))
 
 
 def first_fit(folder, **environment):
@@ -27,10 +40,8 @@ def entries(folder):
     return set(folder.rglob("*.nb[ic]"))
 
 
-@pytest.mark.parametrize("beside_the_package", [True, False])
-def test_an_upgrade_runs_the_new_code_and_clears_the_old(beside_the_package, tmp_path):
-    package = copy_of_the_package(tmp_path)
-    cache = "" if beside_the_package else str(tmp_path / "cache")
+def test_an_upgrade_runs_the_new_code_and_clears_the_old(tmp_path):
+    package, cache = copy_of_the_package(tmp_path), ""  # beside the package
     before = first_fit(tmp_path, NUMBA_CACHE_DIR=cache)
     assert str(package) in before["file"]
     old = entries(tmp_path)
@@ -52,6 +63,16 @@ def test_an_upgrade_runs_the_new_code_and_clears_the_old(beside_the_package, tmp
     assert first_fit(tmp_path, NUMBA_CACHE_DIR=cache) == after | {"loaded": 1}
 
 
+def test_an_upgrade_with_the_cache_in_another_folder(tmp_path):
+    package, cache = copy_of_the_package(tmp_path), tmp_path / "cache"
+    before, old = small_call(tmp_path, NUMBA_CACHE_DIR=str(cache)), entries(cache)
+    callee = package / "counts" / "nginar" / "_transition.py"
+    edit(callee, "return max(total - ceiling", "return 10 * max(total - ceiling")
+    after = small_call(tmp_path, NUMBA_CACHE_DIR=str(cache))
+    assert after["mean"] == pytest.approx(10 * before["mean"])
+    assert old and entries(cache) and not entries(cache) & old
+
+
 def test_bounds_checks_have_their_own_entries(monkeypatch):
     names = set()
     for checked in (False, True):
@@ -61,9 +82,9 @@ def test_bounds_checks_have_their_own_entries(monkeypatch):
 
 
 def test_processes_may_compile_at_once_into_a_cold_cache(tmp_path):
-    racers = [python(FIRST_FIT, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    racers = [python(SMALL, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
     results = [json.loads(output_of(process)) | {"loaded": 1} for process in racers]
-    later = json.loads(output_of(python(FIRST_FIT, NUMBA_CACHE_DIR=str(tmp_path))))
+    later = json.loads(output_of(python(SMALL, NUMBA_CACHE_DIR=str(tmp_path))))
     assert results == [later, later]
 
 
@@ -75,5 +96,5 @@ def test_an_install_where_nothing_is_writable(tmp_path):
         source.with_name("__pycache__").touch()
     nowhere = str(package / "__pycache__" / "home")
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
-    assert str(package) in first_fit(tmp_path, **homes)["file"]
+    assert str(package) in small_call(tmp_path, **homes)["file"]
     assert not entries(tmp_path)
