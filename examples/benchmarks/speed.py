@@ -5,6 +5,7 @@ between the two sides. Ours is ``fit`` with default options; its lowest bulk ESS
 highest R-hat are printed beside it. Name some of the jobs to run only those.
 """
 
+import argparse
 import logging
 import os
 import subprocess
@@ -13,7 +14,8 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,6 +42,7 @@ CELLS = {
     "C-Binomial": ([0.6, 0.2], lambda rng, size: rng.binomial(12, 0.7, size)),
 }
 COUNTS = [simulate_nginar(250, *cell, random_state=0) for cell in CELLS.values()]
+REAL = {"cuts": 12, "campy": 13, "polio": 12, "ecoli": 52}  # and their periods
 AR = simulate_ar(200, [0.7, -0.1], random_state=0)
 MA = simulate_ma(10_000, [-0.6, -0.2], random_state=0)
 
@@ -71,9 +74,9 @@ def mixing(fits: list[Any]) -> tuple[float, str]:
     return float(np.median(ess)), f"ESS ≥ {min(ess):.0f}, R-hat ≤ {r_hat:.3f}"
 
 
-def report(job: str, ratio: float, target: str, detail: str) -> None:
+def report(job: str, ratio: float, detail: str = "") -> None:
     """Print one row."""
-    print(f"{job:<58}{ratio:>8.2f}  target {target:<7} {detail}", flush=True)
+    print(f"{job:<58}{ratio:>8.2f}  {detail}", flush=True)
 
 
 def counts() -> None:
@@ -98,9 +101,91 @@ def counts() -> None:
             f"  {name}: ms {np.round(1000 * times)}; {figures}; {mixing(auto_fits)[1]}"
         )
     gain, nginar_time, auto_time = gmean(ratios)
-    report("NGINAR: effective draws a second, over sampler='gibbs'", gain, "≥ 50", "")
-    report("NGINAR: time, over AutoARIMA's", nginar_time, "≤ 1", "")
-    report("AutoCount: time, over AutoARIMA's", auto_time, "≤ 2", "")
+    report("NGINAR: effective draws a second, over sampler='gibbs'", gain)
+    report("NGINAR: time, over AutoARIMA's", nginar_time)
+    report("AutoCount: time, over AutoARIMA's", auto_time)
+
+
+def options(folder: Path | None) -> None:
+    """Compare each option of the count models with the plain fit, over five seeds."""
+    series = [(y, 12) for y in COUNTS]
+    if folder:
+        series = [(pd.read_csv(folder / f"{k}.csv")["y"], sp) for k, sp in REAL.items()]
+    plain, auto = NGINARForecaster(2), AutoCountForecaster()
+    logs, sizes = np.zeros((2, len(series), 5, 6))
+    for place, seed in np.ndindex(len(series), 5):
+        y, sp = series[place]
+        gapped = y.mask(np.random.default_rng(seed).permutation(len(y)) < len(y) // 10)
+        jobs = [
+            (plain, y),
+            (NGINARForecaster(2, sp=sp), y),
+            (plain, gapped),
+            (NGINARForecaster(2, thinning="binomial"), y),
+            (auto, y),
+            (auto, gapped),
+        ]
+        for k, (forecaster, values) in enumerate(jobs):
+            fit = forecaster.clone().set_params(random_state=seed).fit
+            is_first = place == seed == 0
+            taken = seconds(partial(fit, values), repeats=1, warm=is_first)[0]
+            logs[place, seed, k] = np.log(taken)
+            sizes[place, seed, k] = mixing([fit.__self__])[0]
+    for name, k, base in [
+        ("NGINAR with a season", 1, 0),
+        ("NGINAR with gaps", 2, 0),
+        ("NGINAR with binomial thinning", 3, 0),
+        ("AutoCount with gaps", 5, 4),
+    ]:
+        gaps = logs[..., k] - logs[..., base]
+        ratio = np.exp(gaps.mean())
+        detail = (
+            f"± {ratio * gaps.std(ddof=1) / gaps.size**0.5:.2f}; by series "
+            f"{np.exp(gaps.mean(axis=1)).round(1)}, of plain fits of "
+            f"{np.exp(logs[..., base].mean(axis=1)).round(2)} s; "
+            f"lowest ESS {np.sort(sizes[..., k], axis=None)[:3].round()}"
+        )
+        report(f"{name}: time, over the plain fit's", ratio, detail)
+
+
+def short_ma() -> None:
+    """Compare MA on 200 values with its peers, over 20 series from the whole prior."""
+    from statsforecast.models import AutoARIMA
+
+    for q in range(1, 6):
+        ratios, sizes = [], []
+        for rng in np.random.default_rng(q).spawn(20):
+            partials = (
+                2 * rng.beta((np.arange(q) + 2) // 2, (np.arange(q) + 3) // 2) - 1
+            )
+            ma = reduce(
+                lambda c, r: np.append(c + r * c[::-1], r), -partials, np.empty(0)
+            )
+            y = simulate_ma(200, ma, random_state=rng)
+            gapped = y.mask(rng.permutation(200) < 20)
+            fits = [
+                ABCMAForecaster(*x, random_state=0) for x in ([q], [q], ["auto"] * 2)
+            ]
+            times = seconds(
+                *(
+                    partial(fit.fit, x)
+                    for fit, x in zip(fits, (y, gapped, y), strict=True)
+                ),
+                *(
+                    lambda x=x, q=q: ARIMA(x, order=(0, 0, q)).fit()
+                    for x in (y, gapped)
+                ),
+                partial(AutoARIMA().fit, y.to_numpy()),
+                repeats=1,
+                warm=not ratios,
+            )
+            ratios.append(times[:3] / times[3:])
+            sizes.append([mixing([fit])[0] for fit in fits])
+        names = "statsmodels'", "statsmodels', with gaps", "AutoARIMA's, both 'auto'"
+        for name, x, ess in zip(
+            names, np.transpose(ratios), np.min(sizes, 0), strict=True
+        ):
+            detail = f"at most {x.max():.2f}; ESS ≥ {ess:.0f}"
+            report(f"MA({q}), n = 200: time, over {name}", gmean(x), detail)
 
 
 def likelihood() -> None:
@@ -114,7 +199,7 @@ def likelihood() -> None:
             fit, lambda y=y, order=order: ARIMA(y, order=order).fit(), repeats=repeats
         )
         detail = f"{1000 * ours:.1f} and {1000 * theirs:.0f} ms; {mixing(fits)[1]}"
-        report(f"{name}: statsmodels' time, over ours", theirs / ours, "≥ 3", detail)
+        report(f"{name}: statsmodels' time, over ours", theirs / ours, detail)
 
 
 def nutpie() -> None:
@@ -123,7 +208,7 @@ def nutpie() -> None:
     import nutpie
     import pymc
 
-    for errors, target in [("normal", "≥ 50"), ("student_t", "≥ 5")]:
+    for errors in ("normal", "student_t"):
         y = simulate_ar(
             200, [0.7, -0.1], nu=None if errors == "normal" else 4, random_state=0
         )
@@ -155,7 +240,7 @@ def nutpie() -> None:
             ess = [mixing(fits)[0], arviz.summary(sample())["ess_bulk"].min()]
             ours, theirs = ess / times
             name = f"AR(2), {errors}, {n_draws} draws: ESS a second, over nutpie's"
-            report(name, ours / theirs, target, f"{ours:.0f} and {theirs:.0f}")
+            report(name, ours / theirs, f"{ours:.0f} and {theirs:.0f}")
 
 
 def pyabc() -> None:
@@ -194,7 +279,7 @@ def pyabc() -> None:
     ours = seconds(fit)[0]
     own = fits[0].summary()["sd"].to_numpy()[:2]
     detail = f"{theirs:.0f} s; sds {own.round(3)} and {sds.round(3)}"
-    report("MA(2): pyABC's time, over ours", theirs / ours, "≥ 200", detail)
+    report("MA(2): pyABC's time, over ours", theirs / ours, detail)
 
 
 def forecasts() -> None:
@@ -216,24 +301,25 @@ def forecasts() -> None:
         report(
             name,
             times[1] / times[0],
-            "≤ 1",
-            f"{1000 * times[1]:.0f} ms (or under 20 ms)",
+            f"{1000 * times[1]:.0f} ms",
         )
 
 
 def backtests() -> None:
     """Compare updating with refitting, over 100 folds."""
     cv = ExpandingWindowSplitter(fh=[1], initial_window=150)
-    for forecaster in (
-        NGINARForecaster(2, random_state=0),
-        AutoCountForecaster(random_state=0),
-    ):
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(250, 2)))
+    for name, forecaster, covariates in [
+        ("NGINAR", NGINARForecaster(2, random_state=0), None),
+        ("NGINAR with X", NGINARForecaster(2, random_state=0), X),
+        ("AutoCount", AutoCountForecaster(random_state=0), None),
+    ]:
         run = partial(evaluate, forecaster, cv, scoring=CRPS(), error_score="raise")
-        run(COUNTS[1][:152], strategy="update")
-        calls = [partial(run, COUNTS[1], strategy=name) for name in ("update", "refit")]
+        run(COUNTS[1][:152], None if covariates is None else X[:152], "update")
+        calls = [partial(run, COUNTS[1], covariates, x) for x in ("update", "refit")]
         update, refit = seconds(*calls, repeats=1, warm=False)
-        name = f"{type(forecaster).__name__}: refit's time, over update's"
-        report(name, refit / update, "≥ 2", f"{refit:.1f} and {update:.1f} s")
+        detail = f"{refit:.1f} and {update:.1f} s"
+        report(f"{name}: refit's time, over update's", refit / update, detail)
 
 
 def threads() -> None:
@@ -244,8 +330,6 @@ def threads() -> None:
         report(
             f"{type(forecaster).__name__}: one thread's time, over two",
             one / two,
-            "≥ 1.7",
-            "",
         )
 
 
@@ -277,22 +361,32 @@ def starts() -> None:
         report(
             f"{name}: first forecast, empty cache",
             cold / baseline,
-            "≤ 8",
             f"{cold:.1f} s",
         )
         report(
             f"{name}: first forecast, filled cache",
             warm / baseline,
-            "≤ 2",
             f"{warm:.1f} s",
         )
 
 
-if __name__ == "__main__":
-    jobs = [counts, likelihood, nutpie, pyabc, forecasts, backtests, threads, starts]
+def main() -> None:
+    """Run the jobs that are named, or all of them."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*")
+    parser.add_argument(
+        "--folder", type=Path, help=f"for options: CSV files of time,y for {list(REAL)}"
+    )
+    arguments = parser.parse_args()
+    jobs = [counts, likelihood, short_ma, nutpie, pyabc, forecasts, backtests, threads]
+    named = {job.__name__: job for job in [*jobs, starts]}
+    named["options"] = partial(options, arguments.folder)
     warnings.simplefilter("ignore")
     print(f"skbayests {skbayests.__version__}")
-    for job in jobs:
-        if job.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            with threadpool_limits(1):
-                job()
+    for name in arguments.jobs or named:
+        with threadpool_limits(1):
+            named[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -37,7 +37,6 @@ class CorrectedCandidate(Candidate):
         size = max(budget // 50, 60 * (self.n_statistics + 1))
         n_rounds = min(budget // size, _MOST_ROUNDS) if q else 0
         found, used = abc.explore(self._discrepancy, q, size, n_rounds, self.rng, start)
-        self.tick(budget - used)
         if found is None:
             points, weights = abc.draw_prior(size, q, self.rng), np.ones(size)
         else:
@@ -47,7 +46,9 @@ class CorrectedCandidate(Candidate):
             return self._conditional(self._padded(ma)).log_likelihood
 
         size = max(run.n_draws // 3, 50 * q, 64) if q else 64
-        return Particles(log_likelihood, np.tanh(points), weights, size, self.rng)
+        particles = Particles(log_likelihood, np.tanh(points), weights, size, self.rng)
+        self.tick(budget - used)
+        return particles
 
     def log_evidence(self) -> float:
         return float(special.logsumexp(self._log_evidences))

@@ -24,7 +24,8 @@ import numpy as np
 from skbayests import __file__
 from skbayests.counts.nginar._binned import innovation_means as kernel
 mean = kernel(np.ones((1, 1, 3, 1)), 50.0).item()
-print(json.dumps({"mean": mean, "file": __file__, "loaded": len(kernel.stats.cache_hits)}))
+loaded = len(kernel.stats.cache_hits)
+print(json.dumps({"mean": mean, "file": __file__, "loaded": loaded}))
 """
 
 
