@@ -196,7 +196,7 @@ def test_missing_counts_are_drawn_from_their_exact_conditional(name, n_runs):
     values, counts, columns, prior = example(CASES[name] | {"LAST_SHARE": 0.3}, n=8)
     (work, design), rows = workspace(counts, columns), np.array([2, 5])
     gaps = Gaps.of(rows, 8, work)._replace(n_runs=n_runs)
-    draws, rng = np.empty((100_000, 2)), np.random.default_rng(4)
+    draws, rng = np.empty((50_000, 2)), np.random.default_rng(4)
     redraw_often(values, design, prior.ceiling, work, gaps, rng, draws)
     weights = np.empty((40, 40))
     for pair in np.ndindex(weights.shape):
@@ -204,5 +204,5 @@ def test_missing_counts_are_drawn_from_their_exact_conditional(name, n_runs):
         weights[pair] = twin.log_terms(values, counts, columns, prior.ceiling).sum()
     for axis in range(2):
         assert_drawn_from(
-            draws[::25, axis], special.softmax(weights).sum(axis=1 - axis)
+            draws[::10, axis], special.softmax(weights).sum(axis=1 - axis)
         )
