@@ -275,7 +275,7 @@ def pyabc() -> None:
         np.cov([draws["r"] * (1 + draws["s"]), draws["s"]], aweights=weights).diagonal()
         ** 0.5
     )
-    fit, fits = refits(ABCMAForecaster(2), MA)
+    fit, fits = refits(ABCMAForecaster(2, exact=False), MA)
     ours = seconds(fit)[0]
     own = fits[0].summary()["sd"].to_numpy()[:2]
     detail = f"{theirs:.0f} s; sds {own.round(3)} and {sds.round(3)}"

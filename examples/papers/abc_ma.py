@@ -129,7 +129,7 @@ def accuracy(samples: dict[int, int], drawn: bool) -> pd.DataFrame:
     rows = {}
     for n, repetitions in samples.items():
         for q, fixed in COEFFICIENTS.items():
-            squares = np.empty((repetitions, 2))
+            squares = np.empty((repetitions, 3))
             for repetition in range(repetitions):
                 rng = np.random.default_rng([n, q, drawn, repetition])
                 ma = draw_invertible(q, rng) if drawn else np.array(fixed)
@@ -137,17 +137,19 @@ def accuracy(samples: dict[int, int], drawn: bool) -> pd.DataFrame:
                 estimates = [
                     fit_abc(y, rng, {"q": q}).get_fitted_params()["ma"],
                     maximum_likelihood(y, q, demean=True)[0],
+                    fit_abc(y, rng, {"q": q, "exact": False}).get_fitted_params()["ma"],
                 ]
                 squares[repetition] = ((estimates - ma) ** 2).mean(axis=1)
-            ours, theirs = squares.mean(axis=0) ** 0.5
+            ours, theirs, alone = squares.mean(axis=0) ** 0.5
             # The delta method, on errors that are paired by sample.
-            influence = (squares / squares.mean(axis=0)) @ [0.5, -0.5]
+            influence = (squares / squares.mean(axis=0)) @ [0.5, -0.5, 0]
             rows[n, q] = {
                 "samples": repetitions,
                 "ABC": ours,
                 "likelihood": theirs,
                 "ratio": ours / theirs,
                 "ratio's se": ours / theirs * pd.Series(influence).sem(),
+                "ratio with exact=False": alone / theirs,
             }
     return pd.DataFrame(rows).T.rename_axis(["n", "q"])
 
