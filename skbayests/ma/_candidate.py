@@ -197,10 +197,8 @@ class Candidate:
         ma, orders, weights, tags = self._accepted()
         # The paper's coarser draws of θ fit worse than the data allow, so their
         # residuals would overstate σ. Their σ matches the series' variance instead.
-        if (
-            model.adjust and model.follows_the_paper
-        ):  # these are no longer the simulated θ
-            tags = self._discrepancy(ma)[1]
+        if model.adjust and model.follows_the_paper:
+            tags = self._discrepancy(ma)[1]  # the draws are no longer the simulated θ
         sd, unit_sds = max(math.sqrt(self.observed[0]), 1e-3), np.sqrt(tags["variance"])
         if gamma is not None:
             weights *= two_step.chances_of_a_match(unit * sd / unit_sds, *gamma)

@@ -67,10 +67,8 @@ def whitened_products(
     contrasts: Contrasts, ma: Array, skip: int
 ) -> tuple[Array, Array]:
     """Return T'Γ⁻¹T for the contrasts' table T, and log |Γ|, for each row of ``ma``."""
-    table, gammas = (
-        np.ascontiguousarray(contrasts.table),
-        in_blocks(autocovariances(ma).T),
-    )
+    table = np.ascontiguousarray(contrasts.table)
+    gammas = in_blocks(autocovariances(ma).T)
     size = table.shape[1]
     out = np.zeros((len(gammas), size + 1, size, WIDTH))
     work = len(table) * (size + contrasts.bands.shape[1]) ** 2

@@ -23,11 +23,8 @@ _UNIFORM, _BORN, _LATENT, _COMPONENT = range(IS_SUMMED + 1, IS_SUMMED + 5)
 @inlined
 def _pick_offspring(state: State, size: int) -> None:
     """Draw each period's offspring; ``size`` stands for those with no innovation."""
-    block, pmfs, members = (
-        packed(state.block),
-        packed(state.pmfs),
-        packed(state.members),
-    )
+    block, pmfs = packed(state.block), packed(state.pmfs)
+    members = packed(state.members)
     total = born = lanes.filled(0.0)
     for c in range(len(state.shares)):
         total += members[1, c]
@@ -76,10 +73,8 @@ def draw_latents(
             block[_UNIFORM, lane] = rng.random()
         _pick_offspring(state, size)
         for lane, period in enumerate(periods):
-            innovation, is_summed = (
-                block[COUNT, lane] - block[_BORN, lane],
-                block[IS_SUMMED, lane],
-            )
+            innovation = block[COUNT, lane] - block[_BORN, lane]
+            is_summed = block[IS_SUMMED, lane]
             block[_BORN, lane] = innovation = max(innovation, 0.0) * is_summed
             block[_LATENT, lane] = innovation + fractions[period]
             if not innovation:

@@ -93,24 +93,17 @@ class NGINARModel(CountModel):
             kind(series, quasi, problem, self, run.generator(c))
             for c in range(run.n_chains)
         ]
-        carried = None
-        if start is not None and (
-            carried := _carry_over(data, start, series.design, run)
-        ):
+        carried = start and _carry_over(data, start, series.design, run)
+        if carried:
             run = replace(run, n_warmup=run.n_warmup // 10)
             if data.exposure is not None or "coef" in carried:
-                means = innovation_means(
-                    carried["_mixture"], problem.constants[0].ceiling
-                )
-                carried["innovation_mean"] = means
+                mixtures, ceiling = carried["_mixture"], problem.constants[0].ceiling
+                carried["innovation_mean"] = innovation_means(mixtures, ceiling)
+            names = start.state.keys() & _TUNING  # older fits lack some
             for number, chain in enumerate(chains):
                 chain.resume(
                     {name: x[number] for name, x in carried.items()},
-                    {
-                        name: start.state[name][number]
-                        for name in _TUNING
-                        if name in start.state
-                    },
+                    {name: start.state[name][number] for name in names},
                 )
         draws, state = run_chains(
             chains, run, carried=carried, extend=not self.published, minor=_minor

@@ -75,11 +75,8 @@ class RegressionChain(NGINARChain):
 
     def _renew(self) -> None:
         weigh_components(self.state, self.point)
-        order, prior, scores = (
-            self.model.order,
-            self.problem.constants[0],
-            self._scores(),
-        )
+        order, prior = self.model.order, self.problem.constants[0]
+        scores = self._scores()
         sds = self.point.mixture[SD, self.state.shares > 0]
         drift = np.zeros(len(scores))  # of the components from their prior's centre
         drift[:order], drift[-2] = prior.level, 1.0

@@ -96,11 +96,8 @@ def _sum_densities(
 @inlined
 def _sum_block(state: State, point: Point, size: int, sign: float) -> None:
     """Sum over the offspring and the components that ``members[0]`` weighs."""
-    block, pmfs, members = (
-        packed(state.block),
-        packed(state.pmfs),
-        packed(state.members),
-    )
+    block, pmfs = packed(state.block), packed(state.pmfs)
+    members = packed(state.members)
     count, factor, all_born = block[COUNT], block[FACTOR], lanes.filled(0.0)
     for s in range(size):  # sets aside the term with no innovation
         is_below = lanes.above(count, s)
@@ -165,10 +162,8 @@ def _sum_large(state: State, point: Point, lane: int, sign: float) -> None:
         chances[c] = transition.log_sum(zero, positive) + math.log(weight)
         before, total = total, transition.log_sum(total, chances[c])
         kept = math.exp(before - total)
-        none, some = (
-            weight * math.exp(zero - total),
-            weight * math.exp(positive - total),
-        )
+        none = weight * math.exp(zero - total)
+        some = weight * math.exp(positive - total)
         edge, cut = (1 - mean) / sd, (centre - 1) / spread
         pull, lift = none * transition.hazard(edge), transition.hazard(cut)
         latent, scatter = centre + spread * lift, spread**2 * (1 - lift * (lift + cut))
@@ -224,19 +219,12 @@ def score_block(
             rows[k, periods[lane]] = state.families[SCORES, k, lane]
     total = 0.0
     for lane in range(len(periods)):
-        period, by_scale, by_sd = (
-            periods[lane],
-            block[_BY_SCALE, lane],
-            block[_BY_SD, lane],
-        )
-        rows[BY_FACTOR, period], rows[BY_STRETCH, period] = (
-            by_scale + 0.5 * by_sd,
-            by_scale + by_sd,
-        )
-        rows[BY_SHIFT, period], total = (
-            block[_BY_MEAN, lane],
-            total + block[_TERM, lane],
-        )
+        period, by_scale = periods[lane], block[_BY_SCALE, lane]
+        by_sd = block[_BY_SD, lane]
+        rows[BY_FACTOR, period] = by_scale + 0.5 * by_sd
+        rows[BY_STRETCH, period] = by_scale + by_sd
+        rows[BY_SHIFT, period] = block[_BY_MEAN, lane]
+        total = total + block[_TERM, lane]
     return total, size
 
 

@@ -120,11 +120,8 @@ def _add_prior_slopes(
     problem: Problem, state: State, metric: Metric, point: Point, slopes: Array
 ) -> None:
     """Add those of the prior and the Jacobian, and change to the coordinates."""
-    constants, theta, centre = (
-        problem.constants[0],
-        point.theta,
-        centre_of(state, point),
-    )
+    constants, theta = problem.constants[0], point.theta
+    centre = centre_of(state, point)
     location, pulls, n_occupied = prior_location(problem, theta), 0.0, 0
     for c in range(len(state.shares)):
         if state.shares[c]:
@@ -184,11 +181,8 @@ def begin(problem: Problem, state: State, metric: Metric, start: Point) -> None:
 @routine
 def _drift(metric: Metric, order: int, time: float) -> bool:
     """Move in a straight line, bouncing off each α = 0 and Σα = 1; False if trapped."""
-    position, momentum, velocity = (
-        metric.vectors[0],
-        metric.vectors[1],
-        metric.vectors[3],
-    )
+    position, momentum = metric.vectors[0], metric.vectors[1]
+    velocity = metric.vectors[3]
     for _ in range(_MOST_BOUNCES):
         for j in range(len(velocity)):
             velocity[j] = 0.0
