@@ -78,6 +78,11 @@ class Design:
         """The harmonic of each seasonal term."""
         return self.blocks["season"].orders if "season" in self.blocks else np.empty(0)
 
+    @property
+    def scales(self) -> Array:
+        """What `standardised` divides each column by."""
+        return self.by_column(**{name: x.scales for name, x in self.blocks.items()})
+
     def by_column(self, **values: Any) -> Array:
         """Spread a value, or an array of them, over the columns of each block."""
         parts = [values[name] + np.zeros(size) for name, size in self.sizes.items()]
@@ -90,8 +95,7 @@ class Design:
 
     def standardised(self, data: Observations) -> Array:
         """Return the columns that a sampler works with."""
-        scales = {name: block.scales for name, block in self.blocks.items()}
-        return self.columns(data) / self.by_column(**scales)
+        return self.columns(data) / self.scales
 
     def split(self, coefficients: Array) -> Arrays:
         """Name the coefficients of `standardised`, and put them in the user's units."""

@@ -37,7 +37,8 @@ class Sampler(NamedTuple):
 
 
 @inlined
-def _add_product(vector: Array, scale: float, weights: Array, rows: Array) -> None:
+def add_product(vector: Array, scale: float, weights: Array, rows: Array) -> None:
+    """Add ``scale * weights @ rows`` to the vector, for square ``rows``."""
     for i in range(len(vector)):
         weight = scale * weights[i]
         for j in range(len(vector)):
@@ -112,16 +113,16 @@ def run_sweeps(
             for j in range(d):
                 momentum[j], slopes[j] = normals[row - 1, j], trace[row, d + j]
                 gain += 0.5 * momentum[j] * momentum[j]
-            _add_product(momentum, 0.5 * step, slopes, roots[0])
+            add_product(momentum, 0.5 * step, slopes, roots[0])
 
         for k in range(n_steps):
-            _add_product(position, step, momentum, roots[1])
+            add_product(position, step, momentum, roots[1])
             proposed = log_density(target, position, slopes, outputs)
             if move > 0 and not current - _DIVERGED < proposed:
                 gain = -math.inf
                 break
             length = step if k < n_steps - 1 else 0.5 * step
-            _add_product(momentum, length, slopes, roots[0])
+            add_product(momentum, length, slopes, roots[0])
         for j in range(d):
             gain -= 0.5 * momentum[j] * momentum[j]
         gain += proposed - current

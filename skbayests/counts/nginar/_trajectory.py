@@ -18,6 +18,7 @@ from skbayests.counts.nginar import _scores as scores
 from skbayests.counts.nginar._augmentation import prior_location
 from skbayests.counts.nginar._state import Point, Problem, State
 from skbayests.counts.nginar._transition import BINOMIAL, HEAVY_WEIGHT, MEAN, SD, WEIGHT
+from skbayests.sampling._hamiltonian import add_product
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
 
@@ -186,9 +187,7 @@ def _drift(metric: Metric, order: int, time: float) -> bool:
     for _ in range(_MOST_BOUNCES):
         for j in range(len(velocity)):
             velocity[j] = 0.0
-        for i in range(len(momentum)):
-            for j in range(len(velocity)):
-                velocity[j] += momentum[i] * metric.axes[i, j]
+        add_product(velocity, 1.0, momentum, metric.axes)
         flight, room, speed, low, high = time, 1.0, 0.0, 0, 0
         for k in range(order):
             room, speed = room - position[k], speed + velocity[k]
