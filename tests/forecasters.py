@@ -45,8 +45,8 @@ def covariates(index, seed=0):
 
 def forecast(forecaster, fh=(1, 2, 3), X=None):
     """Means and variances, which together show any change in a forecast."""
-    law = forecaster.predict_proba(list(fh), X)
-    return np.hstack([law.mean(), law.var()])
+    distribution = forecaster.predict_proba(list(fh), X)
+    return np.hstack([distribution.mean(), distribution.var()])
 
 
 def observations(values):

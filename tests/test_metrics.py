@@ -27,8 +27,8 @@ def table(*pmfs, **labels):
     return CountDistribution([[pmf] for pmf in pmfs], **labels)
 
 
-def dense(law, stop):
-    return np.array([law.pmf(count) for count in range(stop)])
+def dense(distribution, stop):
+    return np.array([distribution.pmf(count) for count in range(stop)])
 
 
 def direct_kl(p, q):
@@ -47,7 +47,7 @@ def test_quadratic_score_is_the_direct_sum(outcome):
     assert QuadraticScore()([outcome], forecast) == pytest.approx(expected)
 
 
-def test_quadratic_score_of_skpros_own_laws():
+def test_quadratic_score_of_skpros_own_distributions():
     pmf = stats.poisson.pmf(np.arange(100), 4.0)
     assert QuadraticScore()([2], Poisson([[4.0]])) == pytest.approx(
         2 * pmf[2] - pmf @ pmf - 1
@@ -126,7 +126,7 @@ def test_arrays_and_series_are_zero_beyond_their_counts():
         CountDistribution([1.0], [60, 3000]),  # shares no count with it
     ],
 )
-def test_divergences_of_binned_laws_are_the_direct_sums(other):
+def test_divergences_of_binned_distributions_are_the_direct_sums(other):
     for p, q in [(BINNED, other), (other, BINNED)]:
         first, second = dense(p, p.edges[-1]), dense(q, p.edges[-1])
         first[: p.edges[0]] = 0
@@ -171,7 +171,7 @@ def test_what_is_not_a_pmf_is_refused(pmf, error, words):
         kl_divergence([1.0], pmf)
 
 
-def test_pit_of_counts_is_the_mean_of_uniform_laws():
+def test_pit_of_counts_is_the_mean_of_uniform_distributions():
     rng = np.random.default_rng(0)
     pmfs, y = rng.dirichlet(np.ones(5), 30), rng.integers(5, size=30)
     edges = np.linspace(0, 1, 8)

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import ndimage
 
-from skbayests.ar import _kernel, _state
-from skbayests.ar._problem import OUTLIER_SCALE
+from skbayests.ar import _kernel, _spec
 from skbayests.ar._runs import prepare_runs
-from skbayests.ar._state import Dynamics, Latents, Problem, Runs
+from skbayests.ar._spec import OUTLIER_SCALE, ARSpec, Dynamics, Latents, Runs
 from skbayests.linear._regression import Regression
 from skbayests.sampling._jit import record
 from skbayests.sampling._pacf import to_coefficients, to_partials
@@ -26,18 +25,18 @@ class ARChain:
         self,
         regression: Regression,
         model: "ARModel",
-        problem: Problem,
+        spec: ARSpec,
         rng: np.random.Generator,
     ) -> None:
         self.regression = regression
         self.model = model
-        self.problem = problem
+        self.spec = spec
         self.rng = rng
         top, n = model.orders[-1], len(regression.values)
         self.n_levels = max(top + model.differences[-1], 1)
         self.n_kept = 0
         scalars = record(
-            _state.SCALARS,
+            _spec.SCALARS,
             d=model.differences[len(model.differences) // 2],
             order=model.orders[0],
             season_scale=max(len(regression.prior_sds) - 3, 0),
@@ -118,7 +117,7 @@ class ARChain:
 
     def draw(self, n_draws: int, thin: int) -> Arrays:
         model, regression, top = self.model, self.regression, self.model.orders[-1]
-        layout = _state.KEPT.with_vectors(
+        layout = _spec.KEPT.with_vectors(
             partials=top,
             coefficients=len(regression.columns),
             tail=self.n_levels * self.keeps_tail,
@@ -144,5 +143,5 @@ class ARChain:
 
     def _advance(self, n_sweeps: int, out: Array) -> None:
         _kernel.advance(
-            self.rng, self.problem, self.state, self.latents, self.runs, n_sweeps, out
+            self.rng, self.spec, self.state, self.latents, self.runs, n_sweeps, out
         )

@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from skbayests.ar._state import Dynamics, Problem
+from skbayests.ar._spec import ARSpec, Dynamics
 from skbayests.sampling._jit import routine
 from skbayests.sampling._linalg import cholesky, solve_upper
 from skbayests.sampling._pacf import lower_orders, raise_order
@@ -24,9 +24,9 @@ from skbayests.sampling._types import Array
 
 
 @routine
-def summarise(problem: Problem, state: Dynamics) -> None:
+def summarise(spec: ARSpec, state: Dynamics) -> None:
     """Compute the differences of w, and their weighted cross-products."""
-    constants = problem.constants[0]
+    constants = spec.constants[0]
     series = state.differenced
     top = len(state.partials)
     n, body = series.shape[1], constants.highest_d + top
@@ -47,27 +47,27 @@ def summarise(problem: Problem, state: Dynamics) -> None:
 
 
 @routine
-def factor_proposals(problem: Problem, state: Dynamics) -> None:
+def factor_proposals(spec: ARSpec, state: Dynamics) -> None:
     """Factor each d's ridge regression. The factors of all orders are nested."""
-    constants, top = problem.constants[0], len(state.partials)
+    constants, top = spec.constants[0], len(state.partials)
     variance = state.scalars[0].sigma ** 2
     for d in range(constants.lowest_d, constants.highest_d + 1):
         factor = state.factors[d]
         for i in range(top + 2):
             for j in range(i + 1):
                 factor[i, j] = state.products[d, i, j]
-        factor[0, 0] += variance / max(problem.intercept_variances[d], 1e-100)
+        factor[0, 0] += variance / max(spec.intercept_variances[d], 1e-100)
         for lag in range(top):
-            ridge = variance * max(problem.partial_precisions[lag], 0.01)
+            ridge = variance * max(spec.partial_precisions[lag], 0.01)
             ridge *= 0.2 if constants.heavy else 1.0
             factor[lag + 1, lag + 1] += ridge
-            factor[top + 1, lag + 1] += ridge * problem.partial_means[d, lag]
+            factor[top + 1, lag + 1] += ridge * spec.partial_means[d, lag]
         cholesky(factor, top + 2)
 
 
 @routine
 def evaluate(
-    problem: Problem, state: Dynamics, d: int, order: int, partials: Array, ar: Array
+    spec: ARSpec, state: Dynamics, d: int, order: int, partials: Array, ar: Array
 ) -> tuple[float, float, float, float, float]:
     """Score a model, and leave its coefficients in ``ar``.
 
@@ -75,14 +75,14 @@ def evaluate(
     out; the log Jacobian from the partial autocorrelations to them; and a, b and c
     such that the sum of squared errors is a - 2bμ + cμ².
     """
-    constants, top = problem.constants[0], len(state.partials)
+    constants, top = spec.constants[0], len(state.partials)
     series, products = state.differenced[d], state.products[d]
-    log_prior, log_jacobian, shrinkage = problem.log_normalisers[d, order], 0.0, 1.0
+    log_prior, log_jacobian, shrinkage = spec.log_normalisers[d, order], 0.0, 1.0
     for lag in range(order):
         r = partials[lag]
         shrinkage *= 1 - r * r
-        misfit = (r - problem.partial_means[d, lag]) ** 2
-        misfit *= 0.5 * problem.partial_precisions[lag]
+        misfit = (r - spec.partial_means[d, lag]) ** 2
+        misfit *= 0.5 * spec.partial_precisions[lag]
         log_prior -= 1.5 * math.log1p(misfit) if constants.heavy else misfit
         if lag > 1:
             log_jacobian += (lag // 2) * math.log(1 - r * r)
@@ -116,7 +116,7 @@ def evaluate(
         squares += ar[i] * inner
         total -= ar[i] * products[i + 1, 0]
     a, b, c = a + squares, b + gain * total, c + gain**2 * products[0, 0]
-    precision, width = state.scalars[0].sigma ** -2, problem.intercept_variances[d]
+    precision, width = state.scalars[0].sigma ** -2, spec.intercept_variances[d]
     growth = 1 + width * c * precision
     misfit = precision * (a - width * precision * b * b / growth)
     log_likelihood = 0.5 * (log_determinant + math.log(determinant / growth) - misfit)
@@ -157,7 +157,7 @@ def _pick_model(rng: np.random.Generator, visits: Array) -> tuple[int, int]:
 
 @routine
 def block_move(
-    rng: np.random.Generator, problem: Problem, state: Dynamics, walk: bool
+    rng: np.random.Generator, spec: ARSpec, state: Dynamics, walk: bool
 ) -> bool:
     """Propose a whole model; return whether it was accepted.
 
@@ -167,7 +167,7 @@ def block_move(
     now, top = state.scalars[0], len(state.partials)
     ar, proposed = state.scratch[0], state.scratch[1]
     d, order = (now.d, now.order) if walk else _pick_model(rng, state.visits)
-    log_ratio = -evaluate(problem, state, now.d, now.order, state.partials, ar)[0]
+    log_ratio = -evaluate(spec, state, now.d, now.order, state.partials, ar)[0]
     factor = state.factors[d, 1:, 1:]
     for lag in range(order):
         centre = 0.0 if walk else factor[top, lag]
@@ -181,7 +181,7 @@ def block_move(
         log_ratio -= _log_proposal(state, d, order, proposed)
     if not lower_orders(proposed, order):
         return False
-    log_ratio += evaluate(problem, state, d, order, proposed, ar)[0]
+    log_ratio += evaluate(spec, state, d, order, proposed, ar)[0]
     if not log_ratio > -rng.standard_exponential():
         return False
     now.d, now.order = d, order
@@ -191,15 +191,15 @@ def block_move(
 
 
 @routine
-def birth_or_death(rng: np.random.Generator, problem: Problem, state: Dynamics) -> None:
+def birth_or_death(rng: np.random.Generator, spec: ARSpec, state: Dynamics) -> None:
     """Propose to add a last partial autocorrelation, or to drop it."""
     now, partials, ar = state.scalars[0], state.partials, state.scratch[0]
     birth = rng.random() < 0.5
     lag = now.order if birth else now.order - 1
-    if not problem.constants[0].lowest_order <= lag < len(partials):
+    if not spec.constants[0].lowest_order <= lag < len(partials):
         return
-    mean, n = problem.partial_means[now.d, lag], state.differenced.shape[1]
-    sd = math.sqrt(2 / (n + problem.partial_precisions[lag]))
+    mean, n = spec.partial_means[now.d, lag], state.differenced.shape[1]
+    sd = math.sqrt(2 / (n + spec.partial_precisions[lag]))
     if birth:
         partials[lag] = mean + sd * rng.standard_normal()
     gain = -math.inf  # of the longer model
@@ -207,7 +207,7 @@ def birth_or_death(rng: np.random.Generator, problem: Problem, state: Dynamics) 
         score = (partials[lag] - mean) / sd
         gain = 0.5 * score * score + math.log(sd * math.sqrt(2 * math.pi))
         for longer in range(2):
-            scores = evaluate(problem, state, now.d, lag + longer, partials, ar)
+            scores = evaluate(spec, state, now.d, lag + longer, partials, ar)
             gain += (2 * longer - 1) * (scores[0] + scores[1])
     if (gain if birth else -gain) > -rng.standard_exponential():
         now.order = lag + birth
@@ -217,13 +217,13 @@ def birth_or_death(rng: np.random.Generator, problem: Problem, state: Dynamics) 
 
 @routine
 def slice_move(
-    rng: np.random.Generator, problem: Problem, state: Dynamics, lag: int
+    rng: np.random.Generator, spec: ARSpec, state: Dynamics, lag: int
 ) -> None:
     """Redraw one partial autocorrelation by shrinking (-1, 1) towards it."""
     now, partials = state.scalars[0], state.partials
     current, low, high, height = partials[lag], -1 + 1e-9, 1 - 1e-9, 0.0
     for attempt in range(100):
-        scores = evaluate(problem, state, now.d, now.order, partials, state.scratch[0])
+        scores = evaluate(spec, state, now.d, now.order, partials, state.scratch[0])
         if attempt == 0:
             height = scores[0] + scores[1] - rng.standard_exponential()
         elif scores[0] + scores[1] >= height:
@@ -238,14 +238,14 @@ def slice_move(
 
 @routine
 def draw_intercept_and_sigma(
-    rng: np.random.Generator, problem: Problem, state: Dynamics
+    rng: np.random.Generator, spec: ARSpec, state: Dynamics
 ) -> None:
     """Draw both from their conjugate conditionals."""
-    now, constants = state.scalars[0], problem.constants[0]
+    now, constants = state.scalars[0], spec.constants[0]
     _, _, a, b, c = evaluate(
-        problem, state, now.d, now.order, state.partials, state.scratch[0]
+        spec, state, now.d, now.order, state.partials, state.scratch[0]
     )
-    width, precision = problem.intercept_variances[now.d], now.sigma**-2
+    width, precision = spec.intercept_variances[now.d], now.sigma**-2
     variance = width / (1 + width * c * precision)
     mean = variance * b * precision + math.sqrt(variance) * rng.standard_normal()
     # The floor is the rounding error of the cross-products.

@@ -4,11 +4,10 @@ import numpy as np
 
 from skbayests.ar import _dynamics as dynamics
 from skbayests.ar import _latents as latent
-from skbayests.ar import _state as at
-from skbayests.ar._outliers import draw_outliers, draw_rate
+from skbayests.ar import _spec as at
 from skbayests.ar._runs import draw_runs
-from skbayests.ar._state import N_SCALARS, Dynamics, Latents, Problem, Runs
-from skbayests.ar._tails import draw_tails
+from skbayests.ar._shocks import draw_outliers, draw_rate, draw_tails
+from skbayests.ar._spec import N_SCALARS, ARSpec, Dynamics, Latents, Runs
 from skbayests.sampling._jit import kernel
 from skbayests.sampling._types import Array
 
@@ -16,7 +15,7 @@ from skbayests.sampling._types import Array
 @kernel
 def advance(
     rng: np.random.Generator,
-    problem: Problem,
+    spec: ARSpec,
     state: Dynamics,
     latents: Latents | None,
     runs: Runs | None,
@@ -25,13 +24,13 @@ def advance(
 ) -> None:
     """Run sweeps, keeping evenly spaced ones in the rows of ``out``.
 
-    With no rows it is warm-up. A row holds the scalars of ``_state.KEPT``
+    With no rows it is warm-up. A row holds the scalars of ``_spec.KEPT``
     and the P partial autocorrelations; with latents, then the regression
     coefficients and the last clean values. Without them, the cross-products are
     computed once, and numba compiles none of the latent moves. Likewise ``runs`` is
     None unless the model has outliers.
     """
-    now, constants, top = state.scalars[0], problem.constants[0], len(state.partials)
+    now, constants, top = state.scalars[0], spec.constants[0], len(state.partials)
     warm_up, thin = len(out) == 0, n_sweeps // max(len(out), 1)
     one_model = (
         constants.lowest_d == constants.highest_d and constants.lowest_order == top
@@ -39,35 +38,35 @@ def advance(
     n_walks = 1 if constants.metropolis else 0
     for sweep in range(n_sweeps):
         if latents is not None or now.n_sweeps == 0:
-            dynamics.summarise(problem, state)
+            dynamics.summarise(spec, state)
         if latents is not None or now.n_sweeps == 0 or warm_up:
-            dynamics.factor_proposals(problem, state)
+            dynamics.factor_proposals(spec, state)
         now.n_sweeps += 1
         jumped = False
         for walk in range(n_walks if one_model else 0, 1 + n_walks):
-            jumped = dynamics.block_move(rng, problem, state, walk == 1)
+            jumped = dynamics.block_move(rng, spec, state, walk == 1)
         if constants.lowest_order < top:
-            dynamics.birth_or_death(rng, problem, state)
+            dynamics.birth_or_death(rng, spec, state)
         stuck = 2 * now.n_warmup_jumps < now.n_warmup_sweeps
         for lag in range(0 if constants.metropolis else now.order):
             if stuck or now.n_sweeps % (8 * top) == 8 * lag:
-                dynamics.slice_move(rng, problem, state, lag)
-        dynamics.draw_intercept_and_sigma(rng, problem, state)
+                dynamics.slice_move(rng, spec, state, lag)
+        dynamics.draw_intercept_and_sigma(rng, spec, state)
         if latents is not None:
             latent.build_filters(state, latents.filters)
             if len(latents.coefficients):
-                latent.draw_regression(rng, problem, state, latents)
-            latent.refresh_errors(problem, state, latents)
+                latent.draw_regression(rng, spec, state, latents)
+            latent.refresh_errors(spec, state, latents)
             if len(latents.missing):
-                latent.draw_missing(rng, problem, state, latents)
-                latent.refresh_errors(problem, state, latents)
+                latent.draw_missing(rng, spec, state, latents)
+                latent.refresh_errors(spec, state, latents)
             if runs is not None:
-                draw_outliers(rng, problem, state, latents)
-                draw_runs(rng, problem, state, latents, runs)
+                draw_outliers(rng, spec, state, latents)
+                draw_runs(rng, spec, state, latents, runs)
                 draw_rate(rng, state, latents)
-                latent.refresh_errors(problem, state, latents)
+                latent.refresh_errors(spec, state, latents)
             if constants.student_t:
-                draw_tails(rng, problem, state, latents)
+                draw_tails(rng, spec, state, latents)
         if warm_up:
             state.visits[now.d, now.order] += 1
             now.n_warmup_sweeps += 1

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from skbayests.ar._state import Dynamics, Latents, Problem
+from skbayests.ar._spec import ARSpec, Dynamics, Latents
 from skbayests.linear._filter import level_weights
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._linalg import cholesky, solve_lower, solve_upper
@@ -65,7 +65,7 @@ def _apply_filters(
 
 
 @routine
-def refresh_errors(problem: Problem, state: Dynamics, latents: Latents) -> None:
+def refresh_errors(spec: ARSpec, state: Dynamics, latents: Latents) -> None:
     """Recompute w, the clean series less its regression, and its errors."""
     now, w = state.scalars[0], state.differenced[0]
     for t in range(len(w)):
@@ -74,7 +74,7 @@ def refresh_errors(problem: Problem, state: Dynamics, latents: Latents) -> None:
         column, coefficient = latents.columns[j], latents.coefficients[j]
         for t in range(len(w)):
             w[t] -= coefficient * column[t]
-    first = problem.constants[0].first_term
+    first = spec.constants[0].first_term
     _apply_filters(
         first, now.d, now.order, latents.filters, w, now.intercept, latents.errors
     )
@@ -102,10 +102,10 @@ def _log_evidence(
 
 @routine
 def draw_regression(
-    rng: np.random.Generator, problem: Problem, state: Dynamics, latents: Latents
+    rng: np.random.Generator, spec: ARSpec, state: Dynamics, latents: Latents
 ) -> None:
     """Move the seasonal scale with the coefficients integrated out, then draw them."""
-    now, first = state.scalars[0], problem.constants[0].first_term
+    now, first = state.scalars[0], spec.constants[0].first_term
     filtered, k = latents.filtered, len(latents.coefficients)
     for j in range(k + 2):
         series = latents.columns[j - 1] if 0 < j <= k else latents.clean
@@ -123,7 +123,7 @@ def draw_regression(
             for t in range(len(precisions)):
                 total += precisions[t] * left[t] * right[t]
             products[i, j] = total / now.sigma**2
-    width, factor = problem.intercept_variances[now.d], latents.normal_equations[1]
+    width, factor = spec.intercept_variances[now.d], latents.normal_equations[1]
     evidence = _log_evidence(
         products, latents.prior_sds[now.season_scale], width, factor
     )
@@ -148,7 +148,7 @@ def draw_regression(
 
 @inlined
 def shift_equation(
-    problem: Problem,
+    spec: ARSpec,
     state: Dynamics,
     latents: Latents,
     times: Array,
@@ -161,7 +161,7 @@ def shift_equation(
     ``row`` gets the entries (i, i), (i, i - 1), ..., and the right-hand side is
     returned. Unless ``weighted``, the errors' own precisions are ignored.
     """
-    now, constants = state.scalars[0], problem.constants[0]
+    now, constants = state.scalars[0], spec.constants[0]
     t, reach, right = times[i], now.d + now.order, 0.0
     for j in range(len(row)):
         row[j] = 0.0
@@ -182,7 +182,7 @@ def shift_equation(
 
 @routine
 def draw_missing(
-    rng: np.random.Generator, problem: Problem, state: Dynamics, latents: Latents
+    rng: np.random.Generator, spec: ARSpec, state: Dynamics, latents: Latents
 ) -> None:
     """Draw all missing values jointly, so that a long gap mixes as fast as one value.
 
@@ -193,7 +193,7 @@ def draw_missing(
     reach = now.d + now.order
     for i in range(len(missing)):
         row = band[i]
-        row[-1] = shift_equation(problem, state, latents, missing, i, True, row)
+        row[-1] = shift_equation(spec, state, latents, missing, i, True, row)
         widest = min(i, reach)
         for j in range(widest, 0, -1):
             for far in range(j + 1, widest + 1):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skbayests.ar._chain import ARChain
-from skbayests.ar._problem import OUTLIER_SCALE, build_problem
+from skbayests.ar._spec import OUTLIER_SCALE, build_spec
 from skbayests.linear._model import LinearModel
 from skbayests.linear._regression import Regression, season_prior_of
 from skbayests.model._observations import Observations
@@ -34,9 +34,9 @@ class ARModel(LinearModel):
         self, regression: Regression, data: Observations, run: Run, start: Any
     ) -> tuple[Arrays, Arrays]:
         """Draw from the posterior, starting each chain where ``start`` left it."""
-        problem = build_problem(regression, self)
+        spec = build_spec(regression, self)
         chains = [
-            ARChain(regression, self, problem, run.generator(c))
+            ARChain(regression, self, spec, run.generator(c))
             for c in range(run.n_chains)
         ]
         if start is not None:

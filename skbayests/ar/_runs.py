@@ -19,9 +19,8 @@ import numpy as np
 from scipy import ndimage
 
 from skbayests.ar._latents import shift_equation
-from skbayests.ar._outliers import gain_of_shift, log_slab, rate_posterior
-from skbayests.ar._state import Dynamics, Latents, Problem, Runs
-from skbayests.ar._tails import leap_tails
+from skbayests.ar._shocks import gain_of_shift, leap_tails, log_slab, rate_posterior
+from skbayests.ar._spec import ARSpec, Dynamics, Latents, Runs
 from skbayests.sampling._jit import routine
 from skbayests.sampling._linalg import cholesky, solve_lower, solve_upper
 from skbayests.sampling._types import Array
@@ -61,7 +60,7 @@ def _other_end(rng: np.random.Generator, weights: Array, jump: int) -> int:
 
 @routine
 def _condition(
-    problem: Problem, state: Dynamics, latents: Latents, runs: Runs, size: int
+    spec: ARSpec, state: Dynamics, latents: Latents, runs: Runs, size: int
 ) -> None:
     """Factor the Gaussian of shifts to the clean values at the first ``size`` rows.
 
@@ -70,20 +69,18 @@ def _condition(
     factor = runs.factor
     for i in range(size):
         row = factor[i, i::-1]
-        factor[-1, i] = shift_equation(
-            problem, state, latents, runs.rows, i, False, row
-        )
+        factor[-1, i] = shift_equation(spec, state, latents, runs.rows, i, False, row)
     cholesky(factor, size)
     solve_lower(factor, factor[-1], size)
 
 
 @routine
 def _set_clean(
-    problem: Problem, state: Dynamics, latents: Latents, t: int, value: float
+    spec: ARSpec, state: Dynamics, latents: Latents, t: int, value: float
 ) -> float:
     """Change a clean value, and return the gain in the log likelihood."""
     shift = value - latents.clean[t]
-    gain = gain_of_shift(problem, state, latents, t, shift, True)
+    gain = gain_of_shift(spec, state, latents, t, shift, True)
     latents.clean[t] = value
     return gain
 
@@ -91,7 +88,7 @@ def _set_clean(
 @routine
 def _move_window(
     rng: np.random.Generator,
-    problem: Problem,
+    spec: ARSpec,
     state: Dynamics,
     latents: Latents,
     runs: Runs,
@@ -109,12 +106,12 @@ def _move_window(
     kept, factor, n_errors = runs.kept, runs.factor, min(runs.kept.shape[1], n - low)
     for k in range(n_errors):
         kept[0, k] = latents.errors[low + k]
-    now, constants = state.scalars[0], problem.constants[0]
+    now, constants = state.scalars[0], spec.constants[0]
     log_ratio, (a, b), tails = 0.0, shapes, (now.sigma, now.nu)
     # Each side of the ratio is the posterior over the density of proposing that side.
     for sign in (-1, 1):
         if sign > 0 and constants.student_t and rng.random() < 0.75:
-            log_ratio += leap_tails(rng, problem, state, latents)
+            log_ratio += leap_tails(rng, spec, state, latents)
         size, scattered, is_run = 0, 1.0, True
         flagged, balls = 0.3, 1.3  # Pólya's urn: often no date, but sometimes many
         for t in range(low, high):
@@ -124,7 +121,7 @@ def _move_window(
             elif seen:
                 flag = inside if whole else rng.random() * balls < flagged
                 if flags[t] and not flag:
-                    log_ratio += _set_clean(problem, state, latents, t, observed[t])
+                    log_ratio += _set_clean(spec, state, latents, t, observed[t])
                 a, b = a + flag - flags[t], b - flag + flags[t]
                 flags[t] = flag
             if seen:
@@ -135,7 +132,7 @@ def _move_window(
                 runs.rows[size] = t
                 size += 1
         term = math.lgamma(a) + math.lgamma(b) - math.log(scattered + is_run)
-        _condition(problem, state, latents, runs, size)
+        _condition(spec, state, latents, runs, size)
         shifts = factor[-1]
         for i in range(size):
             noise = rng.standard_normal() if sign > 0 else -shifts[i]
@@ -146,7 +143,7 @@ def _move_window(
             t = runs.rows[i]
             if sign > 0:
                 value = latents.clean[t] + shifts[i]
-                term += _set_clean(problem, state, latents, t, value)
+                term += _set_clean(spec, state, latents, t, value)
             if flags[t]:
                 height = observed[t] - latents.clean[t]
                 term += log_slab(height)
@@ -164,7 +161,7 @@ def _move_window(
 @routine
 def draw_runs(
     rng: np.random.Generator,
-    problem: Problem,
+    spec: ARSpec,
     state: Dynamics,
     latents: Latents,
     runs: Runs,
@@ -175,6 +172,4 @@ def draw_runs(
         end = _other_end(rng, runs.weights, jump) if rng.random() < 0.5 else jump
         if end != jump:
             start, stop = min(jump, end), max(jump, end)
-            shapes = _move_window(
-                rng, problem, state, latents, runs, start, stop, shapes
-            )
+            shapes = _move_window(rng, spec, state, latents, runs, start, stop, shapes)

@@ -45,8 +45,10 @@ class ExplainingForecaster(BayesianForecaster):
 def _components(fh: Any, member: Member, X: Any) -> pd.DataFrame:
     data, rows, labels = member.request(X, fh)
     posterior: Any = member.posterior
-    laws = posterior.marginals(data, rows, member.stream())
-    effects = posterior.effects(data, rows, means := np.array([x.mean() for x in laws]))
+    marginals = posterior.marginals(data, rows, member.stream())
+    effects = posterior.effects(
+        data, rows, means := np.array([x.mean() for x in marginals])
+    )
     season = posterior.design.blocks.get("season")
     periods = np.atleast_1d((member.history.sp or season.period) if season else ())
     own = ["level", *(f"season_{period:g}" for period in periods)]

@@ -18,7 +18,7 @@ from skbayests.base._settings import checked_run
 from skbayests.base._stored import StoredFit
 from skbayests.base._summary import summarise, to_arviz
 from skbayests.base._workers import IN_TURN, Workers
-from skbayests.distributions._cellwise import Law
+from skbayests.distributions._cellwise import Marginal
 from skbayests.inputs._covariates import covariates_like
 from skbayests.inputs._history import History
 from skbayests.model._interface import Model
@@ -179,14 +179,14 @@ class BayesianForecaster(StoredFit, LawForecaster):
     def _predicts_median(self) -> bool:
         return self.point == "median"
 
-    def _point(self) -> Callable[[Law], float]:
+    def _point(self) -> Callable[[Marginal], float]:
         median = self._predicts_median()
         return methodcaller("ppf", 0.5) if median else methodcaller("mean")
 
     def _outputs(self) -> Panel[History]:
         return self._inputs()
 
-    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
+    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Marginal]]]:
         return self._each(self._panel, partial(Member.marginals, fh=fh), X)
 
     def _readings(self, fh: Any, X: Any, read: Any) -> list[tuple[pd.Index, Array]]:

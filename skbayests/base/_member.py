@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from skbayests.distributions._cellwise import Law
+from skbayests.distributions._cellwise import Marginal
 from skbayests.inputs._covariates import judge_unseen_values
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
@@ -52,14 +52,14 @@ class Member:
             data = judge_unseen_values(data, rows, names, inert, limited)
         return data, rows, labels
 
-    def marginals(self, X: Any, fh: Any) -> tuple[pd.Index, list[Law]]:
+    def marginals(self, X: Any, fh: Any) -> tuple[pd.Index, list[Marginal]]:
         data, rows, labels = self.request(X, fh)
         return labels, self.posterior.marginals(data, rows, self.stream())
 
     def readings(self, X: Any, fh: Any, read: Any) -> tuple[pd.Index, Array]:
         """Return ``read`` of each marginal, which is far smaller to keep or to send."""
-        labels, laws = self.marginals(X, fh)
-        return labels, np.array(list(map(read, laws)), float)
+        labels, marginals = self.marginals(X, fh)
+        return labels, np.array(list(map(read, marginals)), float)
 
     def path_stream(self, seed: int, place: int, name: str) -> np.random.Generator:
         """Return the generator of its paths, given its place and name in the panel."""
@@ -76,12 +76,14 @@ class Member:
             [self.posterior.paths(data, future, n_paths, rng)] if len(future) else []
         )
         if len(past):
-            laws = self.posterior.marginals(data, past, self.stream())
-            parts.insert(0, np.array([law.sample(n_paths, rng) for law in laws]))
+            marginals = self.posterior.marginals(data, past, self.stream())
+            parts.insert(
+                0, np.array([marginal.sample(n_paths, rng) for marginal in marginals])
+            )
         return pd.DataFrame(np.concatenate(parts), labels, copy=False)
 
     def residuals(
-        self, X: Any, y: pd.Series | None, point: Callable[[Law], float]
+        self, X: Any, y: pd.Series | None, point: Callable[[Marginal], float]
     ) -> tuple[pd.Index, Array]:
         history = self.history
         y = pd.Series(history.values, history.index) if y is None else y
@@ -91,8 +93,10 @@ class Member:
         check_times(int(seen.sum()))
         if seen.any():
             ahead = history.locate(y.index[seen], "y") - len(history.index) + 1
-            laws = self.marginals(X, ForecastingHorizon(ahead, is_relative=True))[1]
-            errors[seen] -= [point(law) for law in laws]
+            marginals = self.marginals(X, ForecastingHorizon(ahead, is_relative=True))[
+                1
+            ]
+            errors[seen] -= [point(marginal) for marginal in marginals]
         return y.index, errors
 
     def covariance(self, X: Any, fh: Any) -> tuple[pd.Index, pd.DataFrame]:
@@ -101,8 +105,8 @@ class Member:
         if len(future):
             n_paths = n_paths_for_correlations(len(future))
             paths = self.posterior.paths(data, future, n_paths, self.stream())
-        laws = self.posterior.marginals(data, rows, self.stream())
-        return labels, pd.DataFrame(covariance_of(laws, paths), columns=labels)
+        marginals = self.posterior.marginals(data, rows, self.stream())
+        return labels, pd.DataFrame(covariance_of(marginals, paths), columns=labels)
 
 
 def n_paths_for_correlations(n_times: int) -> int:
@@ -110,14 +114,14 @@ def n_paths_for_correlations(n_times: int) -> int:
     return min(50_000, 10_000_000 // n_times)
 
 
-def covariance_of(laws: list[Law], paths: Array) -> Array:
-    """Combine the laws' variances with the correlations of paths of the last ones."""
-    correlation = np.eye(len(laws))  # one-step errors in sample are uncorrelated
+def covariance_of(marginals: list[Marginal], paths: Array) -> Array:
+    """Combine their variances with the correlations of paths of the last ones."""
+    correlation = np.eye(len(marginals))  # one-step errors in sample are uncorrelated
     paths = paths - paths.mean(axis=1, keepdims=True)
     paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-300)
-    first = len(laws) - len(paths)
+    first = len(marginals) - len(paths)
     correlation[first:, first:] = paths @ paths.T
-    variances = np.array([law.var() for law in laws])
+    variances = np.array([marginal.var() for marginal in marginals])
     covariance = correlation * np.outer(np.sqrt(variances), np.sqrt(variances))
     np.fill_diagonal(covariance, variances)
     return covariance

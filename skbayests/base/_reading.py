@@ -1,4 +1,4 @@
-"""The forecasts that are read from marginal laws and joint paths."""
+"""The forecasts that are read from marginal marginals and joint paths."""
 
 from collections.abc import Iterator
 from copy import copy
@@ -14,7 +14,7 @@ from sktime.datatypes import convert_to
 from skbayests._arguments import MAX_CELLS, check_cells, check_integer
 from skbayests.base._panel import Panel
 from skbayests.base._public import PublicForecaster, all_or_nothing
-from skbayests.distributions._cellwise import Law, distribution_of
+from skbayests.distributions._cellwise import Marginal, distribution_of
 from skbayests.inputs._history import History
 from skbayests.inputs._native import from_native
 from skbayests.inputs._tidy import is_unlabelled
@@ -39,7 +39,7 @@ class LawForecaster(PublicForecaster):
         """Return y, or else the fitted values, less the point forecasts."""
         raise NotImplementedError
 
-    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
+    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Marginal]]]:
         raise NotImplementedError
 
     def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
@@ -125,8 +125,8 @@ class LawForecaster(PublicForecaster):
 
     def _predict_proba(self, fh: Any, X: Any, marginal: bool = True) -> Any:
         index, groups = self._outputs().by_instance(self._marginals(fh, X))
-        laws = [row for columns in groups for row in zip(*columns, strict=True)]
-        distribution = distribution_of(laws, index, self._forecast_names())
+        marginals = [row for columns in groups for row in zip(*columns, strict=True)]
+        distribution = distribution_of(marginals, index, self._forecast_names())
         if marginal:
             return distribution
         source = {"forecaster": copy(self), "fh": fh, "X": copy(X)}
@@ -161,15 +161,15 @@ class LawForecaster(PublicForecaster):
         return self._get_varnames()
 
     def _read(self, fh: Any, X: Any, read: Any, columns: Any) -> pd.DataFrame:
-        """Tabulate ``read(law)``, which is a number or a list of them."""
+        """Tabulate ``read(marginal)``, which is a number or a list of them."""
         index, groups = self._outputs().by_instance(self._readings(fh, X, read))
         cells = np.concatenate([np.stack(group, axis=1) for group in groups])
         return pd.DataFrame(cells.reshape(len(index), -1), index, columns)
 
     def _readings(self, fh: Any, X: Any, read: Any) -> list[tuple[pd.Index, Array]]:
         return [
-            (labels, np.array(list(map(read, laws)), float))
-            for labels, laws in self._marginals(fh, X)
+            (labels, np.array(list(map(read, marginals)), float))
+            for labels, marginals in self._marginals(fh, X)
         ]
 
     def _forecast_arguments(self, fh: Any, X: Any) -> tuple[Any, pd.DataFrame | None]:
@@ -188,8 +188,8 @@ def _product(*factors: Any) -> pd.MultiIndex:
     return pd.MultiIndex(levels, codes, verify_integrity=False)
 
 
-def quantiles_of(levels: list[float], law: Law) -> Any:
+def quantiles_of(levels: list[float], marginal: Marginal) -> Any:
     """Return them at once, if the distribution has a way."""
-    if hasattr(law, "quantiles"):
-        return law.quantiles(levels)
-    return [law.ppf(p) for p in levels]
+    if hasattr(marginal, "quantiles"):
+        return marginal.quantiles(levels)
+    return [marginal.ppf(p) for p in levels]

@@ -11,7 +11,7 @@ from skbayests.base._panel import Panel
 from skbayests.base._reading import LawForecaster, quantiles_of
 from skbayests.base._workers import Workers
 from skbayests.batch._columns import IS_FUTURE, Columns
-from skbayests.distributions._cellwise import Law
+from skbayests.distributions._cellwise import Marginal
 from skbayests.inputs._notices import collecting, pass_on
 from skbayests.sampling._types import Array
 
@@ -92,5 +92,5 @@ class Request:
         return quantiles.index, np.column_stack([means, by_level])
 
 
-def _mean_and_quantiles(levels: list[float], law: Law) -> list[float]:
-    return [law.mean(), *quantiles_of(levels, law)]
+def _mean_and_quantiles(levels: list[float], marginal: Marginal) -> list[float]:
+    return [marginal.mean(), *quantiles_of(levels, marginal)]

@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from skbayests.compose._probe import Probe
-from skbayests.compose._stage import InSampleError, InverseError, agree
+from skbayests.compose._step import InSampleError, InverseError, agree
 from skbayests.compose._tabulation import tabulate
-from skbayests.compose._trial import Trial
+from skbayests.compose._trial import StepFunction, Trial
 from skbayests.distributions._curve import Map, snapped
 from skbayests.sampling._types import Array
 
@@ -43,46 +42,46 @@ class Behaviour:
 
 @np.errstate(all="ignore")
 def behaviour_ahead(
-    probes: Iterable[Probe], for_points: bool
-) -> tuple[Probe, Behaviour]:
-    """Return what a step does after the cutoff, by the first probe that it inverts.
+    functions: Iterable[StepFunction], for_points: bool
+) -> tuple[StepFunction, Behaviour]:
+    """Return what a step does after the cutoff, by the first function that it inverts.
 
-    Each probe has more periods than the last. sktime's seasonal difference, for one,
+    Each function has more periods than the last. sktime's seasonal difference, for one,
     is undone rightly only for a whole season at once.
     """
-    for probe in probes:
-        trial, passage = Trial(probe), probe.passage
-        if trial.has_no_inverse() and passage.only_cleans():
-            return probe, Behaviour([])
+    for function in functions:
+        trial, directed = Trial(function), function.directed
+        if trial.has_no_inverse() and directed.only_cleans():
+            return function, Behaviour([])
         trial.check_works()
         found = _lines(trial) or _sums(trial)
         if found is None and not trial.rounds() and (found := _curve(trial)):
-            if passage.inverts:
+            if directed.inverts:
                 trial.check_restores([maps[0] for maps in found.maps])
-            return probe, found
+            return function, found
         if found is None and trial.mixes_series():
-            raise probe.error("mixes different series, which are fitted separately")
-        if not passage.inverts or trial.is_undone():
+            raise function.error("mixes different series, which are fitted separately")
+        if not directed.inverts or trial.is_undone():
             # A curve for each period takes hundreds of calls, and a point only one.
             if not (found or for_points or trial.rounds() or trial.mixes_periods()):
                 found = _curves(trial)
-            return probe, found or _anything(trial)
-    if trial.changes_nothing() and passage.only_cleans():
-        return probe, Behaviour([])
-    if any(x.iloc[-1:].isna().any() for _, x in probe.known):
+            return function, found or _anything(trial)
+    if trial.changes_nothing() and directed.only_cleans():
+        return function, Behaviour([])
+    if any(x.iloc[-1:].isna().any() for _, x in function.known):
         raise InverseError(
-            f"{passage.stage.title} cannot be undone, since y ends in a missing value. "
+            f"{directed.step.title} cannot be undone, since y ends in a missing value. "
             "Drop that value, or leave the step out and use the forecaster's d."
         )
     fault = "is not undone by its inverse after the last value of y"
-    raise probe.error(fault, InverseError)
+    raise function.error(fault, InverseError)
 
 
 @np.errstate(all="ignore")
-def behaviour_in_sample(probe: Probe, ahead: Behaviour) -> Behaviour:
+def behaviour_in_sample(function: StepFunction, ahead: Behaviour) -> Behaviour:
     """Return what a step does to one-step forecasts, which know the earlier values."""
-    trial = Trial(probe)
-    if not ahead.maps or (trial.changes_nothing() and probe.passage.only_cleans()):
+    trial = Trial(function)
+    if not ahead.maps or (trial.changes_nothing() and function.directed.only_cleans()):
         return Behaviour([])
     found = _lines(trial) or _curve(trial)
     if found and trial.gives_known_values(found.maps):
@@ -90,19 +89,22 @@ def behaviour_in_sample(probe: Probe, ahead: Behaviour) -> Behaviour:
     firsts = [maps[0] for maps in ahead.maps]
     if all(first is not None and first.curve is None for first in firsts):
         # Earlier values only shift a forecast, by as much as they shifted the outcome.
-        maps, series = [], zip(probe.known, probe.times.members, firsts, strict=True)
+        maps, series = (
+            [],
+            zip(function.known, function.times.members, firsts, strict=True),
+        )
         for (z, x), labels, first in series:
             shifts = (x - first.slope * z).reindex(labels)
             maps.append([Map(first.slope, shift) for shift in shifts])
         return Behaviour(maps)
     if trial.mixes_periods():
         raise InSampleError(
-            f"{probe.passage.stage.title} mixes periods and is not linear, so it has "
-            "no forecasts in sample. Give its parts as steps of their own."
+            f"{function.directed.step.title} mixes periods and is not linear, so "
+            "it has no forecasts in sample. Give its parts as steps of their own."
         )
     if (found := _curves(trial)) and trial.gives_known_values(found.maps):
         return found
-    raise probe.error("is not smooth, or not monotone, in sample")
+    raise function.error("is not smooth, or not monotone, in sample")
 
 
 def _lines(trial: Trial) -> Behaviour | None:
@@ -112,12 +114,12 @@ def _lines(trial: Trial) -> Behaviour | None:
         return None
     slopes = snapped(slopes)
     shifts = snapped(trial.at_base - slopes * trial.base)
-    pairs = zip(*map(trial.probe.split, (slopes, shifts)), strict=True)
+    pairs = zip(*map(trial.function.split, (slopes, shifts)), strict=True)
     return Behaviour([list(map(Map, *pair)) for pair in pairs])
 
 
 def _sums(trial: Trial) -> Behaviour | None:
-    split, (z, x) = trial.probe.split, trial.far[0]
+    split, (z, x) = trial.function.split, trial.far[0]
     if not np.isfinite(x).all():
         return None
     echoes = [
@@ -152,44 +154,46 @@ def _convolve(weights: Array, z: Array) -> Array:
 
 
 def _curve(trial: Trial) -> Behaviour | None:
-    probe, anchors = trial.probe, trial.at_base[trial.probe.starts]
-    if not agree(trial.at_base, anchors.repeat(probe.sizes)):
+    function, anchors = trial.function, trial.at_base[trial.function.starts]
+    if not agree(trial.at_base, anchors.repeat(function.sizes)):
         return None
 
     def in_one_call(z: Array) -> Array:
         z = np.column_stack([trial.centres, z])
-        stacked = probe.at([pd.RangeIndex(z.shape[1])] * len(z), None)
+        stacked = function.at([pd.RangeIndex(z.shape[1])] * len(z), None)
         x = stacked(z.ravel()).reshape(z.shape)
         if not agree(x[:, 0], anchors):
             raise ArithmeticError("Far values change the others.")
         return x[:, 1:]
 
     maps = tabulate(in_one_call, trial.centres, trial.scales, _FINE)
-    found = list(map(Map.__call__, maps, probe.split(trial.usual)))
+    found = list(map(Map.__call__, maps, function.split(trial.usual)))
     if not maps or not trial.is_matched(np.concatenate(found)):
         return None
-    return Behaviour([[x] * n for x, n in zip(maps, probe.sizes, strict=True)])
+    return Behaviour([[x] * n for x, n in zip(maps, function.sizes, strict=True)])
 
 
 def _curves(trial: Trial) -> Behaviour | None:
     def call_by_call(z: Array) -> Array:
-        return np.column_stack([trial.probe(column) for column in z.T])
+        return np.column_stack([trial.function(column) for column in z.T])
 
     maps = tabulate(call_by_call, trial.base, trial.scale, _COARSE)
     if not maps or not trial.is_matched(list(map(Map.__call__, maps, trial.usual))):
         return None
-    return Behaviour(list(map(list, trial.probe.split(np.fromiter(maps, object)))))
+    return Behaviour(list(map(list, trial.function.split(np.fromiter(maps, object)))))
 
 
 def _anything(trial: Trial) -> Behaviour:
-    probe = trial.probe
+    function = trial.function
 
     def mix(paths: Iterable[Array]) -> Iterator[Array]:
         paths = list(paths)
-        x = np.column_stack([probe(z) for z in probe.padded(paths).T])
-        for z, values in zip(paths, probe.split(x), strict=True):
+        x = np.column_stack([function(z) for z in function.padded(paths).T])
+        for z, values in zip(paths, function.split(x), strict=True):
             if not np.isfinite(values := values[: len(z)]).all():
-                raise probe.error("has no finite value for some paths")
+                raise function.error("has no finite value for some paths")
             yield values
 
-    return Behaviour([[None] * size for size in probe.sizes], mix, True, trial.rounds())
+    return Behaviour(
+        [[None] * size for size in function.sizes], mix, True, trial.rounds()
+    )

@@ -14,10 +14,14 @@ from skbayests.base._member import covariance_of
 from skbayests.base._panel import Panel, without_totals
 from skbayests.base._reading import LawForecaster
 from skbayests.compose._hierarchy import Hierarchy, as_text
-from skbayests.compose._laws import law_of_paths, of_one_class, smooth_laws
+from skbayests.compose._histories import frame_of
+from skbayests.compose._marginals import (
+    marginal_of_paths,
+    of_one_class,
+    smooth_marginals,
+)
 from skbayests.compose._reconciliation import reconcile
-from skbayests.compose._stage import frame_of
-from skbayests.distributions._cellwise import Law
+from skbayests.distributions._cellwise import Marginal
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
 from skbayests.sampling._seeds import PATHS, RandomState, digest, stream
@@ -189,18 +193,18 @@ class CoherentForecaster(LawForecaster):
         fh = ForecastingHorizon(times, is_relative=False)
         return y - self._predict(fh, X).reindex(y.index).to_numpy()
 
-    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
+    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Marginal]]]:
         if self._tree is None:
             return self.forecaster_._marginals(fh, X)
         labels, paths = self._drawn(fh, X)
-        return [(labels, laws) for laws in _laws_of(paths)]
+        return [(labels, marginals) for marginals in _marginals_of(paths)]
 
     def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
         if self._tree is None:
             return self.forecaster_._covariances(fh, X)
         labels, paths = self._drawn(fh, X)
         future = labels > self.cutoff[0]
-        matrices = map(covariance_of, _laws_of(paths), (x[future] for x in paths))
+        matrices = map(covariance_of, _marginals_of(paths), (x[future] for x in paths))
         return [(labels, pd.DataFrame(x, columns=labels)) for x in matrices]
 
     def _paths(
@@ -235,10 +239,10 @@ def _are_whole(paths: list[Array]) -> bool:
     return all((x == np.floor(x)).all() and np.abs(x).max() < 2**53 for x in paths)
 
 
-def _laws_of(paths: list[Array]) -> list[list[Law]]:
+def _marginals_of(paths: list[Array]) -> list[list[Marginal]]:
     if not _are_whole(paths):
-        return list(map(smooth_laws, paths))
-    return of_one_class([[law_of_paths(x, True, False) for x in y] for y in paths])
+        return list(map(smooth_marginals, paths))
+    return of_one_class([[marginal_of_paths(x, True, False) for x in y] for y in paths])
 
 
 def _is_central(paths: Array) -> Array:

@@ -10,9 +10,8 @@ import pandas as pd
 from scipy import sparse
 
 from skbayests.base._panel import TOTAL, Key, Panel, without_totals
+from skbayests.compose._histories import cut, histories_of, merged, merged_covariates
 from skbayests.compose._reconciliation import Total
-from skbayests.compose._seen import cut, merged, merged_covariates
-from skbayests.compose._stage import histories_of
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
 from skbayests.sampling._types import Array

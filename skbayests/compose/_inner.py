@@ -10,9 +10,10 @@ from skpro.distributions import Normal
 
 from skbayests.base._panel import Panel
 from skbayests.base._reading import LawForecaster
-from skbayests.compose._stage import StepError, histories_of
-from skbayests.distributions._cellwise import CellwiseDistribution, Law
-from skbayests.distributions._mixture_law import NormalMixtureLaw
+from skbayests.compose._histories import histories_of
+from skbayests.compose._step import StepError
+from skbayests.distributions._cellwise import CellwiseDistribution, Marginal
+from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
 from skbayests.inputs._history import History
 from skbayests.sampling._seeds import RandomState, draw_seed
 
@@ -41,18 +42,18 @@ class Inner:
         zeros = panel.frame([(x, np.zeros(len(x))) for x in labels])
         return panel.values_of(-self.forecaster._residuals(zeros, X))
 
-    def marginals(self, fh: Any, X: Any) -> list[list[Law]]:
+    def marginals(self, fh: Any, X: Any) -> list[list[Marginal]]:
         if isinstance(self.forecaster, LawForecaster):
-            return [laws for _, laws in self.forecaster._marginals(fh, X)]
+            return [marginals for _, marginals in self.forecaster._marginals(fh, X)]
         forecast = self.forecaster.predict_proba(fh, X)
         if isinstance(forecast, CellwiseDistribution):
-            laws = forecast._laws
+            marginals = forecast._marginals
         elif isinstance(forecast, Normal):
             sds = np.sqrt(np.maximum(forecast.var().to_numpy(), 1e-200))
-            laws = np.frompyfunc(_normal, 2, 1)(forecast.mean().to_numpy(), sds)
+            marginals = np.frompyfunc(_normal, 2, 1)(forecast.mean().to_numpy(), sds)
         else:
             raise self._error(f"gives a {type(forecast).__name__}")
-        table = pd.DataFrame(laws, forecast.index, forecast.columns)
+        table = pd.DataFrame(marginals, forecast.index, forecast.columns)
         return list(map(list, self.series().values_of(table)))
 
     def paths(
@@ -74,5 +75,5 @@ class Inner:
         )
 
 
-def _normal(mean: float, sd: float) -> Law:
-    return NormalMixtureLaw(np.array([mean]), np.array([sd]))
+def _normal(mean: float, sd: float) -> Marginal:
+    return NormalMixtureMarginal(np.array([mean]), np.array([sd]))

@@ -14,11 +14,11 @@ import skbayests.distributions._transformed  # noqa: F401  (it registers its cla
 from skbayests.base._member import covariance_of, n_paths_for_correlations
 from skbayests.base._panel import Panel
 from skbayests.base._reading import FRAMES, LawForecaster
-from skbayests.compose._chain import Chain
-from skbayests.compose._route import Route, Span, every_step
-from skbayests.compose._seen import merged_covariates
-from skbayests.compose._stage import InSampleError, InverseError, StepError
-from skbayests.distributions._cellwise import Law
+from skbayests.compose._back_transform import BackTransform, Span, every_step
+from skbayests.compose._fitted import FittedPipeline
+from skbayests.compose._histories import merged_covariates
+from skbayests.compose._step import InSampleError, InverseError, StepError
+from skbayests.distributions._cellwise import Marginal
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
 from skbayests.inputs._notices import notify
@@ -72,10 +72,10 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         "capability:unequal_length": True,
         "tests:core": False,
     }
-    _saved_otherwise = LawForecaster._saved_otherwise | {"_chain", "steps_"}
+    _saved_otherwise = LawForecaster._saved_otherwise | {"_fitted", "steps_"}
 
     steps_: list[tuple[str, Any]]
-    _chain: Chain
+    _fitted: FittedPipeline
 
     def __init__(self, steps: list[Any]) -> None:
         super().__init__(steps)
@@ -99,58 +99,67 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
         is_series = self._y_metadata["mtype"] == "pd.Series"
         name = [self._converter_store_y.get("name")] if is_series else []
-        chain = Chain.of(y, X, name, self.steps_, len(self.transformers_pre_))
-        self._keep(chain.fitted(fh))
-        self._chain.warn_of_another_scale()
+        pipeline = FittedPipeline.of(
+            y, X, name, self.steps_, len(self.transformers_pre_)
+        )
+        self._keep(pipeline.fitted(fh))
+        self._fitted.warn_of_another_scale()
 
     def _update(
         self, y: pd.DataFrame, X: Any = None, update_params: bool = True
     ) -> None:
-        self._keep(self._chain.updated(y, X, update_params, self._fh))
-        if not (seen := self._chain.seen).is_one_series:
+        self._keep(self._fitted.updated(y, X, update_params, self._fh))
+        if not (seen := self._fitted.seen).is_one_series:
             self._y_metadata = self._y_metadata | {"feature_names": seen.columns}
 
     def _forget(self, y: pd.DataFrame) -> bool:
-        chain, leaks = self._chain.before(y)
-        self._keep(chain)
+        pipeline, leaks = self._fitted.before(y)
+        self._keep(pipeline)
         return leaks
 
-    def _keep(self, chain: Chain) -> None:
-        first, last = ([x.transformer for x in y] for y in (chain.first, chain.last))
-        steps = zip(self.steps_, [*first, chain.forecaster, *last], strict=True)
-        self._chain, self.steps_ = chain, [(name, step) for (name, _), step in steps]
-        self._set_cutoff_from(chain.seen.members)
+    def _keep(self, pipeline: FittedPipeline) -> None:
+        first, last = (
+            [x.transformer for x in y] for y in (pipeline.first, pipeline.last)
+        )
+        steps = zip(self.steps_, [*first, pipeline.forecaster, *last], strict=True)
+        self._fitted, self.steps_ = (
+            pipeline,
+            [(name, step) for (name, _), step in steps],
+        )
+        self._set_cutoff_from(pipeline.seen.members)
 
     def _inputs(self) -> Panel[History]:
-        return self._chain.seen
+        return self._fitted.seen
 
     def _outputs(self) -> Panel[History]:
-        panel = self._chain.inner.series()
-        for passage in self._chain.passages():
-            panel = passage.labels_after(panel)
+        panel = self._fitted.inner.series()
+        for directed in self._fitted.directed_steps():
+            panel = directed.labels_after(panel)
         return panel
 
     def _forecast_names(self) -> Any:
         names, columns = self._get_varnames(), self._outputs().columns
         return names if len(names) == len(columns) == 1 else columns
 
-    def _route(self, fh: Any, X: Any, for_points: bool = False) -> Route:
-        chain, passages = self._chain, self._chain.passages()
-        takes_X = any(x.stage.takes_X for x in passages)
-        all_X = merged_covariates(chain.X, X) if takes_X else None
-        return Route(chain.inner, passages, fh, X, all_X, for_points)
+    def _back_transform(
+        self, fh: Any, X: Any, for_points: bool = False
+    ) -> BackTransform:
+        pipeline, directed_steps = self._fitted, self._fitted.directed_steps()
+        takes_X = any(x.step.takes_X for x in directed_steps)
+        all_X = merged_covariates(pipeline.X, X) if takes_X else None
+        return BackTransform(pipeline.inner, directed_steps, fh, X, all_X, for_points)
 
     def _predict(self, fh: Any = None, X: Any = None) -> Any:
         try:
-            route = self._route(fh, X, for_points=True)
+            back = self._back_transform(fh, X, for_points=True)
         except StepError as error:
             return self._points_regardless(fh, X, error)
-        table = self._outputs().frame(route.points())
+        table = self._outputs().frame(back.points())
         return table.set_axis(self._forecast_names(), axis=1)
 
     def _points_regardless(self, fh: Any, X: Any, error: StepError) -> Any:
         """Pass points through the steps as sktime does, such as through reconcilers."""
-        spans = [Span.of(x, fh) for x in self._chain.inner.series().members]
+        spans = [Span.of(x, fh) for x in self._fitted.inner.series().members]
         if isinstance(error, InSampleError):
             raise error
         try:
@@ -165,7 +174,7 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         return points[points.index.get_level_values(-1).isin(asked)]
 
     def _residuals(self, y: pd.DataFrame | None, X: Any) -> pd.DataFrame:
-        y, panel = self._chain.y if y is None else y, self._outputs()
+        y, panel = self._fitted.y if y is None else y, self._outputs()
         part, steps = panel.part(y), {}
         given = part.values_of(y)
         masks = []
@@ -188,37 +197,40 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         """Return the points of each series at its own steps from its cutoff."""
         horizons = [ForecastingHorizon(np.array(x), is_relative=True) for x in steps]
         if len(set(steps)) > 1:
-            return [x for _, x in self._route(horizons, X, for_points=True).points()]
+            return [
+                x
+                for _, x in self._back_transform(horizons, X, for_points=True).points()
+            ]
         panel = self._outputs()
         table = pd.DataFrame(self._predict(horizons[0], X))
         shares = panel.values_of(table.set_axis(panel.columns, axis=1))
         return [x.to_numpy() for x in shares]
 
-    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
-        return self._route(fh, X).marginals()
+    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Marginal]]]:
+        return self._back_transform(fh, X).marginals()
 
     def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
-        route, results = self._route(fh, X), []
-        paths = route.paths(route.n_paths(n_paths_for_correlations(len(fh))), 0)
-        shares = zip(route.spans, route.marginals(), paths, strict=True)
-        for span, (labels, laws), table in shares:
-            matrix = covariance_of(laws, table.to_numpy()[span.n_past :])
+        back, results = self._back_transform(fh, X), []
+        paths = back.paths(back.n_paths(n_paths_for_correlations(len(fh))), 0)
+        shares = zip(back.spans, back.marginals(), paths, strict=True)
+        for span, (labels, marginals), table in shares:
+            matrix = covariance_of(marginals, table.to_numpy()[span.n_past :])
             results.append((labels, pd.DataFrame(matrix, columns=labels)))
         return results
 
     def _paths(
         self, fh: Any, X: Any, n_paths: int, random_state: RandomState
     ) -> Iterator[pd.DataFrame]:
-        return self._route(fh, X).paths(n_paths, random_state)
+        return self._back_transform(fh, X).paths(n_paths, random_state)
 
     def _saved_parts(self) -> dict[str, Any]:
-        chain = self._chain.to_parts() if self.is_fitted else None
-        return super()._saved_parts() | {"chain": chain}
+        pipeline = self._fitted.to_parts() if self.is_fitted else None
+        return super()._saved_parts() | {"chain": pipeline}
 
     def _restore(self, parts: dict[str, Any]) -> None:
         super()._restore(parts)
         if self.is_fitted:
-            self._keep(Chain.from_parts(**parts["chain"]))
+            self._keep(FittedPipeline.from_parts(**parts["chain"]))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

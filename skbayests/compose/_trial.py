@@ -1,34 +1,148 @@
-"""A step's answers to trial values, and the checks that rest on them."""
+"""Call a step on trial values, and check what its answers show about it."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from skbayests.compose._probe import Probe
-from skbayests.compose._stage import InverseError, StepError, agree
+from skbayests.base._panel import Panel
+from skbayests.compose._step import InverseError, Step, StepError, agree
 from skbayests.distributions._curve import Map
 from skbayests.sampling._types import Array
 
 
+@dataclass(frozen=True)
+class DirectedStep:
+    """A step in the direction that forecasts take: inverted, unless it comes last."""
+
+    step: Step
+    inverts: bool
+
+    @cached_property
+    def series(self) -> dict[Any, tuple[pd.Series, pd.Series]]:
+        """The known values of each series, where forecasts enter and leave."""
+        source, target = map(_by_key, self._frames)
+        if self._relabels:
+            target = dict(zip(source, target.values(), strict=True))
+        return {key: (z, target.get(key, z[:0])) for key, z in source.items()}
+
+    def only_cleans(self) -> bool:
+        """Whether it comes first, and leaves most known values as they are."""
+        pairs = [(z, x.dropna()) for z, x in self.series.values()]
+        kept = np.concatenate(
+            [np.isclose(z.reindex(x.index), x, 1e-9, 0) for z, x in pairs]
+        )
+        return self.inverts and 2 * kept.sum() > len(kept)
+
+    def labels_after(self, panel: Panel[Any]) -> Panel[Any]:
+        """Return the panel under the labels that its series have when they leave."""
+        if self._relabels and len(panel.keys) == len(self.series):
+            return Panel.of(self._frames[1]).holding(panel.members)
+        return panel
+
+    @property
+    def _frames(self) -> tuple[pd.DataFrame, ...]:
+        return (self.step.before, self.step.after)[:: -1 if self.inverts else 1]
+
+    @cached_property
+    def _relabels(self) -> bool:
+        source, target = (set(Panel.of(frame).keys) for frame in self._frames)
+        return source != target and len(source) == len(target)
+
+
+class StepFunction:
+    """A step as a function of a flat array, which holds one series after another."""
+
+    def __init__(self, directed: DirectedStep, times: Panel[pd.Index], X: Any) -> None:
+        self.directed, self.times, self.X = directed, times, X
+        if not set(times.keys) <= set(directed.series):
+            raise self.error("was fitted to other series than those that are forecast")
+        self.known = [directed.series[key] for key in times.keys]
+        self.sizes = np.array([len(labels) for labels in times.members])
+        self.starts = self.sizes.cumsum() - self.sizes
+        cells = self.split(np.arange(self.sizes.sum()))
+        self._cells = times.frame(list(zip(times.members, cells, strict=True)))
+
+    def __call__(self, z: Array, backwards: bool = False) -> Array:
+        """Return the values that come out, or those that went in."""
+        inverts = self.directed.inverts != backwards
+        method = "inverse_transform" if inverts else "transform"
+        cells = self._cells.to_numpy()
+        layout = self._cells_after if backwards else self._cells
+        given = pd.DataFrame(z[cells], layout.index, layout.columns)
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            # Trial values go far beyond the data.
+            warnings.simplefilter("ignore", RuntimeWarning)
+            result = self.directed.step.call(method, given, self.X)
+        layout = self._cells if backwards else self._cells_after
+        if result.shape != cells.shape:
+            raise self.error("changes the number of series or of periods")
+        # Some steps sort the rows, and some lose their labels.
+        if (
+            not result.index.equals(layout.index)
+            and result.index.isin(layout.index).all()
+        ):
+            result = result.loc[layout.index]
+        if set(result.columns) == set(layout.columns):
+            result = result[layout.columns] if len(layout.columns) > 1 else result
+        x = np.empty(len(z))
+        x[cells] = result.to_numpy(float)
+        return x
+
+    def split(self, flat: Array) -> list[Array]:
+        """Return each series' share."""
+        return np.split(flat, self.starts[1:])
+
+    def padded(self, paths: Iterable[Array]) -> Array:
+        """Join the series' first periods, and repeat the last for any that follow."""
+        pairs = zip(paths, self.sizes, strict=True)
+        return np.concatenate([z[np.arange(n).clip(0, len(z) - 1)] for z, n in pairs])
+
+    def at(self, times: list[pd.Index], X: Any) -> "StepFunction":
+        """Return the function for other periods."""
+        return StepFunction(self.directed, self.times.holding(times), X)
+
+    def error(self, fault: str, kind: type[StepError] = StepError) -> StepError:
+        """Return the error for a fault, which is worded to follow the step's name."""
+        return kind(
+            f"{self.directed.step.title} {fault}, so probabilities cannot be carried "
+            "through it. Leave it out, or apply it to y before you fit."
+        )
+
+    @cached_property
+    def _cells_after(self) -> pd.DataFrame:
+        times = self.directed.labels_after(self.times)
+        if times is self.times:
+            return self._cells
+        return times.frame([(x, np.zeros(len(x))) for x in times.members])
+
+
+def _by_key(frame: pd.DataFrame) -> dict[Any, pd.Series]:
+    panel: Panel[None] = Panel.of(frame)
+    return dict(zip(panel.keys, panel.values_of(frame.astype(float)), strict=True))
+
+
 class Trial:
-    """A probe, tried on each series' median (``base``) and on its ``usual`` values.
+    """A step, tried on each series' median (``base``) and on its ``usual`` values.
 
     ``centres`` and ``scales`` have an item for each series; the other arrays are flat.
     """
 
-    def __init__(self, probe: Probe) -> None:
-        self.probe, self.rng = probe, np.random.default_rng(0)
-        seen = [z.dropna().to_numpy() for z, _ in probe.known]
+    def __init__(self, function: StepFunction) -> None:
+        self.function, self.rng = function, np.random.default_rng(0)
+        seen = [z.dropna().to_numpy() for z, _ in function.known]
         self.centres = np.array([np.median(z) for z in seen])
         self.scales = np.maximum([z.std() for z in seen], 1e-3 * np.abs(self.centres))
         self.scales[self.scales == 0] = 1.0
-        self.base = self.centres.repeat(probe.sizes)
-        self.scale = self.scales.repeat(probe.sizes)
+        self.base = self.centres.repeat(function.sizes)
+        self.scale = self.scales.repeat(function.sizes)
         # They lie between known values, and so are valid, but are not whole numbers.
-        picks = np.concatenate(list(map(self.rng.choice, seen, probe.sizes)))
+        picks = np.concatenate(list(map(self.rng.choice, seen, function.sizes)))
         inwards = np.where(picks == self.base, 0.1 * self.scale, self.base - picks)
         self.usual = picks + 0.1 * inwards * self.rng.random(len(picks))
         self.failure: Exception | None = None
@@ -37,7 +151,7 @@ class Trial:
     def __call__(self, z: Array) -> Array:
         """Return the step's results, or NaN if it fails."""
         try:
-            return self.probe(z)
+            return self.function(z)
         except Exception as error:
             self.failure = self.failure or error
             return np.full(len(z), np.nan)
@@ -48,9 +162,9 @@ class Trial:
         steps = 1e3 * self.scale * (1 + self.rng.random(len(self.base)))
         steps[1::2] *= -1
         # A first step that outweighs the rest lets a sum's weights be solved for.
-        steps[self.probe.starts] *= 4 * self.probe.sizes
+        steps[self.function.starts] *= 4 * self.function.sizes
         # A series with one period cannot go both ways in one call.
-        sides = (1, -1) if self.probe.sizes.min() == 1 else (1,)
+        sides = (1, -1) if self.function.sizes.min() == 1 else (1,)
         return [(z, self(z)) for z in (self.base + side * steps for side in sides)]
 
     def has_no_inverse(self) -> bool:
@@ -79,16 +193,21 @@ class Trial:
 
     def mixes_periods(self) -> bool:
         cells = np.arange(len(self.base))
-        changes = np.isin(cells, self.probe.starts), *self.rng.random((6, len(cells)))
+        changes = (
+            np.isin(cells, self.function.starts),
+            *self.rng.random((6, len(cells))),
+        )
         return any(self._spills(changed > 0.5) for changed in changes)
 
     def mixes_series(self) -> bool:
-        owners = np.arange(len(self.centres)).repeat(self.probe.sizes)
+        owners = np.arange(len(self.centres)).repeat(self.function.sizes)
         return self._spills(owners == 0) or self._spills(owners % 2 == 1)
 
     def gives_known_values(self, maps: list[list[Any]]) -> bool:
         """Whether maps for past periods take what went in to what came out."""
-        series = zip(maps, self.probe.known, self.probe.times.members, strict=True)
+        series = zip(
+            maps, self.function.known, self.function.times.members, strict=True
+        )
         for row, (z, x), labels in series:
             found = list(map(Map.__call__, row, z.reindex(labels)))
             x = x.reindex(labels)
@@ -102,25 +221,25 @@ class Trial:
             raise self.failure
         if self.failure is not None:
             fault = f"failed on the forecasts ({self.failure!r})"
-            raise self.probe.error(fault) from self.failure
+            raise self.function.error(fault) from self.failure
 
     def check_restores(self, maps: list[Any]) -> None:
         """Raise unless an inverse with one map a series gives the known values back."""
-        for how, (z, x) in zip(maps, self.probe.known, strict=True):
+        for how, (z, x) in zip(maps, self.function.known, strict=True):
             x = x.reindex(z.index).dropna()
             misses = np.abs(how(z[x.index].to_numpy()) - x)
             if len(wrong := x[~(misses <= 0.01 * (x.max() - x.min() + x.abs()))]):
                 fault = f"does not give back {wrong.iloc[0]:g} at {wrong.index[0]}"
-                raise self.probe.error(f"{fault} when it is inverted", InverseError)
+                raise self.function.error(f"{fault} when it is inverted", InverseError)
 
     def is_undone(self) -> bool:
         """Whether the transform of an inverse's results is what went in."""
         tag = "capability:inverse_transform:exact"
-        exact = self.probe.passage.stage.transformer.get_tag(tag, True, False)
+        exact = self.function.directed.step.transformer.get_tag(tag, True, False)
         if not (exact or self.changes_nothing()):
             return True
         with suppress(Exception):
-            misses = np.abs(self.probe(self.at_usual, backwards=True) - self.usual)
+            misses = np.abs(self.function(self.at_usual, backwards=True) - self.usual)
             slack = 1e-6 * self.scale + 1e-9 * np.abs(self.at_usual)
             # Where all values give one result, as at night, there is nothing to undo.
             return bool(((misses <= slack) | (self.at_usual == self.at_base)).all())

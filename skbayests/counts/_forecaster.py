@@ -13,7 +13,7 @@ from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._member import Member
 from skbayests.base._public import all_or_nothing
 from skbayests.base._settings import checked_period
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.sampling._types import Array
 
 _LEFT_OUT_OF_PMF = 1e-7  # in each tail
@@ -97,17 +97,17 @@ class CountForecaster(BayesianForecaster):
 
 
 def banded_pmf(
-    law: CountLaw, edges: Array, masses: Array, coverage: float
+    marginal: CountMarginal, edges: Array, masses: Array, coverage: float
 ) -> pd.DataFrame:
     """Tabulate a pmf, with the band of the draws' masses (draw, bin)."""
-    first, last = law.ppf(_LEFT_OUT_OF_PMF), law.ppf(1 - _LEFT_OUT_OF_PMF)
+    first, last = marginal.ppf(_LEFT_OUT_OF_PMF), marginal.ppf(1 - _LEFT_OUT_OF_PMF)
     check_cells("The pmf", 10 * int(last - first), "Use predict_proba or predict_cdf.")
     counts = np.arange(0 if first < 100 else int(first), int(last) + 1)
     band = np.quantile(
         masses / np.diff(edges), [0.5 - coverage / 2, 0.5 + coverage / 2], axis=0
     )
     columns = [
-        _by_count(law.masses / np.diff(law.edges), law.edges, counts),
+        _by_count(marginal.masses / np.diff(marginal.edges), marginal.edges, counts),
         *(_by_count(bound, edges, counts) for bound in band),
     ]
     return pd.DataFrame(
@@ -121,19 +121,21 @@ def _by_count(densities: Array, edges: Array, counts: Array) -> Array:
     ]
 
 
-def _laws_and_draws(fh: Any, member: Member, X: Any) -> tuple[pd.Index, Iterator[Any]]:
+def _marginals_and_draws(
+    fh: Any, member: Member, X: Any
+) -> tuple[pd.Index, Iterator[Any]]:
     data, rows, labels = member.request(X, fh)
     posterior: Any = member.posterior
-    laws = posterior.marginals(data, rows, member.stream())
+    marginals = posterior.marginals(data, rows, member.stream())
     tables = posterior.pmfs_by_draw(data, rows, member.stream())
-    return labels, zip(laws, tables, strict=True)
+    return labels, zip(marginals, tables, strict=True)
 
 
 def _pmf_of(fh: Any, coverage: float, member: Member, X: Any) -> pd.DataFrame:
-    labels, forecasts = _laws_and_draws(fh, member, X)
+    labels, forecasts = _marginals_and_draws(fh, member, X)
     tables, n_cells = [], 0
-    for law, (edges, masses) in forecasts:
-        tables.append(banded_pmf(law, edges, masses, coverage))
+    for marginal, (edges, masses) in forecasts:
+        tables.append(banded_pmf(marginal, edges, masses, coverage))
         n_cells += tables[-1].size
         check_cells("The pmfs", n_cells, "Ask for fewer times, or use predict_proba.")
     return pd.concat(tables, keys=labels, names=[labels.name or "time"])
@@ -142,10 +144,10 @@ def _pmf_of(fh: Any, coverage: float, member: Member, X: Any) -> pd.DataFrame:
 def _cdf_of(
     fh: Any, threshold: float, coverage: float, member: Member, X: Any
 ) -> pd.DataFrame:
-    labels, forecasts = _laws_and_draws(fh, member, X)
+    labels, forecasts = _marginals_and_draws(fh, member, X)
     rows = []
-    for law, (edges, masses) in forecasts:
+    for marginal, (edges, masses) in forecasts:
         shares = np.clip((np.floor(threshold) + 1 - edges[:-1]) / np.diff(edges), 0, 1)
         band = np.quantile(masses @ shares, [0.5 - coverage / 2, 0.5 + coverage / 2])
-        rows.append([law.cdf(threshold), *np.minimum(band, 1.0)])
+        rows.append([marginal.cdf(threshold), *np.minimum(band, 1.0)])
     return pd.DataFrame(rows, labels, _COLUMNS)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from skbayests.counts._exposure import log_exposures, open_rows
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.model._interface import Model, Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._run import Run
@@ -66,9 +66,10 @@ class CountPosterior(Posterior):
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[Any]:
         data, places, is_open = _without_closed(data, rows)
-        laws = iter(self._marginals(data, places, rng) if len(places) else [])
+        marginals = iter(self._marginals(data, places, rng) if len(places) else [])
         return [
-            next(laws) if x else CountLaw(np.ones(1), np.arange(2)) for x in is_open
+            next(marginals) if x else CountMarginal(np.ones(1), np.arange(2))
+            for x in is_open
         ]
 
     def paths(

@@ -4,7 +4,7 @@ sktime's ``CRPS``, ``LogLoss``, ``SquaredDistrLoss`` and ``PinballLoss`` give ex
 values on them.
 """
 
-from skbayests.distributions import _floored  # noqa: F401 (it registers its law)
+from skbayests.distributions import _floored  # noqa: F401 (it registers its marginal)
 from skbayests.distributions._count import CountDistribution
 from skbayests.distributions._mixture import LogNormalMixture, NormalMixture
 

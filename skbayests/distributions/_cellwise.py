@@ -1,6 +1,6 @@
-"""The skpro layer: a table of independent laws, one for each cell.
+"""The skpro layer: a table of independent marginals, one for each cell.
 
-A law is a small NumPy object for one scalar. Cells may differ in size, so a panel
+A marginal is a small NumPy object for one scalar. Cells may differ in size, so a panel
 with one large series does not pad all the others.
 """
 
@@ -15,11 +15,11 @@ from skbayests._saving import Saved
 from skbayests.distributions._labelled import LabelledDistribution
 from skbayests.sampling._types import Array
 
-_CLASSES: dict[Any, Any] = {}  # the distribution for each class of law
+_CLASSES: dict[Any, Any] = {}  # the distribution for each class of marginal
 
 
-class Law(Protocol):
-    """The law of one scalar X."""
+class Marginal(Protocol):
+    """The marginal of one scalar X."""
 
     def parameters(self) -> tuple[Array, ...]:
         """Return the arguments that rebuild it."""
@@ -68,7 +68,7 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         ],
         "distr:paramtype": "nonparametric",
     }
-    _law: ClassVar[Callable[..., Law]]
+    _marginal: ClassVar[Callable[..., Marginal]]
     # For joint samples: a "forecaster", its "fh" and "X", and the "rows" and "columns"
     # of that forecast which the cells stand for.
     _joint: dict[str, Any] | None = None
@@ -81,9 +81,9 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         shape = _table_shape(parameters[0])
         if any(x is not None and _table_shape(x) != shape for x in parameters):
             raise ValueError("All parameters must have the same rows and columns.")
-        self._laws = np.empty(shape, object)
+        self._marginals = np.empty(shape, object)
         for cell in np.ndindex(shape):
-            self._laws[cell] = type(self)._law(
+            self._marginals[cell] = type(self)._marginal(
                 *(
                     x if x is None or not cell else x[cell[0]][cell[1]]
                     for x in parameters
@@ -102,14 +102,14 @@ class CellwiseDistribution(Saved, LabelledDistribution):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if "_law" in vars(cls):
-            _CLASSES.setdefault(cls._law, cls)
+        if "_marginal" in vars(cls):
+            _CLASSES.setdefault(cls._marginal, cls)
 
     @classmethod
-    def _from_laws(
-        cls, laws: Sequence[Sequence[Law]], index: Any, columns: Any
+    def _from_marginals(
+        cls, marginals: Sequence[Sequence[Marginal]], index: Any, columns: Any
     ) -> Self:
-        cells = [[law.parameters() for law in row] for row in laws]
+        cells = [[marginal.parameters() for marginal in row] for row in marginals]
         parameters = [
             [[cell[k] for cell in row] for row in cells]
             for k in range(len(cells[0][0]))
@@ -137,7 +137,7 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         if rowidx is None or colidx is None:
             raise ValueError("iat needs both a row and a column.")
         # skpro's IID asks a scalar distribution for its first cell.
-        return type(self)(*np.atleast_2d(self._laws)[rowidx, colidx].parameters())
+        return type(self)(*np.atleast_2d(self._marginals)[rowidx, colidx].parameters())
 
     def _iloc(self, rowidx: Any = None, colidx: Any = None) -> Self:
         if not self.ndim:
@@ -148,32 +148,34 @@ class CellwiseDistribution(Saved, LabelledDistribution):
             np.arange(size) if key is None else np.atleast_1d(np.arange(size)[key])
             for size, key in zip(self.shape, (rowidx, colidx), strict=True)
         )
-        laws = self._laws[np.ix_(rows, columns)]
-        if not laws.size:
+        marginals = self._marginals[np.ix_(rows, columns)]
+        if not marginals.size:
             raise IndexError(
                 "The selection is empty, and a distribution needs a row and a column. "
                 f"This one has the shape {self.shape}: select from its index."
             )
-        part = self._from_laws(laws.tolist(), self.index[rows], self.columns[columns])
-        part._laws = laws  # with whatever they have worked out
+        part = self._from_marginals(
+            marginals.tolist(), self.index[rows], self.columns[columns]
+        )
+        part._marginals = marginals  # with whatever they have worked out
         if joint := self._joint:
             cells = {"rows": joint["rows"][rows], "columns": joint["columns"][columns]}
             part._joined(joint | cells)
         return part
 
     def _each(self, method: str, x: Any = None) -> Array:
-        """Call a method of every law, with that cell's argument if there is one."""
-        result = np.empty(self._laws.shape)
+        """Call a method of every marginal, with that cell's argument if any."""
+        result = np.empty(self._marginals.shape)
         if x is not None:
             x = np.broadcast_to(
                 np.where(pd.isna(x), np.nan, x).astype(float), self.shape
             )
-        for cell, law in np.ndenumerate(self._laws):
+        for cell, marginal in np.ndenumerate(self._marginals):
             if x is None:
-                result[cell] = getattr(law, method)()
+                result[cell] = getattr(marginal, method)()
             else:
                 result[cell] = (
-                    np.nan if np.isnan(x[cell]) else getattr(law, method)(x[cell])
+                    np.nan if np.isnan(x[cell]) else getattr(marginal, method)(x[cell])
                 )
         return result
 
@@ -219,7 +221,9 @@ class CellwiseDistribution(Saved, LabelledDistribution):
             paths = joint["forecaster"]._joint_draws(joint["fh"], joint["X"], size, rng)
             draws = paths[np.ix_(joint["rows"], joint["columns"])].transpose(2, 0, 1)
         else:
-            draws = np.column_stack([law.sample(size, rng) for law in self._laws.flat])
+            draws = np.column_stack(
+                [marginal.sample(size, rng) for marginal in self._marginals.flat]
+            )
         if not self.ndim:
             return draws[0, 0] if n_samples is None else pd.DataFrame(draws)
         values = draws.reshape(-1, self.shape[1]).astype(float)
@@ -242,6 +246,8 @@ def _table_shape(parameter: Any) -> tuple[int, ...]:
     return len(parameter), len(parameter[0])
 
 
-def distribution_of(laws: Sequence[Sequence[Law]], index: Any, columns: Any) -> Any:
-    """Return the distribution whose cells have these laws, all of one class."""
-    return _CLASSES[type(laws[0][0])]._from_laws(laws, index, columns)
+def distribution_of(
+    marginals: Sequence[Sequence[Marginal]], index: Any, columns: Any
+) -> Any:
+    """Return the distribution whose cells have these marginals, all of one class."""
+    return _CLASSES[type(marginals[0][0])]._from_marginals(marginals, index, columns)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skbayests.distributions._cellwise import CellwiseDistribution
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.sampling._types import Array
 
 
@@ -64,7 +64,7 @@ class CountDistribution(DiscreteDistribution):
     (0.5, 0.75, 1.0)
     """
 
-    _law = CountLaw
+    _marginal = CountMarginal
 
     def __init__(
         self,

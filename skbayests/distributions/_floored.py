@@ -3,7 +3,7 @@
 from typing import Any
 
 from skbayests.distributions._cellwise import CellwiseDistribution
-from skbayests.distributions._floored_law import FlooredLaw
+from skbayests.distributions._floored_marginal import FlooredMarginal
 
 
 class FlooredMixture(CellwiseDistribution):
@@ -12,13 +12,13 @@ class FlooredMixture(CellwiseDistribution):
     Examples
     --------
     >>> from skbayests.distributions._floored import FlooredMixture
-    >>> law = FlooredMixture([0.0], [1.0], [1.0], floor=[0], power=[2])
-    >>> float(law.cdf(0.0)), float(law.mean())
+    >>> marginal = FlooredMixture([0.0], [1.0], [1.0], floor=[0], power=[2])
+    >>> float(marginal.cdf(0.0)), float(marginal.mean())
     (0.5, 0.5)
     """
 
     _tags = {"distr:measuretype": "continuous"}
-    _law = FlooredLaw
+    _marginal = FlooredMarginal
 
     def __init__(
         self,

@@ -3,7 +3,10 @@
 from typing import Any
 
 from skbayests.distributions._cellwise import CellwiseDistribution
-from skbayests.distributions._mixture_law import LogNormalMixtureLaw, NormalMixtureLaw
+from skbayests.distributions._mixture_marginal import (
+    LogNormalMixtureMarginal,
+    NormalMixtureMarginal,
+)
 
 
 class _Mixture(CellwiseDistribution):
@@ -55,7 +58,7 @@ class NormalMixture(_Mixture):
     (0.0, 2.0)
     """
 
-    _law = NormalMixtureLaw
+    _marginal = NormalMixtureMarginal
 
 
 class LogNormalMixture(_Mixture):
@@ -80,4 +83,4 @@ class LogNormalMixture(_Mixture):
     0.5
     """
 
-    _law = LogNormalMixtureLaw
+    _marginal = LogNormalMixtureMarginal

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skbayests.distributions._atom_law import AtomLaw
 from skbayests.distributions._cellwise import CellwiseDistribution
 from skbayests.distributions._count import DiscreteDistribution
 from skbayests.distributions._curve import Curve
-from skbayests.distributions._curved_law import CurvedLaw
+from skbayests.distributions._curved_marginal import CurvedMarginal
+from skbayests.distributions._discrete_marginal import DiscreteMarginal
 from skbayests.sampling._types import Array
 
 
@@ -20,13 +20,13 @@ class TransformedMixture(CellwiseDistribution):
     Examples
     --------
     >>> from skbayests.distributions._transformed import TransformedMixture
-    >>> law = TransformedMixture([0.0], [1.0], [1.0], [-9, 9], [-17, 1, 19])
-    >>> round(float(law.mean()), 3), round(float(law.var()), 3)
+    >>> marginal = TransformedMixture([0.0], [1.0], [1.0], [-9, 9], [-17, 1, 19])
+    >>> round(float(marginal.mean()), 3), round(float(marginal.var()), 3)
     (1.0, 4.0)
     """
 
     _tags = {"distr:measuretype": "continuous"}
-    _law = CurvedLaw
+    _marginal = CurvedMarginal
 
     def __init__(
         self,
@@ -65,7 +65,7 @@ class TransformedCounts(DiscreteDistribution):
     0.75
     """
 
-    _law = AtomLaw
+    _marginal = DiscreteMarginal
 
     def __init__(
         self,
@@ -81,7 +81,9 @@ class TransformedCounts(DiscreteDistribution):
         super().__init__([values, probabilities, sizes], index, columns)
 
     def _pmf_support(self, lower: float, upper: float, max_points: int = 100) -> Array:
-        values = np.unique(np.concatenate([law.values for law in self._laws.flat]))
+        values = np.unique(
+            np.concatenate([marginal.values for marginal in self._marginals.flat])
+        )
         values = values[(values >= lower) & (values <= upper)]
         return values[:: 1 + len(values) // max_points]
 

@@ -48,7 +48,7 @@ SURPRISE_COST = 4.0  # the squared score that the scale takes from a surprise
 _T3 = 6.0 * math.sqrt(3.0) / math.pi
 
 
-class Series(NamedTuple):
+class FilterInput(NamedTuple):
     """The values in the filter's units, and each row's loadings and slots.
 
     ``part_of`` is the part of the forecast that each element of the core belongs to.
@@ -95,7 +95,9 @@ class Results(NamedTuple):
 
 
 @kernel
-def run_filter(series: Series, system: System, rows: Array, results: Results) -> None:
+def run_filter(
+    series: FilterInput, system: System, rows: Array, results: Results
+) -> None:
     """Filter the series for each draw, and keep the forecasts of the sorted rows.
 
     The system and the results are in blocks.
@@ -194,7 +196,7 @@ def _predict(
 def _keep(
     core: Any,
     tables: Any,
-    series: Series,
+    series: FilterInput,
     row: int,
     results: Results,
     block: int,

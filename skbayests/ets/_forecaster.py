@@ -9,8 +9,8 @@ import pandas as pd
 from skbayests._arguments import MAX_PERIODS, check_choice, check_number
 from skbayests.base._explaining import ExplainingForecaster
 from skbayests.base._settings import checked_period
-from skbayests.distributions._cellwise import Law
-from skbayests.distributions._floored_law import FlooredLaw
+from skbayests.distributions._cellwise import Marginal
+from skbayests.distributions._floored_marginal import FlooredMarginal
 from skbayests.ets._model import SmootherModel
 from skbayests.ets._posterior import SmootherPosterior
 from skbayests.sampling._seeds import RandomState
@@ -109,12 +109,15 @@ class BayesETSForecaster(ExplainingForecaster):
             check_number("sp", np.max(period).item(), below=MAX_PERIODS)
         return SmootherModel(period=period, sqrt=sqrt)
 
-    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Law]]]:
+    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Marginal]]]:
         found: Any = super()._marginals(fh, X)
-        if not any(isinstance(laws[0], FlooredLaw) for _, laws in found):
+        if not any(isinstance(marginals[0], FlooredMarginal) for _, marginals in found):
             return found
         # The cells of a distribution are of one class, though some series are signed.
-        return [(labels, list(map(FlooredLaw.of, laws))) for labels, laws in found]
+        return [
+            (labels, list(map(FlooredMarginal.of, marginals)))
+            for labels, marginals in found
+        ]
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from skbayests.ets._filter import ERROR, LEVEL, Series
+from skbayests.ets._filter import ERROR, LEVEL, FilterInput
+from skbayests.ets._pilot import PilotFit, early_spikes, least_scale, typical_change
 from skbayests.ets._shape import fine_shapes
-from skbayests.ets._sketch import Sketch, early_spikes, least_scale, typical_change
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array, Arrays
@@ -40,16 +40,16 @@ class Frame:
 
     @classmethod
     def of(
-        cls, data: Observations, design: Design, order: int, sketch: Sketch
+        cls, data: Observations, design: Design, order: int, pilot: PilotFit
     ) -> "Frame":
-        frame = cls(design, order, sketch.power)
-        periods, left = frame.periods, sketch.z - sketch.fitted
+        frame = cls(design, order, pilot.power)
+        periods, left = frame.periods, pilot.z - pilot.fitted
         firsts = data.clocks(len(periods))[:, 0] if len(periods) else periods
         ages = firsts.astype(float)
         if data.first_day is not None:  # so that a slot is the same date in every year
             ages[periods == _YEAR] = data.first_day + 0.75
         frame = replace(frame, origins=firsts - ages % periods)
-        tables, z = [], sketch.z - sketch.of_covariates
+        tables, z = [], pilot.z - pilot.of_covariates
         for k, (cycles, slots) in enumerate(zip(*frame.places(data), strict=True)):
             table = np.zeros((1, size := frame.sizes[k]))
             if frame.is_long[k]:
@@ -64,7 +64,7 @@ class Frame:
             centre=np.median(z[~np.isnan(z)][:3]),
             unit=unit,
             spikes=np.array([spikes, data.values[spikes]]),
-            least_scale=least_scale(sketch.z, left, unit),
+            least_scale=least_scale(pilot.z, left, unit),
             n_cycles=np.array([len(table) for table in tables], int),
             shapes=np.concatenate([np.empty(0), *(table.ravel() for table in tables)]),
         )
@@ -128,7 +128,7 @@ class Frame:
         """Return the value of z that the filter sees as 0, for each row."""
         return self.centre + self.fine_seasons(data).sum(axis=0)
 
-    def series(self, data: Observations) -> Series:
+    def series(self, data: Observations) -> FilterInput:
         z, n_tables = data.values ** (1 / self.power), 1 + len(self.periods)
         for row, value in self.spikes.T:
             if row < len(z) and data.values[int(row)] == value:  # or it was revised
@@ -141,7 +141,7 @@ class Frame:
         # The parts are the level, the seasons, the error, and the covariates.
         parts = np.where(np.arange(self.n_moving) < ERROR, 0, n_tables)
         covariates = n_tables + 1 + np.arange(self.n_covariates)
-        return Series(
+        return FilterInput(
             (z - self.baseline(data)) / self.unit,
             np.ascontiguousarray(np.hstack([moving, self.design.standardised(data)])),
             numbers.reshape(slots.shape),

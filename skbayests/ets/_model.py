@@ -7,9 +7,9 @@ import numpy as np
 
 from skbayests.ets import _filter as at
 from skbayests.ets._frame import MOST_HARMONICS, Frame
+from skbayests.ets._pilot import PilotFit
 from skbayests.ets._posterior import SmootherPosterior
 from skbayests.ets._prior import Prior
-from skbayests.ets._sketch import Sketch
 from skbayests.ets._system import deviations, filtered, system_of
 from skbayests.model._components import neutral_values
 from skbayests.model._design import Design
@@ -47,7 +47,7 @@ class SmootherModel(Model):
         posterior = SmootherPosterior(draws, state, frame.design)
         if not frame.n_covariates:
             return posterior
-        drawn = _coefficients(data, frame, posterior.pooled(), run.generator(1))
+        drawn = _coefficients(data, frame, posterior.flat_draws(), run.generator(1))
         return replace(posterior, draws=draws | {"coef": drawn[None]})
 
     def checked(self, values: Array, labels: Any) -> Array:
@@ -65,13 +65,13 @@ class SmootherModel(Model):
             block = replace(block, centres=neutral_values(data))
             design = Design(design.blocks | {"coef": block})
         if is_floored and self.sqrt == "auto":
-            sketch = Sketch.best(data, design)
+            pilot = PilotFit.best(data, design)
         else:
-            sketch = Sketch.of(data, design, 2 if is_floored else 1)
+            pilot = PilotFit.of(data, design, 2 if is_floored else 1)
         # Without a season, it takes many lags to follow a cycle of changing length.
         most, needed = (10, 50) if self.period is None else (4, 150)
         order = most if np.count_nonzero(~np.isnan(data.values)) >= needed else 2
-        return Frame.of(data, design, order, sketch)
+        return Frame.of(data, design, order, pilot)
 
 
 def _coefficients(

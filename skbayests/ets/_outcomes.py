@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from skbayests.ets import _filter as at
-from skbayests.ets._filter import Series, System
+from skbayests.ets._filter import FilterInput, System
 from skbayests.ets._shocks import responses, spread_of_slots
 from skbayests.ets._system import deviations, filtered
 from skbayests.sampling._types import Array
@@ -22,7 +22,7 @@ _WIDEST = 8.0  # of the factors of `_scales`; more would swamp the variance of y
 
 
 def mixtures(
-    series: Series, system: System, rows: Array, stop: int
+    series: FilterInput, system: System, rows: Array, stop: int
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yield each row's means, variances and weights. Values end before ``stop``."""
     uses_slots = rows[-1] > stop and system.gains[len(series.part_of) :].any()
@@ -41,7 +41,7 @@ def mixtures(
 
 
 def paths(
-    series: Series,
+    series: FilterInput,
     system: System,
     rows: Array,
     stop: int,

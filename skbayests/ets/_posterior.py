@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from skbayests.distributions._floored_law import FlooredLaw
-from skbayests.distributions._mixture_law import NormalMixtureLaw
+from skbayests.distributions._floored_marginal import FlooredMarginal
+from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
 from skbayests.ets import _filter as at
 from skbayests.ets._filter import System
 from skbayests.ets._frame import Frame
 from skbayests.ets._outcomes import RARE_EVERY, mixtures, paths
-from skbayests.ets._sketch import Sketch
+from skbayests.ets._pilot import PilotFit
 from skbayests.ets._system import filtered, system_of
 from skbayests.model._components import Effects
 from skbayests.model._interface import Posterior
@@ -29,10 +29,12 @@ class SmootherPosterior(Posterior):
         frame, system, is_floored = self._setting(data)
         found = mixtures(frame.series(data), system, rows, data.span.stop)
         rule = (np.zeros(1), np.array([frame.power])) if is_floored else ()
-        law: Any = FlooredLaw if is_floored else NormalMixtureLaw
+        marginal: Any = FlooredMarginal if is_floored else NormalMixtureMarginal
         pairs = zip(frame.baseline(data)[rows], found, strict=True)
         return [
-            law(baseline + frame.unit * means, frame.unit * squares**0.5, shares, *rule)
+            marginal(
+                baseline + frame.unit * means, frame.unit * squares**0.5, shares, *rule
+            )
             for baseline, (means, squares, shares) in pairs
         ]
 
@@ -50,7 +52,7 @@ class SmootherPosterior(Posterior):
         series = frame.series(data)
         terms = [
             filtered(series, system, rows).forecasts[:, at.LOG_DENSITY].T.copy()
-            for system in system_of(self.pooled(), frame).in_shares()
+            for system in system_of(self.flat_draws(), frame).in_shares()
         ]
         slopes = frame.power * data.values ** (1 - 1 / frame.power)
         slopes = np.where(np.isnan(series.values), np.nan, slopes + (slopes == 0))
@@ -77,7 +79,7 @@ class SmootherPosterior(Posterior):
             # An update kept the draws. They have no units, so they need no root.
             known = data.only(np.arange(len(data.values)) < data.span.stop)
             return Frame.of(
-                known, self.design, frame.order, Sketch.of(known, self.design, 1)
+                known, self.design, frame.order, PilotFit.of(known, self.design, 1)
             )
         return frame
 
@@ -86,7 +88,7 @@ class SmootherPosterior(Posterior):
         size = min(max(self.n_draws // 4, _LEAST_DRAWS), _MOST_DRAWS)
         size -= size % RARE_EVERY
         picks, frame = np.arange(size) * self.n_draws // size, self._frame(data)
-        draws = {name: x[picks] for name, x in self.pooled().items()}
+        draws = {name: x[picks] for name, x in self.flat_draws().items()}
         is_floored = bool(self.state["is_floored"]) and not (data.values < 0).any()
         return frame, system_of(draws, frame), is_floored
 

@@ -5,12 +5,16 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from skbayests.ets import _filter as at
-from skbayests.ets._filter import Series, System
+from skbayests.ets._filter import FilterInput, System
 from skbayests.sampling._types import Array
 
 
 def responses(
-    series: Series, system: System, first: int, core: Array, shocks: Iterable[Array]
+    series: FilterInput,
+    system: System,
+    first: int,
+    core: Array,
+    shocks: Iterable[Array],
 ) -> Iterator[Array]:
     """Yield how far each row from ``first`` on lies from its mean, for each draw.
 
@@ -36,7 +40,9 @@ def responses(
         core[at.ERROR : n_moving] += ar * d
 
 
-def spread_of_slots(series: Series, system: System, first: int, noises: Array) -> Array:
+def spread_of_slots(
+    series: FilterInput, system: System, first: int, noises: Array
+) -> Array:
     """Return what the changes of long seasons add to the variances from a row on.
 
     The filter leaves them out. ``noises`` has the innovations' variances, by row.

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from skbayests.ets import _filter as at
-from skbayests.ets._filter import Results, Series, System, run_filter
+from skbayests.ets._filter import FilterInput, Results, System, run_filter
 from skbayests.ets._frame import Frame
 from skbayests.sampling._lanes import WIDTH, by_draw, in_blocks
 from skbayests.sampling._types import Array, Arrays
@@ -15,7 +15,7 @@ _NO_ROWS = np.empty(0, np.int64)
 
 
 def system_of(draws: Arrays, frame: Frame) -> System:
-    """Return the filter's arrays for pooled draws, with the draws on the last axis."""
+    """Return the filter's arrays for flat draws, with the draws on the last axis."""
     (which, orders, _), periods = frame.terms, frame.periods
     ar, first = draws["ar"].T, frame.n_moving + frame.n_covariates
     size, n_draws = first + len(which), ar.shape[1]
@@ -50,7 +50,7 @@ def system_of(draws: Arrays, frame: Frame) -> System:
 
 
 def filtered(
-    series: Series,
+    series: FilterInput,
     system: System,
     rows: Array = _NO_ROWS,
     *,

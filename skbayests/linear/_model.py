@@ -7,11 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skbayests.distributions._mixture_law import LogNormalMixtureLaw, NormalMixtureLaw
-from skbayests.linear._log_prior import LogPrior
+from skbayests.distributions._mixture_marginal import (
+    LogNormalMixtureMarginal,
+    NormalMixtureMarginal,
+)
+from skbayests.linear._auto_prior import LogPrior
 from skbayests.linear._predictive import Predictive
 from skbayests.linear._regression import MOST_HARMONICS, Regression
-from skbayests.linear._unit_root import looks_integrated
 from skbayests.model._design import Design
 from skbayests.model._interface import Model, Posterior
 from skbayests.model._observations import Observations
@@ -26,9 +28,9 @@ class LinearPosterior(Posterior):
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[Any]:
         log = self.state["log"]
-        law = LogNormalMixtureLaw if log else NormalMixtureLaw
+        marginal = LogNormalMixtureMarginal if log else NormalMixtureMarginal
         mixtures = Predictive.of(self).mixtures(_modelled(data, log), rows, rng)
-        return law.for_rows(*mixtures)
+        return marginal.for_rows(*mixtures)
 
     def paths(
         self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
@@ -119,3 +121,23 @@ class LinearModel(Model):
 
 def _modelled(data: Observations, log: Any) -> Observations:
     return replace(data, values=np.log(data.values)) if log else data
+
+
+def looks_integrated(values: Array, design: Array) -> bool:
+    """Whether a Dickey-Fuller regression leaves a unit root, or growth, plausible."""
+    seen = ~np.isnan(values)
+    if design.size and 2 * design.shape[1] < seen.sum():
+        design = design - design[seen].mean(axis=0)
+        values = values - values[seen].mean()
+        values = values - design @ np.linalg.lstsq(design[seen], values[seen])[0]
+    pairs = seen[1:] & seen[:-1]
+    if pairs.sum() < 5:
+        return False
+    before, after = (x[pairs] - x[pairs].mean() for x in (values[:-1], values[1:]))
+    if not before.any():
+        return False
+    root = (before @ after) / (before @ before)
+    errors = after - root * before
+    standard_error = np.sqrt((errors @ errors) / (len(errors) - 2) / (before @ before))
+    # A random walk passes 3.2 standard errors once in fifty times.
+    return bool(root > 0.8 and 1 - root <= 3.2 * standard_error + 1e-9)

@@ -36,7 +36,7 @@ class Predictive:
 
     @classmethod
     def of(cls, fit: Posterior, every_draw: bool = False) -> "Predictive":
-        draws = fit.pooled(None if every_draw else _MOST_COMPONENTS)
+        draws = fit.flat_draws(None if every_draw else _MOST_COMPONENTS)
         size = len(draws["sigma"])
         defaults = {
             "ar": np.empty((size, 0)),

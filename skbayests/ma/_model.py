@@ -15,8 +15,7 @@ from scipy import special
 from skbayests.linear._model import LinearModel
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
-from skbayests.ma._candidate import Candidate
-from skbayests.ma._corrected import CorrectedCandidate
+from skbayests.ma._candidate import Candidate, CorrectedCandidate
 from skbayests.model._observations import Observations
 from skbayests.sampling._convergence import TARGET_ESS, judge, verdict
 from skbayests.sampling._pacf import to_partials
@@ -66,7 +65,7 @@ class MAModel(LinearModel):
         """Draw from the posterior. With one model, the rounds begin near ``start``."""
         rng, proposal = run.generator(), None
         if start is not None and self.n_models == 1 and start.n_draws > 99:
-            partials = to_partials(-start.pooled()["ma"]).clip(-0.999999, 0.999999)
+            partials = to_partials(-start.flat_draws()["ma"]).clip(-0.999999, 0.999999)
             proposal = abc.Normal.around(
                 np.arctanh(partials), np.ones(len(partials)), 4.0
             )

@@ -1,4 +1,4 @@
-"""Divergences between two laws of counts."""
+"""Divergences between two marginals of counts."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +9,11 @@ from scipy import special
 from skpro.distributions.base import BaseDistribution
 
 from skbayests.distributions import CountDistribution
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.sampling._types import Array
 
-# Where a law's tail is read, from the end of its table: at every count to begin
-# with, and then at steps of 1%, over which a power law is all but straight.
+# Where a marginal's tail is read, from the end of its table: at every count to begin
+# with, and then at steps of 1%, over which a power marginal is all but straight.
 _TAIL_STEPS = np.unique(np.geomspace(1, 1e18, 4200).astype(np.int64))
 
 
@@ -74,7 +74,7 @@ def bhattacharyya_distance(p: Any, q: Any) -> Any:
 
 
 def _compare(p: Any, q: Any, measure: Callable[[Array, Array, Array], float]) -> Any:
-    """Apply a measure to each pair of laws, on runs of counts where both are flat."""
+    """Apply a measure to each pair of pmfs, on runs of counts where both are flat."""
     tables = [x for x in (p, q) if isinstance(x, CountDistribution) and x.ndim]
     if len(tables) == 2 and not (
         p.index.equals(q.index) and p.columns.equals(q.columns)
@@ -83,7 +83,7 @@ def _compare(p: Any, q: Any, measure: Callable[[Array, Array, Array], float]) ->
             "p and q must have the same rows and columns. Select them with loc."
         )
 
-    def between(first: CountLaw, second: CountLaw) -> float:
+    def between(first: CountMarginal, second: CountMarginal) -> float:
         tails = second.edges[0] - _TAIL_STEPS, second.edges[-1] + _TAIL_STEPS
         edges = np.concatenate([first.edges, second.edges, *tails])
         edges = np.unique(edges.clip(first.edges[0], first.edges[-1]))
@@ -93,22 +93,22 @@ def _compare(p: Any, q: Any, measure: Callable[[Array, Array, Array], float]) ->
         log_q = _log_pmf(second, centres[held], isinstance(q, CountDistribution))
         return max(float(measure(widths[held], log_p[held], log_q)), 0.0)
 
-    values = np.vectorize(between, [float])(_laws(p, "p"), _laws(q, "q"))
+    values = np.vectorize(between, [float])(_marginals(p, "p"), _marginals(q, "q"))
     if not tables:
         return float(values)
     return pd.DataFrame(values, tables[0].index, tables[0].columns)
 
 
-def _laws(pmf: Any, name: str) -> Any:
+def _marginals(pmf: Any, name: str) -> Any:
     if isinstance(pmf, CountDistribution):
-        return pmf._laws
+        return pmf._marginals
     if isinstance(pmf, BaseDistribution) or np.ndim(pmf) != 1 or not len(pmf):
         raise TypeError(
             f"{name} must be a CountDistribution, or a 1-D array or Series of "
             f"probabilities, but is a {type(pmf).__name__} of shape {np.shape(pmf)}."
         )
     if not isinstance(pmf, pd.Series):
-        return CountLaw(pmf)
+        return CountMarginal(pmf)
     counts = pmf.index.to_numpy()
     if counts.dtype.kind not in "iu" or counts.min() < 0 or not pmf.index.is_unique:
         raise ValueError(
@@ -117,18 +117,18 @@ def _laws(pmf: Any, name: str) -> Any:
         )
     counts = counts.astype(np.int64)
     edges = np.union1d(counts, counts + 1)
-    return CountLaw(pmf.reindex(edges[:-1], fill_value=0).to_numpy(float), edges)
+    return CountMarginal(pmf.reindex(edges[:-1], fill_value=0).to_numpy(float), edges)
 
 
-def _log_pmf(law: CountLaw, centres: Array, with_tail: bool) -> Array:
+def _log_pmf(marginal: CountMarginal, centres: Array, with_tail: bool) -> Array:
     """Return the log pmf at each run's centre, which may lie between two counts."""
-    places = np.searchsorted(law.edges, centres, "right")
+    places = np.searchsorted(marginal.edges, centres, "right")
     with np.errstate(divide="ignore"):
-        logs = np.log(np.pad(law.masses / np.diff(law.edges), 1))[places]
+        logs = np.log(np.pad(marginal.masses / np.diff(marginal.edges), 1))[places]
     if with_tail:
-        outside = (places == 0) | (places == len(law.edges))
+        outside = (places == 0) | (places == len(marginal.edges))
         logs[outside] = [
-            (law.log_density(np.floor(x)) + law.log_density(np.ceil(x))) / 2
+            (marginal.log_density(np.floor(x)) + marginal.log_density(np.ceil(x))) / 2
             for x in centres[outside]
         ]
     return logs

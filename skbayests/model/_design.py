@@ -103,7 +103,7 @@ class Design:
         return {name: parts[name] / x.scales for name, x in self.blocks.items()}
 
     def coefficients(self, draws: Arrays) -> Array:
-        """Return those of `columns` from pooled draws, as (draw, column)."""
+        """Return those of `columns` from flat draws, as (draw, column)."""
         none = np.empty((len(next(iter(draws.values()))), 0))
         return np.hstack([none, *(draws[name] for name in self.blocks)])
 

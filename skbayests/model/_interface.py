@@ -23,7 +23,7 @@ class Posterior(ABC):
     ----------
     draws : dict of ndarray of shape (chain, draw, ...)
         Users see those whose names do not start with an underscore. They may be in
-        low precision, which `pooled` and `visible` widen.
+        low precision, which `flat_draws` and `visible` widen.
     state : dict of ndarray
         Anything else: diagnostics, scales, and where each chain stopped.
     design : Design
@@ -41,7 +41,7 @@ class Posterior(ABC):
     def marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[Any]:
-        """Return each row's `Law` given the values before it, whatever ``rows`` is."""
+        """Return each row's, given the values before it, whatever ``rows`` is."""
 
     @abstractmethod
     def paths(
@@ -64,7 +64,7 @@ class Posterior(ABC):
         n_chains, n_draws = next(iter(self.draws.values())).shape[:2]
         return n_chains * n_draws
 
-    def pooled(self, most: int | None = None) -> Arrays:
+    def flat_draws(self, most: int | None = None) -> Arrays:
         """Return the draws of all chains together, evenly thinned to ``most``."""
         total = self.n_draws
         kept = total if most is None else min(most, total)

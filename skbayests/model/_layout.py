@@ -56,7 +56,7 @@ class Layout:
         return {name: vectors[..., place] for name, place in self.places.items()}
 
     def pack(self, draws: Arrays) -> Array:
-        """Undo `unpack` on pooled draws, whether or not their names are private."""
+        """Undo `unpack` on flat draws, whether or not their names are private."""
         known = self.defaults | {name.lstrip("_"): x for name, x in draws.items()}
         vectors = np.empty((len(next(iter(draws.values()))), len(self)))
         for name, place in self.places.items():

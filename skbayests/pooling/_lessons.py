@@ -21,7 +21,7 @@ _DONOR_DRAWS, _DONOR_WARMUP = 128, 100
 
 @dataclass(frozen=True)
 class Lessons:
-    """``donors`` has the pooled draws of ``n_donors`` series, and may be empty."""
+    """``donors`` has the flat draws of ``n_donors`` series, and may be empty."""
 
     shape: Shape | None
     donors: Arrays

@@ -55,11 +55,11 @@ def _informed(members: list[Member], tracks: list[Track], n_own: int) -> list[Me
         weights = np.array([x.outlook_weight for x in own])
         weights *= _is_running(counts[:n_own, -4:], factors[:n_own, -4:])
         if weights.any():
-            laws = np.stack(
+            marginals = np.stack(
                 [regression.forecast(k + 1) for k in range(len(_FADING))], 1
             )
             for k in np.flatnonzero(weights):
-                outlook = np.column_stack([weights[k] * _FADING, laws[k]])
+                outlook = np.column_stack([weights[k] * _FADING, marginals[k]])
                 own[k] = own[k].with_outlook(outlook, len(tracks[k].ticks))
     return [replace(x, posterior=y) for x, y in zip(members, own, strict=False)]
 

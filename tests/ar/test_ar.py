@@ -8,7 +8,7 @@ from skbayests import ARPrior, BayesARForecaster
 from skbayests.ar import _dynamics
 from skbayests.ar._chain import ARChain
 from skbayests.ar._model import ARModel
-from skbayests.ar._problem import build_problem
+from skbayests.ar._spec import build_spec
 from skbayests.linear._regression import Regression
 from skbayests.sampling._pacf import to_coefficients, to_partials
 from skbayests.simulate import simulate_ar
@@ -22,18 +22,18 @@ def test_the_score_from_cross_products_is_the_exact_likelihood(d):
     )
     prior = hyperparameters(ARPrior(pacf_sd="flat"))
     model = ARModel(orders=range(3, 4), differences=(d,), prior=prior)
-    problem = build_problem(regression, model)
-    state = ARChain(regression, model, problem, np.random.default_rng(0)).state
-    _dynamics.summarise(problem, state)
+    spec = build_spec(regression, model)
+    state = ARChain(regression, model, spec, np.random.default_rng(0)).state
+    _dynamics.summarise(spec, state)
     x, differences = np.diff(regression.values, d), []
     for partials in np.random.default_rng(1).uniform(-0.9, 0.9, (4, 3)):
         gamma = state.scalars[0].sigma ** 2 * arma_acovf(
             [1, *-to_coefficients(partials)], [1], len(x)
         )
         dense = stats.multivariate_normal(
-            cov=linalg.toeplitz(gamma) + problem.intercept_variances[d]
+            cov=linalg.toeplitz(gamma) + spec.intercept_variances[d]
         )
-        score = _dynamics.evaluate(problem, state, d, 3, partials, np.zeros(4))[0]
+        score = _dynamics.evaluate(spec, state, d, 3, partials, np.zeros(4))[0]
         differences.append(score - dense.logpdf(x))
     assert np.ptp(differences) < 1e-8
 
@@ -126,10 +126,12 @@ def test_a_student_t_forecast_has_student_t_tails():
     forecaster = BayesARForecaster(errors="student_t", random_state=0).fit(y)
     draws = {name: x.ravel() for name, x in forecaster.posterior_.items()}
     means = draws["intercept"] + draws["ar"] * (y.iloc[-1] - draws["intercept"])
-    law = forecaster.predict_proba([1]).iat[0, 0]
+    distribution = forecaster.predict_proba([1]).iat[0, 0]
     for x in (0.0, 3.0, 10.0, 100.0):
         expected = stats.t.pdf(x, draws["nu"], means, draws["sigma"]).mean()
-        assert law.log_pdf(x) == pytest.approx(np.log(expected), abs=0.02 + 0.005 * x)
+        assert distribution.log_pdf(x) == pytest.approx(
+            np.log(expected), abs=0.02 + 0.005 * x
+        )
 
 
 def test_heavy_tails_under_log_keep_a_finite_mean():

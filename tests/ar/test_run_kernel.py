@@ -11,8 +11,8 @@ from skbayests import ARPrior
 from skbayests.ar._chain import ARChain
 from skbayests.ar._latents import build_filters, refresh_errors
 from skbayests.ar._model import ARModel
-from skbayests.ar._problem import build_problem
 from skbayests.ar._runs import draw_runs
+from skbayests.ar._spec import build_spec
 from skbayests.linear._regression import Regression
 from skbayests.model._design import Design
 from skbayests.sampling._jit import OPTIONS
@@ -28,17 +28,17 @@ PRIOR = ARPrior(sigma_scale=SIGMA, sigma_df=30)
 
 
 @numba.njit(**OPTIONS)
-def sweep(rng, problem, state, latents, runs, out):
+def sweep(rng, spec, state, latents, runs, out):
     build_filters(state, latents.filters)
-    refresh_errors(problem, state, latents)
+    refresh_errors(spec, state, latents)
     for row in out:
-        draw_runs(rng, problem, state, latents, runs)
+        draw_runs(rng, spec, state, latents, runs)
         for t in range(N):
             row[t] = latents.is_outlier[t]
 
 
-def law_of_errors(student_t, rng, size):
-    """The errors' law over SIGMA. With heavy tails, ν and σ come from their priors."""
+def distribution_of_errors(student_t, rng, size):
+    """The errors' density over SIGMA. With heavy tails, ν and σ follow their priors."""
     if not student_t:
         return stats.norm
     nu = rng.gamma(2, 10, 2 * size)
@@ -53,7 +53,7 @@ def exact_chances(d, student_t, rng, size=8000):
     whiten = np.vstack(
         [np.eye(N)[:d] / START[1], ar @ np.diff(np.eye(N), d, axis=0) / SIGMA]
     )
-    shock, gaps = law_of_errors(student_t, rng, size), np.isnan(values)
+    shock, gaps = distribution_of_errors(student_t, rng, size), np.isnan(values)
     patterns = np.array(list(itertools.product([False, True], repeat=N)))
     patterns, weights = patterns[~patterns[:, gaps].any(axis=1)], []
     for flags in patterns:
@@ -94,12 +94,12 @@ def test_the_move_alone_reaches_the_exact_chances(d, student_t):
         student_t=student_t,
         outliers=True,
     )
-    chain = ARChain(series, model, build_problem(series, model), rng)
+    chain = ARChain(series, model, build_spec(series, model), rng)
     chain.state.scalars["sigma"] = SIGMA
     chain.state.partials[:] = PHI
     everywhere = chain.runs._replace(jumps=np.arange(1, N))
     flags = np.empty((41 * 6000, N), bool)
-    sweep(rng, chain.problem, chain.state, chain.latents, everywhere, flags)
+    sweep(rng, chain.spec, chain.state, chain.latents, everywhere, flags)
     found, error = mean_and_error(flags.reshape(41, -1, N)[1:].mean(axis=1))
     expected, other_error = exact_chances(d, student_t, rng)
     assert (np.abs(found - expected) <= 4 * np.hypot(error, other_error)).all()

@@ -24,18 +24,18 @@ from tests.forecasters import (
 
 
 @every_class
-def test_all_methods_read_one_law(cls):
+def test_all_methods_read_one_distribution(cls):
     forecaster, fh = small(cls).fit(monthly()), [-39, -38, 0, 1, 4]
-    law = forecaster.predict_proba(fh)
-    np.testing.assert_array_equal(forecaster.predict(fh), law.mean().squeeze())
-    np.testing.assert_array_equal(forecaster.predict_var(fh), law.var())
+    distribution = forecaster.predict_proba(fh)
+    np.testing.assert_array_equal(forecaster.predict(fh), distribution.mean().squeeze())
+    np.testing.assert_array_equal(forecaster.predict_var(fh), distribution.var())
     quantiles = forecaster.predict_quantiles(fh, alpha=[0.25, 0.75])
-    np.testing.assert_array_equal(quantiles, law.quantile([0.25, 0.75]))
+    np.testing.assert_array_equal(quantiles, distribution.quantile([0.25, 0.75]))
     np.testing.assert_array_equal(
         forecaster.predict_interval(fh, coverage=0.5), quantiles
     )
     median = small(cls, point="median").fit(monthly()).predict(fh)
-    np.testing.assert_array_equal(median, law.ppf(0.5).squeeze())
+    np.testing.assert_array_equal(median, distribution.ppf(0.5).squeeze())
 
 
 @every_class
@@ -50,13 +50,13 @@ def test_a_forecast_does_not_depend_on_the_other_times_asked(cls, sp):
 
 
 @every_class
-def test_paths_follow_the_marginal_laws_and_the_covariance(cls):
+def test_paths_follow_the_marginal_distributions_and_the_covariance(cls):
     forecaster, n = small(cls, n_draws=200).fit(monthly(80)), 20_000
     paths = forecaster.sample_paths([1, 2, 5], n, random_state=1)
     assert paths.shape == (3, n)
     assert paths.index.equals(forecaster.predict([1, 2, 5]).index)
     means, variances = forecast(forecaster, [1, 2, 5]).T
-    # A model may simulate its marginal laws too, from no fewer than 1,000 paths.
+    # A model may simulate its marginals too, from no fewer than 1,000 paths.
     errors = np.sqrt(variances / n + variances / 1000 * np.array([0, 1, 1]))
     assert (np.abs(paths.mean(axis=1) - means) < 4 * errors).all()
     covariance = forecaster.predict_var([1, 2, 5], cov=True).to_numpy()
@@ -174,9 +174,10 @@ def test_chains_run_on_their_own_threads(monkeypatch):
 
 @every_class
 def test_a_surprise_gets_a_finite_falling_log_score(cls):
-    law = small(cls).fit(counts()).predict_proba([1])
+    distribution = small(cls).fit(counts()).predict_proba([1])
     scores = [
-        LogLoss()(pd.Series([y], [40], name="y"), law) for y in (30, 300, 10**6, 10**9)
+        LogLoss()(pd.Series([y], [40], name="y"), distribution)
+        for y in (30, 300, 10**6, 10**9)
     ]
     assert np.isfinite(scores).all()
     assert scores == sorted(set(scores))
@@ -192,9 +193,9 @@ def test_to_arviz_carries_draws_and_log_likelihood(cls):
     for name, values in forecaster.posterior_.items():
         np.testing.assert_array_equal(data.posterior[name], values)
     terms = data.log_likelihood["y"].to_numpy()
-    law = forecaster.predict_proba([0])
+    distribution = forecaster.predict_proba([0])
     assert np.exp(terms[..., -1]).mean() == pytest.approx(
-        law.pdf(y.iloc[-1]).squeeze(), rel=0.02
+        distribution.pdf(y.iloc[-1]).squeeze(), rel=0.02
     )
     assert np.isfinite(terms).all()
     assert len(arviz.summary(data)) == len(forecaster.summary())
@@ -209,14 +210,17 @@ def test_a_missing_extra_is_named(monkeypatch):
 @count_classes
 def test_pmf_and_cdf_bands(cls):
     forecaster = small(cls, n_draws=100).fit(monthly())
-    law, table = forecaster.predict_proba([1, 3]), forecaster.predict_pmf([1, 3])
+    distribution, table = (
+        forecaster.predict_proba([1, 3]),
+        forecaster.predict_pmf([1, 3]),
+    )
     assert table.index.names == ["time", "count"]
     np.testing.assert_allclose(table["probability"].groupby("time").sum(), 1, atol=1e-6)
     np.testing.assert_allclose(
-        table.xs(9, level="count")["probability"], law.pmf(9).squeeze()
+        table.xs(9, level="count")["probability"], distribution.pmf(9).squeeze()
     )
     cdf = forecaster.predict_cdf([1, 3], threshold=9.5)
-    np.testing.assert_allclose(cdf["probability"], law.cdf(9).squeeze())
+    np.testing.assert_allclose(cdf["probability"], distribution.cdf(9).squeeze())
     for rows in (table[table["probability"] > 0.02], cdf):
         assert (rows["lower"] < rows["probability"]).all()
         assert (rows["probability"] < rows["upper"]).all()

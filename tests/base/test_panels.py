@@ -32,17 +32,17 @@ WIDE = pd.DataFrame({name: monthly(30, seed) for seed, name in enumerate("ba")})
 def test_each_series_gets_its_own_forecast(cls):
     X = pd.concat({k: covariates(monthly(43).index, len(y)) for k, y in SERIES.items()})
     forecaster = small(cls).fit(PANEL, X)
-    law, summary = forecaster.predict_proba([1, 2], X), forecaster.summary()
-    assert law.index.names == ["shop", "month"]
-    assert list(law.index.unique("shop")) == list(SERIES)
+    distribution, summary = forecaster.predict_proba([1, 2], X), forecaster.summary()
+    assert distribution.index.names == ["shop", "month"]
+    assert list(distribution.index.unique("shop")) == list(SERIES)
     for name, y in SERIES.items():
         alone = small(cls).fit(y, X.loc[name])
         pd.testing.assert_frame_equal(
-            law.var().loc[name],
+            distribution.var().loc[name],
             alone.predict_var([1, 2], X.loc[name]),
             check_names=False,
         )
-        assert law.loc[[name]].shape == (2, 1)
+        assert distribution.loc[[name]].shape == (2, 1)
         pd.testing.assert_frame_equal(summary.loc[name], alone.summary())
         assert forecaster.forecasters_.loc[name, "y"].cutoff[0] == y.index[-1]
 

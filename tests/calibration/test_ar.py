@@ -7,8 +7,8 @@ from scipy import stats
 from skbayests import ARPrior
 from skbayests.ar._chain import ARChain
 from skbayests.ar._model import ARModel
+from skbayests.linear._auto_prior import log_model_prior
 from skbayests.linear._model import LinearPosterior
-from skbayests.linear._orders import log_model_prior
 from skbayests.linear._regression import Regression
 from skbayests.model._design import Design, Season
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes
@@ -34,8 +34,10 @@ FLAT = replace(FIXED, prior=prior(pacf_sd="flat", initial="flat"))
 AUTO = replace(FIXED, orders=range(3), differences=(0, 1, 2))
 
 
-def cut(law, low, high, rng, size=None):
-    return law.ppf(rng.uniform(law.cdf(low), law.cdf(high), size))
+def cut(distribution, low, high, rng, size=None):
+    return distribution.ppf(
+        rng.uniform(distribution.cdf(low), distribution.cdf(high), size)
+    )
 
 
 def choose(options, weights, rng):
@@ -109,7 +111,7 @@ def trial(model, latents=False, n_new=0):
         run = Run(n_draws=40 * thin, n_warmup=200, seed=int(rng.integers(2**62)))
         start = fit(values[:-n_new], replace(run, n_draws=5)) if n_new else None
         posterior = fit(values, replace(run, generation=1), start)
-        draws, data = posterior.pooled(40), observations(values)
+        draws, data = posterior.flat_draws(40), observations(values)
         truth = {name: x for name, x in truth.items() if name in draws}
         if "_tail" in draws:
             draws["_tail"] = draws["_tail"][:, -2:]
@@ -122,15 +124,15 @@ def trial(model, latents=False, n_new=0):
 
 def drop_the_jacobian(chain):
     """It is that from the partial autocorrelations to the coefficients."""
-    chain.problem.constants["uniform"] = True
+    chain.spec.constants["uniform"] = True
 
 
 def miscount_degrees_of_freedom(chain):
-    chain.problem.constants["sigma_df"] = SIGMA_DF + 4
+    chain.spec.constants["sigma_df"] = SIGMA_DF + 4
 
 
 def forget_the_priors_constants(chain):
-    chain.problem.log_normalisers[:] = 0
+    chain.spec.log_normalisers[:] = 0
 
 
 def skip_the_gaps(chain):
@@ -138,7 +140,7 @@ def skip_the_gaps(chain):
 
 
 def never_draw_the_tails(chain):
-    chain.problem.constants["student_t"] = False
+    chain.spec.constants["student_t"] = False
 
 
 def never_draw_outliers(chain):

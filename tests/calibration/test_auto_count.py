@@ -98,7 +98,7 @@ def trial(missing=(), n_new=0, prior=PRIOR):
         SAMPLERS["weights" if "pareto_k" in posterior.state else "chains"] += 1
         return Trial(
             layout.unpack(truth),
-            layout.unpack(layout.pack(posterior.pooled(40))),
+            layout.unpack(layout.pack(posterior.flat_draws(40))),
             lambda x: x | log_likelihoods(posterior, x, data, n_new),
         )
 

@@ -37,7 +37,7 @@ def trial(gaps=(), tempering=1.0, **setting):
         posterior = model.fit(data, Run(1000, seed=int(rng.integers(2**32))))
         return Trial(
             {name: x[0] for name, x in truth.items()},
-            posterior.pooled(19),
+            posterior.flat_draws(19),
             lambda draws: draws | log_likelihoods(posterior, draws, data),
         )
 

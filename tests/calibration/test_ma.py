@@ -1,7 +1,7 @@
 """ABC is approximate, so these trials use series of a realistic length.
 
 The default prior of σ and of the regression is nearly flat and follows the data.
-Their posteriors are then those of pivots, so any wide law serves to draw them.
+Their posteriors are then those of pivots, so any wide distribution serves to draw them.
 
 ABC alone conditions θ on a summary, not on the series. The log likelihood that is then
 ranked is the summary's, taken as normal around its limit.
@@ -15,7 +15,7 @@ import pytest
 from scipy import linalg
 
 from skbayests import MAPrior
-from skbayests.linear._orders import log_model_prior
+from skbayests.linear._auto_prior import log_model_prior
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma import _model
@@ -117,7 +117,7 @@ def trial(model, extras=False, n_new=0):
             return draws | log_likelihoods(posterior, draws, data)
 
         measure = by_series if model.exact else measure_by_summary(model)
-        return as_trial(truth, posterior.pooled(), measure)
+        return as_trial(truth, posterior.flat_draws(), measure)
 
     return run
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from skbayests import NGINARPrior
-from skbayests.counts.nginar import _chain, _model, _moves
+from skbayests.counts.nginar import _chain, _collapsed, _model
 from skbayests.counts.nginar._chain import NGINARChain
+from skbayests.counts.nginar._collapsed import LOG_SEASON_SCALE_PRIOR
 from skbayests.counts.nginar._model import NGINARModel
-from skbayests.counts.nginar._moves import LOG_SEASON_SCALE_PRIOR
-from skbayests.counts.nginar._problem import count_components
+from skbayests.counts.nginar._spec import count_components
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
 from skbayests.model._design import Design
 from skbayests.sampling._jit import routine
@@ -84,7 +84,7 @@ def trial(
         data = replace(observations(y), n_sampled=N - n_new)
         start = model.fit(observations(y[:-n_new]), run) if n_new else None
         posterior = model.fit(data, replace(run, generation=1), start)
-        draws = posterior.pooled(20)
+        draws = posterior.flat_draws(20)
         if gaps:
             draws["gap"] = draws["_tail"][:, 0]
 
@@ -126,23 +126,23 @@ def test_calibrated(case):
 
 
 def misplace_the_prior(patch):
-    def build_problem(*arguments, honest=_model.build_problem):
-        problem = honest(*arguments)
-        problem.constants["location"] += 2 * np.sqrt(problem.constants["location"])
-        return problem
+    def build_spec(*arguments, honest=_model.build_spec):
+        spec = honest(*arguments)
+        spec.constants["location"] += 2 * np.sqrt(spec.constants["location"])
+        return spec
 
-    patch.setattr(_model, "build_problem", build_problem)
+    patch.setattr(_model, "build_spec", build_spec)
 
 
 def drop_the_correction(patch):
     """It is that for the quasi-likelihood, which guides the proposals."""
-    honest = _moves.propose_theta
+    honest = _collapsed.propose_theta
 
     @routine
-    def propose_theta(rng, problem, effort, point):
-        return 0.0 if honest(rng, problem, effort, point) > -np.inf else -np.inf
+    def propose_theta(rng, spec, effort, point):
+        return 0.0 if honest(rng, spec, effort, point) > -np.inf else -np.inf
 
-    patch.setattr(_moves, "propose_theta", propose_theta)
+    patch.setattr(_collapsed, "propose_theta", propose_theta)
     patch.setattr(_chain, "collapsed", recompiled(_chain.collapsed))
 
 

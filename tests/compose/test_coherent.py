@@ -56,10 +56,12 @@ def test_paths_and_points_add_up(cls):
     assert paths.min(axis=None) >= 0 or not (is_pipeline or cls in COUNT_CLASSES)
     expected = Aggregator().fit_transform(points.drop("__total", level=1))
     assert paths.index.equals(expected.index)
-    law = forecaster.predict_proba([1, 3], marginal=False)
-    assert law.index.equals(expected.index)
-    assert_adds_up(law.sample())
-    assert (abs(law.mean() - points) < 0.4 * law.var() ** 0.5).all(axis=None)
+    distribution = forecaster.predict_proba([1, 3], marginal=False)
+    assert distribution.index.equals(expected.index)
+    assert_adds_up(distribution.sample())
+    assert (abs(distribution.mean() - points) < 0.4 * distribution.var() ** 0.5).all(
+        axis=None
+    )
     assert forecaster.predict_var([1, 3], cov=True).shape == (16, 2)
 
 

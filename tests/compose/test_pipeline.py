@@ -78,15 +78,17 @@ def test_points_are_those_of_sktimes_pipeline(kind):
 @every_kind
 def test_all_methods_read_one_distribution(kind):
     pipeline, fh = piped(kind, random_state=None).fit(Y), [-3, 1, 5, 14]
-    law = pipeline.predict_proba(fh)
+    distribution = pipeline.predict_proba(fh)
     interval = pipeline.predict_interval(fh, coverage=0.5).to_numpy()
-    np.testing.assert_array_equal(interval, np.hstack([law.ppf(0.25), law.ppf(0.75)]))
     np.testing.assert_array_equal(
-        pipeline.predict_quantiles(fh, alpha=0.25), law.ppf(0.25)
+        interval, np.hstack([distribution.ppf(0.25), distribution.ppf(0.75)])
     )
-    np.testing.assert_array_equal(pipeline.predict_var(fh), law.var())
     np.testing.assert_array_equal(
-        np.diag(pipeline.predict_var(fh, cov=True)), law.var()["y"]
+        pipeline.predict_quantiles(fh, alpha=0.25), distribution.ppf(0.25)
+    )
+    np.testing.assert_array_equal(pipeline.predict_var(fh), distribution.var())
+    np.testing.assert_array_equal(
+        np.diag(pipeline.predict_var(fh, cov=True)), distribution.var()["y"]
     )
 
 
@@ -297,10 +299,10 @@ def test_a_failed_call_changes_nothing(kind):
 def test_saving(kind):
     for y in Y, panel():
         pipeline = piped(kind).fit(y[:-1])
-        loaded, law = load(pipeline.save()), pipeline.predict_proba([1, 14])
+        loaded, distribution = load(pipeline.save()), pipeline.predict_proba([1, 14])
         np.testing.assert_array_equal(forecast(loaded), forecast(pipeline))
         np.testing.assert_array_equal(
-            pickle.loads(pickle.dumps(law)).ppf(0.3), law.ppf(0.3)
+            pickle.loads(pickle.dumps(distribution)).ppf(0.3), distribution.ppf(0.3)
         )
         after = [x.update(y[-1:]).predict([1]) for x in (loaded, pipeline)]
         assert after[0].equals(after[1])

@@ -48,9 +48,9 @@ def test_evaluate_scores_the_forecast(cls, strategy):
         scoring=[CRPS(), LogLoss()],
         error_score="raise",
     )
-    law = small(cls).fit(y[:36]).predict_proba([1, 2])
-    assert table["test_CRPS"][0] == pytest.approx(CRPS()(y[36:38], law))
-    assert table["test_LogLoss"][0] == pytest.approx(LogLoss()(y[36:38], law))
+    distribution = small(cls).fit(y[:36]).predict_proba([1, 2])
+    assert table["test_CRPS"][0] == pytest.approx(CRPS()(y[36:38], distribution))
+    assert table["test_LogLoss"][0] == pytest.approx(LogLoss()(y[36:38], distribution))
     assert list(table["cutoff"]) == list(y.index[35:38])
     assert np.isfinite(table[["test_CRPS", "test_LogLoss"]]).all(axis=None)
 

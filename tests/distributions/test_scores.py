@@ -14,13 +14,15 @@ from sktime.performance_metrics.forecasting.probabilistic import (
 )
 
 from skbayests.distributions import CountDistribution, LogNormalMixture, NormalMixture
-from skbayests.distributions._count_law import bin_edges
+from skbayests.distributions._count_marginal import bin_edges
 
 
-def scores(law, y):
+def scores(distribution, y):
     y = pd.DataFrame([[y]])
-    losses = [metric(y, law) for metric in (CRPS(), LogLoss(), SquaredDistrLoss())]
-    return [*losses, PinballLoss(alpha=[0.8])(y, law.quantile([0.8]))]
+    losses = [
+        metric(y, distribution) for metric in (CRPS(), LogLoss(), SquaredDistrLoss())
+    ]
+    return [*losses, PinballLoss(alpha=[0.8])(y, distribution.quantile([0.8]))]
 
 
 def pinball(y, quantile):
@@ -32,7 +34,7 @@ def test_counts_against_direct_sums(seed, widest):
     rng = np.random.default_rng(seed)
     masses, widths = rng.dirichlet(np.ones(8)), rng.integers(1, widest + 1, 8)
     edges = rng.integers(5) + np.append(0, widths.cumsum())
-    law = CountDistribution([[masses]], [[edges]])
+    distribution = CountDistribution([[masses]], [[edges]])
     pmf = np.append(np.zeros(edges[0]), np.repeat(masses / widths, widths))
     k, cdf, y = np.arange(len(pmf)), pmf.cumsum(), rng.integers(edges[0], edges[-1])
     expected = [
@@ -41,8 +43,8 @@ def test_counts_against_direct_sums(seed, widest):
         pmf @ pmf - 2 * pmf[y],
         pinball(y, np.argmax(cdf >= 0.8)),
     ]
-    np.testing.assert_allclose(scores(law, y), expected, atol=1e-12)
-    cell = law.iat[0, 0]
+    np.testing.assert_allclose(scores(distribution, y), expected, atol=1e-12)
+    cell = distribution.iat[0, 0]
     assert cell.mean() == pytest.approx(pmf @ k)
     assert cell.var() == pytest.approx(pmf @ k**2 - (pmf @ k) ** 2)
     assert cell.cdf(y + 0.5) == pytest.approx(cdf[y]) == 1 - cell.surv(y)
@@ -75,11 +77,13 @@ def test_mixtures_against_quadrature(cls, size, spread):
             lambda z: f(z) * slope(z), -12, 14, points=cuts, limit=500
         )[0]
 
-    law, y = cls([[means]], [[sds]], [[weights]]), value(point)
-    quantile = law.ppf(0.8).squeeze()
-    assert law.cdf(quantile).squeeze() == pytest.approx(0.8, abs=1e-10)
+    distribution, y = cls([[means]], [[sds]], [[weights]]), value(point)
+    quantile = distribution.ppf(0.8).squeeze()
+    assert distribution.cdf(quantile).squeeze() == pytest.approx(0.8, abs=1e-10)
     assert (
-        law.cdf(y).squeeze() == pytest.approx(cdf(point)) == 1 - law.surv(y).squeeze()
+        distribution.cdf(y).squeeze()
+        == pytest.approx(cdf(point))
+        == 1 - distribution.surv(y).squeeze()
     )
     expected = [
         integral(lambda z: (cdf(z) - (z >= point)) ** 2),
@@ -87,40 +91,42 @@ def test_mixtures_against_quadrature(cls, size, spread):
         integral(lambda z: pdf(z) ** 2) - 2 * pdf(point),
         pinball(y, quantile),
     ]
-    np.testing.assert_allclose(scores(law, y), expected, rtol=1e-6)
+    np.testing.assert_allclose(scores(distribution, y), expected, rtol=1e-6)
     mean = integral(lambda z: value(z) * pdf(z))
-    assert law.mean().squeeze() == pytest.approx(mean)
-    assert law.var().squeeze() == pytest.approx(
+    assert distribution.mean().squeeze() == pytest.approx(mean)
+    assert distribution.var().squeeze() == pytest.approx(
         integral(lambda z: (value(z) - mean) ** 2 * pdf(z))
     )
-    assert law.pdfnorm(3).squeeze() == pytest.approx(
+    assert distribution.pdfnorm(3).squeeze() == pytest.approx(
         integral(lambda z: pdf(z) ** 3), rel=1e-4
     )
 
 
 def test_counts_outside_the_table():
-    law = CountDistribution([0.2, 0.5, 0.3], [10, 11, 12, 13])
+    distribution = CountDistribution([0.2, 0.5, 0.3], [10, 11, 12, 13])
     for side in ([13, 14, 100, 10**9], [9, 5, 0]):
-        logs = [law.log_pmf(x) for x in side]
+        logs = [distribution.log_pmf(x) for x in side]
         assert np.isfinite(logs).all() and logs == sorted(logs, reverse=True)
-    assert sum(law.pmf(x) for x in range(13, 300)) < 1e-14
-    assert law.pmf(-1) == law.pmf(10.5) == law.pmf(np.inf) == 0
-    assert np.isnan(law.cdf(np.nan)) and np.isnan(law.ppf(1.5))
+    assert sum(distribution.pmf(x) for x in range(13, 300)) < 1e-14
+    assert (
+        distribution.pmf(-1) == distribution.pmf(10.5) == distribution.pmf(np.inf) == 0
+    )
+    assert np.isnan(distribution.cdf(np.nan)) and np.isnan(distribution.ppf(1.5))
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [
         CountDistribution([0.2, 0.5, 0.3], [0, 1, 5, 50]),
         NormalMixture([0, 3], [1, 0.5], [0.3, 0.7]),
         LogNormalMixture([0, 1], [0.3, 0.2]),
     ],
 )
-def test_samples_follow_the_law(law):
+def test_samples_follow_the_distribution(distribution):
     np.random.seed(0)  # noqa: NPY002
-    draws = law.sample(20_000)[0]
+    draws = distribution.sample(20_000)[0]
     assert draws.mean() == pytest.approx(
-        law.mean(), abs=4 * np.sqrt(law.var() / 20_000)
+        distribution.mean(), abs=4 * np.sqrt(distribution.var() / 20_000)
     )
 
 

@@ -123,8 +123,12 @@ def test_values_that_repeat_keep_their_uncertainty():
 def test_no_negative_value_means_no_negative_forecast(sqrt, zeros):
     y = np.maximum(60 - T[:62] + NOISE[:62] / 5, 0 if zeros else 0.1)
     forecaster = fitted(y, sqrt=sqrt)
-    law = forecaster.predict_proba(range(1, 21))
-    assert law.ppf(0.0).min(axis=None) == 0 == law.cdf(-1e-9).max(axis=None)
+    distribution = forecaster.predict_proba(range(1, 21))
+    assert (
+        distribution.ppf(0.0).min(axis=None)
+        == 0
+        == distribution.cdf(-1e-9).max(axis=None)
+    )
     assert forecaster.sample_paths(20, 500).min(axis=None) == 0
 
 
@@ -156,11 +160,11 @@ def test_the_first_negative_value_lifts_the_floor(update_params):
 
 def test_a_panel_may_mix_signed_and_positive_series():
     y = pd.DataFrame({"signed": NOISE[:30], "positive": NOISE[30:60] ** 2})
-    law = fitted(y, n_draws=100).predict_proba([1, 2])
+    distribution = fitted(y, n_draws=100).predict_proba([1, 2])
     for name in y:
         alone = fitted(y[name], n_draws=100).predict_proba([1, 2])
         for method, x in [("mean", ()), ("var", ()), ("ppf", (0.01,)), ("cdf", (0.5,))]:
-            found, expected = (getattr(z, method)(*x) for z in (law, alone))
+            found, expected = (getattr(z, method)(*x) for z in (distribution, alone))
             np.testing.assert_allclose(found[name], expected.iloc[:, 0])
 
 
@@ -185,20 +189,20 @@ def test_the_intervals_of_coefficients_are_honest():
 
 @pytest.mark.parametrize("last", [0, 60])
 @pytest.mark.parametrize("sp", [12, 16])
-def test_paths_have_the_marginal_laws(sp, last):
+def test_paths_have_the_marginal_distributions(sp, last):
     y = 100 + 10 * np.sin(2 * np.pi * T / sp + T / 30) + 3 * NOISE[:132]
     forecaster, fh = fitted(y + last * (T > 129), sp, n_draws=200), [1, 2, 17, 40]
-    law = forecaster.predict_proba(fh)
+    distribution = forecaster.predict_proba(fh)
     for k, values in enumerate(forecaster.sample_paths(fh, 4000).to_numpy()):
-        cdf = np.vectorize(law._laws[k, 0].cdf)
+        cdf = np.vectorize(distribution._marginals[k, 0].cdf)
         assert stats.ks_1samp(values, cdf).pvalue > 1e-3 / 16
 
 
 def test_the_log_likelihood_is_that_of_the_forecasts():
     forecaster = fitted(AIRLINE[:60], 12, n_draws=256)
     terms = forecaster.to_arviz().log_likelihood["y"].to_numpy()[0, :, 24:]
-    law = forecaster.predict_proba(range(-35, 1))
-    expected = law.log_pdf(AIRLINE[24:60, None]).to_numpy().ravel()
+    distribution = forecaster.predict_proba(range(-35, 1))
+    expected = distribution.log_pdf(AIRLINE[24:60, None]).to_numpy().ravel()
     np.testing.assert_allclose(np.log(np.exp(terms).mean(axis=0)), expected, atol=0.1)
 
 

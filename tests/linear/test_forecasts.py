@@ -20,8 +20,8 @@ from tests.forecasters import counts, covariates, forecast, linear_classes, smal
 START = np.array([1.0, 4.0])
 
 
-def dense_law(n, ar, ma, d, effects):
-    """The joint normal law of all n values, for σ = 0.7 and μ = 0.3."""
+def dense_distribution(n, ar, ma, d, effects):
+    """The joint normal distribution of all n values, for σ = 0.7 and μ = 0.3."""
     gamma = 0.49 * arma_acovf([1, *-np.array(ar)], [1, *ma], n - d)
     covariance = linalg.block_diag(START[1] ** 2 * np.eye(d), linalg.toeplitz(gamma))
     integrate = np.linalg.inv(np.vstack([np.eye(n)[:d], np.diff(np.eye(n), d, axis=0)]))
@@ -56,7 +56,7 @@ def test_filter_and_paths_against_a_dense_gaussian(ar, ma, d, gaps):
     values, X = np.append(rng.normal(size=12), [np.nan] * 4), rng.normal(size=(16, 1))
     values[gaps] = np.nan
     data, predictive = Observations(values, X), one_draw(ar, ma, d)
-    mean, covariance = dense_law(16, ar, ma, d, 2 * X[:, 0])
+    mean, covariance = dense_distribution(16, ar, ma, d, 2 * X[:, 0])
     expected = np.array([conditional(mean, covariance, values, t) for t in range(16)])
     means, sds, _ = predictive.mixtures(data, np.arange(16), rng)
     found = np.hstack([means, sds**2])
@@ -76,7 +76,9 @@ def test_filter_and_paths_against_a_dense_gaussian(ar, ma, d, gaps):
 def test_a_long_series_is_cut_only_where_it_is_forgotten(theta):
     values = np.append(simulate_ma(600, theta, random_state=0), np.nan)
     data = Observations(values, np.zeros((601, 1)))
-    expected = conditional(*dense_law(601, [], [theta], 0, np.zeros(601)), values, 600)
+    expected = conditional(
+        *dense_distribution(601, [], [theta], 0, np.zeros(601)), values, 600
+    )
     means, sds, _ = one_draw([], [theta], 0).mixtures(
         data, np.array([600]), np.random.default_rng(0)
     )

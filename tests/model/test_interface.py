@@ -24,7 +24,7 @@ def test_a_posterior_survives_a_file_of_named_arrays(cls, tmp_path):
 
     def answers(fit):
         data, rows, rng = series(2), np.array([40, 41]), np.random.default_rng(0)
-        means = [law.mean() for law in fit.marginals(data, rows, rng)]
+        means = [distribution.mean() for distribution in fit.marginals(data, rows, rng)]
         return means, fit.paths(data, rows, 5, rng), fit.log_likelihood(series(), rng)
 
     np.testing.assert_equal(answers(loaded), answers(posterior))

@@ -10,7 +10,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.hierarchical.aggregate import Aggregator
 
 from skbayests.counts.auto._outlook import at_same_ranks, blended
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.pooling._regression import Regression
 from skbayests.pooling._shape import _products
 from tests.forecasters import forecast
@@ -77,8 +77,10 @@ def test_totals_are_not_borrowed_from():
     y = Aggregator().fit_transform(long(wide(np.full((40, 4), 10.0))))
     new = pd.concat({"new": pd.Series(np.nan, MONTHS[39:40])}).to_frame("y")
     for forecaster in auto(pool=True).fit(y).update(new), auto().pretrain(y).fit(new):
-        law = forecaster.predict_proba(1)
-        assert law.cdf(29).loc["new"].iloc[0, 0] > 0.95  # else a fifth would be 40
+        distribution = forecaster.predict_proba(1)
+        assert (
+            distribution.cdf(29).loc["new"].iloc[0, 0] > 0.95
+        )  # else a fifth would be 40
 
 
 def test_nothing_passes_from_after_the_end_of_a_series():
@@ -103,8 +105,11 @@ def test_a_replay_starts_each_forecast_from_its_own_past(pooled):
 
 def test_every_method_reads_the_same_forecast(pooled):
     fh = [1, 3, 9]
-    law, paths = pooled.predict_proba(fh), pooled.sample_paths(fh, 4000).loc["s19"]
-    means, sds = law.mean()["s19"], law.var()["s19"] ** 0.5
+    distribution, paths = (
+        pooled.predict_proba(fh),
+        pooled.sample_paths(fh, 4000).loc["s19"],
+    )
+    means, sds = distribution.mean()["s19"], distribution.var()["s19"] ** 0.5
     # The distribution has its own Monte Carlo error, of 600 paths.
     assert (
         abs(paths.mean(axis=1) - means) < 4 * sds * (1 / 4000 + 1 / 600) ** 0.5
@@ -185,11 +190,11 @@ def test_a_blend_has_the_weighted_mean(own, other, weight, excess):
     own, other = 10.0**own, 10.0**other
     low, high = stats.poisson.ppf([1e-12, 1 - 1e-12], own).astype(int)
     masses = stats.poisson.pmf(np.arange(low, high + 1), own)
-    law = CountLaw(masses / masses.sum(), np.arange(low, high + 2))
-    result = blended(law, np.array([weight, other, 10**excess, 0]), 1.0)
+    distribution = CountMarginal(masses / masses.sum(), np.arange(low, high + 2))
+    result = blended(distribution, np.array([weight, other, 10**excess, 0]), 1.0)
     assert result.mean() == pytest.approx(own + weight * (other - own), rel=2e-3)
     rng = np.random.default_rng(0)
-    draws = at_same_ranks(law.sample(4000, rng), law, result, rng)
+    draws = at_same_ranks(distribution.sample(4000, rng), distribution, result, rng)
     assert abs(draws.mean() - result.mean()) < 4.5 * (result.var() / 4000) ** 0.5
 
 

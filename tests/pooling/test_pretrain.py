@@ -81,8 +81,10 @@ def test_borrowing_gives_the_posterior_of_a_known_prior():
     rates = np.repeat([2.0, 30.0], 15)
     forecaster = auto(n_draws=1000).pretrain(long(wide(np.tile(rates, (60, 1)))))
     for count, chance in [(np.nan, 0.5), (0, 1), (3, 1), (25, 0)]:
-        law = forecaster.fit(pd.Series([count], MONTHS[60:61])).predict_proba(1)
-        assert law.cdf(10).iloc[0, 0] == pytest.approx(chance, abs=0.06)
+        distribution = forecaster.fit(pd.Series([count], MONTHS[60:61])).predict_proba(
+            1
+        )
+        assert distribution.cdf(10).iloc[0, 0] == pytest.approx(chance, abs=0.06)
 
 
 @pytest.mark.parametrize(
@@ -138,8 +140,8 @@ def test_a_search_keeps_it(pretrained):
 def test_a_second_panel_is_added():
     low, high = (long(wide(np.full((30, 8), x))) for x in (2.0, 50.0))
     forecaster = auto(n_draws=500).pretrain(low).pretrain(high)
-    law = forecaster.fit(pd.Series([np.nan], MONTHS[30:31])).predict_proba(1)
-    assert law.cdf(15).iloc[0, 0] == pytest.approx(0.5, abs=0.08)
+    distribution = forecaster.fit(pd.Series([np.nan], MONTHS[30:31])).predict_proba(1)
+    assert distribution.cdf(15).iloc[0, 0] == pytest.approx(0.5, abs=0.08)
     with pytest.raises(ValueError, match="another step"):
         forecaster.pretrain(long(wide(np.ones((30, 3)), index=pd.RangeIndex(30))))
     assert forecaster.is_fitted

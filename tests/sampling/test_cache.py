@@ -54,8 +54,8 @@ def test_an_upgrade_runs_the_new_code_and_clears_the_old(tmp_path):
 
     # Neither change touches the file of the kernel itself.
     edit(package / "ar" / "_dynamics.py", "now.sigma = math", "now.sigma = 10 * math")
-    edit(package / "ar" / "_state.py", "class Problem(", "class Renamed(")
-    edit(package / "ar" / "_state.py", "class Runs(", "Problem = Renamed\nclass Runs(")
+    edit(package / "ar" / "_spec.py", "class ARSpec(", "class Renamed(")
+    edit(package / "ar" / "_spec.py", "class Runs(", "ARSpec = Renamed\nclass Runs(")
     after = first_fit(tmp_path, NUMBA_CACHE_DIR=cache)
     assert after["sigma"] > 5 * before["sigma"]
     assert entries(tmp_path) and not entries(tmp_path) & {*old, legacy}

@@ -29,8 +29,8 @@ def test_two_modes_get_their_shares_and_other_coordinates_keep_the_prior():
     assert draws["x"].shape == (2, 400, 4) and ess >= 400
     share = 1 / (1 + np.exp(3 / (2 * 1.09)))
     assert abs(np.mean(x[:, 0] > 0.46) - share) < 4 * np.sqrt(share * (1 - share) / ess)
-    for column, law in [(1, stats.norm(0.8, 0.2**0.5)), (2, stats.norm())]:
-        distance = stats.kstest(x[:, column], law.cdf).statistic
+    for column, distribution in [(1, stats.norm(0.8, 0.2**0.5)), (2, stats.norm())]:
+        distance = stats.kstest(x[:, column], distribution.cdf).statistic
         assert distance < np.sqrt(np.log(2 / 1e-4) / (2 * ess))
 
 

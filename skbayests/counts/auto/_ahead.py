@@ -19,7 +19,7 @@ from skbayests.counts.auto._paths import (
     after_zero,
     chance_open,
     factor_and_limit,
-    limited_law,
+    limited_marginal,
 )
 from skbayests.counts.auto._small_counts import (
     probability,
@@ -28,7 +28,7 @@ from skbayests.counts.auto._small_counts import (
     trials_share,
 )
 from skbayests.counts.auto._tables import reach
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._lanes import (
     WIDTH,
@@ -66,14 +66,14 @@ class _Periods(NamedTuple):
     rates: Array
 
 
-def laws_ahead(
+def marginals_ahead(
     paths: Paths,
     counts: Array,
     periods: tuple[Array, Array, Array],
     asked: Array,
     n_each: int,
     rng: np.random.Generator,
-) -> list[CountLaw | None]:
+) -> list[CountMarginal | None]:
     """Return the distribution at the asked rows, or None where counts grow too large.
 
     ``periods`` has what `Paths.look_ahead` takes, as arrays with a row for each count.
@@ -86,7 +86,7 @@ def laws_ahead(
     is_whole = np.abs(masses.sum(axis=1) - 1) < _MOST_LOST
     is_small = masses[:, _N_SINGLE:].sum(axis=1) < _MOST_IN_WIDE_BINS
     return [
-        CountLaw.trimmed(row, _EDGES, _NOISE) if is_sound else None
+        CountMarginal.trimmed(row, _EDGES, _NOISE) if is_sound else None
         for row, is_sound in zip(masses, is_whole & is_small, strict=True)
     ]
 
@@ -121,42 +121,42 @@ def _run(
 
 @inlined
 def _add_pmf(
-    law: Any, is_burst: bool, weight: Lanes, edges: Array, table: Array
+    marginal: Any, is_burst: bool, weight: Lanes, edges: Array, table: Array
 ) -> None:
-    bins, mass = packed(table), weight * np.exp(-law.exponent)
-    dispersion = 1.0 / (1.0 - law.sign * law.ratio)
-    top = largest(reach(law.size * law.ratio * dispersion, dispersion))
+    bins, mass = packed(table), weight * np.exp(-marginal.exponent)
+    dispersion = 1.0 / (1.0 - marginal.sign * marginal.ratio)
+    top = largest(reach(marginal.size * marginal.ratio * dispersion, dispersion))
     for i in range(len(table)):
         if not edges[i] <= top:
             break
         total = bins[i]
         for k in range(edges[i], edges[i + 1]):
-            total += mass if is_burst else mass * trials_share(law, k)
-            mass *= step(law, k)
+            total += mass if is_burst else mass * trials_share(marginal, k)
+            mass *= step(marginal, k)
         bins[i] = total
 
 
 @inlined
-def _quantile(law: Any, level: Lanes) -> Lanes:
+def _quantile(marginal: Any, level: Lanes) -> Lanes:
     count = filled(0.0)
     if largest(level) > 0.0:
-        mass = np.exp(-law.exponent)
+        mass = np.exp(-marginal.exponent)
         for k in range(_LARGEST_DRAW):
-            level -= mass * trials_share(law, k)
+            level -= mass * trials_share(marginal, k)
             if not largest(level) > 1e-9:
                 break
             count += level > 1e-9
-            mass *= step(law, k)
+            mass *= step(marginal, k)
     return count
 
 
 @inlined
-def _drawn(laws: Any, zero: Lanes, burst: Lanes, uniform: Lanes) -> Lanes:
+def _drawn(marginals: Any, zero: Lanes, burst: Lanes, uniform: Lanes) -> Lanes:
     """Invert the mixture of extra zeros, ordinary counts and bursts, in that order."""
     level = (uniform - zero) / (1.0 - zero)
     is_burst = level > 1.0 - burst
-    count = _quantile(laws[0], (1.0 - is_burst) * level / (1.0 - burst))
-    return count + _quantile(laws[1], is_burst * (1.0 - (1.0 - level) / burst))
+    count = _quantile(marginals[0], (1.0 - is_burst) * level / (1.0 - burst))
+    return count + _quantile(marginals[1], is_burst * (1.0 - (1.0 - level) / burst))
 
 
 @inlined
@@ -223,7 +223,7 @@ def _follow(
                 state, count = packed(states[b, path]), filled(known)
                 for j in range((_SPELL + 1) * (path >= n_before)):
                     state[j] = packed(states[b, 0])[j]
-                ahead = limited_law(parameters, state, factor, limit, rows.ceiling)
+                ahead = limited_marginal(parameters, state, factor, limit, rows.ceiling)
                 ordinary, wide = recursions(parameters, ahead[0], ahead[1])
                 closure = rows.rates, state[_CLOSED], state[_SPELL], rows.shutdowns[t]
                 counted = chance_open(*closure) * (1.0 - extra)

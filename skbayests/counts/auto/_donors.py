@@ -35,7 +35,7 @@ _ENOUGH_ESS = 0.03  # of the particles
 
 def gift(posterior: AutoCountPosterior, data: Observations, n: int) -> Arrays:
     """Return some draws of a donor, by name and in single precision."""
-    pooled, layout = posterior.pooled(n), posterior.layout
+    pooled, layout = posterior.flat_draws(n), posterior.layout
     draws = layout.unpack(layout.pack(pooled)) | {"first_level": pooled["_slow"]}
     draws.pop("peak", None)
     ones = np.ones((len(pooled["_slow"]), 1))

@@ -106,7 +106,7 @@ def usual_dispersion(parameters: Any, mean: Any) -> Any:
 
 
 @inlined
-def next_law(
+def next_marginal(
     parameters: Any, state: Any, factor: Any, ceiling: float
 ) -> tuple[Any, Any, Any]:
     """Return the mean and the dispersion, and the usual dispersion.
@@ -139,7 +139,7 @@ def absorb(
     usual: Any,
     weight: Any,
 ) -> None:
-    """Move the state past a count, whose distribution `next_law` gave.
+    """Move the state past a count, whose distribution `next_marginal` gave.
 
     ``weight`` is the factor, or 1 in a fit that was saved in format 1 or 2.
     """

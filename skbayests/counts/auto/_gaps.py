@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbayests.counts.auto._dynamics import absorb, next_law, usual_dispersion
+from skbayests.counts.auto._dynamics import absorb, next_marginal, usual_dispersion
 from skbayests.counts.auto._likelihood import (
     COUNT,
     FACTOR,
@@ -191,7 +191,7 @@ def _redraw_run(
         state[j] = work[j, run[0]]
     for t in range(run[0], run[-1] + 1):
         factor = work[FACTOR, t]
-        mean, dispersion, usual = next_law(parameters, state, factor, ceiling)
+        mean, dispersion, usual = next_marginal(parameters, state, factor, ceiling)
         if t == run[place]:
             place += 1
             for j in range(N_UNIFORMS):

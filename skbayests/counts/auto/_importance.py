@@ -21,7 +21,7 @@ from skbayests.counts.auto._coordinates import (
     SCALE,
     UNGROUPED,
 )
-from skbayests.counts.auto._dynamics import absorb, next_law
+from skbayests.counts.auto._dynamics import absorb, next_marginal
 from skbayests.counts.auto._prior import Prior
 from skbayests.counts.auto._report import named_draws
 from skbayests.counts.auto._small_counts import LARGEST_COUNT, probability, recursions
@@ -193,7 +193,7 @@ def _log_posteriors(
         state[at.UNREST] = state[at.FAST_WEIGHT] = state[at.SLOW_WEIGHT] = 1.0
         for t, count in enumerate(counts):
             factor = factors[kinds[t]]
-            mean, dispersion, usual = next_law(parameters, state, factor, ceiling)
+            mean, dispersion, usual = next_marginal(parameters, state, factor, ceiling)
             ordinary, burst = recursions(parameters, mean, dispersion)
             mass = probability(parameters, ordinary, burst, count)
             total += np.log(maximum(mass * (mass < 2.0), 1e-37))  # also if it overflows

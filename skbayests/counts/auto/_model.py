@@ -39,7 +39,7 @@ class AutoCountModel(CountModel):
     """The automatic count model. By default its prior is scaled to each series.
 
     From a panel come the seasonal coefficients on which that prior is centred, and the
-    pooled draws of ``n_donors`` long series.
+    flat draws of ``n_donors`` long series.
     """
 
     prior: Prior | None = None
@@ -187,7 +187,7 @@ def _carry_over(
     has_closed = (last.state["closed_rows"] >= first).any()
     if is_many or has_closed or np.isnan(data.values[first:stop]).any():
         return None
-    draws, periods = last.pooled(), last.periods(data)
+    draws, periods = last.flat_draws(), last.periods(data)
     paths = last.started(draws, True, np.nanmax(data.values), may_close=False)
     log_weights, states = np.zeros(last.n_draws), paths.state.T.copy()
     last_count = after_last_count(data.values)

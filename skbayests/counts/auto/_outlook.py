@@ -7,13 +7,13 @@ excesses of its negative binomial distribution. Paths keep their ranks.
 import numpy as np
 from scipy.special import betainc
 
-from skbayests.distributions._count_law import CountLaw, bin_edges
+from skbayests.distributions._count_marginal import CountMarginal, bin_edges
 from skbayests.sampling._types import Array
 
 _NOISE = 1e-14
 
 
-def blended(own: CountLaw, outlook: Array, factor: float) -> CountLaw:
+def blended(own: CountMarginal, outlook: Array, factor: float) -> CountMarginal:
     """Return the average of both distributions, at a known factor of the mean."""
     weight, mean, fixed, growing = outlook
     mean, excess = mean * factor, fixed + growing * factor
@@ -30,22 +30,25 @@ def blended(own: CountLaw, outlook: Array, factor: float) -> CountLaw:
     edges = bin_edges(low, high, highs.max() + 1)
     # A value between two counts is shared by them, which keeps the mean.
     shares = ((edges - lows[:, None]) / (highs - lows + 1)[:, None]).clip(0, 1)
-    return CountLaw.trimmed(np.diff(levels) @ np.diff(shares), edges, _NOISE)
+    return CountMarginal.trimmed(np.diff(levels) @ np.diff(shares), edges, _NOISE)
 
 
 def at_same_ranks(
-    counts: Array, own: CountLaw, law: CountLaw, rng: np.random.Generator
+    counts: Array, own: CountMarginal, marginal: CountMarginal, rng: np.random.Generator
 ) -> Array:
     """Turn draws from one distribution into draws from the other."""
     levels = np.interp(counts + rng.random(len(counts)), own.edges, own.below_edges)
-    return np.interp(levels.clip(1e-9, 1 - 1e-9), law.below_edges, law.edges) // 1
+    return (
+        np.interp(levels.clip(1e-9, 1 - 1e-9), marginal.below_edges, marginal.edges)
+        // 1
+    )
 
 
-def moved_pmfs(masses: Array, law: CountLaw) -> Array:
+def moved_pmfs(masses: Array, marginal: CountMarginal) -> Array:
     """Return the masses of each draw on the bins of a pmf, at the same ranks."""
     below = np.pad(masses.cumsum(axis=1), ((0, 0), (1, 0)))
     overall = below.mean(axis=0)
-    return np.diff([np.interp(law.below_edges, overall, x) for x in below])
+    return np.diff([np.interp(marginal.below_edges, overall, x) for x in below])
 
 
 def _runs(levels: Array, below: Array, edges: Array) -> Array:

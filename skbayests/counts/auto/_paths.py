@@ -36,11 +36,13 @@ def factor_and_limit(season: Any, effect: Any, peak: float) -> tuple[Any, Any]:
 
 
 @inlined
-def limited_law(
+def limited_marginal(
     parameters: Any, state: Any, factor: Any, limit: Any, ceiling: float
 ) -> tuple[Any, Any, Any]:
-    """Return `next_law`, with a mean of at most ``limit``."""
-    mean, dispersion, unlimited = model.next_law(parameters, state, factor, ceiling)
+    """Return `next_marginal`, with a mean of at most ``limit``."""
+    mean, dispersion, unlimited = model.next_marginal(
+        parameters, state, factor, ceiling
+    )
     mean = np.minimum(mean, limit)
     usual = model.usual_dispersion(parameters, mean)
     return mean, np.minimum(dispersion * (usual / unlimited), _LARGEST_MEAN), usual
@@ -138,7 +140,7 @@ class Paths:
         season = columns[:n_seasonal] @ coefficients[:n_seasonal]
         effect = columns[n_seasonal:] @ coefficients[n_seasonal:] + offset
         self._factor, limit = factor_and_limit(season, effect, peak)
-        self.mean, self.dispersion, self._usual = limited_law(
+        self.mean, self.dispersion, self._usual = limited_marginal(
             self.parameters, self.state, self._factor, limit, ceiling
         )
         self.zero_chance, self._shut = self.parameters[at.ZERO_PROBABILITY], shut
@@ -166,9 +168,9 @@ class Paths:
     def log_masses(self, count: float) -> Array:
         """Return each path's log probability that the next count is this one."""
         terms = np.empty(len(self.mean))
-        laws = *self.means, self.dispersion, self.burst_dispersion
+        marginals = *self.means, self.dispersion, self.burst_dispersion
         chances = self.parameters[at.BURST_PROBABILITY], self.zero_chance
-        _log_masses(count, math.lgamma(count + 1), *laws, *chances, terms)
+        _log_masses(count, math.lgamma(count + 1), *marginals, *chances, terms)
         return terms
 
     def absorb(self, counts: Array | float) -> None:

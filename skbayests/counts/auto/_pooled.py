@@ -10,7 +10,7 @@ from skbayests.counts._exposure import open_rows
 from skbayests.counts.auto._outlook import at_same_ranks, blended, moved_pmfs
 from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.counts.auto._screen import shutdown_chances
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.model._observations import Observations
 from skbayests.model._season import LONG_PERIOD
 from skbayests.sampling._seeds import FORECASTING, stream
@@ -64,27 +64,29 @@ class PooledPosterior(AutoCountPosterior):
     def marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[Any]:
-        laws = super().marginals(data, rows, rng)
+        marginals = super().marginals(data, rows, rng)
         for k, outlook, factor in self._outlooks(data, rows):
-            laws[k] = blended(laws[k], outlook, factor)
-        return laws
+            marginals[k] = blended(marginals[k], outlook, factor)
+        return marginals
 
     def paths(
         self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
     ) -> Array:
         counts = super().paths(data, rows, n_paths, rng)
-        for k, own, law in self._blends(data, rows, rng):
-            counts[k] = at_same_ranks(counts[k], own, law, rng)
+        for k, own, marginal in self._blends(data, rows, rng):
+            counts[k] = at_same_ranks(counts[k], own, marginal, rng)
         return counts
 
     def pmfs_by_draw(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
-        laws = {k: law for k, _, law in self._blends(data, rows, rng)}
+        marginals = {k: marginal for k, _, marginal in self._blends(data, rows, rng)}
         for k, (edges, masses) in enumerate(super().pmfs_by_draw(data, rows, rng)):
-            law = laws.get(k)
+            marginal = marginals.get(k)
             yield (
-                (edges, masses) if law is None else (law.edges, moved_pmfs(masses, law))
+                (edges, masses)
+                if marginal is None
+                else (marginal.edges, moved_pmfs(masses, marginal))
             )
 
     def _outlooks(self, data: Observations, rows: Array) -> list[tuple[int, Any, Any]]:
@@ -98,10 +100,10 @@ class PooledPosterior(AutoCountPosterior):
 
     def _blends(
         self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[tuple[int, CountLaw, CountLaw]]:
+    ) -> list[tuple[int, CountMarginal, CountMarginal]]:
         """Return those places, with the distribution alone and with the outlook."""
         if not (outlooks := self._outlooks(data, rows)):
             return []
-        laws = super().marginals(data, rows[[k for k, *_ in outlooks]], rng)
-        pairs = zip(outlooks, laws, strict=True)
+        marginals = super().marginals(data, rows[[k for k, *_ in outlooks]], rng)
+        pairs = zip(outlooks, marginals, strict=True)
         return [(k, own, blended(own, *rest)) for (k, *rest), own in pairs]

@@ -16,13 +16,13 @@ import numpy as np
 from scipy.special import exprel, logsumexp, softmax
 
 from skbayests.counts._model import CountPosterior
-from skbayests.counts.auto._ahead import closure_after, laws_ahead
+from skbayests.counts.auto._ahead import closure_after, marginals_ahead
 from skbayests.counts.auto._parameters import SCALARS, SHARES, STATES
 from skbayests.counts.auto._paths import Paths
 from skbayests.counts.auto._screen import shutdown_chances
 from skbayests.counts.auto._small_counts import LARGEST_COUNT
 from skbayests.counts.auto._tables import tabulate
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.model._components import Effects, neutral_values
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
@@ -47,16 +47,16 @@ class AutoCountPosterior(CountPosterior):
 
     def _marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[CountLaw]:
-        laws = self._small_laws(data, rows, rng)
-        lacking = [k for k, law in enumerate(laws) if law is None]
+    ) -> list[CountMarginal]:
+        marginals = self._small_marginals(data, rows, rng)
+        lacking = [k for k, marginal in enumerate(marginals) if marginal is None]
         visits = self._visit(data, rows[lacking], *_LAW_SHAPE, rng) if lacking else []
         for k, (paths, n_each) in zip(lacking, visits, strict=True):
             edges, masses = tabulate(paths, 1, min(n_each, _BURST_EVERY))
-            laws[k] = CountLaw.trimmed(masses[0], edges, _NOISE)
-        return laws
+            marginals[k] = CountMarginal.trimmed(masses[0], edges, _NOISE)
+        return marginals
 
-    def _small_laws(
+    def _small_marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[Any]:
         """Return the forecasts that the kernel for small counts can give, or None."""
@@ -71,9 +71,9 @@ class AutoCountPosterior(CountPosterior):
         ):
             return [None] * len(rows)
         (n_draws, n_each), among = _LAW_SHAPE, slice(start, rows[-1] + 1)
-        paths = self.started(self.pooled(n_draws), restart > 0, peak)
+        paths = self.started(self.flat_draws(n_draws), restart > 0, peak)
         ahead = data.values[among], self._periods(data, among), future - start
-        return [None] * len(past) + laws_ahead(paths, *ahead, n_each, rng)
+        return [None] * len(past) + marginals_ahead(paths, *ahead, n_each, rng)
 
     def _pmfs(
         self, data: Observations, rows: Array, rng: np.random.Generator
@@ -86,7 +86,7 @@ class AutoCountPosterior(CountPosterior):
     ) -> Array:
         start, stop = self._restart_row(data), data.span.stop
         n_each = _LAW_SHAPE[1] if np.isnan(data.values[start:stop]).any() else 1
-        paths = self.started(self.pooled(), start > 0, self._peak(data), n_each)
+        paths = self.started(self.flat_draws(), start > 0, self._peak(data), n_each)
         periods = self.periods(data)
         for _ in _walk(paths, data, periods, start, stop, n_each, rng):
             pass
@@ -102,7 +102,7 @@ class AutoCountPosterior(CountPosterior):
 
     def _log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
         n_each = 4 * _LAW_SHAPE[1] if np.isnan(data.values[data.span]).any() else 1
-        paths = self.started(self.pooled(), False, self._peak(data), n_each)
+        paths = self.started(self.flat_draws(), False, self._peak(data), n_each)
         terms = np.full((self.n_draws, len(data.values)), np.nan)
         periods = self.periods(data)
         for row in _walk(paths, data, periods, 0, data.span.stop, n_each, rng):
@@ -114,7 +114,10 @@ class AutoCountPosterior(CountPosterior):
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
         """Share what the factor adds to the means by the logs of its parts."""
         blocks, layout = self.design.blocks, self.layout
-        draws, season = layout.unpack(layout.pack(self.pooled())), blocks.get("season")
+        draws, season = (
+            layout.unpack(layout.pack(self.flat_draws())),
+            blocks.get("season"),
+        )
         seasons = np.zeros((np.size(season.period) if season else 0, len(rows)))
         covariates = (data.covariates[rows] - neutral_values(data)).T
         for name, block in blocks.items():
@@ -166,7 +169,7 @@ class AutoCountPosterior(CountPosterior):
         closed, spell = np.zeros((2, self.n_draws))
         rows = np.flatnonzero(data.values == 0)
         if len(rows := rows[rows >= self.state["stop"]]):
-            paths = self.started(self.pooled(), True, self._peak(data))
+            paths = self.started(self.flat_draws(), True, self._peak(data))
             zeros = data.values[rows], self._periods(data, rows)
             closed, spell = closure_after(paths, *zeros, rng)
         _, hazard, a, b = self.state["closure_rates"]
@@ -195,7 +198,7 @@ class AutoCountPosterior(CountPosterior):
 
     def _left_out_means(self, data: Observations, rng: np.random.Generator) -> Array:
         """Return one-step means, with each draw weighted as if it lacked that count."""
-        paths = self.started(self.pooled(_DRAWS_FOR_MEANS), False, self._peak(data))
+        paths = self.started(self.flat_draws(_DRAWS_FOR_MEANS), False, self._peak(data))
         means, periods = np.full(len(data.values), np.nan), self.periods(data)
         for row in _walk(paths, data, periods, 0, data.span.stop, 1, rng):
             if not np.isnan(data.values[row]):
@@ -222,7 +225,7 @@ class AutoCountPosterior(CountPosterior):
         rng: np.random.Generator,
     ) -> Iterator[tuple[Paths, int]]:
         """Yield at each row the paths that look ahead to it, and how many a draw."""
-        restart, pooled = self._restart_row(data), self.pooled(n_draws)
+        restart, pooled = self._restart_row(data), self.flat_draws(n_draws)
         periods, n_pooled = self.periods(data), len(pooled["base_rate"])
         first = data.span.start
         # With a stream for each leg, a row's pmf does not depend on the rows asked for.

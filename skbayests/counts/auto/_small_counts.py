@@ -73,24 +73,26 @@ def recursions(parameters: Any, mean: Lanes, dispersion: Lanes) -> tuple[Any, An
 
 
 @inlined
-def step(law: Any, count: float) -> Lanes:
+def step(marginal: Any, count: float) -> Lanes:
     """Return P(count + 1) / P(count), without the quadratic."""
-    return (law.size + law.sign * count) * (law.ratio * (1.0 / (count + 1.0)))
+    return (marginal.size + marginal.sign * count) * (
+        marginal.ratio * (1.0 / (count + 1.0))
+    )
 
 
 @inlined
-def trials_share(law: Any, count: float) -> Lanes:
+def trials_share(marginal: Any, count: float) -> Lanes:
     """Return the quadratic, which is 1 for a negative binomial."""
-    failures, (constant, linear, square) = law.size - count, law.quadratic
+    failures, (constant, linear, square) = marginal.size - count, marginal.quadratic
     return constant + failures * (linear + square * (failures - 1.0))
 
 
 @inlined
-def _product(law: Any, count: float) -> Lanes:
+def _product(marginal: Any, count: float) -> Lanes:
     # Each step takes an equal part of P(0), which may be too small to hold.
-    mass = part = np.exp(law.exponent * (-1.0 / (count + 1.0)))
+    mass = part = np.exp(marginal.exponent * (-1.0 / (count + 1.0)))
     for k in range(int(count)):
-        mass = mass * (part * step(law, k))
+        mass = mass * (part * step(marginal, k))
     return mass
 
 

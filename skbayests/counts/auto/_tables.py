@@ -13,7 +13,7 @@ from scipy.special import gammaln
 from skbayests.counts.auto._observation import log_mass
 from skbayests.counts.auto._parameters import BURST_PROBABILITY
 from skbayests.counts.auto._paths import Paths
-from skbayests.distributions._count_law import bin_edges
+from skbayests.distributions._count_marginal import bin_edges
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._types import Array
 from skbayests.sampling._vector_math import exp

@@ -9,10 +9,11 @@ from skbayests.counts.nginar import _transition as transition
 from skbayests.counts.nginar._state import (
     PICKED,
     THRESHOLD,
+    NGINARSpec,
     Point,
-    Problem,
     State,
     load_family,
+    prior_location,
 )
 from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT
 from skbayests.sampling._jit import inlined, routine
@@ -63,7 +64,7 @@ def truncated_normal(
 @routine
 def bound_large(
     rng: np.random.Generator,
-    problem: Problem,
+    spec: NGINARSpec,
     state: State,
     point: Point,
     t: int,
@@ -73,7 +74,7 @@ def bound_large(
 
     Returns the mean, sd and bounds of its latent normal.
     """
-    thinning, family = problem.constants[0].thinning, state.family
+    thinning, family = spec.constants[0].thinning, state.family
     load_family(thinning, state.counts, point.theta, point.factors, t, family)
     mean, sd = transition.scaled_component(point.mixture, component, point.factors[t])
     expected, variance = transition.offspring_moments(thinning, family[0], family[1])
@@ -108,25 +109,25 @@ def allocate(
 @routine
 def draw_latents(
     rng: np.random.Generator,
-    problem: Problem,
+    spec: NGINARSpec,
     state: State,
     point: Point,
     general: bool | None,
 ) -> None:
     """Draw each period's offspring, component and latent normal jointly."""
-    order, mixture, sums = problem.constants[0].order, point.mixture, state.sums
+    order, mixture, sums = spec.constants[0].order, point.mixture, state.sums
     for i in range(len(point.totals)):
         state.lanes[THRESHOLD, i] = rng.random() * point.totals[i]
-    likelihood.sum_offspring(problem, state, point, True, general)
+    likelihood.sum_offspring(spec, state, point, True, general)
     for c in range(mixture.shape[1]):
         sums[0, c] = sums[1, c] = sums[2, c] = 0.0
     for i in range(len(point.totals)):
         period, count = state.by_size[i], state.sorted_counts[i]
-        if general is not None and not likelihood.tabulated(problem, state, point, i):
+        if general is not None and not likelihood.tabulated(spec, state, point, i):
             t = order + period
-            likelihood.log_period(problem, state, point, t)
+            likelihood.log_period(spec, state, point, t)
             component = pick(rng, state.shares)
-            mean, sd, low, high = bound_large(rng, problem, state, point, t, component)
+            mean, sd, low, high = bound_large(rng, spec, state, point, t, component)
         else:
             state.offspring[period] = min(int(state.lanes[PICKED, i]), count)
             innovation = count - state.offspring[period]
@@ -144,26 +145,18 @@ def draw_latents(
 
 
 @routine
-def prior_location(problem: Problem, theta: Array) -> float:
-    constants, total = problem.constants[0], 0.0
-    for k in range(constants.order):
-        total += theta[k]
-    return constants.location - constants.level * total
-
-
-@routine
 def draw_mixture(
-    rng: np.random.Generator, problem: Problem, state: State, point: Point
+    rng: np.random.Generator, spec: NGINARSpec, state: State, point: Point
 ) -> None:
     """Draw the stick-breaking weights, and each component from its normal-gamma."""
-    constants, mixture, sums = problem.constants[0], point.mixture, state.sums
+    constants, mixture, sums = spec.constants[0], point.mixture, state.sums
     sizes, n_components = state.shares, mixture.shape[1]
     for c in range(n_components):
         sizes[c] = 0.0
     for component in state.allocations:
         sizes[component] += 1
     stick, n_later = 1.0, float(len(state.allocations))
-    location = prior_location(problem, point.theta)
+    location = prior_location(spec, point.theta)
     for c in range(n_components):
         n_later -= sizes[c]
         own = rng.standard_gamma(1 + sizes[c])

@@ -73,7 +73,7 @@ def offspring_masses(
 
 
 @kernel
-def add_laws(
+def add_marginals(
     first: Array,
     first_edges: Array,
     second: Array,

@@ -7,10 +7,10 @@ import numpy as np
 
 from skbayests.counts.nginar import _state
 from skbayests.counts.nginar._collapsed import collapsed
-from skbayests.counts.nginar._problem import Series, count_components
 from skbayests.counts.nginar._published import published
 from skbayests.counts.nginar._quasi import QuasiFit
-from skbayests.counts.nginar._state import Point, Problem, State
+from skbayests.counts.nginar._spec import CountSeries, count_components
+from skbayests.counts.nginar._state import NGINARSpec, Point, State
 from skbayests.counts.nginar._transition import BINOMIAL, count_limit
 from skbayests.model._layout import Layout
 from skbayests.sampling._jit import record
@@ -29,17 +29,17 @@ class NGINARChain:
 
     def __init__(
         self,
-        series: Series,
+        series: CountSeries,
         quasi: QuasiFit,
-        problem: Problem,
+        spec: NGINARSpec,
         model: "NGINARModel",
         rng: np.random.Generator,
     ) -> None:
         self.series, self.model, self.rng = series, model, rng
-        own = {name: getattr(problem, name).copy() for name in ("centre", "gradient")}
-        self.problem = problem._replace(**own)
+        own = {name: getattr(spec, name).copy() for name in ("centre", "gradient")}
+        self.spec = spec._replace(**own)
         order, limit, counts = model.order, count_limit(model.thinning), series.counts
-        n_components = count_components(problem.constants[0].concentration)
+        n_components = count_components(spec.constants[0].concentration)
         n_periods = len(counts) - order
         by_size = np.argsort(-counts[order:], kind="stable")
         self.state = State(
@@ -97,7 +97,7 @@ class NGINARChain:
         log_scale = draws["_log_season_scale"][-1]
         self.point.theta[:] = [*draws["alpha"][-1], *coefficients, log_scale]
         self.point.mixture[:] = draws["_mixture"][-1]
-        self.problem.centre[:], self.problem.gradient[:] = draws["alpha"].mean(0), 0.0
+        self.spec.centre[:], self.spec.gradient[:] = draws["alpha"].mean(0), 0.0
         for name, value in tuning.items():
             self.state.scalars[name] = value
 
@@ -129,7 +129,7 @@ class NGINARChain:
         series, limit = self.series, count_limit(self.model.thinning)
         unusual = len(series.missing) or series.counts.max() > limit
         general = True if unusual or self.model.thinning == BINOMIAL else None
-        arguments = self.rng, self.problem, self.state, self.point
+        arguments = self.rng, self.spec, self.state, self.point
         if self.model.published:
             published(*arguments, general, n_sweeps, out)
         else:

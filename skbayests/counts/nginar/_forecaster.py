@@ -11,7 +11,7 @@ from skbayests.counts._forecaster import CountForecaster, banded_pmf
 from skbayests.counts.nginar._model import NGINARModel, NGINARPosterior
 from skbayests.counts.nginar._predictive import Predictive
 from skbayests.counts.nginar._prior import NGINARPrior
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.sampling._seeds import RandomState
 
 _MAX_ORDER = 60
@@ -145,8 +145,8 @@ class NGINARForecaster(CountForecaster):
                 posterior, open_rows(member.history.observations())[0], 2000
             )
             edges, masses = step.innovation_pmfs()
-            law = CountLaw(masses.mean(axis=0), edges)
-            tables.append(banded_pmf(law, edges, masses, coverage))
+            marginal = CountMarginal(masses.mean(axis=0), edges)
+            tables.append(banded_pmf(marginal, edges, masses, coverage))
         return self._panel.stacked(tables)
 
     def _model(self) -> NGINARModel:

@@ -10,7 +10,7 @@ import numpy as np
 from skbayests.counts.nginar import _augmentation as augmentation
 from skbayests.counts.nginar import _scores as scores
 from skbayests.counts.nginar._offspring import COUNT, FACTOR, IS_SUMMED
-from skbayests.counts.nginar._state import Point, Problem, State
+from skbayests.counts.nginar._state import NGINARSpec, Point, State
 from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT, scaled_component
 from skbayests.sampling import _lanes as lanes
 from skbayests.sampling._jit import inlined, routine
@@ -58,17 +58,17 @@ def _pick_components(state: State, point: Point) -> None:
 
 @routine
 def draw_latents(
-    rng: np.random.Generator, problem: Problem, state: State, point: Point
+    rng: np.random.Generator, spec: NGINARSpec, state: State, point: Point
 ) -> None:
     """Draw them for every period, and leave the components' sums in ``sums``."""
     mixture, block, fractions = point.mixture, state.block, state.lanes[scores.FRACTION]
     for c in range(mixture.shape[1]):
         state.sums[0, c] = state.sums[1, c] = state.sums[2, c] = 0.0
         state.shares[c] = math.log(mixture[WEIGHT, c] / mixture[SD, c] + 1e-300)
-    scores.set_factors(problem, point)
+    scores.set_factors(spec, point)
     for first in range(0, len(state.by_size), WIDTH):
         periods = state.by_size[first : first + WIDTH]
-        size = scores.score_block(problem, state, point, first, 0.0)[1]
+        size = scores.score_block(spec, state, point, first, 0.0)[1]
         for lane in range(len(periods)):
             block[_UNIFORM, lane] = rng.random()
         _pick_offspring(state, size)
@@ -80,10 +80,10 @@ def draw_latents(
             if not innovation:
                 c = augmentation.pick(rng, state.members[1, :, lane])
                 mean, sd = scaled_component(mixture, c, block[FACTOR, lane])
-                low, high, t = -math.inf, 1.0, problem.constants[0].order + period
+                low, high, t = -math.inf, 1.0, spec.constants[0].order + period
                 if not is_summed:
                     mean, sd, low, high = augmentation.bound_large(
-                        rng, problem, state, point, t, c
+                        rng, spec, state, point, t, c
                     )
                 block[_LATENT, lane] = augmentation.truncated_normal(
                     rng, mean, sd, low, high

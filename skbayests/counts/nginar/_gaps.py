@@ -6,7 +6,7 @@ import numpy as np
 
 from skbayests.counts.nginar import _transition as transition
 from skbayests.counts.nginar._scores import FRACTION
-from skbayests.counts.nginar._state import Point, Problem, State, load_family
+from skbayests.counts.nginar._state import NGINARSpec, Point, State, load_family
 from skbayests.counts.nginar._transition import LEAST_PROBABILITY
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import routine
@@ -26,13 +26,13 @@ def _given_fraction(offspring: Array, fraction: float, mean: float, sd: float) -
 
 @routine
 def _log_period(
-    problem: Problem, state: State, point: Point, t: int, n_tabulated: int
+    spec: NGINARSpec, state: State, point: Point, t: int, n_tabulated: int
 ) -> float:
-    thinning, period = problem.constants[0].thinning, t - problem.constants[0].order
+    thinning, period = spec.constants[0].thinning, t - spec.constants[0].order
     load_family(thinning, state.counts, point.theta, point.factors, t, state.family)
     count, parents, rates = state.counts[t], state.family[0], state.family[1]
     expected = transition.offspring_moments(thinning, parents, rates)[0]
-    only = state.allocations[period] if len(problem.offsets) else -1
+    only = state.allocations[period] if len(spec.offsets) else -1
     is_untabulated = only < 0 and count >= n_tabulated
     if is_untabulated or transition.is_large(thinning, count, expected):
         return transition.log_transition(
@@ -59,14 +59,14 @@ def _log_period(
 
 @routine
 def _log_around(
-    problem: Problem, state: State, point: Point, t: int, n_tabulated: int
+    spec: NGINARSpec, state: State, point: Point, t: int, n_tabulated: int
 ) -> float:
     """Return the terms of the log posterior that hold the count at t."""
-    order, total = problem.constants[0].order, 0.0
+    order, total = spec.constants[0].order, 0.0
     if t < order:  # a geometric prior
-        total -= state.counts[t] * math.log1p(1 / problem.constants[0].typical_count)
+        total -= state.counts[t] * math.log1p(1 / spec.constants[0].typical_count)
     for s in range(max(t, order), min(t + order + 1, len(state.counts))):
-        total += _log_period(problem, state, point, s, n_tabulated)
+        total += _log_period(spec, state, point, s, n_tabulated)
     return total
 
 
@@ -86,7 +86,7 @@ def _sort_periods(state: State, order: int) -> None:
 @routine
 def draw_missing(
     rng: np.random.Generator,
-    problem: Problem,
+    spec: NGINARSpec,
     state: State,
     point: Point,
     n_tabulated: int,
@@ -96,17 +96,17 @@ def draw_missing(
 
     The point's table must be current for the first ``n_tabulated`` innovations.
     """
-    for t in problem.missing:
+    for t in spec.missing:
         old = state.counts[t]
-        reach = 2 * problem.constants[0].count_sd  # and more in a steep rise or fall
+        reach = 2 * spec.constants[0].count_sd  # and more in a steep rise or fall
         reach += 0.5 * abs(state.counts[t + 1] - state.counts[t - 1])
         reach *= math.exp(rng.standard_normal())
         step = math.ceil(reach * rng.random())
         new = old + (step if rng.random() < 0.5 else -step)
         if 0 <= new <= most:
-            log_ratio = -_log_around(problem, state, point, t, n_tabulated)
+            log_ratio = -_log_around(spec, state, point, t, n_tabulated)
             state.counts[t] = new
-            log_ratio += _log_around(problem, state, point, t, n_tabulated)
+            log_ratio += _log_around(spec, state, point, t, n_tabulated)
             if not log_ratio > -rng.standard_exponential():
                 state.counts[t] = old
-    _sort_periods(state, problem.constants[0].order)
+    _sort_periods(state, spec.constants[0].order)

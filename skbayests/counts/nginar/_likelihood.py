@@ -15,8 +15,8 @@ from skbayests.counts.nginar._offspring import tabulate_block
 from skbayests.counts.nginar._state import (
     PICKED,
     THRESHOLD,
+    NGINARSpec,
     Point,
-    Problem,
     State,
     load_family,
 )
@@ -35,9 +35,9 @@ _RUNNING, _LAST, _SUMS, _STEPS = range(-3, -7, -1)  # rows of ``lanes``
 
 
 @inlined
-def log_period(problem: Problem, state: State, point: Point, t: int) -> float:
+def log_period(spec: NGINARSpec, state: State, point: Point, t: int) -> float:
     """Return the log likelihood of the count at t; see `log_transition`."""
-    thinning, family = problem.constants[0].thinning, state.family
+    thinning, family = spec.constants[0].thinning, state.family
     load_family(thinning, state.counts, point.theta, point.factors, t, family)
     return transition.log_transition(
         thinning,
@@ -53,9 +53,9 @@ def log_period(problem: Problem, state: State, point: Point, t: int) -> float:
 
 
 @inlined
-def tabulated(problem: Problem, state: State, point: Point, i: int) -> bool:
+def tabulated(spec: NGINARSpec, state: State, point: Point, i: int) -> bool:
     """Whether the i-th largest period is summed against the shared pmf."""
-    constants, expected = problem.constants[0], 0.0
+    constants, expected = spec.constants[0], 0.0
     for k in range(constants.order):
         expected += (
             point.theta[k] * state.counts[constants.order + state.by_size[i] - 1 - k]
@@ -65,11 +65,11 @@ def tabulated(problem: Problem, state: State, point: Point, i: int) -> bool:
 
 
 @routine
-def _sum_in_blocks(problem: Problem, state: State, point: Point, start: int) -> None:
+def _sum_in_blocks(spec: NGINARSpec, state: State, point: Point, start: int) -> None:
     """Do the work of `sum_offspring` for binomial offspring, by convolution."""
     lanes, pmf = state.lanes, point.table[-1]
     for first in range(start, lanes.shape[1], WIDTH):
-        size = tabulate_block(problem, state, point, first)
+        size = tabulate_block(spec, state, point, first)
         for i in range(first, min(first + WIDTH, lanes.shape[1])):
             count, running, picked = state.sorted_counts[i], 0.0, 0
             for s in range(min(count + 1, size)):
@@ -80,19 +80,19 @@ def _sum_in_blocks(problem: Problem, state: State, point: Point, start: int) -> 
 
 @routine
 def sum_offspring(
-    problem: Problem, state: State, point: Point, picking: bool, general: bool | None
+    spec: NGINARSpec, state: State, point: Point, picking: bool, general: bool | None
 ) -> None:
     """Sum P(s) f(count - s) over s, for each sorted period below the limit.
 
     If ``picking``, ``lanes[PICKED]`` counts the partial sums below
     ``lanes[THRESHOLD]``: a threshold drawn below the total draws the offspring.
     """
-    constants, lanes, pmf = problem.constants[0], state.lanes, point.table[-1]
+    constants, lanes, pmf = spec.constants[0], state.lanes, point.table[-1]
     order, thinning, first = constants.order, constants.thinning, 0
     while first < lanes.shape[1] and state.sorted_counts[first] >= len(pmf):
         first += 1
     if general is not None and thinning == BINOMIAL:
-        return _sum_in_blocks(problem, state, point, first)
+        return _sum_in_blocks(spec, state, point, first)
     counts, periods = state.sorted_counts[first:], state.by_size[first:]
     last, running = lanes[_LAST, first:], lanes[_RUNNING, first:]
     picked, thresholds = lanes[PICKED, first:], lanes[THRESHOLD, first:]
@@ -148,17 +148,17 @@ def _tabulate(point: Point, largest_count: int) -> None:
 
 @routine
 def evaluate(
-    problem: Problem, state: State, point: Point, general: bool | None
+    spec: NGINARSpec, state: State, point: Point, general: bool | None
 ) -> float:
     """Fill in the rest of a point, and return its log likelihood."""
-    order, totals, total = problem.constants[0].order, point.totals, 0.0
+    order, totals, total = spec.constants[0].order, point.totals, 0.0
     _tabulate(point, state.sorted_counts[0])
-    sum_offspring(problem, state, point, False, general)
+    sum_offspring(spec, state, point, False, general)
     running = state.lanes[_RUNNING]
     if general is not None:
         for i, period in enumerate(state.by_size):
-            if not tabulated(problem, state, point, i):
-                total += log_period(problem, state, point, order + period)
+            if not tabulated(spec, state, point, i):
+                total += log_period(spec, state, point, order + period)
                 running[i] = math.exp(HEADROOM)
     for i in range(len(totals)):
         totals[i] = running[i]

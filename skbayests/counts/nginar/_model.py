@@ -12,14 +12,13 @@ from skbayests.counts._exposure import mean_exposure
 from skbayests.counts._model import CountModel, CountPosterior
 from skbayests.counts.nginar._binned import innovation_means
 from skbayests.counts.nginar._chain import NGINARChain
-from skbayests.counts.nginar._predictive import Predictive
-from skbayests.counts.nginar._problem import Series, build_problem
+from skbayests.counts.nginar._predictive import Predictive, log_likelihood
 from skbayests.counts.nginar._quasi import fit_quasi
 from skbayests.counts.nginar._regression_chain import RegressionChain
+from skbayests.counts.nginar._spec import CountSeries, build_spec
 from skbayests.counts.nginar._state import SCALARS
-from skbayests.counts.nginar._step import log_likelihood
 from skbayests.counts.nginar._transition import MEAN, SD, count_limit
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._chains import run_chains
@@ -39,7 +38,9 @@ class NGINARPosterior(CountPosterior):
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[Any]:
         tables = Predictive.of(self, data).pmfs(rows, rng, pooled=True)
-        return [CountLaw.trimmed(x[0], edges, _ROUNDING_ERROR) for edges, x in tables]
+        return [
+            CountMarginal.trimmed(x[0], edges, _ROUNDING_ERROR) for edges, x in tables
+        ]
 
     def _pmfs(
         self, data: Observations, rows: Array, rng: np.random.Generator
@@ -72,7 +73,7 @@ class NGINARModel(CountModel):
 
     def _fit(self, data: Observations, run: Run, start: Any) -> NGINARPosterior:
         """Draw from the posterior. After ``start``, reuse what still holds of it."""
-        series = Series.build(data, self.period, self.prior.coef_sd)
+        series = CountSeries.build(data, self.period, self.prior.coef_sd)
         limit = count_limit(self.thinning)
         if self.published and (len(series.offsets) or series.counts.max() > limit):
             raise ValueError(
@@ -87,17 +88,17 @@ class NGINARModel(CountModel):
             series.prior_sds,
             series.offsets,
         )
-        problem = build_problem(series, quasi, self)
+        spec = build_spec(series, quasi, self)
         kind = RegressionChain if len(series.offsets) else NGINARChain
         chains = [
-            kind(series, quasi, problem, self, run.generator(c))
+            kind(series, quasi, spec, self, run.generator(c))
             for c in range(run.n_chains)
         ]
         carried = start and _carry_over(data, start, series.design, run)
         if carried:
             run = replace(run, n_warmup=run.n_warmup // 10)
             if data.exposure is not None or "coef" in carried:
-                mixtures, ceiling = carried["_mixture"], problem.constants[0].ceiling
+                mixtures, ceiling = carried["_mixture"], spec.constants[0].ceiling
                 carried["innovation_mean"] = innovation_means(mixtures, ceiling)
             names = start.state.keys() & _TUNING  # older fits lack some
             for number, chain in enumerate(chains):
@@ -111,8 +112,8 @@ class NGINARModel(CountModel):
         tuning = np.concatenate([chain.state.scalars for chain in chains])
         state |= {name: tuning[name].copy() for name in _TUNING} | {
             "thinning": np.array(self.thinning),
-            "ceiling": np.array(problem.constants[0].ceiling),
-            "typical_count": np.array(problem.constants[0].typical_count),
+            "ceiling": np.array(spec.constants[0].ceiling),
+            "typical_count": np.array(spec.constants[0].typical_count),
             "unit_exposure": np.array(mean_exposure(data)),
             "tail_stop": np.array(data.span.stop),
         }

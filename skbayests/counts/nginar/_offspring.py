@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from skbayests.counts.nginar._state import Point, Problem, State
+from skbayests.counts.nginar._state import NGINARSpec, Point, State
 from skbayests.counts.nginar._transition import (
     BINOMIAL,
     HEADROOM,
@@ -26,12 +26,12 @@ COUNT, FACTOR, EXPECTED, VARIANCE, IS_SUMMED = range(5)
 
 
 @routine
-def tabulate_block(problem: Problem, state: State, point: Point, first: int) -> int:
+def tabulate_block(spec: NGINARSpec, state: State, point: Point, first: int) -> int:
     """Fill ``pmfs[0]``, at e^HEADROOM times its size; return how many terms it has.
 
     The block starts at the sorted period ``first``. A large period gets no offspring.
     """
-    order, thinning = problem.constants[0].order, problem.constants[0].thinning
+    order, thinning = spec.constants[0].order, spec.constants[0].thinning
     limit, size = count_limit(thinning), 1
     for lane in range(WIDTH):
         i = min(first + lane, len(state.by_size) - 1)

@@ -2,24 +2,52 @@
 
 With no regression, known parents and counts of moderate size, every horizon's pmf
 is exact (``_branching``). Otherwise paths are simulated up to the step before, and
-that last step is taken exactly, in bins where the counts are large (``_step``).
+that last step is taken exactly, in bins where the counts are large.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from skbayests.counts._model import CountPosterior
 from skbayests.counts.nginar import _binned
 from skbayests.counts.nginar._branching import exact_pmfs
-from skbayests.counts.nginar._step import Step
-from skbayests.sampling._types import Array
+from skbayests.counts.nginar._scores import LARGEST_LOG_FACTOR
+from skbayests.counts.nginar._transition import BINOMIAL, MEAN, POISSON, SD, WEIGHT
+from skbayests.distributions._count_marginal import bin_edges
+from skbayests.model._observations import Observations
+from skbayests.sampling._types import Array, Arrays
 
 _LARGEST_EXACT_CEILING = 700
 _LARGEST_FFT = 8192
+_MOST_DRAWS = 256
+_LARGEST_COUNT = 1e13  # where a simulated path stops growing
 
 
-class Predictive(Step):
-    """Finds the parents of each period, and from them its forecast."""
+@dataclass(frozen=True)
+class Predictive:
+    """Some draws of one fit, and the series whose periods they give a distribution."""
+
+    draws: Arrays
+    state: Arrays
+    data: Observations
+    design: Array
+    coefficients: Array
+    offsets: Array
+
+    @classmethod
+    def of(
+        cls, fit: CountPosterior, data: Observations, most: int | None = _MOST_DRAWS
+    ) -> Self:
+        draws, columns = fit.flat_draws(most), fit.design.columns(data)
+        coefficients = fit.design.coefficients(draws)
+        return cls(draws, fit.state, data, columns, coefficients, fit.offsets(data))
+
+    @property
+    def thinning(self) -> int:
+        return int(self.state["thinning"])
 
     def pmfs(
         self, rows: Array, rng: np.random.Generator, pooled: bool
@@ -127,3 +155,124 @@ class Predictive(Step):
                     parents = parents[:, :1].copy()
             if t in wanted:
                 yield t, parents
+
+    def rates(self, t: int) -> tuple[Array, Array]:
+        """Return each draw's seasonal factor at t, and its offspring per parent."""
+        alpha = self.draws["alpha"]
+        rows = np.maximum(t - np.arange(alpha.shape[1] + 1), 0)
+        exponents = self.coefficients @ self.design[rows].T + self.offsets[rows]
+        factors = np.exp(exponents.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+        ratios = 1.0 if self.thinning == BINOMIAL else factors[:, :1] / factors[:, 1:]
+        return factors[:, 0].copy(), alpha * ratios
+
+    def innovation_pmfs(self) -> tuple[Array, Array]:
+        """Return edges, and each draw's innovation pmf at a seasonal factor of 1."""
+        edges, masses = self._innovations(np.ones(len(self.draws["alpha"])), True)
+        return edges[0].astype(np.int64), masses
+
+    def simulate(self, t: int, parents: Array, rng: np.random.Generator) -> Array:
+        """Draw the count at t from parents of shape (draw, path, lag)."""
+        factors, rates = self.rates(t)
+        if self.thinning == BINOMIAL:
+            offspring = rng.binomial(parents.astype(np.int64), rates[:, None]).sum(
+                axis=2
+            )
+        else:  # geometric offspring are Poisson with an exponential mean
+            sizes = parents if self.thinning == POISSON else rng.standard_gamma(parents)
+            offspring = rng.poisson(
+                np.minimum((sizes * rates[:, None]).sum(axis=2), _LARGEST_COUNT)
+            )
+        mixtures, ceiling = self.draws["_mixture"], self._ceiling(factors)
+        bounds = mixtures[:, WEIGHT, :-1].cumsum(axis=1)
+        innovations = np.full(offspring.shape, np.inf)
+        for _ in range(20):  # redraw those above the ceiling
+            draw, path = np.nonzero(innovations > ceiling)
+            if not len(draw):
+                break
+            component = (rng.random((len(draw), 1)) > bounds[draw]).sum(axis=1)
+            mean = 0.5 + factors[draw] * (mixtures[draw, MEAN, component] - 0.5)
+            latent = rng.normal(
+                mean, np.sqrt(factors[draw]) * mixtures[draw, SD, component]
+            )
+            innovations[draw, path] = np.maximum(np.ceil(latent) - 1, 0)
+        return offspring + np.minimum(innovations, ceiling)
+
+    def _ceiling(self, factors: Array) -> float:
+        """Return the largest innovation, since unused components are very wide."""
+        return float(np.round(self.state["ceiling"] * max(np.median(factors), 1)))
+
+    def _innovations(self, factors: Array, aligned: bool) -> tuple[Array, Array]:
+        """Return each draw's edges and masses; see `_edges` for ``aligned``."""
+        mixtures, ceiling = self.draws["_mixture"], self._ceiling(factors)
+        weights = mixtures[:, WEIGHT]
+        heavy = weights >= np.minimum(0.05, weights.max(axis=1, keepdims=True))
+        means = factors[:, None] * mixtures[:, MEAN]
+        reach = 4 * np.sqrt(factors)[:, None] * mixtures[:, SD]
+        lows = np.where(heavy, means - reach, np.inf).min(axis=1).clip(0, ceiling)
+        highs = np.where(heavy, means + reach, 1).max(axis=1).clip(1, ceiling)
+        edges = _edges(lows, highs, ceiling, aligned)
+        masses = np.zeros((len(mixtures), edges.shape[1] - 1))
+        _binned.innovation_masses(mixtures, factors, edges, masses)
+        return edges, masses
+
+    def tabulate(self, t: int, parents: Array, pooled: bool) -> tuple[Array, Array]:
+        """Return edges, and the masses at t averaged over each draw's paths."""
+        factors, rates = self.rates(t)
+        means = (parents * rates[:, None]).sum(axis=2)
+        sds = np.sqrt((parents * (rates * (1 + rates))[:, None]).sum(axis=2))
+        lows = np.maximum(means - 4 * sds, 0).min(axis=1)
+        highs = (means + 4 * sds).max(axis=1) + 1
+        tops = (means + 12 * sds).max(axis=1) + 40 * (1 + rates.max(axis=1))
+        own = _edges(lows, highs, (tops - lows).max() + lows.max(), False)
+        offspring = np.zeros((len(means), own.shape[1] - 1))
+        _binned.offspring_masses(
+            self.thinning, np.ascontiguousarray(parents), rates, own, offspring
+        )
+        other, innovations = self._innovations(factors, False)
+        below, draws = innovations.cumsum(axis=1), np.arange(len(means))
+        low = np.quantile(lows + other[draws, np.argmax(below > 0.01, axis=1)], 0.05)
+        high = np.quantile(highs + other[draws, np.argmax(below > 0.99, axis=1)], 0.95)
+        edges = bin_edges(low, high, (own[:, -1] + other[:, -1]).max() + 2)
+        masses = np.zeros((len(means), len(edges) - 1))
+        _binned.add_marginals(offspring, own, innovations, other, 1.0 * edges, masses)
+        masses /= masses.sum(axis=1, keepdims=True)
+        return edges, masses.mean(axis=0, keepdims=True) if pooled else masses
+
+
+def _edges(lows: Array, highs: Array, top: float, aligned: bool) -> Array:
+    """Return edges up to ``top`` for each draw, given where each has its bulk.
+
+    With large counts, offspring and innovations each vary far more between draws
+    than their sum does. So unless the draws must be ``aligned``, each has the same
+    bins moved to its own bulk.
+    """
+    shifts = np.zeros(len(lows))
+    if not aligned and lows.max() > 128:
+        shifts = np.round(lows - lows.max())
+    low, high = np.quantile(lows - shifts, 0.05), np.quantile(highs - shifts, 0.95)
+    base = bin_edges(low, max(high, low + 1), top, 256 if top <= 256 else 128)
+    base = np.append(base[base <= top], int(top) + 1)
+    edges = np.maximum(base + shifts[:, None], np.arange(len(base)))
+    edges[:, :2] = 0, 1
+    return edges
+
+
+def log_likelihood(fit: CountPosterior, data: Observations, rows: Array) -> Array:
+    """Return log P(count | parents) as (draw, row); NaN where one is missing."""
+    step, order = Predictive.of(fit, data, None), fit.draws["alpha"].shape[2]
+    terms = np.full((len(rows), fit.n_draws), np.nan)
+    for t, out in zip(rows, terms, strict=True):
+        window = data.values[max(t - order, 0) : t + 1][::-1].copy()
+        if t >= order and not np.isnan(window).any():
+            factors, rates = step.rates(t)
+            mixtures = step.draws["_mixture"]
+            _binned.log_transitions(
+                step.thinning,
+                window[0],
+                window[1:],
+                rates,
+                mixtures,
+                factors,
+                out,
+            )
+    return terms.T

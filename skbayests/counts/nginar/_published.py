@@ -6,10 +6,17 @@ import numpy as np
 
 from skbayests.counts.nginar import _augmentation as augmentation
 from skbayests.counts.nginar import _likelihood as likelihood
-from skbayests.counts.nginar import _moves as moves
 from skbayests.counts.nginar import _transition as transition
 from skbayests.counts.nginar._gaps import draw_missing
-from skbayests.counts.nginar._state import Point, Problem, State, keep, load_family
+from skbayests.counts.nginar._state import (
+    NGINARSpec,
+    Point,
+    State,
+    keep,
+    load_family,
+    log_mixture_prior,
+    log_theta_prior,
+)
 from skbayests.counts.nginar._transition import BINOMIAL, POISSON
 from skbayests.sampling._jit import kernel, routine
 from skbayests.sampling._types import Array
@@ -17,11 +24,11 @@ from skbayests.sampling._types import Array
 
 @routine
 def _split_offspring(
-    rng: np.random.Generator, problem: Problem, state: State, point: Point
+    rng: np.random.Generator, spec: NGINARSpec, state: State, point: Point
 ) -> None:
     """Share each period's offspring among its lags; total those and the parents."""
-    order = problem.constants[0].order
-    thinning = problem.constants[0].thinning
+    order = spec.constants[0].order
+    thinning = spec.constants[0].thinning
     work = state.work
     parents, rates, sums = state.family[0], state.family[1], state.sums
     for k in range(order):
@@ -55,12 +62,12 @@ def _split_offspring(
 
 
 @routine
-def _log_alpha_posterior(problem: Problem, state: State, point: Point, k: int) -> float:
+def _log_alpha_posterior(spec: NGINARSpec, state: State, point: Point, k: int) -> float:
     """Return the log conditional of one α, given its lag's offspring."""
-    prior = moves.log_theta_prior(problem, point.theta)
+    prior = log_theta_prior(spec, point.theta)
     if prior == -math.inf:
         return prior
-    thinning, alpha = problem.constants[0].thinning, point.theta[k]
+    thinning, alpha = spec.constants[0].thinning, point.theta[k]
     born, parents = state.sums[0, k], state.sums[1, k]
     if thinning == POISSON:
         rest = -parents * alpha
@@ -68,15 +75,13 @@ def _log_alpha_posterior(problem: Problem, state: State, point: Point, k: int) -
         rest = (parents - born) * math.log1p(-alpha)
     else:
         rest = -(parents + born) * math.log1p(alpha)
-    return (
-        born * math.log(alpha) + rest + prior + moves.log_mixture_prior(problem, point)
-    )
+    return born * math.log(alpha) + rest + prior + log_mixture_prior(spec, point)
 
 
 @kernel
 def published(
     rng: np.random.Generator,
-    problem: Problem,
+    spec: NGINARSpec,
     state: State,
     point: Point,
     general: bool | None,
@@ -84,23 +89,23 @@ def published(
     out: Array,
 ) -> None:
     """Run sweeps, keeping evenly spaced ones in ``out``; with no rows it is warm-up."""
-    order, thin = problem.constants[0].order, n_sweeps // max(len(out), 1)
+    order, thin = spec.constants[0].order, n_sweeps // max(len(out), 1)
     for sweep in range(n_sweeps):
-        if general is not None and len(problem.missing):
-            most = float(transition.count_limit(problem.constants[0].thinning))
-            draw_missing(rng, problem, state, point, 0, most)
-        likelihood.evaluate(problem, state, point, general)
-        augmentation.draw_latents(rng, problem, state, point, general)
-        augmentation.draw_mixture(rng, problem, state, point)
-        _split_offspring(rng, problem, state, point)
+        if general is not None and len(spec.missing):
+            most = float(transition.count_limit(spec.constants[0].thinning))
+            draw_missing(rng, spec, state, point, 0, most)
+        likelihood.evaluate(spec, state, point, general)
+        augmentation.draw_latents(rng, spec, state, point, general)
+        augmentation.draw_mixture(rng, spec, state, point)
+        _split_offspring(rng, spec, state, point)
         for k in range(order):
             old = point.theta[k]
-            log_ratio = -_log_alpha_posterior(problem, state, point, k)
+            log_ratio = -_log_alpha_posterior(spec, state, point, k)
             # 2.4 conditional sds, which given the offspring are known in advance.
             sd = math.sqrt(state.sums[0, k] + 1) / (state.sums[1, k] + 3)
             point.theta[k] += 2.4 * sd * rng.standard_normal()
-            log_ratio += _log_alpha_posterior(problem, state, point, k)
+            log_ratio += _log_alpha_posterior(spec, state, point, k)
             if not log_ratio > -rng.standard_exponential():
                 point.theta[k] = old
         if len(out) and sweep % thin == thin - 1:
-            keep(problem, state, point, out[sweep // thin])
+            keep(spec, state, point, out[sweep // thin])

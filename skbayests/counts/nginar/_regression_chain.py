@@ -1,31 +1,44 @@
-"""A chain of NGINAR under a regression, with the adaptation of its mass matrix.
+"""The sampler under a season, covariates or an exposure: a trajectory, then Gibbs.
 
 The mass matrix is the information in the data plus the prior's precision. The sum of
 the outer products of the periods' scores estimates that information from a single
 state, so warm-up needs no windows, and an update renews it in a few sweeps.
 """
 
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from skbayests.counts.nginar import _augmentation as augmentation
 from skbayests.counts.nginar._chain import NGINARChain
-from skbayests.counts.nginar._moves import LOG_SEASON_SCALE_PRIOR
-from skbayests.counts.nginar._regression import with_regression
+from skbayests.counts.nginar._fractions import draw_latents
+from skbayests.counts.nginar._gaps import draw_missing
 from skbayests.counts.nginar._scores import BY_FACTOR, BY_SHIFT, BY_STRETCH
+from skbayests.counts.nginar._state import (
+    LOG_SEASON_SCALE_PRIOR,
+    NGINARSpec,
+    Point,
+    State,
+    copy_parameters,
+    keep,
+)
 from skbayests.counts.nginar._trajectory import (
     Metric,
     centre_of,
     term_unit,
+    travel,
     weigh_components,
 )
 from skbayests.counts.nginar._transition import BINOMIAL, SD
+from skbayests.sampling._jit import kernel
 from skbayests.sampling._types import Array
 
 _SETTLING_SWEEPS = 4  # of Gibbs steps alone, before there is a mass matrix
 _SWEEPS_FOR_EACH_RENEWAL = 5
 _NOTHING = np.empty((0, 0))
+_TARGET_ACCEPTANCE = 0.7
 
 
 class RegressionChain(NGINARChain):
@@ -57,7 +70,7 @@ class RegressionChain(NGINARChain):
                 self._renew()
 
     def _sweep(self, n_sweeps: int, out: Array) -> None:
-        arrays = self.problem, self.state, self.metric, self.point, self.proposal
+        arrays = self.spec, self.state, self.metric, self.point, self.proposal
         with_regression(self.rng, *arrays, n_sweeps, out)
 
     def _scores(self) -> Array:
@@ -75,7 +88,7 @@ class RegressionChain(NGINARChain):
 
     def _renew(self) -> None:
         weigh_components(self.state, self.point)
-        order, prior = self.model.order, self.problem.constants[0]
+        order, prior = self.model.order, self.spec.constants[0]
         scores = self._scores()
         sds = self.point.mixture[SD, self.state.shares > 0]
         drift = np.zeros(len(scores))  # of the components from their prior's centre
@@ -91,7 +104,7 @@ class RegressionChain(NGINARChain):
     def _set_metric(self) -> None:
         """Add the regression's prior, and change to the trajectory's coordinates."""
         order, sds, theta = self.model.order, self.series.prior_sds, self._theta
-        first = self.problem.constants[0].n_covariates
+        first = self.spec.constants[0].n_covariates
         terms = np.arange(order + first, order + len(sds))
         self.metric.information[:] = self._information.diagonal()[order:-3] * sds**2
         units, shares = term_unit(self.metric.information[first:], theta[-1])
@@ -106,3 +119,38 @@ class RegressionChain(NGINARChain):
         mass[-3, -3] += 2 * shares @ (1 - shares)
         lower = np.linalg.cholesky(mass + np.diag(1e-10 * mass.diagonal()))
         self.metric.axes[:] = np.linalg.inv(lower)
+
+
+@kernel
+def with_regression(
+    rng: np.random.Generator,
+    spec: NGINARSpec,
+    state: State,
+    metric: Metric,
+    point: Point,
+    proposal: Point,
+    n_sweeps: int,
+    out: Array,
+) -> None:
+    """Run sweeps, keeping evenly spaced ones in ``out``; with no rows it is warm-up.
+
+    While the metric is all zeros, only the Gibbs steps are made.
+    """
+    tuning, thin = state.scalars[0], n_sweeps // max(len(out), 1)
+    for sweep in range(n_sweeps):
+        if metric.axes[0, 0]:
+            gain = travel(rng, spec, state, metric, point, proposal)
+            if gain > -rng.standard_exponential():
+                copy_parameters(proposal, point)
+            if not len(out):
+                tuning.n_warmup_sweeps += 1
+                chance = math.exp(min(gain, 0.0)) if gain > -math.inf else 0.0
+                pace = 2.0 / (tuning.n_warmup_sweeps + 3.0) ** 0.6
+                growth = math.exp(pace * (chance - _TARGET_ACCEPTANCE))
+                tuning.leap = min(tuning.leap * growth, 1.5)
+        if len(out) and sweep % thin == thin - 1:
+            keep(spec, state, point, out[sweep // thin])
+        draw_latents(rng, spec, state, point)
+        augmentation.draw_mixture(rng, spec, state, point)
+        if len(spec.missing):
+            draw_missing(rng, spec, state, point, 0, math.inf)

@@ -25,7 +25,7 @@ from skbayests.counts.nginar._offspring import (
     score_rates,
     tabulate_block,
 )
-from skbayests.counts.nginar._state import Point, Problem, State
+from skbayests.counts.nginar._state import NGINARSpec, Point, State
 from skbayests.counts.nginar._transition import (
     HEADROOM,
     HEAVY_WEIGHT,
@@ -51,13 +51,13 @@ _DENSITY = (2 * math.pi) ** -0.5
 
 
 @routine
-def set_factors(problem: Problem, point: Point) -> None:
+def set_factors(spec: NGINARSpec, point: Point) -> None:
     """Derive the point's factors from its coefficients."""
-    factors, order = point.factors, problem.constants[0].order
+    factors, order = point.factors, spec.constants[0].order
     for t in range(len(factors)):
-        factors[t] = problem.offsets[t]
-    for j in range(len(problem.columns)):
-        coefficient, column = point.theta[order + j], problem.columns[j]
+        factors[t] = spec.offsets[t]
+    for j in range(len(spec.columns)):
+        coefficient, column = point.theta[order + j], spec.columns[j]
         for t in range(len(factors)):
             factors[t] += coefficient * column[t]
     for t in range(len(factors)):
@@ -190,7 +190,7 @@ def _sum_large(state: State, point: Point, lane: int, sign: float) -> None:
 
 @routine
 def score_block(
-    problem: Problem, state: State, point: Point, first: int, lightest: float
+    spec: NGINARSpec, state: State, point: Point, first: int, lightest: float
 ) -> tuple[float, int]:
     """Return a block's log likelihood and number of terms, as `evaluate` does for all.
 
@@ -210,13 +210,13 @@ def score_block(
             for c in range(len(weights)):
                 state.members[0, c, lane] = c == own
             state.is_weighed[own] = True
-    size = tabulate_block(problem, state, point, first)
-    sign = transition.overdispersion(problem.constants[0].thinning)
+    size = tabulate_block(spec, state, point, first)
+    sign = transition.overdispersion(spec.constants[0].thinning)
     _sum_block(state, point, size, sign)
     for lane in range(len(periods)):
         if not block[IS_SUMMED, lane]:
             _sum_large(state, point, lane, sign)
-    for k in range(problem.constants[0].order):
+    for k in range(spec.constants[0].order):
         for lane in range(len(periods)):
             rows[k, periods[lane]] = state.families[SCORES, k, lane]
     total = 0.0
@@ -231,10 +231,10 @@ def score_block(
 
 
 @routine
-def evaluate(problem: Problem, state: State, point: Point) -> float:
+def evaluate(spec: NGINARSpec, state: State, point: Point) -> float:
     """Return the log likelihood, and put each period's derivatives in ``lanes``."""
-    set_factors(problem, point)
+    set_factors(spec, point)
     total = 0.0
     for first in range(0, len(state.by_size), WIDTH):
-        total += score_block(problem, state, point, first, HEAVY_WEIGHT)[0]
+        total += score_block(spec, state, point, first, HEAVY_WEIGHT)[0]
     return total

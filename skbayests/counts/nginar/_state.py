@@ -1,17 +1,19 @@
-"""The arrays that the NGINAR kernels share.
+"""The arrays that the NGINAR kernels share, and the prior density of a point.
 
 θ is α followed by the k regression coefficients. Row t of a table of periods is
 the period p + t: the likelihood conditions on the first p counts.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from skbayests.counts.nginar._transition import BINOMIAL, innovation_mean
+from skbayests.counts.nginar._transition import BINOMIAL, MEAN, SD, innovation_mean
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
 
+LOG_SEASON_SCALE_PRIOR = (math.log(0.1), 1.3)  # mean and sd
 PICKED, THRESHOLD = -1, -2  # the last rows of ``lanes``, which draw the offspring
 
 CONSTANTS = np.dtype(
@@ -44,7 +46,7 @@ SCALARS = np.dtype(
 )
 
 
-class Problem(NamedTuple):
+class NGINARSpec(NamedTuple):
     """What never changes."""
 
     constants: Array  # one record of CONSTANTS
@@ -105,9 +107,9 @@ def load_family(
 
 
 @routine
-def keep(problem: Problem, state: State, point: Point, row: Array) -> None:
+def keep(spec: NGINARSpec, state: State, point: Point, row: Array) -> None:
     """Write a draw: θ and log τ, the mixture, its mean, and the last p counts."""
-    constants, size = problem.constants[0], len(point.theta)
+    constants, size = spec.constants[0], len(point.theta)
     for j in range(size):
         row[j] = point.theta[j]
     for j in range(point.mixture.size):
@@ -117,3 +119,53 @@ def keep(problem: Problem, state: State, point: Point, row: Array) -> None:
     row[size + point.mixture.size] = innovation_mean(point.mixture, constants.ceiling)
     for k in range(1, constants.order + 1):
         row[-k] = state.counts[-k]
+
+
+@routine
+def copy_parameters(source: Point, target: Point) -> None:
+    for j in range(len(source.theta)):
+        target.theta[j] = source.theta[j]
+    for c in range(source.mixture.shape[1]):
+        for row in range(3):
+            target.mixture[row, c] = source.mixture[row, c]
+
+
+@routine
+def prior_location(spec: NGINARSpec, theta: Array) -> float:
+    constants, total = spec.constants[0], 0.0
+    for k in range(constants.order):
+        total += theta[k]
+    return constants.location - constants.level * total
+
+
+@routine
+def log_mixture_prior(spec: NGINARSpec, point: Point) -> float:
+    """Return the components' log prior, as a density of their means and log sds."""
+    constants, total = spec.constants[0], 0.0
+    location = prior_location(spec, point.theta)
+    for c in range(point.mixture.shape[1]):
+        mean, sd = point.mixture[MEAN, c], point.mixture[SD, c]
+        squares = 0.5 * (mean - location) ** 2 / constants.kappa + constants.rate
+        total -= squares / sd**2 + (2 * constants.gamma_shape + 1) * math.log(sd)
+    return total
+
+
+@routine
+def log_theta_prior(spec: NGINARSpec, theta: Array) -> float:
+    """Return the log prior of θ and log τ."""
+    constants, total = spec.constants[0], 0.0
+    for k in range(constants.order):
+        if not theta[k] > 0:
+            return -math.inf
+        total += theta[k]
+    if total >= 1:
+        return -math.inf
+    power = constants.persistence - constants.order
+    log_density = power * math.log(total) if power else 0.0
+    n_seasonal = len(spec.prior_sds) - constants.n_covariates
+    precision = math.exp(-2 * theta[-1]) if n_seasonal else 1.0
+    for j in range(len(spec.prior_sds)):
+        square = (theta[constants.order + j] / spec.prior_sds[j]) ** 2
+        log_density -= 0.5 * square * (1.0 if j < constants.n_covariates else precision)
+    mean, sd = LOG_SEASON_SCALE_PRIOR
+    return log_density - n_seasonal * theta[-1] - 0.5 * ((theta[-1] - mean) / sd) ** 2

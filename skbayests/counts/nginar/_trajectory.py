@@ -13,10 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skbayests.counts.nginar import _moves as moves
 from skbayests.counts.nginar import _scores as scores
-from skbayests.counts.nginar._augmentation import prior_location
-from skbayests.counts.nginar._state import Point, Problem, State
+from skbayests.counts.nginar._state import (
+    LOG_SEASON_SCALE_PRIOR,
+    NGINARSpec,
+    Point,
+    State,
+    copy_parameters,
+    log_mixture_prior,
+    log_theta_prior,
+    prior_location,
+)
 from skbayests.counts.nginar._transition import BINOMIAL, HEAVY_WEIGHT, MEAN, SD, WEIGHT
 from skbayests.sampling._hamiltonian import add_product
 from skbayests.sampling._jit import inlined, routine
@@ -64,17 +71,17 @@ def centre_of(state: State, point: Point) -> float:
 
 @routine
 def _place(
-    problem: Problem, state: State, metric: Metric, start: Point, point: Point
+    spec: NGINARSpec, state: State, metric: Metric, start: Point, point: Point
 ) -> float:
     """Put the point at the position, seen from the start; return the log Jacobian."""
-    position, constants, total = metric.vectors[0], problem.constants[0], 0.0
+    position, constants, total = metric.vectors[0], spec.constants[0], 0.0
     for j in range(len(point.theta)):
         point.theta[j] = position[j]
     for j in range(constants.n_covariates, len(metric.information)):
         unit = term_unit(metric.information[j], point.theta[-1])[0]
         point.theta[constants.order + j] *= unit
         total += math.log(unit)
-    drift = prior_location(problem, point.theta) - prior_location(problem, start.theta)
+    drift = prior_location(spec, point.theta) - prior_location(spec, start.theta)
     centre, stretch = centre_of(state, start), math.exp(position[-1])
     for c in range(len(state.shares)):
         mean, sd = start.mixture[MEAN, c], start.mixture[SD, c]
@@ -89,10 +96,10 @@ def _place(
 
 @routine
 def _likelihood_slopes(
-    problem: Problem, state: State, point: Point, by_log_factor: Array, slopes: Array
+    spec: NGINARSpec, state: State, point: Point, by_log_factor: Array, slopes: Array
 ) -> None:
-    order, rows = problem.constants[0].order, state.lanes
-    follows = problem.constants[0].thinning != BINOMIAL
+    order, rows = spec.constants[0].order, state.lanes
+    follows = spec.constants[0].thinning != BINOMIAL
     for t in range(len(by_log_factor)):
         by_log_factor[t] = rows[scores.BY_FACTOR, t - order] if t >= order else 0.0
     for k in range(order):
@@ -103,10 +110,10 @@ def _likelihood_slopes(
         for t in range(len(now)):
             before[t] -= follows * rows[k, t]
         slopes[k] = total / point.theta[k]
-    for j in range(len(problem.columns)):
+    for j in range(len(spec.columns)):
         total = 0.0
         for t in range(len(by_log_factor)):
-            total += by_log_factor[t] * problem.columns[j, t]
+            total += by_log_factor[t] * spec.columns[j, t]
         slopes[order + j] = total
     by_shift = by_stretch = 0.0
     for t in range(rows.shape[1]):
@@ -118,12 +125,12 @@ def _likelihood_slopes(
 
 @routine
 def _add_prior_slopes(
-    problem: Problem, state: State, metric: Metric, point: Point, slopes: Array
+    spec: NGINARSpec, state: State, metric: Metric, point: Point, slopes: Array
 ) -> None:
     """Add those of the prior and the Jacobian, and change to the coordinates."""
-    constants, theta = problem.constants[0], point.theta
+    constants, theta = spec.constants[0], point.theta
     centre = centre_of(state, point)
-    location, pulls, n_occupied = prior_location(problem, theta), 0.0, 0
+    location, pulls, n_occupied = prior_location(spec, theta), 0.0, 0
     for c in range(len(state.shares)):
         if state.shares[c]:
             mean, precision = point.mixture[MEAN, c], point.mixture[SD, c] ** -2
@@ -137,10 +144,10 @@ def _add_prior_slopes(
         total += theta[k]
     for k in range(order):
         slopes[k] += (constants.persistence - order) / total - constants.level * pulls
-    mean, sd = moves.LOG_SEASON_SCALE_PRIOR
+    mean, sd = LOG_SEASON_SCALE_PRIOR
     slopes[-3] = (mean - theta[-1]) / sd**2
-    for j in range(len(problem.prior_sds)):
-        value, precision = theta[order + j], problem.prior_sds[j] ** -2
+    for j in range(len(spec.prior_sds)):
+        value, precision = theta[order + j], spec.prior_sds[j] ** -2
         precision *= 1.0 if j < constants.n_covariates else math.exp(-2 * theta[-1])
         slopes[order + j] -= value * precision
         if j >= constants.n_covariates:
@@ -152,25 +159,25 @@ def _add_prior_slopes(
 
 @routine
 def log_posterior(
-    problem: Problem, state: State, metric: Metric, start: Point, point: Point
+    spec: NGINARSpec, state: State, metric: Metric, start: Point, point: Point
 ) -> float:
     """Put the point at the metric's position, and fill in the gradient there."""
     if not max(abs(metric.vectors[0, -1]), abs(metric.vectors[0, -3])) < _WILDEST_LOG:
         return -math.inf
-    total = _place(problem, state, metric, start, point)
-    total += moves.log_theta_prior(problem, point.theta)
+    total = _place(spec, state, metric, start, point)
+    total += log_theta_prior(spec, point.theta)
     if total == -math.inf:
         return total
-    total += scores.evaluate(problem, state, point)
-    _likelihood_slopes(problem, state, point, metric.by_log_factor, metric.vectors[2])
-    _add_prior_slopes(problem, state, metric, point, metric.vectors[2])
-    return total + moves.log_mixture_prior(problem, point)
+    total += scores.evaluate(spec, state, point)
+    _likelihood_slopes(spec, state, point, metric.by_log_factor, metric.vectors[2])
+    _add_prior_slopes(spec, state, metric, point, metric.vectors[2])
+    return total + log_mixture_prior(spec, point)
 
 
 @routine
-def begin(problem: Problem, state: State, metric: Metric, start: Point) -> None:
+def begin(spec: NGINARSpec, state: State, metric: Metric, start: Point) -> None:
     """Set the metric's position to that of the start."""
-    position, constants = metric.vectors[0], problem.constants[0]
+    position, constants = metric.vectors[0], spec.constants[0]
     weigh_components(state, start)
     for j in range(len(position)):
         position[j] = start.theta[j] if j < len(start.theta) else 0.0
@@ -213,7 +220,7 @@ def _drift(metric: Metric, order: int, time: float) -> bool:
 @routine
 def travel(
     rng: np.random.Generator,
-    problem: Problem,
+    spec: NGINARSpec,
     state: State,
     metric: Metric,
     start: Point,
@@ -221,8 +228,8 @@ def travel(
 ) -> float:
     """Take ``point`` along a trajectory from the start; return the log ratio."""
     momentum, slopes, leap = metric.vectors[1], metric.vectors[2], state.scalars[0].leap
-    begin(problem, state, metric, start)
-    moves.copy_parameters(start, point)
+    begin(spec, state, metric, start)
+    copy_parameters(start, point)
     gain = height = 0.0
     for i in range(len(momentum)):
         momentum[i] = rng.standard_normal()
@@ -232,9 +239,9 @@ def travel(
     step = leap * (0.7 + 0.5 * rng.random())
     step *= rng.random() ** 2 if rng.random() < 0.1 else 1.0
     for k in range(n_steps + 1):
-        if k and not _drift(metric, problem.constants[0].order, step):
+        if k and not _drift(metric, spec.constants[0].order, step):
             return -math.inf
-        height = log_posterior(problem, state, metric, start, point)
+        height = log_posterior(spec, state, metric, start, point)
         if not height > -math.inf:
             return -math.inf
         gain -= 0.0 if k else height

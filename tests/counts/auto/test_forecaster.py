@@ -37,12 +37,12 @@ def assert_recovers(forecaster, name, truth, within):
     assert abs(row["mean"] - truth) < 3.5 * row["sd"] < 3.5 * within
 
 
-def divergence(forecaster, fh, law):
-    """The Kullback-Leibler divergence of one forecast from a SciPy law."""
+def divergence(forecaster, fh, distribution):
+    """The Kullback-Leibler divergence of one forecast from a SciPy distribution."""
     forecast = forecaster.predict_proba([fh])
-    counts = np.arange(law.ppf(1e-6), law.isf(1e-6) + 1)
+    counts = np.arange(distribution.ppf(1e-6), distribution.isf(1e-6) + 1)
     ours = [forecast.log_pmf(count).to_numpy().item() for count in counts]
-    return law.pmf(counts) @ (law.logpmf(counts) - ours)
+    return distribution.pmf(counts) @ (distribution.logpmf(counts) - ours)
 
 
 def test_recovers_persistence_and_extra_zeros():
@@ -52,18 +52,18 @@ def test_recovers_persistence_and_extra_zeros():
 
 
 @pytest.mark.parametrize(
-    "law",
+    "distribution",
     [stats.binom(12, 0.7), stats.poisson(4), stats.nbinom(3, 0.25)],
     ids=["binomial", "poisson", "negative binomial"],
 )
-def test_contains_the_independent_laws(law):
-    counts = law.rvs(400, random_state=generator())
+def test_contains_the_independent_distributions(distribution):
+    counts = distribution.rvs(400, random_state=generator())
     forecaster = fitted(counts)
     summary = forecaster.summary()
     # Estimating k parameters from n counts costs about k / 2n, here 0.01 for k = 8.
-    assert divergence(forecaster, 1, law) < 0.03
+    assert divergence(forecaster, 1, distribution) < 0.03
     assert summary.loc["dispersion", "mean"] == pytest.approx(
-        law.var() / law.mean(), 0.25
+        distribution.var() / distribution.mean(), 0.25
     )
     assert summary["ess_bulk"].min() >= 400
     # Independent counts hardly identify the persistence. With the default draws, one
@@ -93,7 +93,7 @@ def test_an_absent_season_costs_almost_nothing():
     counts = generator().poisson(10, 240)
     seasonal, plain = fitted(counts, sp=12), fitted(counts)
     gaps = seasonal.predict(YEAR) - plain.predict(YEAR)
-    assert (gaps**2).mean() / (2 * 10) < 0.005  # nats, between Poisson laws
+    assert (gaps**2).mean() / (2 * 10) < 0.005  # nats, between Poisson distributions
     assert "season_strength" not in plain.posterior_
 
 

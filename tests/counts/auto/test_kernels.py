@@ -17,7 +17,7 @@ from skbayests.counts.auto._paths import Paths
 from skbayests.counts.auto._prior import scaled_prior
 from skbayests.counts.auto._screen import Screening
 from skbayests.counts.auto._tables import tabulate
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.model._season import Season
@@ -153,7 +153,7 @@ def test_prior_density_is_the_stated_one_times_the_jacobian():
 def test_forecast_table_matches_the_twin(changes):
     paths, plain = paths_and_twin_after(changes, 4)
     edges, masses = tabulate(paths, 1, 1)
-    law = CountLaw(masses[0], edges)
+    distribution = CountMarginal(masses[0], edges)
     counts = np.arange(edges[-1])
     pmf = plain.pmf(counts)
     # Bins of many counts use the midpoint rule; single counts are exact.
@@ -161,7 +161,7 @@ def test_forecast_table_matches_the_twin(changes):
     np.testing.assert_allclose(
         masses[0].cumsum(), pmf.cumsum()[edges[1:] - 1], atol=tolerance
     )
-    assert law.mean() == pytest.approx(plain.mean * 0.95, rel=1e-4)
+    assert distribution.mean() == pytest.approx(plain.mean * 0.95, rel=1e-4)
     likeliest = counts[1 + pmf[1:].argmax()]
     assert np.exp(paths.log_masses(float(likeliest))) == pytest.approx(pmf[likeliest])
 

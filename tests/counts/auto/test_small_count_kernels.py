@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from skbayests.counts.auto import _model, _posterior
-from skbayests.counts.auto._ahead import laws_ahead
+from skbayests.counts.auto._ahead import marginals_ahead
 from skbayests.counts.auto._chain import after_last_count
 from skbayests.counts.auto._importance import _log_posteriors, _Problem
 from skbayests.counts.auto._model import AutoCountModel
@@ -81,9 +81,9 @@ def test_the_first_forecast_is_the_twins(changes):
     never_closed = np.array([0, 1e-300, 0.5, 1])
     paths = Paths(np.tile(values, (3, 1)), None, 3, prior.ceiling, 100.0, never_closed)
     periods = columns[:10], np.zeros(10), np.zeros(10)
-    (law,) = laws_ahead(paths, counts, periods, np.array([9]), 4, RNG)
-    pmf = plain.pmf(np.arange(min(len(law.masses), 128)))
-    np.testing.assert_allclose(law.masses[: len(pmf)], pmf, atol=1e-6)
+    (distribution,) = marginals_ahead(paths, counts, periods, np.array([9]), 4, RNG)
+    pmf = plain.pmf(np.arange(min(len(distribution.masses), 128)))
+    np.testing.assert_allclose(distribution.masses[: len(pmf)], pmf, atol=1e-6)
 
 
 def fitted(counts, period=None, n_draws=400, seed=0):
@@ -104,13 +104,16 @@ def test_later_forecasts_are_those_of_the_general_paths(ending, monkeypatch):
     paths = posterior.paths(data, rows, n := 100_000, np.random.default_rng(3))
     monkeypatch.setattr(_posterior, "tabulate", None)
     monkeypatch.setattr(_posterior, "_LAW_SHAPE", (800, 32))
-    laws = posterior.marginals(data, rows, np.random.default_rng(4))
+    distributions = posterior.marginals(data, rows, np.random.default_rng(4))
     # The Dvoretzky-Kiefer-Wolfowitz bound for each side, at a false-alarm rate of 1e-4.
     bound = np.sqrt(np.log(2 / 1e-4) / 2) * (n**-0.5 + (800 * 32) ** -0.5)
-    for law, drawn in zip(laws, paths, strict=True):
-        assert max(abs(law.cdf(k) - np.mean(drawn <= k)) for k in range(30)) < bound
+    for distribution, drawn in zip(distributions, paths, strict=True):
+        assert (
+            max(abs(distribution.cdf(k) - np.mean(drawn <= k)) for k in range(30))
+            < bound
+        )
     alone = posterior.marginals(data, rows[3:4], np.random.default_rng(4))[0]
-    np.testing.assert_array_equal(alone.masses, laws[3].masses)
+    np.testing.assert_array_equal(alone.masses, distributions[3].masses)
 
 
 def test_counts_that_outgrow_the_table_are_left_to_the_general_paths():
@@ -118,8 +121,8 @@ def test_counts_that_outgrow_the_table_are_left_to_the_general_paths():
     data, rows = ahead(counts, 4)
     exposure = np.append(np.ones(30), [1, 40, 1e4, 1])
     posterior = fitted(counts)
-    laws = posterior.marginals(replace(data, exposure=exposure), rows, RNG)
-    rates = [law.mean() for law in laws] / exposure[30:]
+    distributions = posterior.marginals(replace(data, exposure=exposure), rows, RNG)
+    rates = [distribution.mean() for distribution in distributions] / exposure[30:]
     np.testing.assert_allclose(rates, counts.mean(), rtol=0.15)
 
 

@@ -19,11 +19,11 @@ from skbayests.counts.nginar._branching import exact_pmfs
 from skbayests.counts.nginar._chain import NGINARChain
 from skbayests.counts.nginar._model import NGINARModel, NGINARPosterior
 from skbayests.counts.nginar._predictive import Predictive
-from skbayests.counts.nginar._problem import Series, build_problem
 from skbayests.counts.nginar._quasi import fit_quasi
 from skbayests.counts.nginar._regression_chain import RegressionChain
+from skbayests.counts.nginar._spec import CountSeries, build_spec
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.model._design import Design
 from tests.forecasters import hyperparameters, observations
 
@@ -91,14 +91,14 @@ def test_transition(thinning, factor, scale, tolerance):
 
 
 def warmed_chain(y, thinning, period=None):
-    series = Series.build(observations(y), period, 1.0)
+    series = CountSeries.build(observations(y), period, 1.0)
     model = NGINARModel(
         order=2, thinning=thinning, prior=hyperparameters(NGINARPrior())
     )
     quasi = fit_quasi(y, 2, thinning, series.columns, series.prior_sds, series.offsets)
-    problem = build_problem(series, quasi, model)
+    spec = build_spec(series, quasi, model)
     kind = RegressionChain if period else NGINARChain
-    chain = kind(series, quasi, problem, model, np.random.default_rng(0))
+    chain = kind(series, quasi, spec, model, np.random.default_rng(0))
     chain.warm_up(10)
     return chain
 
@@ -116,9 +116,9 @@ def test_the_likelihood_across_periods(thinning):
         ]
         for t in range(2, len(y))
     ]
-    assert _likelihood.evaluate(
-        chain.problem, chain.state, point, True
-    ) == pytest.approx(np.log(terms).sum())
+    assert _likelihood.evaluate(chain.spec, chain.state, point, True) == pytest.approx(
+        np.log(terms).sum()
+    )
 
 
 def test_binomial_offspring_who_nearly_all_survive():
@@ -132,7 +132,7 @@ def test_binomial_offspring_who_nearly_all_survive():
         ]
         for t in range(2, len(y))
     ]
-    found = _likelihood.evaluate(chain.problem, chain.state, chain.point, True)
+    found = _likelihood.evaluate(chain.spec, chain.state, chain.point, True)
     assert found == pytest.approx(np.log(terms).sum())
 
 
@@ -145,15 +145,17 @@ def test_the_likelihood_under_a_season(thinning, scale, width):
     point.mixture[0] = 0.0
     point.mixture[:, :3] = [0.6, 0.39, 0.01], [2, 9, 20], [1.5 * width, 40 * width, 60]
     state.allocations[:] = np.isin(np.arange(len(y) - 2), [3, 4]) * 2
-    found, total = _scores.evaluate(chain.problem, state, point), 0.0
+    found, total = _scores.evaluate(chain.spec, state, point), 0.0
     factors = np.exp(point.theta[2:-1] @ chain.series.columns)
     for t, own in enumerate(state.allocations, 2):
         before, size = [t - 1, t - 2], int(y[t]) + 1
         ratios = 1 if thinning == BINOMIAL else factors[t] / factors[before]
         weights, means, sds = point.mixture[:, 2:3] if own else point.mixture[:, :2]
-        law = stats.norm(0.5 + factors[t] * (means - 0.5), np.sqrt(factors[t]) * sds)
+        distribution = stats.norm(
+            0.5 + factors[t] * (means - 0.5), np.sqrt(factors[t]) * sds
+        )
         latents = np.arange(1, size)[:, None] + state.lanes[_scores.FRACTION, t - 2]
-        terms = np.vstack([law.cdf(1), law.pdf(latents)]) @ (
+        terms = np.vstack([distribution.cdf(1), distribution.pdf(latents)]) @ (
             weights / 0.01 ** (own > 0)
         )
         offspring = plain_offspring(thinning, y[before], point.theta[:2] * ratios, size)
@@ -166,7 +168,7 @@ def test_the_likelihood_under_a_season(thinning, scale, width):
 def test_the_gradient_under_a_season(thinning, scale):
     """At the larger scale, some of the counts are in the normal limit."""
     chain = warmed_chain(scale * COUNTS, thinning, 4)
-    arrays = chain.problem, chain.state, chain.metric, chain.point
+    arrays = chain.spec, chain.state, chain.metric, chain.point
     _trajectory.begin(*arrays)
     chain.proposal.mixture[:] = chain.point.mixture
     start = chain.metric.vectors[0] + np.append(np.zeros(6), [0.1, 0.05])
@@ -276,8 +278,8 @@ def test_large_counts_keep_their_mean_and_variance_in_bins(mixture):
         NEGATIVE_BINOMIAL, [100_000, 100_000, np.nan], mixture, 300_000
     )
     edges, masses = next(forecast.pmfs(np.array([2]), np.random.default_rng(0), True))
-    law = CountLaw(masses[0], edges)
-    innovation = CountLaw(plain_innovation(mixture, 40_000))
+    distribution = CountMarginal(masses[0], edges)
+    innovation = CountMarginal(plain_innovation(mixture, 40_000))
     assert len(edges) < 1500
-    assert law.mean() == pytest.approx(70_000 + innovation.mean(), abs=1)
-    assert law.var() == pytest.approx(95_000 + innovation.var(), rel=0.01)
+    assert distribution.mean() == pytest.approx(70_000 + innovation.mean(), abs=1)
+    assert distribution.var() == pytest.approx(95_000 + innovation.var(), rel=0.01)

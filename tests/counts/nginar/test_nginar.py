@@ -28,7 +28,7 @@ def test_known_parameters_are_recovered(thinning):
     assert summary.loc["alpha[1]", "sd"] < 0.04
 
 
-def test_a_two_humped_innovation_law_is_recovered():
+def test_a_two_humped_innovation_distribution_is_recovered():
     pmf = 0.6 * stats.poisson.pmf(np.arange(60), 1) + 0.4 * stats.poisson.pmf(
         np.arange(60), 15
     )
@@ -120,7 +120,9 @@ def test_an_absent_season_costs_almost_nothing():
         for sp in (None, 12)
     )
     k = np.arange(25)
-    p, q = (np.hstack([law.pmf(x) for x in k]) for law in (plain, named))
+    p, q = (
+        np.hstack([distribution.pmf(x) for x in k]) for distribution in (plain, named)
+    )
     assert (p * np.log(p / q)).sum(axis=1).mean() < 0.01
 
 

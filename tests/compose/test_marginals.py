@@ -1,4 +1,4 @@
-"""The law that comes through each kind of step, against its known form."""
+"""The distribution that comes through each kind of step, against its known form."""
 
 import numpy as np
 import pandas as pd

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import pandas as pd
 from sktime.transformations.adapt import TabularToSeriesAdaptor
 
 from skbayests.base._panel import Panel
-from skbayests.compose import _rows
+from skbayests.compose._histories import frame_of, histories_of
 from skbayests.inputs._history import History
+from skbayests.inputs._notices import notify
+from skbayests.inputs._season import seasonal_clock
 
 
 class StepError(ValueError):
@@ -27,7 +30,7 @@ class InSampleError(StepError):
 
 
 @dataclass(frozen=True)
-class Stage:
+class Step:
     """A step's name and transformer, with the frames that it took and gave.
 
     ``series_name`` is empty if the step takes frames, and else holds a Series' name.
@@ -71,7 +74,7 @@ class Stage:
             X = X.reindex(labels).set_axis(data.index).ffill().bfill()
         else:
             X = None
-        index = _rows.numbered(data, self._series) if self.is_numbered else data.index
+        index = _numbered(data, self._series) if self.is_numbered else data.index
         given = as_given(data.copy().set_axis(index), self.series_name)
         result = getattr(self.transformer, method)(
             given, X if X is None else X.set_axis(index)
@@ -87,11 +90,11 @@ class Stage:
             return result[result.index.isin(data.index) | result.notna().any(axis=1)]
         return result
 
-    def fitted(self, data: pd.DataFrame, X: Any) -> "Stage":
-        """Return the stage with a clone of its transformer, fitted to the data."""
-        fresh = Stage(self.name, self.transformer.clone(), data, data, self.series_name)
-        if _rows.has_odd_calendar(fresh._series):
-            _rows.warn_if_a_season_slips(self.transformer, self.title, fresh._series)
+    def fitted(self, data: pd.DataFrame, X: Any) -> "Step":
+        """Return the step with a clone of its transformer, fitted to the data."""
+        fresh = Step(self.name, self.transformer.clone(), data, data, self.series_name)
+        if _has_odd_calendar(fresh._series):
+            _warn_if_a_season_slips(self.transformer, self.title, fresh._series)
             for is_numbered in (False, True):
                 with suppress(Exception):
                     return replace(fresh, is_numbered=is_numbered)._tried(X)
@@ -101,8 +104,8 @@ class Stage:
             error.add_note(f"{self.title} could not be fitted to y.")
             raise
 
-    def continued(self, data: pd.DataFrame, X: Any) -> "Stage":
-        """Return the stage for other data, with the parameters that it has.
+    def continued(self, data: pd.DataFrame, X: Any) -> "Step":
+        """Return the step for other data, with the parameters that it has.
 
         A new fit that transforms alike has learnt only the latest values, from which
         the inverse of a difference must start.
@@ -125,17 +128,15 @@ class Stage:
     def _series(self) -> Panel[History]:
         return histories_of(self.before)
 
-    def _tried(self, X: Any) -> "Stage":
-        """Return the stage with a new fit, if its inverse can then count on."""
-        stage = replace(self, transformer=self.transformer.clone())
-        stage = stage._given(X, "fit_transform")
-        if stage.transformer.get_tag("capability:inverse_transform"):
-            stage.call(
-                "inverse_transform", _rows.next_rows(histories_of(stage.after)), X
-            )
-        return stage
+    def _tried(self, X: Any) -> "Step":
+        """Return the step with a new fit, if its inverse can then count on."""
+        step = replace(self, transformer=self.transformer.clone())
+        step = step._given(X, "fit_transform")
+        if step.transformer.get_tag("capability:inverse_transform"):
+            step.call("inverse_transform", _next_rows(histories_of(step.after)), X)
+        return step
 
-    def _given(self, X: Any, method: str) -> "Stage":
+    def _given(self, X: Any, method: str) -> "Step":
         data = self.before
         grid = data if self.is_skipped else frame_of(self._series)
         if self.is_skipped or grid.notna().all(axis=None):
@@ -190,21 +191,59 @@ def as_given(data: pd.DataFrame, series_name: list[Any]) -> Any:
     return data
 
 
-def histories_of(data: pd.DataFrame) -> Panel[History]:
-    """Put each series of a frame on its grid."""
-    panel: Panel[History] = Panel.of(data)
-    shares = panel.values_of(data)
-    pairs = zip(shares, panel.grids_of(data, shares), strict=True)
-    return panel.holding([History.start(y, None, grid) for y, grid in pairs])
-
-
-def frame_of(panel: Panel[History]) -> pd.DataFrame:
-    """Return the series as one frame, with a row for every period."""
-    return panel.frame([(history.index, history.values) for history in panel.members])
-
-
 def agree(a: Any, b: Any) -> bool:
     """Whether two tables hold the same numbers, but for rounding."""
     a, b = np.asarray(a, float), np.asarray(b, float)
     slack = 1e-12 * np.abs(b[np.isfinite(b)]).max(initial=0)
     return a.shape == b.shape and np.allclose(a, b, 1e-9, slack, equal_nan=True)
+
+
+def _has_odd_calendar(series: Panel[History]) -> bool:
+    """Whether the dates of some series may be beyond sktime's arithmetic."""
+    return any(x.grid.pattern or x.grid.in_utc for x in series.members)
+
+
+def _next_rows(series: Panel[History]) -> pd.DataFrame:
+    """Return the mean of each series, for the two periods after it."""
+    rows = [
+        (x.labels(len(x.index), len(x.index) + 2), x.values) for x in series.members
+    ]
+    return series.frame([(x, np.full(2, np.nanmean(values))) for x, values in rows])
+
+
+def _numbered(data: pd.DataFrame, series: Panel[History]) -> pd.Index:
+    """Return the frame's index with each series' rows for its times."""
+    known = dict(zip((key for key, _ in series.keys), series.members, strict=True))
+    panel: Panel[None] = Panel.of(data.iloc[:, :1])
+    pairs = zip(panel.instances, panel.values_of(data.iloc[:, :1]), strict=True)
+    rows = [pd.Index(known[key].locate(x.index, "y")) for key, x in pairs]
+    return panel.by_instance([(x, None) for x in rows])[0].set_names(data.index.names)
+
+
+def _warn_if_a_season_slips(
+    transformer: Any, title: str, series: Panel[History]
+) -> None:
+    """Warn if a step counts a season in rows, which the calendar does not follow."""
+    lengths = {
+        length
+        for name, value in transformer.get_params().items()
+        if name.rpartition("__")[2] in ("sp", "lags", "period", "periods")
+        and np.asarray(value).dtype.kind in "if"
+        for length in np.ravel(value).tolist()
+        if length > 1
+    }
+    for x, length in product(series.members, sorted(lengths)):
+        period, times = seasonal_clock(x.grid, x.index, length)
+        if times is None:
+            continue
+        if period != length:
+            advice = f"a season of {length} has {period:g} rows. Pass that number"
+        elif (np.diff(times) != 1).any():
+            advice = "its season slips at each closed period or holiday. Leave it out"
+        else:
+            continue
+        notify(
+            "slip",
+            f"{title} counts rows, but on the grid ({x.grid}) {advice}, or pass sp to "
+            "the forecaster.",
+        )

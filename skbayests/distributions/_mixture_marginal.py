@@ -1,4 +1,4 @@
-"""The laws of one mixture of normals, and of its exponential."""
+"""The marginals of one mixture of normals, and of its exponential."""
 
 import math
 from functools import cached_property
@@ -13,7 +13,7 @@ from skbayests.distributions._quantile import mixture_quantiles
 from skbayests.sampling._types import Array
 
 
-class NormalMixtureLaw:
+class NormalMixtureMarginal:
     """A mixture of normals; see `NormalMixture` for the parameters."""
 
     def __init__(self, means: Array, sds: Array, weights: Array | None = None) -> None:
@@ -37,10 +37,10 @@ class NormalMixtureLaw:
         """Return one for each row of the means and sds, which are checked at once."""
         means, sds = (np.ascontiguousarray(x, float) for x in (means, sds))
         first = cls(means.sum(axis=0), sds.min(axis=0) + 0 * sds.max(), weights)
-        laws = [object.__new__(cls) for _ in means]
-        for law, *row in zip(laws, means, sds, strict=True):
-            law.means, law.sds, law.weights = *row, first.weights
-        return laws
+        marginals = [object.__new__(cls) for _ in means]
+        for marginal, *row in zip(marginals, means, sds, strict=True):
+            marginal.means, marginal.sds, marginal.weights = *row, first.weights
+        return marginals
 
     def parameters(self) -> tuple[Array, ...]:
         return self.means, self.sds, self.weights
@@ -104,7 +104,7 @@ class NormalMixtureLaw:
         return rng.normal(self.means[picks], self.sds[picks])
 
 
-class LogNormalMixtureLaw(NormalMixtureLaw):
+class LogNormalMixtureMarginal(NormalMixtureMarginal):
     """The exponential of a mixture of normals."""
 
     def _component_means(self) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from skbayests.counts._exposure import log_exposures, mean_exposure
 from skbayests.counts.nginar import _state
 from skbayests.counts.nginar._quasi import QuasiFit
-from skbayests.counts.nginar._state import Problem
+from skbayests.counts.nginar._state import NGINARSpec
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.model._season import Period
@@ -24,7 +24,7 @@ _MOST_HARMONICS = 6
 
 
 @dataclass(frozen=True)
-class Series:
+class CountSeries:
     """The counts from the first to the last observed one, and their regressors."""
 
     counts: Array  # gaps are interpolated, as a place for the sampler to start
@@ -37,7 +37,7 @@ class Series:
     @classmethod
     def build(
         cls, data: Observations, period: Period | None, coef_sd: float
-    ) -> "Series":
+    ) -> "CountSeries":
         values = data.values[data.span]
         rows, gaps = np.arange(len(values)), np.isnan(values)
         design = Design.of(data, period, _MOST_HARMONICS)
@@ -52,7 +52,9 @@ class Series:
         )
 
 
-def build_problem(series: Series, quasi: QuasiFit, model: "NGINARModel") -> Problem:
+def build_spec(
+    series: CountSeries, quasi: QuasiFit, model: "NGINARModel"
+) -> NGINARSpec:
     """Resolve the prior for one series."""
     prior, seen = model.prior, np.delete(series.counts, series.missing)
     location, level = prior.location, 0.0
@@ -90,7 +92,7 @@ def build_problem(series: Series, quasi: QuasiFit, model: "NGINARModel") -> Prob
     precisions, axes = np.linalg.eigh(
         curvature + 8 * np.eye(model.order) + stiffness * np.outer(drift, drift)
     )
-    return Problem(
+    return NGINARSpec(
         constants,
         series.columns,
         series.offsets,

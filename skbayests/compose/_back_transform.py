@@ -12,17 +12,22 @@ from sktime.forecasting.base import ForecastingHorizon
 from skbayests.base._panel import Panel
 from skbayests.compose._behaviour import Behaviour, behaviour_ahead, behaviour_in_sample
 from skbayests.compose._inner import Inner
-from skbayests.compose._laws import is_discrete, law_of_paths, mapped, of_one_class
-from skbayests.compose._probe import Passage, Probe
-from skbayests.distributions._atom_law import AtomLaw
-from skbayests.distributions._cellwise import Law
-from skbayests.distributions._curved_law import CurvedLaw
+from skbayests.compose._marginals import (
+    is_discrete,
+    mapped,
+    marginal_of_paths,
+    of_one_class,
+)
+from skbayests.compose._trial import DirectedStep, StepFunction
+from skbayests.distributions._cellwise import Marginal
+from skbayests.distributions._curved_marginal import CurvedMarginal
+from skbayests.distributions._discrete_marginal import DiscreteMarginal
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
 from skbayests.sampling._seeds import RandomState
 from skbayests.sampling._types import Array
 
-_PATHS, _FEWEST_PATHS, _CELLS = 8_000, 2_000, 10_000_000  # for a law of one series
+_PATHS, _FEWEST_PATHS, _CELLS = 8_000, 2_000, 10_000_000  # for a marginal of one series
 _LEAST_PAST = 400  # periods on which a step is tried in sample, so that seasons show
 
 
@@ -50,39 +55,46 @@ class Span:
 
 
 @dataclass(frozen=True)
-class _Step:
-    """A passage as it behaves. ``mixes`` is false if no period asked for is mixed."""
+class _ActingStep:
+    """A step as it behaves. ``mixes`` is false if no period asked for is mixed."""
 
-    probe: Probe
+    function: StepFunction
     ahead: Behaviour
     past: Behaviour | None
     mixes: bool
 
     @classmethod
     def of(
-        cls, probes: Iterator[Probe], spans: list[Span], for_points: bool
-    ) -> "_Step":
-        probe, ahead = behaviour_ahead(probes, for_points)
+        cls, functions: Iterator[StepFunction], spans: list[Span], for_points: bool
+    ) -> "_ActingStep":
+        function, ahead = behaviour_ahead(functions, for_points)
         past = None
         if any(span.n_past for span in spans):
             past = behaviour_in_sample(
-                probe.at([x.past for x in spans], probe.X), ahead
+                function.at([x.past for x in spans], function.X), ahead
             )
         mixes = ahead.mix is not None and any(
             ahead.at(k, len(span.ahead) - 1) is None for k, span in enumerate(spans)
         )
-        return cls(probe, ahead, past, mixes)
+        return cls(function, ahead, past, mixes)
 
     def map_at(self, series: int, place: int) -> Any:
         return (self.past if place < 0 and self.past else self.ahead).at(series, place)
 
 
-def _probes(
-    passage: Passage, panel: Panel[History], spans: list[Span], X: Any
-) -> Iterator[Probe]:
-    """Yield probes of the periods ahead, and then of more, up to the series' length."""
-    yield (probe := Probe(passage, panel.holding([span.ahead for span in spans]), X))
-    sizes, length = [len(history.index) for history in panel.members], probe.sizes.min()
+def _functions(
+    directed: DirectedStep, panel: Panel[History], spans: list[Span], X: Any
+) -> Iterator[StepFunction]:
+    """Yield the step on the periods ahead, then on more, up to the series' length."""
+    yield (
+        function := StepFunction(
+            directed, panel.holding([span.ahead for span in spans]), X
+        )
+    )
+    sizes, length = (
+        [len(history.index) for history in panel.members],
+        function.sizes.min(),
+    )
     while length < max(sizes):
         length = max(4 * length, 16)
         series = zip(panel.members, sizes, spans, strict=True)
@@ -92,10 +104,10 @@ def _probes(
             ]
         except (ValueError, OverflowError):  # the dates would pass pandas' last
             return
-        yield probe.at(times, X)
+        yield function.at(times, X)
 
 
-class Route:
+class BackTransform:
     """The steps that a forecast for ``fh`` goes through, as they behave there.
 
     For `points` alone, ``fh`` may be a list with a horizon for each series.
@@ -104,7 +116,7 @@ class Route:
     def __init__(
         self,
         inner: Inner,
-        passages: list[Passage],
+        directed_steps: list[DirectedStep],
         fh: Any,
         X: Any,
         all_X: Any,
@@ -114,10 +126,10 @@ class Route:
         panel: Panel[Any] = inner.series()
         horizons = fh if isinstance(fh, list) else [fh] * len(panel.members)
         self.spans = list(map(Span.of, panel.members, horizons))
-        for passage in passages:
-            probes = _probes(passage, panel, self.spans, all_X)
-            self.steps.append(_Step.of(probes, self.spans, for_points))
-            panel = passage.labels_after(panel)
+        for directed in directed_steps:
+            functions = _functions(directed, panel, self.spans, all_X)
+            self.steps.append(_ActingStep.of(functions, self.spans, for_points))
+            panel = directed.labels_after(panel)
         mixing = [k + 1 for k, step in enumerate(self.steps) if step.mixes]
         self.n_mixing = max(mixing, default=0)  # the steps up to the last that mixes
 
@@ -138,10 +150,10 @@ class Route:
         for span, values in zip(self.spans, paths, strict=True):
             yield pd.DataFrame(values, span.labels, copy=False)
 
-    def marginals(self) -> list[tuple[pd.Index, list[Law]]]:
+    def marginals(self) -> list[tuple[pd.Index, list[Marginal]]]:
         fh, paths = self.fh, iter([np.empty(0)] * len(self.spans))
         if self.n_mixing:
-            # Only the first periods, which nothing is mixed into, need exact laws.
+            # Only the first periods, which nothing is mixed into, need exact marginals.
             n_exact = max(map(self._n_unmixed, range(len(self.spans))))
             if all(
                 len(span.labels) == len(fh) for span in self.spans
@@ -152,8 +164,10 @@ class Route:
             paths = self._paths(self.steps[: self.n_mixing], n_paths, 0)
         fitted = self.inner.series().values_of(self.inner.data)
         shares = zip(self.inner.marginals(fh, self.X), paths, fitted, strict=True)
-        laws = of_one_class([self._laws(k, *share) for k, share in enumerate(shares)])
-        return [(x.labels, row) for x, row in zip(self.spans, laws, strict=True)]
+        marginals = of_one_class(
+            [self._marginals(k, *share) for k, share in enumerate(shares)]
+        )
+        return [(x.labels, row) for x, row in zip(self.spans, marginals, strict=True)]
 
     def n_paths(self, wanted: int) -> int:
         """Return how many paths time and memory allow."""
@@ -168,30 +182,30 @@ class Route:
             for place in self.spans[series].places
         )
 
-    def _laws(
-        self, series: int, laws: list[Law], paths: Array, fitted: pd.Series
-    ) -> list[Law]:
+    def _marginals(
+        self, series: int, marginals: list[Marginal], paths: Array, fitted: pd.Series
+    ) -> list[Marginal]:
         span, results = self.spans[series], []
         rounded = bool((fitted.to_numpy(float) % 1 > 0).any())
-        discrete = is_discrete(laws[0]) or any(x.ahead.rounds for x in self.steps)
+        discrete = is_discrete(marginals[0]) or any(x.ahead.rounds for x in self.steps)
         for row, place in enumerate(span.places):
             maps = [(step, step.map_at(series, place)) for step in self.steps]
             if any(how is None for _, how in maps):
-                law = law_of_paths(paths[row], discrete, rounded)
+                marginal = marginal_of_paths(paths[row], discrete, rounded)
                 maps = maps[self.n_mixing :]
             else:
-                law = laws[row]
+                marginal = marginals[row]
             for step, how in maps:
                 if np.isnan(how.shift):
                     raise ValueError(
-                        f"{step.probe.passage.stage.title} has no value at "
+                        f"{step.function.directed.step.title} has no value at "
                         f"{span.labels[row]}, or at a period that it needs. Leave "
                         "that period out of fh."
                     )
-                law = mapped(law, how, rounded)
+                marginal = mapped(marginal, how, rounded)
                 if how.curve is not None:
-                    _warn_of_an_explosion(law, step.probe.passage.stage.title)
-            results.append(law)
+                    _warn_of_an_explosion(marginal, step.function.directed.step.title)
+            results.append(marginal)
         return results
 
     def _horizon(self) -> Any:
@@ -219,7 +233,7 @@ class Route:
             else:
                 yield table.to_numpy(float)
 
-    def _through(self, step: _Step, paths: Iterable[Array]) -> Iterator[Array]:
+    def _through(self, step: _ActingStep, paths: Iterable[Array]) -> Iterator[Array]:
         entered: deque[Array] = deque()  # a slow step takes all series at once
 
         def ahead() -> Iterator[Array]:
@@ -240,7 +254,7 @@ class Route:
             yield x[self._places(span).searchsorted(span.places)]
 
     def _paths(
-        self, steps: list[_Step], n_paths: int, random_state: RandomState
+        self, steps: list[_ActingStep], n_paths: int, random_state: RandomState
     ) -> Iterator[Array]:
         tables = self.inner.paths(self._horizon(), self.X, n_paths, random_state)
         paths = self._entering(tables)
@@ -248,7 +262,9 @@ class Route:
             paths = self._through(step, paths)
         return self._asked(paths)
 
-    def _exactly(self, step: _Step, z: list[Array], x: list[Array]) -> list[Array]:
+    def _exactly(
+        self, step: _ActingStep, z: list[Array], x: list[Array]
+    ) -> list[Array]:
         """Replace points read from a curve's table by the step's own, if they agree."""
         first = step.map_at(0, 0)
         if first is None or first.curve is None:
@@ -257,7 +273,7 @@ class Route:
         for span, values in zip(self.spans, z, strict=True):
             given.append(np.full(len(span.ahead), values[-1, 0]))
             given[-1][self._places(span)[span.n_past :]] = values[span.n_past :, 0]
-        results = step.probe.split(step.probe(step.probe.padded(given)))
+        results = step.function.split(step.function(step.function.padded(given)))
         for span, own, values in zip(self.spans, results, x, strict=True):
             ahead = values[span.n_past :, 0]
             own = own[self._places(span)[span.n_past :]]
@@ -277,14 +293,14 @@ def every_step(fh: Any, spans: list[Span]) -> Any:
     return ForecastingHorizon(labels, False, getattr(spans[0].ahead, "freq", None))
 
 
-def _warn_of_an_explosion(law: Law, title: str) -> None:
-    if isinstance(law, AtomLaw) and law.is_ruled_by_its_tail():
+def _warn_of_an_explosion(marginal: Marginal, title: str) -> None:
+    if isinstance(marginal, DiscreteMarginal) and marginal.is_ruled_by_its_tail():
         notify(
             "stretched",
             f"{title} stretches the far tail of a count so much that it dominates the "
             "mean and CRPS. Leave the step out: a count forecaster needs no logarithm.",
         )
-    if isinstance(law, CurvedLaw) and law.escaping() > 1e-3:
+    if isinstance(marginal, CurvedMarginal) and marginal.escaping() > 1e-3:
         notify(
             "infinite",
             f"{title} sends over 0.1% of a forecast to infinity, so its mean, CRPS and "

@@ -16,7 +16,7 @@ _LEAST_SCALE = 0.003  # for a series with no noise at all
 
 
 @dataclass(frozen=True)
-class Sketch:
+class PilotFit:
     """z = y ** (1 / power), and a fit of its changes to those of the design.
 
     ``misfit`` is the typical error of that fit in the units of y, or NaN if the series
@@ -30,7 +30,7 @@ class Sketch:
     misfit: float
 
     @classmethod
-    def of(cls, data: Observations, design: Design, power: int) -> "Sketch":
+    def of(cls, data: Observations, design: Design, power: int) -> "PilotFit":
         z, columns = data.values ** (1 / power), design.standardised(data)
         seen = np.flatnonzero(~np.isnan(z))
         terms = np.diff(np.column_stack([columns[seen], seen]), axis=0)
@@ -47,7 +47,7 @@ class Sketch:
         return cls(power, z, *parts, misfit)
 
     @classmethod
-    def best(cls, data: Observations, design: Design) -> "Sketch":
+    def best(cls, data: Observations, design: Design) -> "PilotFit":
         """Return that of the root, unless trend and effects are clearly additive."""
         plain, root = (cls.of(data, design, power) for power in (1, 2))
         is_additive = plain.misfit < _CLEARLY_BETTER * root.misfit

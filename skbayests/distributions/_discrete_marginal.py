@@ -1,10 +1,10 @@
-"""The law of a count after a monotone function: probabilities on any values."""
+"""The marginal of a count after a monotone function: probabilities on any values."""
 
 import math
 
 import numpy as np
 
-from skbayests.distributions._count_law import CountLaw
+from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.sampling._types import Array
 
 _MOST_ATOMS_IN_A_BIN = 16
@@ -12,8 +12,8 @@ _TOLERANCE = 1e-4  # how near an atom x must be, as a share of the gap to the ne
 _MASS_BEYOND_ENDS, _TAIL_POWER = 1e-14, 8.0
 
 
-class AtomLaw:
-    """A law on some values, of which the k-th stands for ``sizes[k]`` counts.
+class DiscreteMarginal:
+    """A marginal on some values, of which the k-th stands for ``sizes[k]`` counts.
 
     Sizes of zero say that the outcomes were rounded to get the counts. They then lie
     anywhere, and each mass is spread to its neighbours' midpoints for the density.
@@ -25,14 +25,14 @@ class AtomLaw:
         self._gaps = np.gradient(self.values) if len(self.values) > 1 else np.ones(1)
 
     @classmethod
-    def of(cls, law: CountLaw, rounded: bool) -> "AtomLaw":
-        widths = np.diff(law.edges)
+    def of(cls, marginal: CountMarginal, rounded: bool) -> "DiscreteMarginal":
+        widths = np.diff(marginal.edges)
         n_parts = np.minimum(widths, _MOST_ATOMS_IN_A_BIN)
         bins = np.repeat(np.arange(len(widths)), n_parts)
         parts = np.arange(len(bins)) - (n_parts.cumsum() - n_parts)[bins]
-        starts = law.edges[bins] + np.floor(parts * (widths / n_parts)[bins])
-        sizes = np.diff(starts, append=law.edges[-1])
-        masses = (law.masses / widths)[bins] * sizes
+        starts = marginal.edges[bins] + np.floor(parts * (widths / n_parts)[bins])
+        sizes = np.diff(starts, append=marginal.edges[-1])
+        masses = (marginal.masses / widths)[bins] * sizes
         return cls(starts + (sizes - 1) / 2, masses, sizes * (not rounded))
 
     def parameters(self) -> tuple[Array, ...]:

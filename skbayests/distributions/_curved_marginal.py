@@ -1,4 +1,4 @@
-"""The law of a mixture of normals after a monotone function."""
+"""The marginal of a mixture of normals after a monotone function."""
 
 import math
 from functools import cached_property
@@ -8,7 +8,7 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from skbayests.distributions._curve import Curve
-from skbayests.distributions._mixture_law import NormalMixtureLaw
+from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
 from skbayests.sampling._types import Array
 
 _REACH = 14.0  # standard deviations of each component that the quadrature covers
@@ -17,17 +17,17 @@ _FAR_TAIL = 1e-4  # the probability beyond which a tail may be cut
 _EXPLOSIVE = 1e4  # in interquartile ranges
 
 
-class CurvedLaw:
-    """The law of curve(Z). Where the curve is flat, as beyond its ends, is an atom."""
+class CurvedMarginal:
+    """That of curve(Z). Where the curve is flat, as beyond its ends, is an atom."""
 
     def __init__(
         self, means: Array, sds: Array, weights: Array, knots: Array, values: Array
     ) -> None:
-        self.base = NormalMixtureLaw(means, sds, weights)
+        self.base = NormalMixtureMarginal(means, sds, weights)
         self.curve = Curve(np.asarray(knots, float), np.asarray(values, float))
 
     @classmethod
-    def of(cls, base: NormalMixtureLaw, curve: Curve) -> "CurvedLaw":
+    def of(cls, base: NormalMixtureMarginal, curve: Curve) -> "CurvedMarginal":
         return cls(base.means, base.sds, base.weights, curve.knots, curve.values)
 
     def parameters(self) -> tuple[Array, ...]:

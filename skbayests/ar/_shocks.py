@@ -1,18 +1,21 @@
-"""Moves on additive outliers, one date at a time, and on their rate.
+"""Moves for shocks: additive outliers, one date at a time, and Student-t errors.
 
-With Student-t errors they use the likelihood with the precisions summed out, given
-which an outlier could not move far. The precisions must then be drawn afresh.
+A Student-t error is a normal one whose precision is gamma. Given those precisions,
+neither an outlier nor the degrees of freedom could move far. So both move on the
+likelihood with the precisions summed out, and the precisions are then drawn afresh.
 """
 
 import math
 
 import numpy as np
 
-from skbayests.ar._problem import OUTLIER_SCALE
-from skbayests.ar._state import Dynamics, Latents, Problem
+from skbayests.ar._spec import OUTLIER_SCALE, ARSpec, Dynamics, Latents
+from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import routine
+from skbayests.sampling._types import Array
 
 OUTLIER_RATE_PRIOR = (1.0, 49.0)  # Beta
+NU_PRIOR = (2.0, 0.1)  # shape and rate of a gamma, cut to ν > 2
 
 
 @routine
@@ -24,7 +27,7 @@ def log_slab(size: float) -> float:
 
 @routine
 def gain_of_shift(
-    problem: Problem,
+    spec: ARSpec,
     state: Dynamics,
     latents: Latents,
     t: int,
@@ -32,7 +35,7 @@ def gain_of_shift(
     apply: bool,
 ) -> float:
     """Return the change in the log likelihood if the clean value moves by ``shift``."""
-    now, constants = state.scalars[0], problem.constants[0]
+    now, constants = state.scalars[0], spec.constants[0]
     variance, gain = now.sigma**2, 0.0
     if t < constants.first_term:
         offset = latents.clean[t] - constants.start_mean
@@ -53,10 +56,10 @@ def gain_of_shift(
 
 @routine
 def draw_outliers(
-    rng: np.random.Generator, problem: Problem, state: Dynamics, latents: Latents
+    rng: np.random.Generator, spec: ARSpec, state: Dynamics, latents: Latents
 ) -> None:
     """Propose at each date to add an outlier, or to resize and to remove it."""
-    now, constants, n = state.scalars[0], problem.constants[0], len(latents.clean)
+    now, constants, n = state.scalars[0], spec.constants[0], len(latents.clean)
     log_odds = math.log(now.outlier_rate / (1 - now.outlier_rate))
     for t in range(n):
         if math.isnan(latents.observed[t]):
@@ -73,7 +76,7 @@ def draw_outliers(
         for flip in range(0 if latents.is_outlier[t] else 1, 2):
             present = not (flip and latents.is_outlier[t])
             new = centre + sd * rng.standard_normal() if present else 0.0
-            log_ratio = gain_of_shift(problem, state, latents, t, size - new, False)
+            log_ratio = gain_of_shift(spec, state, latents, t, size - new, False)
             if present:
                 log_ratio += log_slab(new)
                 log_ratio += constant + 0.5 * ((new - centre) / sd) ** 2
@@ -81,7 +84,7 @@ def draw_outliers(
                 log_ratio -= log_slab(size)
                 log_ratio -= constant + 0.5 * ((size - centre) / sd) ** 2
             if log_ratio > -rng.standard_exponential():
-                gain_of_shift(problem, state, latents, t, size - new, True)
+                gain_of_shift(spec, state, latents, t, size - new, True)
                 latents.clean[t] = latents.observed[t] - new
                 latents.is_outlier[t], size = present, new
 
@@ -102,3 +105,59 @@ def draw_rate(rng: np.random.Generator, state: Dynamics, latents: Latents) -> No
     a, b = rate_posterior(latents)
     share = rng.standard_gamma(a)
     state.scalars[0].outlier_rate = share / (share + rng.standard_gamma(b))
+
+
+@routine
+def _log_posterior(spec: ARSpec, errors: Array, sigma: float, nu: float) -> float:
+    """Return the log density of (log σ, log(ν - 2)), with the precisions summed out."""
+    constants, total, scale = spec.constants[0], 0.0, 1 / (nu * sigma**2)
+    for t in range(len(errors)):
+        total += vector.log(1 + errors[t] ** 2 * scale)
+    each = math.lgamma(0.5 * (nu + 1)) - math.lgamma(0.5 * nu) + 0.5 * math.log(scale)
+    prior = (NU_PRIOR[0] - 1) * math.log(nu) - NU_PRIOR[1] * nu + math.log(nu - 2)
+    prior -= (
+        constants.sigma_df * math.log(sigma)
+        + 0.5 * constants.sigma_sum_of_squares / sigma**2
+    )
+    return len(errors) * each - 0.5 * (nu + 1) * total + prior
+
+
+@routine
+def _along_ridge(
+    rng: np.random.Generator, sigma: float, nu: float, reach: float, step: float
+) -> tuple[float, float]:
+    """Propose σ and ν, symmetrically in (log σ, log(ν - 2))."""
+    new = 2 + max((nu - 2) * math.exp(reach * rng.standard_normal()), 1e-9)
+    return sigma * math.exp(1 / nu - 1 / new + 0.7 * step * rng.standard_normal()), new
+
+
+@routine
+def leap_tails(
+    rng: np.random.Generator, spec: ARSpec, state: Dynamics, latents: Latents
+) -> float:
+    """Move ν and σ far, as part of a larger proposal. Return the log density's gain."""
+    now, errors = state.scalars[0], latents.errors[spec.constants[0].first_term :]
+    before = _log_posterior(spec, errors, now.sigma, now.nu)
+    step = 1 / math.sqrt(len(errors))
+    now.sigma, now.nu = _along_ridge(rng, now.sigma, now.nu, 3.0, step)
+    return _log_posterior(spec, errors, now.sigma, now.nu) - before
+
+
+@routine
+def draw_tails(
+    rng: np.random.Generator, spec: ARSpec, state: Dynamics, latents: Latents
+) -> None:
+    """Move ν and σ along their ridge, then draw each error's precision."""
+    now, first = state.scalars[0], spec.constants[0].first_term
+    errors = latents.errors[first:]
+    current = _log_posterior(spec, errors, now.sigma, now.nu)
+    step = 1 / math.sqrt(len(errors))
+    for attempt in range(4):
+        reach = 1.5 if attempt % 2 else min(1.5, 10 * step)
+        sigma, nu = _along_ridge(rng, now.sigma, now.nu, reach, step)
+        proposed = _log_posterior(spec, errors, sigma, nu)
+        if proposed - current > -rng.standard_exponential():
+            now.sigma, now.nu, current = sigma, nu, proposed
+    for t in range(len(errors)):
+        rate = 0.5 * (now.nu + (errors[t] / now.sigma) ** 2)
+        state.precisions[first + t] = rng.standard_gamma(0.5 * (now.nu + 1)) / rate

@@ -1,4 +1,4 @@
-"""The law of a mixture of normals that is floored at zero, and perhaps squared."""
+"""The marginal of a mixture of normals that is floored at zero, and perhaps squared."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from skbayests.distributions._curve import FAR, Curve, with_midpoints
-from skbayests.distributions._mixture_law import NormalMixtureLaw
+from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
 from skbayests.distributions._pair_integrals import SQRT_2PI
 from skbayests.sampling._types import Array
 
@@ -15,8 +15,8 @@ _PANEL = 0.25  # of the quadrature, in asinh of standard units
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
-class FlooredLaw:
-    """The law of max(Z, floor) ** power. The floor is an atom.
+class FlooredMarginal:
+    """The marginal of max(Z, floor) ** power. The floor is an atom.
 
     ``floor`` and ``power`` hold one number each: 0 and 1, 0 and 2, or −inf and 1.
     """
@@ -24,15 +24,23 @@ class FlooredLaw:
     def __init__(
         self, means: Array, sds: Array, weights: Array, floor: Array, power: Array
     ) -> None:
-        self.base = NormalMixtureLaw(means, sds, weights)
+        self.base = NormalMixtureMarginal(means, sds, weights)
         self.floor, self.power = float(floor[0]), int(power[0])
 
     @classmethod
-    def of(cls, law: "NormalMixtureLaw | FlooredLaw") -> "FlooredLaw":
-        """Return the same law in this class."""
-        if isinstance(law, FlooredLaw):
-            return law
-        return cls(law.means, law.sds, law.weights, np.array([-np.inf]), np.ones(1))
+    def of(
+        cls, marginal: "NormalMixtureMarginal | FlooredMarginal"
+    ) -> "FlooredMarginal":
+        """Return the same marginal in this class."""
+        if isinstance(marginal, FlooredMarginal):
+            return marginal
+        return cls(
+            marginal.means,
+            marginal.sds,
+            marginal.weights,
+            np.array([-np.inf]),
+            np.ones(1),
+        )
 
     def parameters(self) -> tuple[Array, ...]:
         return *self.base.parameters(), np.array([self.floor]), np.array([self.power])

@@ -45,3 +45,16 @@ def merged_covariates(known: Any, X: Any) -> pd.DataFrame | None:
     if X is None or known is None:
         return known if X is None else X
     return tidy(pd.concat([known[~known.index.isin(X.index)], X]), "X")
+
+
+def histories_of(data: pd.DataFrame) -> Panel[History]:
+    """Put each series of a frame on its grid."""
+    panel: Panel[History] = Panel.of(data)
+    shares = panel.values_of(data)
+    pairs = zip(shares, panel.grids_of(data, shares), strict=True)
+    return panel.holding([History.start(y, None, grid) for y, grid in pairs])
+
+
+def frame_of(panel: Panel[History]) -> pd.DataFrame:
+    """Return the series as one frame, with a row for every period."""
+    return panel.frame([(history.index, history.values) for history in panel.members])

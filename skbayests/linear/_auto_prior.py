@@ -1,6 +1,6 @@
-"""The prior of a short series on the log scale, when its orders are "auto".
+"""The prior of a fit whose orders or differences are "auto".
 
-There the size of a step has a meaning of its own, and a forecast is exponentiated.
+On the log scale the size of a step has a meaning, and a forecast is exponentiated.
 Series that have grown fast seldom go on doing so, and still less often speed up. Those
 that are volatile tend to turn back. And the large steps that a series took while it was
 small say little about those that it takes now. Each leaning fades with the length,
@@ -12,12 +12,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbayests.linear._orders import shortness
 from skbayests.linear._regression import Regression
+from skbayests.sampling._types import Array
 
 _USUAL_DRIFT = 0.05  # these three are in logs, for one period
 _DOUBTED_DRIFT = 0.06  # the most of a trend that is taken for noise
 _VOLATILE = 0.2
+
+
+def shortness(n: int) -> float:
+    """Return 1 up to a length of 40, and then a weight that falls quickly to 0.
+
+    A short series cannot choose its own orders, so under "auto" its priors lean on
+    what such series are usually like: a damped trend. A long one speaks for itself.
+    """
+    return min(40 / n, 1.0) ** 2
+
+
+def log_model_prior(n: int, d: Array | int, order: Array | int) -> Array:
+    """Return the log prior of a number of differences and an order, less a constant."""
+    table = np.log([[0.15, 0.845, 0.005, 0.85], [0.4, 0.5, 0.1, 0.6]])
+    blend = [shortness(n), 1 - shortness(n)] @ table
+    return blend[:3][d] + blend[3] * order
 
 
 @dataclass(frozen=True)

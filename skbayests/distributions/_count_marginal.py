@@ -1,4 +1,4 @@
-"""The law of one count: a table of probabilities, in bins where counts are large.
+"""The marginal of one count: a table of probabilities, in bins where counts are large.
 
 Bin i holds the counts ``edges[i] <= k < edges[i + 1]``, which share its mass
 equally. With bins of width one the table is a plain pmf. Every sum over the
@@ -16,8 +16,8 @@ _MASS_BEYOND_TABLE = 1e-14
 _TAIL_POWER = 8.0
 
 
-class CountLaw:
-    """A law on 0, 1, 2, ...; see `CountDistribution` for the parameters."""
+class CountMarginal:
+    """A marginal on 0, 1, 2, ...; see `CountDistribution` for the parameters."""
 
     def __init__(self, probabilities: Array, edges: Array | None = None) -> None:
         masses = np.asarray(probabilities, float)
@@ -41,10 +41,12 @@ class CountLaw:
             )
 
     @classmethod
-    def trimmed(cls, masses: Array, edges: Array, noise: float = 1e-300) -> "CountLaw":
-        """Build a law from a computed table that is unreliable below ``noise``.
+    def trimmed(
+        cls, masses: Array, edges: Array, noise: float = 1e-300
+    ) -> "CountMarginal":
+        """Build a marginal from a computed table that is unreliable below ``noise``.
 
-        Both ends are cut where they sink into the noise, so that the law's own
+        Both ends are cut where they sink into the noise, so that the marginal's own
         tail takes over. Inner bins are raised to it: no count is impossible.
         """
         reliable = np.flatnonzero(masses > noise)
@@ -143,10 +145,10 @@ class CountLaw:
 
 
 def bin_edges(low: float, high: float, top: float, n_bins: int = 256) -> Array:
-    """Choose bins for a law with its bulk in [low, high] and its end at ``top``.
+    """Choose bins for a marginal with its bulk in [low, high] and its end at ``top``.
 
     The bulk has about ``n_bins`` equal bins, or finer ones near zero, where a
-    skewed law changes fastest. Beyond it each bin is 3% wider than the last.
+    skewed marginal changes fastest. Beyond it each bin is 3% wider than the last.
     Counts of ordinary size get bins of width one throughout.
     """
     top = max(top, high, 1.0)

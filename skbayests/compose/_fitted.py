@@ -1,0 +1,150 @@
+"""The fitted steps of a pipeline, and how new values go through them."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from skbayests.base._panel import Panel
+from skbayests.base._public import PublicForecaster
+from skbayests.compose._histories import (
+    cut,
+    frame_of,
+    histories_of,
+    merged,
+    merged_covariates,
+)
+from skbayests.compose._inner import Inner
+from skbayests.compose._step import Step, agree, as_given
+from skbayests.compose._trial import DirectedStep
+from skbayests.inputs._history import History
+from skbayests.inputs._notices import notify
+
+
+@dataclass(frozen=True)
+class FittedPipeline:
+    """All values seen so far, and the steps before and after the forecaster.
+
+    ``series_name`` is as in `Step`. No method changes a fitted step.
+    """
+
+    seen: Panel[History]
+    y: pd.DataFrame
+    X: pd.DataFrame | None
+    series_name: list[Any]
+    first: list[Step]
+    forecaster: Any
+    last: list[Step]
+
+    @property
+    def inner(self) -> Inner:
+        return Inner(self.forecaster, self.first[-1].after if self.first else self.y)
+
+    def directed_steps(self) -> list[DirectedStep]:
+        """Return the steps that forecasts go through, in their order."""
+        back = [DirectedStep(x, True) for x in self.first[::-1] if not x.is_skipped]
+        return back + [DirectedStep(step, False) for step in self.last]
+
+    def warn_of_another_scale(self) -> None:
+        """Warn if forecasts will not come back to the scale of y."""
+        for step in self.first:
+            if step.is_skipped and not DirectedStep(step, True).only_cleans():
+                notify(
+                    "scale",
+                    f"{step.title} changes most values and is never inverted, so the "
+                    "forecasts are of its output, not of y. If that is not meant, "
+                    "leave it out.",
+                )
+
+    def fitted(self, fh: Any) -> "FittedPipeline":
+        """Return the pipeline with every step fitted afresh."""
+        return self._stepped(Step.fitted)._with_new_forecaster(fh)
+
+    def updated(
+        self, y: pd.DataFrame, X: Any, update_params: bool, fh: Any
+    ) -> "FittedPipeline":
+        seen, X = merged(self.seen, y), merged_covariates(self.X, X)
+        if len(seen.members) > len(self.seen.members) and not update_params:
+            return self._with_series(seen, X, y.index, fh).updated(y, X, False, fh)
+        pipeline = replace(self, X=X)._holding(seen, y.index)
+        pipeline = pipeline._stepped(Step.fitted if update_params else Step.continued)
+        old, new = self.inner.data, pipeline.inner.data
+        # Where the steps have learnt another scale, the old posterior is no start.
+        if update_params and self.first and not agree(new.reindex_like(old), old):
+            return pipeline._with_new_forecaster(fh)
+        return pipeline._told(deepcopy(self.forecaster), update_params)
+
+    def before(self, y: pd.DataFrame) -> tuple["FittedPipeline", bool]:
+        """Drop the values from y's first on; say if the parameters saw any of them."""
+        pipeline = self._holding(cut(self.seen, y), self.y.index)
+        if len(pipeline.y) == len(self.y):
+            return self, False
+        pipeline, forecaster = (
+            pipeline._stepped(Step.continued),
+            deepcopy(self.forecaster),
+        )
+        old, leaks = self.inner.data, True
+        if isinstance(forecaster, PublicForecaster):
+            leaks = forecaster._forget(old[~old.index.isin(pipeline.inner.data.index)])
+        return pipeline._told(forecaster, False), leaks
+
+    def _with_series(
+        self, seen: Panel, X: Any, labels: pd.Index, fh: Any
+    ) -> "FittedPipeline":
+        """Add only the new series. The steps must be fitted again to take them."""
+        seen = seen.renewed(self.seen, self.seen.members)
+        pipeline = replace(self, X=X)._holding(seen, labels)._stepped(Step.fitted)
+        old = self.inner.data
+        if agree(pipeline.inner.data.reindex_like(old), old):
+            return pipeline._told(deepcopy(self.forecaster), False)
+        return pipeline._with_new_forecaster(fh)
+
+    def _holding(self, seen: Panel[History], labels: pd.Index) -> "FittedPipeline":
+        """Return it with other values. Labels that were never given stay out."""
+        y = frame_of(seen)
+        given = y.index.isin(labels) | y.index.isin(self.y.index)
+        given |= y.notna().to_numpy().any(axis=1)
+        return replace(self, seen=seen, y=y if given.all() else y[given])
+
+    def _stepped(self, method: Any) -> "FittedPipeline":
+        def in_turn(steps: list[Step]) -> list[Step]:
+            results, data = [], self.y
+            for step in steps:
+                results.append(method(step, data, self.X))
+                data = results[-1].after
+            return results
+
+        return replace(self, first=in_turn(self.first), last=in_turn(self.last))
+
+    def _with_new_forecaster(self, fh: Any) -> "FittedPipeline":
+        data = as_given(self.inner.data, self.series_name)
+        return replace(self, forecaster=self.forecaster.clone().fit(data, self.X, fh))
+
+    def _told(self, forecaster: Any, update_params: bool) -> "FittedPipeline":
+        data = as_given(self.inner.data, self.series_name)
+        return replace(self, forecaster=forecaster.update(data, self.X, update_params))
+
+    @classmethod
+    def of(
+        cls, y: pd.DataFrame, X: Any, series_name: list[Any], named: list[Any], k: int
+    ) -> "FittedPipeline":
+        """Return that of some named steps, of which the k-th is the forecaster."""
+        steps = [Step(name, x, y, y, series_name) for name, x in named]
+        seen = histories_of(y)
+        pipeline = cls(seen, y, X, series_name, steps[:k], named[k][1], steps[k + 1 :])
+        return pipeline._holding(seen, y.index)
+
+    def to_parts(self) -> dict[str, Any]:
+        """Return the pipeline in lists and dicts, for saving."""
+        seen = self.seen.holding([history.to_parts() for history in self.seen.members])
+        steps = {x: list(map(Step.to_parts, vars(self)[x])) for x in ("first", "last")}
+        return vars(self) | steps | {"seen": vars(seen)}
+
+    @classmethod
+    def from_parts(
+        cls, seen: Any, first: Any, last: Any, **rest: Any
+    ) -> "FittedPipeline":
+        seen = Panel(**seen).holding(list(map(History.from_parts, seen["members"])))
+        first, last = ([Step(**parts) for parts in side] for side in (first, last))
+        return cls(seen=seen, first=first, last=last, **rest)

@@ -1,0 +1,142 @@
+"""The marginal of a forecast after a map, and the marginal that fits some paths."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skbayests.distributions._cellwise import Marginal
+from skbayests.distributions._count_marginal import CountMarginal
+from skbayests.distributions._curve import FAR, Curve, Map, snapped, with_midpoints
+from skbayests.distributions._curved_marginal import CurvedMarginal
+from skbayests.distributions._discrete_marginal import DiscreteMarginal
+from skbayests.distributions._floored_marginal import FlooredMarginal
+from skbayests.distributions._mixture_marginal import (
+    LogNormalMixtureMarginal,
+    NormalMixtureMarginal,
+)
+from skbayests.sampling._types import Array
+
+_STANDARD = NormalMixtureMarginal(np.zeros(1), np.ones(1))
+_OWN_BIN = 30  # paths with one value, for it to have its own probability
+
+
+def mapped(marginal: Any, how: Map, rounded: bool) -> Marginal:
+    """Return that of how(Z). ``rounded`` says that Z's counts are rounded values."""
+    slope, shift, curve = how.slope, how.shift, how.curve
+    if curve is None and slope == 1 and shift == 0:
+        return marginal
+    if isinstance(marginal, CountMarginal):
+        whole = shift == round(shift) and 0 <= marginal.edges[0] + shift < 2**53
+        if curve is None and slope == 1 and whole:
+            return CountMarginal(marginal.masses, marginal.edges + int(shift))
+        marginal = DiscreteMarginal.of(marginal, rounded)
+    if isinstance(marginal, DiscreteMarginal):
+        return DiscreteMarginal(
+            snapped(how(marginal.values), 1e-6), marginal.masses, marginal.sizes
+        )
+    if type(marginal) is NormalMixtureMarginal:
+        sds = np.maximum(
+            abs(slope) * marginal.sds, 0 if slope else 1e-12 * (1 + abs(shift))
+        )
+        base = NormalMixtureMarginal(
+            shift + slope * marginal.means, sds, marginal.weights
+        )
+        return base if curve is None else CurvedMarginal.of(base, curve)
+    marginal = _as_curved(marginal)
+    base, first = marginal.base, marginal.curve.scaled(slope, shift)
+    if slope < 0:
+        base = NormalMixtureMarginal(-base.means, base.sds, base.weights)
+    bulk = np.array(
+        [(base.means - 6 * base.sds).min(), (base.means + 6 * base.sds).max()]
+    )
+    return CurvedMarginal.of(base, first if curve is None else first.then(curve, bulk))
+
+
+def marginal_of_paths(values: Array, discrete: bool, rounded: bool) -> Marginal:
+    """Return one with the quantiles of the values, and tails that go on from them."""
+    if not discrete:
+        return smooth_marginals(values[None])[0]
+    values = np.sort(values)
+    counts = snapped(values - values[0])
+    if (counts != counts.round()).any() or counts[-1] > 2**50:
+        places = np.unique(values.searchsorted(_quantiles(values, 0.125)[1]))
+        sizes = np.diff(np.union1d(places, [0, len(values)]))
+        means = np.add.reduceat(values, sizes.cumsum() - sizes) / sizes
+        return DiscreteMarginal(means, sizes / len(values), 0 * means)
+    marginal, below = _count_marginal(counts.astype(np.int64), values[0])
+    return mapped(marginal, Map(1, float(snapped(values[:1])[0]) - below), rounded)
+
+
+def smooth_marginals(paths: Array) -> list[Marginal]:
+    """Return the continuous `marginal_of_paths` for each row, all at once."""
+    values = np.sort(paths)
+    scores, quantiles = _quantiles(values, 0.25)
+    # Each tail keeps the slope of its last unit of score.
+    least = 1e-3 * values.std(axis=1) + 1e-12 * (1 + abs(values[:, 0]))
+    tails = np.maximum(quantiles[:, [4, -1]] - quantiles[:, [0, -5]], least[:, None])
+    low, high = np.hsplit(tails, 2)
+    knots = np.concatenate([-FAR[::-1], scores, FAR])
+    z = with_midpoints(knots)
+    inside = np.clip(z, scores[0], scores[-1])
+    # The midpoints are a cubic's, whose slopes are harmonic means to keep it monotone.
+    rises = np.hstack([low / 4, np.diff(quantiles), high / 4]) + 1e-300
+    slopes = 2 / (1 / rises[:, 1:] + 1 / rises[:, :-1])
+    table = with_midpoints(quantiles)
+    table[:, 1::2] -= np.diff(slopes) / 8
+    x = table[:, with_midpoints(scores).searchsorted(inside)]
+    x += (z - inside) * np.where(z < 0, low, high)
+    curves = np.maximum.accumulate(x, axis=1)
+    return [CurvedMarginal.of(_STANDARD, Curve(knots, row)) for row in curves]
+
+
+def of_one_class(marginals: list[list[Marginal]]) -> list[list[Marginal]]:
+    """Return them in one class, as the cells of a distribution must be."""
+    if len({type(marginal) for row in marginals for marginal in row}) == 1:
+        return marginals
+    return [list(map(_as_general, row)) for row in marginals]
+
+
+def is_discrete(marginal: Marginal) -> bool:
+    return isinstance(marginal, CountMarginal | DiscreteMarginal)
+
+
+def _as_general(marginal: Any) -> Marginal:
+    if isinstance(marginal, CountMarginal):
+        return DiscreteMarginal.of(marginal, False)
+    return marginal if isinstance(marginal, DiscreteMarginal) else _as_curved(marginal)
+
+
+def _as_curved(marginal: Any) -> CurvedMarginal:
+    if isinstance(marginal, CurvedMarginal):
+        return marginal
+    if isinstance(marginal, FlooredMarginal):
+        return CurvedMarginal.of(marginal.base, marginal.curve())
+    logged = isinstance(marginal, LogNormalMixtureMarginal)
+    return CurvedMarginal.of(
+        marginal, Curve.exponential() if logged else Curve.identity()
+    )
+
+
+def _quantiles(values: Array, step: float) -> tuple[Array, Array]:
+    """Return evenly spaced normal scores, and the sorted values' quantiles at them."""
+    n = values.shape[-1]
+    n_steps = int(-special.ndtri(4 / n) / step)
+    scores = step * np.arange(-n_steps, n_steps + 1)
+    return scores, values[..., (special.ndtr(scores) * n).astype(int)]
+
+
+def _count_marginal(counts: Array, least: float) -> tuple[CountMarginal, int]:
+    """Return that of sorted counts from zero up, raised by the second result."""
+    values, numbers = np.unique(counts, return_counts=True)
+    common = values[numbers >= _OWN_BIN]
+    steps = np.ceil((counts.std() + 1) / 2 * np.arange(1, 9)).astype(np.int64)
+    # A least value that many paths share is a bound, as for a running total.
+    below = steps[: 0 if numbers[0] >= _OWN_BIN else 8]
+    below = below[below <= least] if least >= 0 else below
+    parts = _quantiles(counts, 0.25)[1], common, common + 1, [0], -below
+    edges = np.unique(np.concatenate([*parts, counts[-1] + 1 + np.append(0, steps)]))
+    masses = np.diff(counts.searchsorted(edges)).astype(float)
+    outside = np.maximum(-edges[:-1], edges[1:] - counts[-1] - 1).clip(0)
+    masses = np.maximum(masses, 0.5 * np.exp(-2 * outside / (counts.std() + 1)))
+    return CountMarginal(masses / masses.sum(), edges - edges[0]), int(-edges[0])
