@@ -15,7 +15,7 @@ from skbayests.inputs._notices import notify
 from skbayests.inputs._season import warn_if_sp_counts_rows
 from skbayests.inputs._tidy import check_magnitudes
 from skbayests.model._interface import Model
-from skbayests.sampling._convergence import complaint
+from skbayests.sampling._convergence import convergence_warning
 from skbayests.sampling._run import Run
 from skbayests.sampling._seeds import digest
 from skbayests.sampling._types import Array
@@ -89,7 +89,7 @@ class Fitter:
         self._check_length(history.values, model)
         data = history.observations()
         posterior = model.fit(data, run, job.last and job.last.posterior)
-        if reasons := complaint(posterior.draws, posterior.state):
+        if reasons := convergence_warning(posterior.draws, posterior.state):
             notify(
                 "convergence",
                 f"The draws may not represent the posterior: {reasons}. "

@@ -84,6 +84,8 @@ class BayesianForecaster(StoredFit, LawForecaster):
         DataFrame
             ``mean``, ``sd``, the central 95% interval (``lower``, ``upper``),
             ``ess_bulk``, ``ess_tail`` and the rank-normalised split ``r_hat``.
+            Two more columns belong to the whole fit: ``pareto_k`` after importance
+            sampling, and the number of ``divergences`` in Hamiltonian moves.
             For a panel, the rows start with the series' labels.
         """
         self.check_is_fitted()

@@ -9,6 +9,7 @@ from skbayests._arguments import check_cells
 from skbayests._optional import import_optional
 from skbayests.base._member import Member
 from skbayests.inputs._labels import as_dates
+from skbayests.sampling._convergence import sampler_diagnostics
 from skbayests.sampling._diagnostics import bulk_ess_and_r_hat, scalar_draws, tail_ess
 from skbayests.sampling._types import visible
 
@@ -35,7 +36,7 @@ def summarise(member: Member) -> pd.DataFrame:
         "ess_bulk": ess,
         "ess_tail": tail_ess(stacked),
         "r_hat": r_hat,
-    }
+    } | sampler_diagnostics(member.posterior.draws, member.posterior.state)
     return pd.DataFrame(columns, pd.Index(names, name="parameter"))
 
 

@@ -40,7 +40,7 @@ class Workers:
     def map(self, function: Callable[..., Any], tasks: list[Any]) -> list[Any]:
         """Call a picklable function on tasks of (name of the series, *arguments)."""
         with progress_bar(len(tasks), "series", self.shown) as bar, _one_blas_thread():
-            tick = (lambda n: None) if bar is None else bar.update
+            tick = bar.update
             if self.backend:
                 done = list(self._with_backend(function, tasks, tick))
             else:

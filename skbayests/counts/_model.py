@@ -115,7 +115,7 @@ class CountModel(Model):
 
     def fit(self, data: Observations, run: Run, start: Any = None) -> CountPosterior:
         data = open_rows(data)[0]
-        if (n := np.count_nonzero(~np.isnan(data.values))) < self.least_length:
+        if (n := data.n_observed) < self.least_length:
             raise ValueError(
                 f"y has {n} observed values with an exposure above 0, and at least "
                 f"{self.least_length} are needed. Pass a longer series."

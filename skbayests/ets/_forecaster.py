@@ -40,7 +40,7 @@ class BayesETSForecaster(ExplainingForecaster):
     point : {"auto", "mean", "median"}, default="auto"
         What ``predict`` returns. "auto" is the mean.
     n_draws : int, default=1000
-        The number of draws kept. With 1,000 or more, sampling is extended until the
+        The number of draws kept. With 800 or more, sampling is extended until the
         effective sample size is 400.
     random_state : int, RandomState or Generator, optional
         An int gives the same result for any ``n_jobs``.

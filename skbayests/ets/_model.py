@@ -15,9 +15,15 @@ from skbayests.model._components import neutral_values
 from skbayests.model._design import Design
 from skbayests.model._interface import Model
 from skbayests.model._observations import Observations
-from skbayests.sampling._importance import importance_sample
+from skbayests.sampling._importance import ImportanceSampler
 from skbayests.sampling._run import Run
+from skbayests.sampling._student_proposal import BATCH, StudentProposal
 from skbayests.sampling._types import Array, Arrays
+
+_POINTS_A_DRAW, _MOST_POINTS_A_DRAW = 0.7, 50  # effective ones, and all
+# The order of the errors' autoregression, and the values that it needs. Without a
+# season, it takes many lags to follow a cycle of changing length.
+_PLAIN_ORDER, _SEASONAL_ORDER, _LEAST_ORDER = (10, 50), (4, 150), 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,15 +41,19 @@ class SmootherModel(Model):
         frame = self.frame or self._frame(replace(data, n_sampled=0), is_floored)
         prior, series = Prior(frame), frame.series(data)
 
-        def log_likelihood(points: Array) -> Array:
+        def log_density(points: Array) -> Array:
             system = system_of(prior.named(points), frame)
             results = filtered(series, system, n_threads=run.n_threads)
-            return self.tempering * results.log_likelihoods
+            fits = self.tempering * results.log_likelihoods
+            return fits + prior.mixture.log_density(points)
 
-        draws, state = importance_sample(
-            log_likelihood, prior.mixture, prior.named, run
-        )
-        state |= frame.state() | {"is_floored": np.array(is_floored)}
+        proposal, rng = StudentProposal(prior.mixture), run.generator()
+        sampler = ImportanceSampler(log_density, proposal, prior.named, run, rng)
+        most = _MOST_POINTS_A_DRAW * max(run.n_draws, BATCH)
+        sample = sampler.sample(_POINTS_A_DRAW * run.n_draws, most)
+        sample = sample or sampler.resampled()
+        draws = sample.draws
+        state = sample.state | frame.state() | {"is_floored": np.array(is_floored)}
         posterior = SmootherPosterior(draws, state, frame.design)
         if not frame.n_covariates:
             return posterior
@@ -68,9 +78,8 @@ class SmootherModel(Model):
             pilot = PilotFit.best(data, design)
         else:
             pilot = PilotFit.of(data, design, 2 if is_floored else 1)
-        # Without a season, it takes many lags to follow a cycle of changing length.
-        most, needed = (10, 50) if self.period is None else (4, 150)
-        order = most if np.count_nonzero(~np.isnan(data.values)) >= needed else 2
+        most, needed = _PLAIN_ORDER if self.period is None else _SEASONAL_ORDER
+        order = most if data.n_observed >= needed else _LEAST_ORDER
         return Frame.of(data, design, order, pilot)
 
 

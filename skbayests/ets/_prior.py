@@ -11,8 +11,8 @@ from scipy.special import expit
 
 from skbayests.ets._frame import Frame
 from skbayests.model._layout import Layout
-from skbayests.sampling._importance import NormalPrior
 from skbayests.sampling._pacf import to_coefficients
+from skbayests.sampling._student_proposal import NormalPrior
 from skbayests.sampling._types import Array, Arrays
 
 _SHARES = np.array([0.7, 0.12, 0.15, 0.03])

@@ -1,13 +1,12 @@
 """Run the filter for named draws: their arrays in, and each draw's results out."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from skbayests.ets import _filter as at
 from skbayests.ets._filter import FilterInput, Results, System, run_filter
 from skbayests.ets._frame import Frame
 from skbayests.sampling._lanes import WIDTH, by_draw, in_blocks
+from skbayests.sampling._run import on_threads
 from skbayests.sampling._types import Array, Arrays
 
 _WORK_IN_A_CALL = 2e7  # rows × size² × blocks: a tenth of a second, for Ctrl-C
@@ -78,11 +77,7 @@ def filtered(
         own = System(*(x[some] for x in blocks))
         run_filter(series, own, rows, Results(*(x[some] for x in results)))
 
-    if n_threads == 1:
-        list(map(run, range(0, n_blocks, step)))
-    else:
-        with ThreadPoolExecutor(n_threads) as pool:
-            list(pool.map(run, range(0, n_blocks, step)))
+    on_threads(run, range(0, n_blocks, step), n_threads)
     return Results(*(by_draw(x, n_draws) for x in results))
 
 

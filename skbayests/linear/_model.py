@@ -69,7 +69,7 @@ class LinearModel(Model):
     def fit(self, data: Observations, run: Run, start: Any = None) -> LinearPosterior:
         model, data = self, _modelled(data, self.log)
         if len(self.orders) > 1:
-            most = int(np.sum(~np.isnan(data.values))) // self.values_for_each_lag
+            most = data.n_observed // self.values_for_each_lag
             model = replace(self, orders=self.orders[: max(most, 1) + 1])
         ignores_level = self.intercepts[0] or self.differences[0] > 0
         regression = Regression.build(data, self.period, ignores_level)

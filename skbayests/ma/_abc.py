@@ -32,7 +32,7 @@ _LEAST_ACCEPTED = 4
 
 
 @dataclass(frozen=True)
-class Sample:
+class WeightedDraws:
     """Weighted draws for one order, with the log of that order's evidence."""
 
     points: Array
@@ -110,7 +110,7 @@ def explore(
     n_rounds: int,
     rng: np.random.Generator,
     proposal: Normal | None,
-) -> tuple[Sample | None, int]:
+) -> tuple[WeightedDraws | None, int]:
     """Run short rounds until two agree; return the last, and the simulations used."""
     found, used = None, 0
     for _ in range(n_rounds):
@@ -131,7 +131,7 @@ def refine(
     n_draws: int,
     rng: np.random.Generator,
     proposal: Normal | None = None,
-) -> Sample:
+) -> WeightedDraws:
     """Sample one order in rounds, starting from ``proposal`` or from the prior."""
     pilot = max(n_simulations // 16, 100 * (q + 1))
     affordable = min(n_simulations // 2, n_simulations - n_draws) // pilot
@@ -157,7 +157,7 @@ def _round(
     n_kept: int,
     proposal: Normal | None,
     rng: np.random.Generator,
-) -> Sample:
+) -> WeightedDraws:
     points = draw_prior(size, q, rng) if proposal is None else proposal.draw(size, rng)
     discrepancies, tags = discrepancy(to_ma(points))
     cloud = Normal.around(discrepancies, np.ones(size), 1.0)
@@ -177,7 +177,7 @@ def _round(
     top = log_weights.max()
     weights = np.exp(log_weights - top)
     weights = np.minimum(weights, math.sqrt(n_kept) * weights.mean())  # truncation
-    return Sample(
+    return WeightedDraws(
         points, weights, tags[kept], log_density + top + math.log(weights.mean())
     )
 
@@ -190,7 +190,7 @@ def reject(
     tolerance: float | None,
     adjust: bool,
     rng: np.random.Generator,
-) -> dict[int, Sample]:
+) -> dict[int, WeightedDraws]:
     """Keep the first draws within the tolerance, or else the nearest ones."""
     top, closest = orders[-1], math.inf
     kept: list[Array] = []
@@ -226,5 +226,7 @@ def reject(
     for q in np.unique(order).tolist():
         own, rows = points[order == q, :q], order == q
         own = adjusted(own, discrepancies[rows]) if adjust else own
-        samples[q] = Sample(own, np.ones(len(own)), tags[rows], math.log(len(own)))
+        samples[q] = WeightedDraws(
+            own, np.ones(len(own)), tags[rows], math.log(len(own))
+        )
     return samples

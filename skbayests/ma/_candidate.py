@@ -19,9 +19,9 @@ from skbayests.ma._simulation_kernels import sample_autocovariances
 from skbayests.ma._simulators import DirectSimulator, GramSimulator, Recipe, Simulator
 from skbayests.ma._tempering import Particles
 from skbayests.sampling._pacf import to_coefficients
-from skbayests.sampling._resampling import interleaving, resample
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._weights import interleaving, resample
 
 if TYPE_CHECKING:
     from skbayests.ma._model import MAModel

@@ -17,11 +17,11 @@ from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma._candidate import Candidate, CorrectedCandidate
 from skbayests.model._observations import Observations
-from skbayests.sampling._convergence import TARGET_ESS, judge, verdict
+from skbayests.sampling._convergence import Sample, until_enough
 from skbayests.sampling._pacf import to_partials
-from skbayests.sampling._resampling import interleaving, resample
 from skbayests.sampling._run import Run, progress_bar
 from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._weights import interleaving, resample
 
 _MOST_DRAWINGS = 4
 
@@ -75,22 +75,20 @@ class MAModel(LinearModel):
         with progress_bar(
             self.n_simulations * n_runs, "simulation", run.verbose
         ) as bar:
-            tick = (lambda count: None) if bar is None else bar.update
             candidates = [
-                kind(regression, d, self, run, rng, tick, proposal)
+                kind(regression, d, self, run, rng, bar.update, proposal)
                 for d in self.differences
             ]
         chances = np.array([candidate.order_chances for candidate in candidates])
         if len(candidates) > 1:
             chances *= special.softmax([c.log_evidence() for c in candidates])[:, None]
-        # Each drawing moves the particles on. Under 1,000 draws are short on purpose.
-        for _ in range(_MOST_DRAWINGS if corrects and run.n_draws >= 1000 else 1):
-            draws = _pool(candidates, chances, run.n_draws, rng)
-            found = judge(draws, {})
-            if found[0].ess >= TARGET_ESS:
-                break
-        state = verdict(*found)
-        return draws, state | {"order_probabilities": chances.ravel()}
+        rounds = (  # each moves the particles on
+            Sample.of(_pool(candidates, chances, run.n_draws, rng))
+            for _ in range(_MOST_DRAWINGS if corrects else 1)
+        )
+        sample = until_enough(rounds, run)
+        assert sample is not None
+        return sample.draws, sample.state | {"order_probabilities": chances.ravel()}
 
 
 def _pool(

@@ -1,12 +1,12 @@
 """The two simulators. Both give the autocovariances that a series would show."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from skbayests.ma import _simulation_kernels as kernels
+from skbayests.sampling._run import on_threads
 from skbayests.sampling._types import Array
 
 _VALUES_AT_ONCE = 200_000  # fits the processor's cache, and lets Ctrl-C through
@@ -87,18 +87,16 @@ class GramSimulator:
         self.batch_size = 2048 if self.is_reduced else rows
         self.turn = 0
 
-        def reduce(first: int, stream: np.random.Generator) -> None:
-            noise = stream.standard_normal((min(rows, size - first), width))
+        streams = rng.spawn(len(firsts))
+
+        def reduce(first: int) -> None:
+            shape = min(rows, size - first), width
+            noise = streams[first // rows].standard_normal(shape)
             self.bank[first : first + rows] = (
                 recipe.gram(noise) if self.is_reduced else noise
             )
 
-        streams = rng.spawn(len(firsts))
-        if n_threads == 1:
-            list(map(reduce, firsts, streams))
-        else:
-            with ThreadPoolExecutor(n_threads) as pool:
-                list(pool.map(reduce, firsts, streams))
+        on_threads(reduce, firsts, n_threads)
 
     def __call__(self, ma: Array) -> tuple[Array, Array]:
         """Return the autocovariances, and for each a label of its noise."""

@@ -17,8 +17,8 @@ from scipy import special
 
 from skbayests.ma._abc import Normal
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes
-from skbayests.sampling._resampling import resample
 from skbayests.sampling._types import Array
+from skbayests.sampling._weights import effective_size, resample
 
 _DOF = 7.0
 _INFLATION = 1.3  # the first proposal's scale matrix over the rough covariance
@@ -107,7 +107,7 @@ class Particles:
         if size > len(self._angles):  # it costs less to move the few
             self._resample(self._weights, len(self._angles))
             self._move(_CORRELATION)
-        n_copies = size * (self._weights**2).sum() / self._weights.sum() ** 2
+        n_copies = size / float(effective_size(self._weights))
         self._resample(self._weights, size)
         if n_copies > 0.25:
             self._move(min(0.5 / (n_copies + 0.5), _CORRELATION))
@@ -159,7 +159,7 @@ def _rise(gains: Array, most: float) -> float:
     powers = most * 0.7 ** np.arange(48)
     for batch in np.split(powers, [1, 8]):
         weights = np.exp(batch[:, None] * gains)
-        is_even = weights.mean(axis=1) ** 2 >= _EVENNESS * (weights**2).mean(axis=1)
+        is_even = effective_size(weights) >= _EVENNESS * len(gains)
         if is_even.any():
             return float(batch[np.argmax(is_even)])
     return float(powers[-1])

@@ -61,6 +61,10 @@ class Observations:
         )
 
     @property
+    def n_observed(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.values)))
+
+    @property
     def span(self) -> slice:
         """The rows from the first observed value to the last."""
         observed = np.flatnonzero(~np.isnan(self.values))

@@ -8,19 +8,22 @@ and every second draw is kept, so the shape of the result never changes.
 """
 
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from threading import Event
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from skbayests.sampling._convergence import SHORT_RUN, TARGET_ESS, judge, verdict
-from skbayests.sampling._run import Run, progress_bar
-from skbayests.sampling._types import Arrays
+from skbayests.sampling._convergence import SHORT_RUN, TARGET_ESS, Sample, until_enough
+from skbayests.sampling._run import ProgressBar, Run, on_threads, progress_bar
+from skbayests.sampling._types import Arrays, T
 
 # Either limit is doubled if that would reach the target.
 _MOST_THINNING, _MOST_SWEEPS = 8, 16 * SHORT_RUN
+# Shares of the target ESS. A run stops if its limit would not bring it to the first,
+# doubles the limit from the second on, and grows gently from the third on.
+_HOPELESS, _WITHIN_REACH, _CLOSE = 1 / 8, 1 / 3, 0.65
 _CHUNK_SECONDS = 0.1
 
 
@@ -55,14 +58,12 @@ def run_chains(
     thin : int
         The sweeps for each new draw, at first.
     extend : bool
-        Whether to go on until the targets are met. Runs of under 800 draws in
-        all are taken to be short on purpose.
+        Whether to go on until the sample is enough.
     gently : bool
         Whether to go on for only half as long again when the target is close. That
         pays where few draws are kept, since those often just miss it.
     minor : callable
-        Returns the other sampled parameters. The targets do not bind them, but
-        sampling is extended if they would raise the warning.
+        Returns the other sampled parameters, as `Sample` takes them.
 
     Returns
     -------
@@ -71,30 +72,30 @@ def run_chains(
         The diagnostics and the last "thinning", for the posterior to keep.
     """
     n_new = run.n_draws - (next(iter(carried.values())).shape[1] if carried else 0)
-    extend = extend and len(chains) * run.n_draws >= SHORT_RUN
     most = max(_MOST_THINNING, _MOST_SWEEPS // (len(chains) * run.n_draws))
-    total = len(chains) * (run.n_warmup + n_new * thin)
-    with progress_bar(total, "sweep", run.verbose) as bar:
+
+    def rounds(thin: int, bar: ProgressBar) -> Iterator[Sample]:
         draws = _advance(chains, run.n_warmup, n_new, thin, run.n_threads, bar)
-        if carried:
-            draws = _join([carried, draws], axis=1)
-        main, rest = judge(draws, minor(draws))
-        while extend and not (main.meets_target and not rest.is_poor):
-            is_hopeless = main.ess * most / thin < TARGET_ESS / 8
-            is_near = TARGET_ESS / 3 < main.ess < TARGET_ESS
-            is_close = gently and main.ess > 0.65 * TARGET_ESS
-            last, thin = thin, thin + (max(thin // 2, 1) if is_close else thin)
-            if is_hopeless or thin > most * (1 + is_near):
-                thin = last
-                break
+        draws = _join([carried, draws], axis=1) if carried else draws
+        while True:
+            sample = Sample.of(draws, minor(draws))
+            yield replace(sample, extras={"thinning": np.array(thin)})
+            share, last = sample.main.ess / TARGET_ESS, thin
+            thin += max(thin // 2, 1) if gently and share > _CLOSE else thin
+            limit = most * (2 if _WITHIN_REACH < share < 1 else 1)
+            if not extend or share * most / last < _HOPELESS or thin > limit:
+                return
             kept = np.arange(-(-run.n_draws * last // thin)) * thin // last
             n_more = run.n_draws - len(kept)
-            if bar is not None:
-                bar.total += len(chains) * n_more * thin
+            bar.total += len(chains) * n_more * thin
             more = _advance(chains, 0, n_more, thin, run.n_threads, bar)
             draws = _join([{k: x[:, kept] for k, x in draws.items()}, more], axis=1)
-            main, rest = judge(draws, minor(draws))
-    return draws, verdict(main, rest) | {"thinning": np.array(thin)}
+
+    total = len(chains) * (run.n_warmup + n_new * thin)
+    with progress_bar(total, "sweep", run.verbose) as bar:
+        sample = until_enough(rounds(thin, bar), replace(run, n_chains=len(chains)))
+    assert sample is not None
+    return sample.draws, sample.state
 
 
 def _advance(
@@ -103,20 +104,19 @@ def _advance(
     n_draws: int,
     thin: int,
     n_threads: int,
-    bar: Any,
+    bar: ProgressBar,
 ) -> Arrays:
     abandoned = Event()
 
-    def in_chunks(step: Callable[[int], Any], total: int, sweeps: int) -> list[Any]:
+    def in_chunks(step: Callable[[int], T], total: int, sweeps: int) -> list[T]:
         results, size = [], 2
         while total > 0 and not abandoned.is_set():
             size = min(size, total)
             began = time.perf_counter()
             results.append(step(size))
-            seconds = max(time.perf_counter() - began, 1e-9)
+            seconds = max(time.perf_counter() - began, _CHUNK_SECONDS / 1e6)
             total -= size
-            if bar is not None:
-                bar.update(size * sweeps)
+            bar.update(size * sweeps)
             size = max(int(size * _CHUNK_SECONDS / seconds), 1)
         return results
 
@@ -124,15 +124,10 @@ def _advance(
         in_chunks(chain.warm_up, n_warmup, 1)
         return in_chunks(lambda n: chain.draw(n, thin), n_draws, thin)
 
-    n_threads = min(n_threads, len(chains))
-    if n_threads == 1:
-        chunks = [advance(chain) for chain in chains]
-    else:
-        with ThreadPoolExecutor(n_threads) as pool:
-            try:
-                chunks = list(pool.map(advance, chains))
-            finally:
-                abandoned.set()
+    try:
+        chunks = on_threads(advance, chains, min(n_threads, len(chains)))
+    finally:
+        abandoned.set()
     joined = [_join(parts, axis=0) for parts in chunks]
     return {name: np.stack([one[name] for one in joined]) for name in joined[0]}
 

@@ -46,25 +46,6 @@ def tail_ess(draws: Array) -> Array:
     )
 
 
-def pareto_k(weights: Array) -> float:
-    """Return the shape of a generalised Pareto fit to the largest weights.
-
-    Above 0.7, importance sampling cannot be trusted. The estimate is the one that
-    Pareto-smoothed importance sampling uses.
-    """
-    n = int(min(len(weights) / 5, 3 * len(weights) ** 0.5))
-    tail = np.sort(np.partition(weights, -n - 1)[-n - 1 :]).astype(float)
-    tail = tail[1:] - tail[0] + 1e-30
-    size = 30 + int(n**0.5)
-    steps = np.sqrt(size / np.arange(0.5, size)) - 1
-    rates = steps / (3 * tail[int(n / 4 - 0.5)]) - 1 / tail[-1]
-    shapes = np.log1p(rates[:, None] * tail).mean(axis=1)
-    fits = n * (np.log(rates / shapes) - shapes)
-    chances = np.exp(fits - fits.max())
-    shape = np.log1p(chances @ rates / chances.sum() * tail).mean()
-    return float((n * shape + 5) / (n + 10))  # with a weak prior at 0.5
-
-
 def _split(draws: Array) -> Array:
     half = draws.shape[2] // 2
     halves = np.concatenate([draws[:, :, :half], draws[:, :, -half:]], axis=1)

@@ -1,4 +1,4 @@
-"""The sweeps of Hamiltonian Monte Carlo, for any target.
+"""Hamiltonian Monte Carlo for any target, with its adaptation.
 
 Momenta are standard normal, and ``root`` maps them to velocities, so root root' is
 the inverse mass matrix. Each sweep draws its step size and its duration afresh:
@@ -6,21 +6,37 @@ short steps get through narrow places, and no fixed duration can resonate.
 
 No trajectory crosses between separate modes. If a target names some, each sweep
 starts with a jump: an independence proposal from a normal around one of them.
+
+The mass matrix is renewed at the end of windows that double in length. It comes
+from the covariance C of the positions and the covariance G of the gradients. For a
+normal posterior both C and the inverse of G estimate its covariance, with errors
+that cancel in their geometric mean, so a few dozen sweeps are enough.
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
-from skbayests.sampling._jit import inlined
-from skbayests.sampling._types import Array
+from skbayests.sampling._jit import inlined, record
+from skbayests.sampling._numbers import TINY
+from skbayests.sampling._types import Array, Arrays, T
 
 TUNING = np.dtype([("log_step", "f8"), ("duration", "f8"), ("n_adapted", "f8")])
 N_UNIFORMS = 5
 _TARGET_ACCEPTANCE = 0.8
 _MOST_STEPS = 64
-_DIVERGED = 1000.0  # an error in the energy of this size is a divergence
+_STEP_JITTER = 0.7  # a sweep's step is from 0.5 to 1.2 times the adapted one
+_ADAPTATION_DECAY = 0.7  # the power of the sweeps by which its adaptation slows
+DIVERGED = 1000.0  # an error in the energy of this size is a divergence
+_WINDOW_ENDS = (0.05, 0.15, 0.35, 0.8)  # as shares of the warm-up
+_LEAST_WINDOW = 8
+_SHRINKAGE = 2.0  # towards a diagonal matrix, in sweeps for each coordinate
+_DURATION = 1.1  # of a trajectory, in sds of the widest direction
+_FIRST_TUNING = {"log_step": math.log(0.1), "duration": 1.0, "n_adapted": 0.0}
 
 
 class Sampler(NamedTuple):
@@ -47,7 +63,7 @@ def add_product(vector: Array, scale: float, weights: Array, rows: Array) -> Non
 
 @inlined
 def _log_jump_density(position: Array, jumping: Array, modes: Array) -> float:
-    density = 1e-300
+    density = TINY
     for mode in range(len(modes)):
         exponent, volume = 0.0, 1.0
         for j in range(len(jumping)):
@@ -60,8 +76,8 @@ def _log_jump_density(position: Array, jumping: Array, modes: Array) -> float:
 
 @inlined
 def run_sweeps(
-    log_density: Any,
-    target: Any,
+    log_density: Callable[[T, Array, Array, Array], float],
+    target: T,
     sampler: Sampler,
     adapt: bool,
     normals: Array,
@@ -107,7 +123,9 @@ def run_sweeps(
                 position[jumping[j]] = modes[mode, 0, j] + shift
             gain -= _log_jump_density(position, jumping, modes)
         elif move > 0:
-            step = math.exp(tuning.log_step) * (0.5 + 0.7 * uniforms[row - 1, 0])
+            step = math.exp(tuning.log_step) * (
+                0.5 + _STEP_JITTER * uniforms[row - 1, 0]
+            )
             duration = tuning.duration * (0.5 + uniforms[row - 1, 1])
             n_steps = int(min(duration / step + 1.0, _MOST_STEPS))
             for j in range(d):
@@ -118,7 +136,7 @@ def run_sweeps(
         for k in range(n_steps):
             add_product(position, step, momentum, roots[1])
             proposed = log_density(target, position, slopes, outputs)
-            if move > 0 and not current - _DIVERGED < proposed:
+            if move > 0 and not current - DIVERGED < proposed:
                 gain = -math.inf
                 break
             length = step if k < n_steps - 1 else 0.5 * step
@@ -126,7 +144,7 @@ def run_sweeps(
         for j in range(d):
             gain -= 0.5 * momentum[j] * momentum[j]
         gain += proposed - current
-        sound = gain > -_DIVERGED  # and not NaN
+        sound = gain > -DIVERGED  # and not NaN
         acceptance = math.exp(min(gain, 0.0)) if sound else 0.0
 
         if move == 0 or uniforms[row - 1, 4 if is_jump else 2] < acceptance:
@@ -140,5 +158,107 @@ def run_sweeps(
             position[j] = trace[row, j]
         if adapt and step > 0.0:
             tuning.n_adapted += 1.0
-            rate = 2.0 / (tuning.n_adapted + 1.0) ** 0.7
+            rate = 2.0 / (tuning.n_adapted + 1.0) ** _ADAPTATION_DECAY
             tuning.log_step += rate * (acceptance - _TARGET_ACCEPTANCE)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A density: the kernel that calls `run_sweeps` on it, and that kernel's data.
+
+    ``jumping`` and ``modes`` are as in `Sampler`.
+    """
+
+    kernel: Callable[..., None]
+    data: tuple[object, ...]
+    n_outputs: int = 0
+    jumping: tuple[int, ...] = ()
+    modes: Array = field(default_factory=lambda: np.empty((0, 2, 0)))
+
+
+class HamiltonianChain:
+    """A chain for `run_chains`, which will ask for ``n_warmup`` sweeps of warm-up.
+
+    ``start`` holds a "position", or all the `state` of an earlier chain.
+    """
+
+    def __init__(
+        self, target: Target, start: Arrays, n_warmup: int, rng: np.random.Generator
+    ) -> None:
+        self.target, self.rng, d = target, rng, len(start["position"])
+        root = start.get("root", 0.5 * np.eye(d))
+        self.sampler = Sampler(
+            start["position"].copy(),
+            np.array([root, root.T]),
+            record(TUNING, **{k: start.get(k, x) for k, x in _FIRST_TUNING.items()}),
+            np.array(target.jumping, np.int64),
+            target.modes,
+            np.empty(d),
+            np.empty(d),
+            np.empty(target.n_outputs),
+        )
+        self._window: list[Array] = []
+        self._n_warmed = 0
+        self._window_ends = [int(share * n_warmup) for share in _WINDOW_ENDS]
+
+    def state(self) -> Arrays:
+        """Return what a later chain needs to carry on from here."""
+        position, roots, tuning = self.sampler[:3]
+        named = {name: tuning[name][0] for name in _FIRST_TUNING}
+        return {"position": position, "root": roots[0]} | named
+
+    def warm_up(self, n_sweeps: int) -> None:
+        stop = self._n_warmed + n_sweeps
+        while self._n_warmed < stop:
+            end = min([stop, *(x for x in self._window_ends if x > self._n_warmed)])
+            self._window.append(self.advance(end - self._n_warmed, True))
+            self._n_warmed = end
+            if end in self._window_ends:
+                self._renew_mass(np.concatenate(self._window))
+                self._window = []
+
+    def draw(self, n_draws: int, thin: int) -> Arrays:
+        trace = self.advance(n_draws * thin, False)[thin - 1 :: thin]
+        d = len(self.sampler.position)
+        named = self.named(trace[:, :d], trace[:, 2 * d : -1])
+        return named | {"_diverging": trace[:, -1] > 0}
+
+    def named(self, positions: Array, outputs: Array) -> Arrays:
+        """Turn kept sweeps into named draws. A model overrides this."""
+        return {"position": positions}
+
+    def advance(self, n_sweeps: int, adapt: bool) -> Array:
+        """Return the trace of the sweeps."""
+        target, d = self.target, len(self.sampler.position)
+        # One array of noise, so that the stream is the same however it is chunked.
+        width = d + len(target.jumping)
+        noise = self.rng.standard_normal((n_sweeps, width + N_UNIFORMS))
+        trace = np.empty((n_sweeps + 1, 2 * d + target.n_outputs + 1))
+        normals, uniforms = noise[:, :width].copy(), ndtr(noise[:, width:])
+        target.kernel(target.data, self.sampler, adapt, normals, uniforms, trace)
+        return trace[1:]
+
+    def _renew_mass(self, trace: Array) -> None:
+        d, tuning = len(self.sampler.position), self.sampler.tuning
+        positions, gradients = trace[:, :d], trace[:, d : 2 * d]
+        if len(np.unique(positions[:, 0])) < _LEAST_WINDOW // 2:
+            return
+        if not np.ptp(gradients, axis=0).all():  # they say nothing of the curvature
+            return
+        scales = np.sqrt(positions.std(axis=0) / gradients.std(axis=0))
+        weight = len(trace) / (len(trace) + _SHRINKAGE * d)
+        spread, curvature = (
+            weight * matrix + (1 - weight) * np.diag(matrix.diagonal())
+            for matrix in (
+                np.atleast_2d(np.cov((positions / scales).T)),
+                np.atleast_2d(np.cov((gradients * scales).T)),
+            )
+        )
+        # With G = L L' and L' C L = V Λ V', the geometric mean is R R' for this R.
+        lower = np.linalg.cholesky(curvature)
+        eigenvalues, vectors = np.linalg.eigh(lower.T @ spread @ lower)
+        root = scales[:, None] * np.linalg.solve(lower.T, vectors * eigenvalues**0.25)
+        self.sampler.roots[:] = root, root.T
+        # In these units the variances are √Λ. A move should cross the widest.
+        tuning["duration"] = _DURATION * max(eigenvalues[-1] ** 0.25, 1.0)
+        tuning["n_adapted"] = 0.0

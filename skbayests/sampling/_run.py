@@ -1,15 +1,16 @@
-"""The settings of one run of a sampler, and its progress bar."""
+"""The settings of one run of a sampler, its threads and its progress bar."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from joblib import cpu_count
 
 from skbayests.sampling._seeds import SAMPLING, stream
+from skbayests.sampling._types import T, U
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,20 @@ def cores_for(n_jobs: int | None) -> int:
     return max(cpu_count() + 1 + n_jobs, 1)
 
 
+class ProgressBar:
+    """What the samplers use of tqdm's bar. This one shows nothing."""
+
+    total = n = 0
+
+    def update(self, n: int) -> None:
+        """Count more work as done."""
+
+
 @contextmanager
-def progress_bar(total: int, unit: str, shown: bool) -> Iterator[Any]:
-    """Yield a tqdm bar for terminals and notebooks, or None."""
+def progress_bar(total: int, unit: str, shown: bool) -> Iterator[ProgressBar]:
+    """Yield a bar for terminals and notebooks."""
     if not shown:
-        yield None
+        yield ProgressBar()
         return
     with warnings.catch_warnings():  # a notebook with no widgets gets the text bar
         warnings.filterwarnings("ignore", "IProgress not found")
@@ -56,3 +66,16 @@ def progress_bar(total: int, unit: str, shown: bool) -> Iterator[Any]:
 
     with tqdm(total=total, unit=unit) as bar:
         yield bar
+
+
+def on_threads(
+    function: Callable[[T], U], items: Sequence[T], n_threads: int
+) -> list[U]:
+    """Map a function that releases the GIL. Ctrl-C drops the items not yet begun."""
+    if n_threads == 1:
+        return list(map(function, items))
+    pool = ThreadPoolExecutor(n_threads)
+    try:
+        return list(pool.map(function, items))
+    finally:  # without waiting, so that the caller can tell the others to stop
+        pool.shutdown(wait=False, cancel_futures=True)

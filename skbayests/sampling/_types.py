@@ -1,11 +1,14 @@
-"""The names of array types."""
+"""The names of common types."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Arrays = dict[str, Array]
+Parts = dict[str, Any]  # an object as it is saved
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 def widened(values: Array) -> Array:

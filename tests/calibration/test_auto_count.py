@@ -19,7 +19,7 @@ from skbayests.counts.auto._prior import Prior
 from skbayests.model._design import Covariates, Design
 from skbayests.model._observations import Observations
 from skbayests.model._season import Season
-from skbayests.sampling import _hamiltonian_chain, _near_prior
+from skbayests.sampling import _hamiltonian, _normal_proposal
 from skbayests.sampling._jit import inlined
 from skbayests.sampling._run import Run
 from tests.calibration.harness import (
@@ -106,10 +106,10 @@ def trial(missing=(), n_new=0, prior=PRIOR):
 
 
 def accept_every_proposal(patch):
-    def uniforms(noise, honest=_hamiltonian_chain.ndtr):
+    def uniforms(noise, honest=_hamiltonian.ndtr):
         return honest(noise) * [1, 1, 0, 1, 0]  # those that decide acceptance
 
-    patch.setattr(_hamiltonian_chain, "ndtr", uniforms)
+    patch.setattr(_hamiltonian, "ndtr", uniforms)
 
 
 def drop_the_jacobian(patch):
@@ -140,7 +140,7 @@ def leave_the_proposal_out_of_the_weights(patch):
     def flat(points, components, n_blocks, n_new, log_sums):
         log_sums[:] = -0.5 * (points**2).sum(axis=1)  # as if it were the prior
 
-    patch.setattr(_near_prior, "add_densities", flat)
+    patch.setattr(_normal_proposal, "add_densities", flat)
 
 
 def choose_the_sampler(case, patch):

@@ -8,8 +8,8 @@ import pytest
 from skbayests.ets._model import SmootherModel
 from skbayests.ets._prior import Prior
 from skbayests.ets._system import system_of
-from skbayests.sampling._proposal import Proposal
 from skbayests.sampling._run import Run
+from skbayests.sampling._student_proposal import StudentMixture
 from tests.calibration.harness import (
     Trial,
     assert_calibrated,
@@ -58,5 +58,7 @@ def test_the_tempered_posterior_is_not_the_true_one():
 
 
 def test_a_broken_variant_is_rejected(monkeypatch):
-    monkeypatch.setattr(Proposal, "density", lambda self, points: np.ones(len(points)))
+    monkeypatch.setattr(
+        StudentMixture, "density", lambda self, points: np.ones(len(points))
+    )
     assert_rejected(trial(), N_TRIALS)

@@ -185,8 +185,8 @@ def use_the_printed_region(patch):
 
 
 def drop_the_evidence(patch):
-    sample_class = abc.Sample
-    patch.setattr(abc, "Sample", lambda *parts: sample_class(*parts[:3], 0.0))
+    sample_class = abc.WeightedDraws
+    patch.setattr(abc, "WeightedDraws", lambda *parts: sample_class(*parts[:3], 0.0))
 
 
 def misweigh_sigma(patch):
@@ -196,12 +196,12 @@ def misweigh_sigma(patch):
 
 
 def drop_the_importance_weights(patch):
-    sample_class = abc.Sample
+    sample_class = abc.WeightedDraws
 
     def unweighted(points, weights, *rest):
         return sample_class(points, np.ones(len(weights)), *rest)
 
-    patch.setattr(abc, "Sample", unweighted)
+    patch.setattr(abc, "WeightedDraws", unweighted)
 
 
 def score_each_d_on_all_its_values(patch):

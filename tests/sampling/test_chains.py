@@ -5,7 +5,7 @@ import pytest
 
 from skbayests.sampling import _chains
 from skbayests.sampling._chains import run_chains
-from skbayests.sampling._convergence import complaint
+from skbayests.sampling._convergence import convergence_warning
 from skbayests.sampling._run import Run
 from tests.forecasters import every_class, forecast, monthly, small
 
@@ -63,7 +63,7 @@ def test_a_hidden_parameter_extends_the_run_or_is_named(memory):
     chains = [Pair(memory, seed) for seed in range(2)]
     found = run_chains(chains, Run(1000, 100), minor=lambda x: {"slow": x["_slow"]})
     assert chains[0].n_sweeps > 1100
-    assert ("worst in slow" in complaint(*found)) == (memory > 0.99)
+    assert ("worst in slow" in convergence_warning(*found)) == (memory > 0.99)
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from skbayests.sampling._convergence import judge
+from skbayests.sampling._convergence import Sample
 from skbayests.sampling._diagnostics import bulk_ess_and_r_hat, tail_ess
 
 
@@ -38,6 +38,6 @@ def test_against_arviz(kind, shape):
 def test_constant_parameters_are_passed_over_unless_all_are():
     moving, fixed = chains("independent", 2, 500), np.ones((2, 500))
     mixed = {"a": moving, "b": fixed, "_hidden": moving.cumsum(1)}
-    assert judge(mixed, {}) == judge({"a": moving}, {})
-    stuck = judge({"b": fixed}, {})[0]
+    assert Sample.of(mixed).main == Sample.of({"a": moving}).main
+    stuck = Sample.of({"b": fixed}).main
     assert (stuck.ess, stuck.r_hat) == (1.0, np.inf)

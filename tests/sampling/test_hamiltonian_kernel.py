@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from skbayests.sampling._chains import run_chains
-from skbayests.sampling._convergence import complaint
-from skbayests.sampling._hamiltonian import run_sweeps
-from skbayests.sampling._hamiltonian_chain import HamiltonianChain, Target
+from skbayests.sampling._convergence import convergence_warning
+from skbayests.sampling._hamiltonian import HamiltonianChain, Target, run_sweeps
 from skbayests.sampling._jit import kernel, routine
 from skbayests.sampling._run import Run
 
@@ -45,7 +44,7 @@ def test_a_stretched_normal():
         draws["position"].reshape(-1, 3)
         @ np.linalg.inv(np.linalg.cholesky(covariance)).T
     )
-    assert state["lowest_ess"] > 1000 and complaint(draws, state) == ""
+    assert state["lowest_ess"] > 1000 and convergence_warning(draws, state) == ""
     assert np.abs(white.mean(axis=0)).max() < 4 / math.sqrt(1000)
     assert np.abs(np.cov(white.T) - np.eye(3)).max() < 4 * math.sqrt(2 / 1000)
     assert not draws["_diverging"].any()
@@ -55,4 +54,4 @@ def test_a_wall_makes_trajectories_diverge_but_biases_nothing():
     draws, state = sample(np.eye(1), wall=0.0)
     error = math.sqrt((1 - 2 / math.pi) / state["lowest_ess"])
     assert abs(draws["position"].mean() + math.sqrt(2 / math.pi)) < 4 * error
-    assert f"{draws['_diverging'].sum()} of 4000" in complaint(draws, state)
+    assert f"{draws['_diverging'].sum()} of 4000" in convergence_warning(draws, state)

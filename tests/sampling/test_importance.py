@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 
 from skbayests.sampling import _importance
-from skbayests.sampling._convergence import complaint
-from skbayests.sampling._importance import NormalPrior, importance_sample
+from skbayests.sampling._convergence import Sample, convergence_warning
+from skbayests.sampling._importance import ImportanceSampler
 from skbayests.sampling._run import Run
+from skbayests.sampling._student_proposal import NormalPrior, StudentProposal
 
 SIZE = 12
 PRIOR = NormalPrior(
@@ -17,7 +18,15 @@ PRIOR = NormalPrior(
 
 def sample(log_likelihood, seed=0):
     run = Run(1000, seed=seed)
-    return importance_sample(log_likelihood, PRIOR, lambda x: {"x": x}, run)
+    sampler = ImportanceSampler(
+        lambda x: log_likelihood(x) + PRIOR.log_density(x),
+        StudentProposal(PRIOR),
+        lambda x: {"x": x},
+        run,
+        run.generator(),
+    )
+    found = sampler.sample(700, 50_000) or sampler.resampled()
+    return found.draws, found.state
 
 
 def test_a_narrow_correlated_posterior_far_from_the_prior():
@@ -65,4 +74,14 @@ def one_point_and_a_stray(weights, n_draws, _):
 def test_a_posterior_that_it_cannot_follow_is_reported(resample, monkeypatch):
     monkeypatch.setattr(_importance, "resample", resample)
     draws, state = sample(lambda x: 1e4 * np.sin(1e3 * x).sum(axis=1))
-    assert "effective sample size" in complaint(draws, state)
+    assert "effective sample size" in convergence_warning(draws, state)
+
+
+def test_heavy_tailed_weights_are_never_enough_and_are_reported():
+    """The mixing of the draws gives no sign of them."""
+    draws = {"x": np.random.default_rng(0).normal(size=(1, 1000))}
+    levels = (np.arange(400_000) + 0.5) / 400_000
+    for shape, is_poor in (0.3, False), (0.75, True):
+        found = Sample.of(draws, weights=stats.genpareto.ppf(levels, shape))
+        assert found.main.ess >= 400 and found.is_enough(Run(1000)) != is_poor
+        assert ("Pareto k" in convergence_warning(draws, found.state)) == is_poor

@@ -17,8 +17,12 @@ from skbayests.counts.auto._likelihood import (
 from skbayests.counts.auto._parameters import N_STATES
 from skbayests.counts.auto._prior import Prior
 from skbayests.counts.auto._report import named_draws
-from skbayests.sampling._hamiltonian import Sampler, run_sweeps
-from skbayests.sampling._hamiltonian_chain import HamiltonianChain, Target
+from skbayests.sampling._hamiltonian import (
+    HamiltonianChain,
+    Sampler,
+    Target,
+    run_sweeps,
+)
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._types import Array, Arrays
 
@@ -123,6 +127,7 @@ class AutoCountChain(HamiltonianChain):
             known = last["missing_counts"][: len(self._missing)]
             counts[self._missing[: len(known)]] = known
         work, design = workspace(counts, columns, offsets)
+        self._work = work
         problem = Problem(
             prior.table, prior.ceiling, design, work, after_last_count(values)
         )
@@ -134,7 +139,7 @@ class AutoCountChain(HamiltonianChain):
         super().__init__(target, last, n_warmup, rng)
 
     def state(self) -> Arrays:
-        counts = self.target.data.work[COUNT, self._missing]
+        counts = self._work[COUNT, self._missing]
         return super().state() | {"missing_counts": counts}
 
     def named(self, positions: Array, outputs: Array) -> Arrays:

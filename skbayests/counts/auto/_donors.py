@@ -21,9 +21,9 @@ from skbayests.counts.auto._prior import coefficient_prior
 from skbayests.counts.auto._report import report
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
-from skbayests.sampling._resampling import resample
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._weights import resample
 
 _SHORT, LONG = 12, 36  # numbers of counts, between which borrowing fades out
 _LEVELS = [at.BASE_RATE, at.FIRST_LEVEL, at.OUTBREAK_LEVEL]
@@ -67,7 +67,7 @@ class Loan:
         cls, donors: Arrays, n_donors: int, data: Observations, design: Design, run: Run
     ) -> "Loan":
         rng = run.generator(run.n_chains + 2)
-        n_seen = np.count_nonzero(~np.isnan(data.values))
+        n_seen = data.n_observed
         size = min(max(_PARTICLES_A_DRAW * run.n_draws, _FEWEST), _MOST)  # for a chain
         is_wide = (np.arange(size * run.n_chains) % 5 == 0) & (n_seen > 0)
         pool = _parameters(donors, data, design, rng)

@@ -25,6 +25,8 @@ from skbayests.counts.auto._dynamics import absorb, next_marginal
 from skbayests.counts.auto._prior import Prior
 from skbayests.counts.auto._report import named_draws
 from skbayests.counts.auto._small_counts import LARGEST_COUNT, probability, recursions
+from skbayests.sampling._convergence import TARGET_ESS
+from skbayests.sampling._importance import ImportanceSampler
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._lanes import (
     SINGLE_WIDTH,
@@ -34,11 +36,13 @@ from skbayests.sampling._lanes import (
     maximum,
     packed,
 )
-from skbayests.sampling._near_prior import sample_near_prior
+from skbayests.sampling._normal_proposal import NormalProposal
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
 
 _LONGEST, _MOST_COEFFICIENTS = 100, 24
+_POINTS_A_DRAW, _MOST_POINTS = 1.6, 2**19  # effective ones, and what memory allows
+_LEAST_EFFICIENCY = 1 / 40  # below this, Hamiltonian Monte Carlo is safer, and as fast
 _CLEAR = 1e-3  # a p-value
 _LINEAR, _CUBIC = 1.05, 0.13  # the terms of the stretch
 
@@ -78,13 +82,17 @@ def weighted_draws(
         return totals, outputs
 
     def named(points: Array) -> Arrays:
-        blocks, n = in_blocks(points), points.shape[1]
+        blocks, n = in_blocks(points.T), len(points)
         outputs = by_draw(evaluate(blocks, len(blocks))[1], n).astype(float)
         draws = named_draws(outputs.T, prior.design, prior.typical)
         return draws | {"_diverging": np.zeros(n, bool)}
 
-    components = _first_proposal(prior, counts)
-    return sample_near_prior(lambda x: evaluate(x, 1)[0], components, named, run)
+    proposal = NormalProposal(_first_proposal(prior, counts))
+    rng = run.generator(run.n_chains + 4)
+    sampler = ImportanceSampler(lambda x: evaluate(x, 1)[0], proposal, named, run, rng)
+    wanted = _POINTS_A_DRAW * max(run.n_chains * run.n_draws, TARGET_ESS)
+    sample = sampler.sample(wanted, min(wanted / _LEAST_EFFICIENCY, _MOST_POINTS))
+    return (sample.draws, sample.state) if sample else None
 
 
 def _has_clear_effects(logs: Array, columns: Array) -> bool:

@@ -24,10 +24,10 @@ from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.model._season import Season
 from skbayests.sampling._chains import run_chains
-from skbayests.sampling._convergence import Convergence, verdict
-from skbayests.sampling._resampling import carry_over
+from skbayests.sampling._convergence import Mixing, Sample
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._weights import carry_over
 
 _CHAIN = "chain_"  # starts the names of what a posterior keeps of each chain's state
 _NEGLIGIBLE = 0.02  # a share of the posterior
@@ -60,7 +60,7 @@ class AutoCountModel(CountModel):
         return gift(self.fit(data, run), data, n)  # type: ignore[arg-type]
 
     def _fit(self, data: Observations, run: Run, start: Any) -> PooledPosterior:
-        n_seen = np.count_nonzero(~np.isnan(data.values))
+        n_seen = data.n_observed
         if self.prior:
             closed = np.zeros(len(data.values), bool)
             screening = Screening(self.prior.design, closed, {})
@@ -86,7 +86,7 @@ class AutoCountModel(CountModel):
         loan = Loan.of(self.donors, self.n_donors, data, screening.design, run)
         if loan.share < _NEGLIGIBLE:
             return self._sampled(data, run, screening, None)
-        draws, state = loan.draws, verdict(Convergence(loan.ess, 1.0), Convergence())
+        draws, state = loan.draws, Sample(loan.draws, Mixing(loan.ess, 1.0)).state
         state |= {"unit_exposure": np.array(mean_exposure(data))}
         state |= {"ceiling": np.array(2 * (loan.peak + 1)), "stop": np.array(loan.stop)}
         if loan.share < 1 - _NEGLIGIBLE:

@@ -17,8 +17,8 @@ from skbayests.counts.auto._observation import (
     shares_of_mean,
 )
 from skbayests.sampling._jit import inlined, kernel
-from skbayests.sampling._resampling import resample
 from skbayests.sampling._types import Array
+from skbayests.sampling._weights import resample
 
 # An outbreak out of season, times the season to come, could give any mean at all.
 _MOST_TIMES_PEAK = 3.0

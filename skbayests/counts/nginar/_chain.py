@@ -112,18 +112,22 @@ class NGINARChain:
             log_season_scale=1,
             mixture=self.point.mixture.size,
             innovation_mean=1,
+            diverging=1,
             tail=order,
         )
         out = np.empty((n_draws, len(layout)))
         self._advance(n_draws * thin, out)
         kept = layout.unpack(out)
+        optional = {"_tail": kept["tail"]} if self.keeps_tail else {}
+        if len(self.series.offsets):  # only a regression has Hamiltonian moves
+            optional["_diverging"] = kept["diverging"][:, 0] > 0
         return {
             "alpha": kept["alpha"],
             "innovation_mean": kept["innovation_mean"][:, 0],
             **self.series.design.split(kept["coefficients"]),
             "_log_season_scale": kept["log_season_scale"][:, 0],
             "_mixture": kept["mixture"].reshape(n_draws, 3, -1),
-        } | ({"_tail": kept["tail"]} if self.keeps_tail else {})
+        } | optional
 
     def _advance(self, n_sweeps: int, out: Array) -> None:
         series, limit = self.series, count_limit(self.model.thinning)

@@ -22,9 +22,9 @@ from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._chains import run_chains
-from skbayests.sampling._resampling import carry_over
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._weights import carry_over
 
 _ROUNDING_ERROR = 1e-15  # of a probability from an FFT
 _SCALE_TOLERANCE = 0.1  # of a covariate's sd, to which its prior is scaled

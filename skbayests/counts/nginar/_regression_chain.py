@@ -32,6 +32,7 @@ from skbayests.counts.nginar._trajectory import (
     weigh_components,
 )
 from skbayests.counts.nginar._transition import BINOMIAL, SD
+from skbayests.sampling._hamiltonian import DIVERGED
 from skbayests.sampling._jit import kernel
 from skbayests.sampling._types import Array
 
@@ -134,10 +135,12 @@ def with_regression(
 ) -> None:
     """Run sweeps, keeping evenly spaced ones in ``out``; with no rows it is warm-up.
 
-    While the metric is all zeros, only the Gibbs steps are made.
+    While the metric is all zeros, only the Gibbs steps are made. A row's spare cell
+    says whether its trajectory diverged.
     """
     tuning, thin = state.scalars[0], n_sweeps // max(len(out), 1)
     for sweep in range(n_sweeps):
+        gain = 0.0
         if metric.axes[0, 0]:
             gain = travel(rng, spec, state, metric, point, proposal)
             if gain > -rng.standard_exponential():
@@ -150,6 +153,7 @@ def with_regression(
                 tuning.leap = min(tuning.leap * growth, 1.5)
         if len(out) and sweep % thin == thin - 1:
             keep(spec, state, point, out[sweep // thin])
+            out[sweep // thin, -1 - spec.constants[0].order] = not gain > -DIVERGED
         draw_latents(rng, spec, state, point)
         augmentation.draw_mixture(rng, spec, state, point)
         if len(spec.missing):

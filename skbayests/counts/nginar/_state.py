@@ -108,7 +108,7 @@ def load_family(
 
 @routine
 def keep(spec: NGINARSpec, state: State, point: Point, row: Array) -> None:
-    """Write a draw: θ and log τ, the mixture, its mean, and the last p counts."""
+    """Write θ and log τ, the mixture, its mean, a spare cell and the last p counts."""
     constants, size = spec.constants[0], len(point.theta)
     for j in range(size):
         row[j] = point.theta[j]

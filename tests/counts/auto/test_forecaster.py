@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skbayests import AutoCountForecaster
 from skbayests.counts.auto._parameters import SCALARS
-from skbayests.sampling import _hamiltonian_chain
+from skbayests.sampling import _hamiltonian
 from tests.counts.auto import twin
 
 YEAR = np.arange(1, 13)
@@ -271,7 +271,7 @@ def test_divergences_are_counted_and_many_raise_the_warning(monkeypatch):
     counts = persistent(130)  # too long for importance sampling
     sound = fitted(counts).to_arviz().sample_stats["diverging"]
     assert sound.shape == (2, 400) and sound.mean() < 0.02
-    monkeypatch.setitem(_hamiltonian_chain._FIRST_TUNING, "log_step", 3.0)
+    monkeypatch.setitem(_hamiltonian._FIRST_TUNING, "log_step", 3.0)
     with pytest.warns(ConvergenceWarning, match="transitions diverged") as caught:
         forecaster = fitted(counts, n_warmup=0, n_draws=100)
     n_diverged = int(forecaster.to_arviz().sample_stats["diverging"].sum())

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from skbayests.sampling._diagnostics import pareto_k
-from skbayests.sampling._near_prior import sample_near_prior
+from skbayests.sampling._importance import ImportanceSampler
+from skbayests.sampling._normal_proposal import NormalProposal
 from skbayests.sampling._run import Run
+from skbayests.sampling._weights import pareto_k
 
 PRIOR = np.tile([np.zeros(20), np.ones(20)], (2, 1, 1))
 PRIOR[:, 0, 0] = -1, 1
@@ -14,9 +15,11 @@ def sample(log_likelihood):
     def log_density(x):
         return (log_likelihood(x) - 0.5 * (x * x).sum(axis=1)).astype(np.float32)
 
-    return sample_near_prior(
-        log_density, PRIOR, lambda x: {"x": x.T[:, :4]}, Run(400, 0, 2)
-    )
+    run, proposal = Run(400, 0, 2), NormalProposal(PRIOR)
+    found = ImportanceSampler(
+        log_density, proposal, lambda x: {"x": x[:, :4]}, run, run.generator()
+    ).sample(1280, 51_200)
+    return found and (found.draws, found.state)
 
 
 def test_two_modes_get_their_shares_and_other_coordinates_keep_the_prior():

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skbayests.sampling._resampling import carry_over, resample
+from skbayests.sampling._weights import carry_over, resample
 
 
 @given(
