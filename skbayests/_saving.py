@@ -4,8 +4,8 @@ An object is saved as a dict of its "format" and some named parts. These hold bu
 values and NumPy arrays: pandas and sktime objects, whose pickles change between
 releases, become tuples of a tag and their plain parts.
 
-To change what is saved, raise ``FORMAT``, convert the older parts in
-``Saved.__setstate__``, and add fixtures of the new format beside the old ones.
+To change what is saved, raise ``FORMAT``, add a step to ``_migrations``, and add
+fixtures of the new format beside the old ones.
 """
 
 from datetime import timezone
@@ -22,7 +22,9 @@ from pandas.tseries.offsets import BaseOffset
 from sktime.base import BaseObject
 from sktime.forecasting.base import ForecastingHorizon
 
-FORMAT = 4
+from skbayests.sampling._types import Parts
+
+FORMAT = 5
 _TAG = "skbayests:"
 
 
@@ -54,10 +56,10 @@ class Saved:
             draft.with_suffix(".zip").replace(target)
         return ZipFile(target)
 
-    def __getstate__(self: Any) -> dict[str, Any]:
+    def __getstate__(self: Any) -> Parts:
         return {"format": FORMAT} | _plain(self._saved_parts())
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Parts) -> None:
         if state["format"] > FORMAT:
             raise ValueError(
                 f"This {type(self).__name__} was saved in format {state['format']} by "
@@ -65,27 +67,24 @@ class Saved:
                 "skbayests to load it."
             )
         parts = _rich(state)
-        if state["format"] == 1:
-            parts = self._parts_of_format_1(parts["attributes"])
+        if state["format"] < FORMAT:
+            from skbayests._migrations import upgraded  # it builds on the whole package
+
+            parts = upgraded(parts)
         self._restore(parts)
 
-    def _saved_parts(self: Any) -> dict[str, Any]:
+    def _saved_parts(self: Any) -> Parts:
         """Return them; "attributes" are the arguments, and all that a user has set."""
         own = {k: x for k, x in vars(self).items() if k not in self._saved_otherwise}
         settings = {"tags": self._tags_dynamic, "config": self._config_dynamic}
         return {"attributes": own} | settings
 
-    def _restore(self: Any, parts: dict[str, Any]) -> None:
+    def _restore(self: Any, parts: Parts) -> None:
         # The constructor supplies whatever was added after the object was saved.
         own, names = parts["attributes"], self.get_param_names()
         type(self).__init__(self, **{name: own[name] for name in names if name in own})
         self.__dict__.update(own)
         self.set_tags(**parts["tags"]).set_config(**parts["config"])
-
-    def _parts_of_format_1(self, attributes: dict[str, Any]) -> dict[str, Any]:
-        tags = attributes.pop("_tags_dynamic", {})
-        config = attributes.pop("_config_dynamic", {})
-        return {"attributes": attributes, "tags": tags, "config": config}
 
 
 def _plain(value: Any) -> Any:
@@ -129,7 +128,7 @@ def _is_spelled_out(offset: BaseOffset) -> bool:
         return False
 
 
-def _keywords(offset: BaseOffset) -> dict[str, Any]:
+def _keywords(offset: BaseOffset) -> Parts:
     keywords = offset.kwds | {"normalize": offset.normalize}
     if not keywords.get("offset"):
         keywords.pop("offset", None)
@@ -139,7 +138,7 @@ def _keywords(offset: BaseOffset) -> dict[str, Any]:
     return keywords
 
 
-def _built_offset(name: str, n: int, keywords: dict[str, Any]) -> BaseOffset:
+def _built_offset(name: str, n: int, keywords: Parts) -> BaseOffset:
     if keywords.get("calendar") is not None:
         keywords["holidays"] = holidays = list(keywords["holidays"])
         weekmask = keywords["calendar"].tolist()  # NumPy 2.0 warns of its own booleans
@@ -181,7 +180,7 @@ def _dates(values: Any, zone: Any, freq: Any, name: Any) -> pd.DatetimeIndex:
         return index
 
 
-_BUILDERS: dict[str, Any] = {
+_BUILDERS: Parts = {
     "frame": pd.DataFrame,
     "horizon": ForecastingHorizon,
     "dtype_kind": str,  # only in format 1, and not used

@@ -15,15 +15,16 @@ LAYERS = [
     ["model"],
     ["distributions", "inputs"],
     ["base"],
-    ["linear", "compose", "pooling"],
+    ["linear", "compose"],
     ["ar", "ma", "ets", "counts"],
-    ["simulate", "metrics", "batch"],
+    ["simulate", "metrics", "batch", "_migrations"],
     ["__init__"],
     ["plotting"],
 ]
 RANKS = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
-# Inside functions: for `transformer * forecaster`, and for sktime's test parameters.
+# Inside functions: for old files, `transformer * forecaster` and sktime's tests.
 UPWARDS = {
+    ("_saving.py", "_migrations"),
     ("base/_forecaster.py", "compose"),
     ("compose/_pipeline.py", "__init__"),
     ("compose/_coherent.py", "__init__"),
@@ -55,8 +56,9 @@ def test_imports_go_one_way(path):
 
 @sources
 def test_models_and_kernels_see_only_arrays(path):
-    folders = "sampling", "model", "linear", "ar", "ma", "counts"
-    if path.parts[0] not in folders or path.stem == "_forecaster":
+    folders = "sampling", "model", "linear", "ar", "ma", "ets", "counts"
+    is_above = path.stem == "_forecaster" or "pooling" in path.parts
+    if path.parts[0] not in folders or is_above:
         return
     names = list(imports(path))
     assert not {name[0] for name in names} & {"pandas", "sktime", "skpro"}

@@ -1,7 +1,6 @@
 """The sktime forecaster for the Bayesian autoregression."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -149,7 +148,7 @@ class BayesARForecaster(LinearForecaster):
         )
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return small parameter sets that together use every sampler."""
         small = {"n_draws": 10, "n_warmup": 5, "n_chains": 1}
         return [

@@ -1,13 +1,12 @@
 """The regression with autoregressive errors."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from skbayests.ar._chain import ARChain
 from skbayests.ar._spec import OUTLIER_SCALE, build_spec
-from skbayests.linear._model import LinearModel
+from skbayests.linear._model import LinearModel, LinearPosterior
 from skbayests.linear._regression import Regression, season_prior_of
 from skbayests.model._observations import Observations
 from skbayests.sampling._chains import run_chains
@@ -31,7 +30,11 @@ class ARModel(LinearModel):
         return super().least_length + conditional * self.orders[:2][-1]
 
     def sample(
-        self, regression: Regression, data: Observations, run: Run, start: Any
+        self,
+        regression: Regression,
+        data: Observations,
+        run: Run,
+        start: LinearPosterior | None,
     ) -> tuple[Arrays, Arrays]:
         """Draw from the posterior, starting each chain where ``start`` left it."""
         spec = build_spec(regression, self)

@@ -1,6 +1,6 @@
 """The prior of the autoregression."""
 
-from typing import Any, Self
+from typing import Self
 
 from skbayests._arguments import check_choice, check_number
 from skbayests.base._prior import BasePrior
@@ -75,6 +75,6 @@ class ARPrior(BasePrior):
         check_choice("initial", self.initial, "stationary", "flat")
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for sktime's conformance checks."""
         return [{}, {"pacf_sd": 0.5, "initial": "flat"}]

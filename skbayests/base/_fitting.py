@@ -1,12 +1,12 @@
 """Fit a model to one series, or update that fit."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skbayests.base._member import Member
+from skbayests.base._member import Member, fingerprint_of
+from skbayests.base._panel import Frame
 from skbayests.inputs._covariates import check_exposure
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._history import History
@@ -17,7 +17,6 @@ from skbayests.inputs._tidy import check_magnitudes
 from skbayests.model._interface import Model
 from skbayests.sampling._convergence import convergence_warning
 from skbayests.sampling._run import Run
-from skbayests.sampling._seeds import digest
 from skbayests.sampling._types import Array
 
 
@@ -47,7 +46,7 @@ class Fitter:
     needs_every_row: bool
     may_borrow: bool = False
 
-    def start(self, y: pd.Series, X: Any, grid: Grid | None, seed: int) -> Job:
+    def start(self, y: pd.Series, X: Frame, grid: Grid | None, seed: int) -> Job:
         """Return the job for a series that has no fit."""
         y = self._checked(y)
         if not self.may_borrow:
@@ -63,7 +62,7 @@ class Fitter:
         self._check_rows(history, history.index[:0])
         return self._job(history, replace(self.run, seed=seed), None)
 
-    def resume(self, member: Member, y: pd.Series, X: Any, draw: bool) -> Job:
+    def resume(self, member: Member, y: pd.Series, X: Frame, draw: bool) -> Job:
         """Return the job for a fitted series with new values."""
         history, is_same = self._merged(member.history, self._checked(y), X, draw)
         self._check_rows(history, member.history.index)
@@ -72,7 +71,7 @@ class Fitter:
         run = replace(self.run, seed=member.seed, generation=member.generation + 1)
         return self._job(history, run, member if is_same else None)
 
-    def join(self, other: Member, y: pd.Series, X: Any) -> Job:
+    def join(self, other: Member, y: pd.Series, X: Frame) -> Job:
         """Return the job for a new column, which has the rows of another."""
         blanks = np.full(len(other.history.index), np.nan)
         history = replace(other.history, values=blanks, n_sampled=0)
@@ -85,7 +84,9 @@ class Fitter:
         history, model, run = job.history, job.model, job.run
         if run is None:
             assert job.last is not None
-            return replace(job.last, history=history, fingerprint=_fingerprint(history))
+            return replace(
+                job.last, history=history, fingerprint=fingerprint_of(history)
+            )
         self._check_length(history.values, model)
         data = history.observations()
         posterior = model.fit(data, run, job.last and job.last.posterior)
@@ -99,14 +100,14 @@ class Fitter:
         for kind, message in model.doubts(data).items():
             notify(kind, message)
         return Member(
-            history, posterior, run.seed, run.generation, _fingerprint(history)
+            history, posterior, run.seed, run.generation, fingerprint_of(history)
         )
 
     def _job(self, history: History, run: Run, last: Member | None) -> Job:
         return Job(history, replace(self.model, period=history.clock()[0]), run, last)
 
     def _merged(
-        self, old: History, y: pd.Series, X: Any, draw: bool
+        self, old: History, y: pd.Series, X: Frame, draw: bool
     ) -> tuple[History, bool]:
         """Return the series with new values, and whether the old draws still fit it."""
         kept = replace(old, sp=self.model.period) if draw else old
@@ -198,9 +199,3 @@ def warn_of_a_replay(history: History, y: pd.Series) -> None:
             "cannot move it back in update_predict: fit on the values before those "
             "that you replay, or use evaluate.",
         )
-
-
-def _fingerprint(history: History) -> int:
-    # Single precision, so that the last digits of a transformer do not matter.
-    numbers = np.column_stack([history.values, history.covariates])
-    return digest(np.nan_to_num(np.arcsinh(numbers), nan=1e3).astype("<f4").tobytes())

@@ -9,26 +9,28 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from skbayests._arguments import check_choice
+from skbayests.base._adapter import FRAMES, SktimeAdapter
 from skbayests.base._fitting import Fitter, Job
 from skbayests.base._member import Member
-from skbayests.base._panel import Panel
+from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.base._prior import BasePrior
-from skbayests.base._reading import FRAMES, LawForecaster
+from skbayests.base._reading import Forecast, Reader
 from skbayests.base._settings import checked_run
-from skbayests.base._stored import StoredFit
+from skbayests.base._state import mark_fitted
 from skbayests.base._summary import summarise, to_arviz
 from skbayests.base._workers import IN_TURN, Workers
-from skbayests.distributions._cellwise import Marginal
 from skbayests.inputs._covariates import covariates_like
+from skbayests.inputs._grid import Grid
 from skbayests.inputs._history import History
-from skbayests.model._interface import Model
+from skbayests.model._interface import Model, Posterior
+from skbayests.model._marginal import Marginal
 from skbayests.sampling._seeds import RandomState, draw_seed
-from skbayests.sampling._types import Array, Arrays, visible
+from skbayests.sampling._types import Array, Arrays, Parts, T, visible
 
 _CELLS_AT_ONCE = 20_000_000  # of paths, for a caller that takes them series by series
 
 
-class BayesianForecaster(StoredFit, LawForecaster):
+class BayesianForecaster(SktimeAdapter):
     """The interface that every forecaster of this package has.
 
     A subclass stores its arguments, names its `_posterior_class`, and defines `_model`.
@@ -53,10 +55,15 @@ class BayesianForecaster(StoredFit, LawForecaster):
         "capability:update": True,
     }
 
+    _saved_otherwise = SktimeAdapter._saved_otherwise | {"_fitted", "_tables"}
+    _posterior_class: ClassVar[type[Posterior]]
     _prior_class: ClassVar[type[BasePrior] | None] = None
 
     point: str
     random_state: RandomState
+    _fitted: Panel[Member]
+    # Gets forecasters_ once it is asked for; sktime forbids a getter to set attributes.
+    _tables: list[pd.DataFrame]
 
     def _model(self) -> Model:
         """Check the arguments that describe the model, and return it."""
@@ -102,6 +109,27 @@ class BayesianForecaster(StoredFit, LawForecaster):
         """
         return to_arviz(self._sole("to_arviz()"))
 
+    @property
+    def forecasters_(self) -> pd.DataFrame:
+        """A table with a fitted forecaster for each series of a panel.
+
+        Its rows are the series' labels, and its columns are those of ``y``.
+        """
+        if not self.is_fitted or self._fitted.is_one_series:
+            raise AttributeError("forecasters_ needs a fit to several series.")
+        if not self._tables:
+            panel, items = self._fitted, []
+            settings = {"random_state": panel.members[0].seed, "verbose": False}
+            if Workers.of(self).backend:
+                settings["n_jobs"] = 1
+            template = self.clone().set_params(**settings)
+            for (_, name), member in zip(panel.keys, panel.members, strict=True):
+                items.append(template.clone().set_config(remember_data=False))
+                items[-1]._keep(Panel([], [()], [name], [member]))
+                mark_fitted(items[-1], "pd.Series", [name], {"name": name})
+            self._tables.append(panel.table(items))
+        return self._tables[0]
+
     def __mul__(self, other: Any) -> Any:
         """Return a `ProbabilisticPipeline` that transforms the forecasts."""
         return self._as_pipeline().__mul__(other)
@@ -115,15 +143,22 @@ class BayesianForecaster(StoredFit, LawForecaster):
 
         return ProbabilisticPipeline([self])
 
-    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
+    def _fit(self, y: pd.DataFrame, X: Frame, fh: Horizon) -> None:
         panel: Panel[Member] = Panel.of(y)
-        fitter, values = self._fitter(panel), panel.values_of(y)
+        fitter = self._fitter(panel)
+        jobs = self._first_jobs(fitter, panel, y, X, self._grids)
+        self._renew(panel, panel.holding(jobs), fitter)
+
+    def _first_jobs(
+        self, fitter: Fitter, panel: Panel, y: pd.DataFrame, X: Frame, grids: Callable
+    ) -> list[Job]:
+        values = panel.values_of(y)
         step = partial(fitter.start, seed=draw_seed(self.random_state))
-        shares = values, panel.required_covariates(X), self._grids(panel, y, values)
-        self._renew(panel, panel.holding(panel.map(step, IN_TURN, *shares)), fitter)
+        shares = values, panel.required_covariates(X), grids(panel, y, values)
+        return panel.map(step, IN_TURN, *shares)
 
     def _update(
-        self, y: pd.DataFrame, X: Any = None, update_params: bool = True
+        self, y: pd.DataFrame, X: Frame = None, update_params: bool = True
     ) -> None:
         panel, known = self._panel.grown(y), self._panel.members
         part = self._part(y, panel)
@@ -131,7 +166,9 @@ class BayesianForecaster(StoredFit, LawForecaster):
         longest = max(known, key=lambda member: len(member.history.index))
         grids = part.new_grids(longest.history.index, values)
 
-        def step(member: Member | None, values: pd.Series, X: Any, grid: Any) -> Job:
+        def step(
+            member: Member | None, values: pd.Series, X: Any, grid: Grid | None
+        ) -> Job:
             if member is not None:
                 return fitter.resume(member, values, X, update_params)
             if not panel.levels:
@@ -143,7 +180,9 @@ class BayesianForecaster(StoredFit, LawForecaster):
         jobs = part.map(step, IN_TURN, *shares)
         self._renew(panel, part.holding(jobs), fitter)
 
-    def _grids(self, panel: Panel, y: pd.DataFrame, values: list[Any]) -> list[Any]:
+    def _grids(
+        self, panel: Panel, y: pd.DataFrame, values: list[pd.Series]
+    ) -> list[Grid | None]:
         """Return the grid of each series in a fit, or None where it is its own."""
         return panel.grids_of(y, values)
 
@@ -161,12 +200,14 @@ class BayesianForecaster(StoredFit, LawForecaster):
         members = jobs.map(fitter.finish, Workers.of(self, self.verbose), jobs.members)
         self._keep(panel.renewed(jobs, members))
 
-    def _each(self, panel: Panel, step: Any, X: Any, *shares: Any) -> list[Any]:
+    def _each(
+        self, panel: Panel, step: Callable[..., T], X: Frame, *shares: list
+    ) -> list[T]:
         """Call ``step(member, its X, *its shares)`` for each member."""
         covariates = panel.covariates_of(X)
         return panel.map(step, Workers.of(self), panel.members, covariates, *shares)
 
-    def _get_fitted_params(self) -> dict[str, Any]:
+    def _get_fitted_params(self) -> Parts:
         panel = self._panel
         grids = [member.history.grid_in_words() for member in panel.members]
         if not panel.is_one_series:
@@ -175,7 +216,7 @@ class BayesianForecaster(StoredFit, LawForecaster):
         means = {name: values.mean(axis=(0, 1)) for name, values in draws.items()}
         return {"posterior": draws, "grid": grids[0]} | means
 
-    def _predict(self, fh: Any, X: Any) -> pd.DataFrame:
+    def _predict(self, fh: Horizon, X: Frame) -> pd.DataFrame:
         return self._read(fh, X, self._point(), self._get_varnames())
 
     def _predicts_median(self) -> bool:
@@ -185,39 +226,100 @@ class BayesianForecaster(StoredFit, LawForecaster):
         median = self._predicts_median()
         return methodcaller("ppf", 0.5) if median else methodcaller("mean")
 
-    def _outputs(self) -> Panel[History]:
-        return self._inputs()
-
-    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Marginal]]]:
+    def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         return self._each(self._panel, partial(Member.marginals, fh=fh), X)
 
-    def _readings(self, fh: Any, X: Any, read: Any) -> list[tuple[pd.Index, Array]]:
+    def _readings(
+        self, fh: Horizon, X: Frame, read: Reader
+    ) -> list[tuple[pd.Index, Array]]:
         return self._each(self._panel, partial(Member.readings, fh=fh, read=read), X)
 
-    def _residuals(self, y: pd.DataFrame | None, X: Any) -> pd.DataFrame:
+    def _residuals(self, y: Frame, X: Frame) -> pd.DataFrame:
         part = self._panel if y is None else self._part(y)
         values = [None] * len(part.members) if y is None else part.values_of(y)
         step = partial(Member.residuals, point=self._point())
         return part.frame(self._each(part, step, X, values))
 
-    def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
+    def _covariances(
+        self, fh: Horizon, X: Frame
+    ) -> list[tuple[pd.Index, pd.DataFrame]]:
         return self._each(self._panel, partial(Member.covariance, fh=fh), X)
 
     def _paths(
-        self, fh: Any, X: Any, n_paths: int, random_state: RandomState
+        self, fh: Horizon, X: Frame, n_paths: int, random_state: RandomState
     ) -> Iterator[pd.DataFrame]:
         panel = self._panel
         inherit = random_state is None and self.random_state is not None
         seed = panel.members[0].seed if inherit else draw_seed(random_state)
-        streams = [
-            member.path_stream(seed, k, name)
-            for k, (name, member) in enumerate(
-                zip(panel.names, panel.members, strict=True)
-            )
-        ]
+        streams = list(
+            map(partial(Member.path_stream, seed=seed), panel.members, panel.names)
+        )
         step = partial(Member.paths, fh=fh, n_paths=n_paths)
         shares = panel.members, panel.covariates_of(X), streams
         size = max(_CELLS_AT_ONCE // (n_paths * len(fh)), 1)
         for first in range(0, len(streams), size):
             among = slice(first, first + size)
             yield from panel.map(step, Workers.of(self), *shares, among=among)
+
+    @property
+    def _panel(self) -> Panel[Member]:
+        """The fit, with any change that the user has made through ``forecasters_``."""
+        if not self._tables:
+            return self._fitted
+        sole = [x._sole("forecasters_") for x in self._tables[0].to_numpy().flat]
+        return replace(self._fitted, members=sole)
+
+    def _sole(self, what: str) -> Member:
+        self.check_is_fitted()
+        if not self._fitted.is_one_series:
+            raise AttributeError(
+                f"{what} belongs to one series, but this forecaster was fitted to "
+                "several. Take one from the table forecasters_, which has a forecaster "
+                "for each series: for example, forecasters_.iloc[0, 0]."
+            )
+        return self._fitted.members[0]
+
+    def _part(self, y: pd.DataFrame, panel: Panel | None = None) -> Panel[Member]:
+        """Return the members that y has values for, whatever its columns' order."""
+        part = (panel or self._panel).part(y)
+        if not part.is_one_series:
+            self._set_names(part.columns)
+        return part
+
+    def _inputs(self) -> Panel[History]:
+        panel = self._panel
+        return panel.holding([member.history for member in panel.members])
+
+    def _forget(self, y: pd.DataFrame) -> bool:
+        y = self._panel.known(y)
+        if y.empty:
+            return False
+        part = self._part(y)
+        members = [
+            replace(member, history=member.history.before(values.index[:1]))
+            for member, values in zip(part.members, part.values_of(y), strict=True)
+        ]
+        self._keep(self._panel.renewed(part, members))
+        return any(
+            new.history is not old.history and not new.history.n_sampled
+            for old, new in zip(part.members, members, strict=True)
+        )
+
+    def _keep(self, panel: Panel[Member]) -> None:
+        self._fitted, self._tables = panel, []
+        self._set_cutoff_from([member.history for member in panel.members])
+
+    def _saved_parts(self) -> Parts:
+        if not self.is_fitted:
+            return super()._saved_parts()
+        members = [member.to_parts() for member in self._panel.members]
+        return super()._saved_parts() | {"panel": vars(self._panel.holding(members))}
+
+    def _restore(self, parts: Parts) -> None:
+        super()._restore(parts)
+        if self.is_fitted:
+            panel = Panel(**parts["panel"])
+            members = [
+                Member.from_parts(x, self._posterior_class) for x in panel.members
+            ]
+            self._keep(panel.holding(members))

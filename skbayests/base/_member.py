@@ -1,21 +1,31 @@
 """One fitted series, and the forecasts that are read from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from skbayests.distributions._cellwise import Marginal
+from skbayests.base._panel import Frame, Horizon
+from skbayests.base._reading import (
+    Forecast,
+    Reader,
+    covariance_of,
+    n_paths_for_correlations,
+    read_each,
+)
 from skbayests.inputs._covariates import judge_unseen_values
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
 from skbayests.model._interface import Posterior
+from skbayests.model._marginal import Marginal
 from skbayests.model._observations import Observations
+from skbayests.sampling._numbers import TINY
 from skbayests.sampling._seeds import FORECASTING, PATHS, digest, stream
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Labels, Parts
+
+_MISSING = 1e3  # beyond the arcsinh of any float
 
 
 @dataclass(frozen=True)
@@ -23,52 +33,47 @@ class Member:
     """A series and its posterior. ``seed`` and ``generation`` are as in `Run`.
 
     ``fingerprint`` is a digest of the series, which sets its paths' noise apart from
-    that of others with the same seed. A fit saved in format 1 has none until it is
-    updated, and so keeps its paths.
+    that of others with the same seed.
     """
 
     history: History
     posterior: Posterior
     seed: int
     generation: int
-    fingerprint: int | None = None
+    fingerprint: int
 
     def stream(self) -> np.random.Generator:
         """Return the generator of its forecasts, which is the same at every call."""
         return stream(self.seed, FORECASTING)
 
-    def element_names(self, parameter: str, size: int) -> list[Any]:
+    def element_names(self, parameter: str, size: int) -> Labels:
         """Name the elements of a vector of draws."""
         block = self.posterior.design.blocks.get(parameter)
         return block.labels(self.history.effects) if block else list(range(1, size + 1))
 
-    def request(self, X: Any, fh: Any) -> tuple[Observations, Array, pd.Index]:
+    def request(self, X: Frame, fh: Horizon) -> tuple[Observations, Array, pd.Index]:
         """Return the data, the rows and their labels for one forecast."""
         rows, labels = self.history.rows_of(fh)
         data = self.history.extended(rows, X, self.posterior.needs_every_row)
         if names := self.history.effects:
-            inert = np.abs(self.posterior.draws["coef"]).max(axis=(0, 1)) < 1e-300
+            inert = np.abs(self.posterior.draws["coef"]).max(axis=(0, 1)) < TINY
             limited = self.posterior.limits_covariates
             data = judge_unseen_values(data, rows, names, inert, limited)
         return data, rows, labels
 
-    def marginals(self, X: Any, fh: Any) -> tuple[pd.Index, list[Marginal]]:
+    def marginals(self, X: Frame, fh: Horizon) -> Forecast:
         data, rows, labels = self.request(X, fh)
         return labels, self.posterior.marginals(data, rows, self.stream())
 
-    def readings(self, X: Any, fh: Any, read: Any) -> tuple[pd.Index, Array]:
-        """Return ``read`` of each marginal, which is far smaller to keep or to send."""
-        labels, marginals = self.marginals(X, fh)
-        return labels, np.array(list(map(read, marginals)), float)
+    def readings(self, X: Frame, fh: Horizon, read: Reader) -> tuple[pd.Index, Array]:
+        return read_each(read, self.marginals(X, fh))
 
-    def path_stream(self, seed: int, place: int, name: str) -> np.random.Generator:
-        """Return the generator of its paths, given its place and name in the panel."""
-        if self.fingerprint is None:
-            return stream(seed, PATHS, place)
+    def path_stream(self, name: str, seed: int) -> np.random.Generator:
+        """Return the generator of its paths, given its name in the panel."""
         return stream(seed, PATHS, self.fingerprint, digest(name.encode()))
 
     def paths(
-        self, X: Any, rng: np.random.Generator, fh: Any, n_paths: int
+        self, X: Frame, rng: np.random.Generator, fh: Horizon, n_paths: int
     ) -> pd.DataFrame:
         data, rows, labels = self.request(X, fh)
         past, future = np.split(rows, [rows.searchsorted(len(self.history.index))])
@@ -83,7 +88,7 @@ class Member:
         return pd.DataFrame(np.concatenate(parts), labels, copy=False)
 
     def residuals(
-        self, X: Any, y: pd.Series | None, point: Callable[[Marginal], float]
+        self, X: Frame, y: pd.Series | None, point: Callable[[Marginal], float]
     ) -> tuple[pd.Index, Array]:
         history = self.history
         y = pd.Series(history.values, history.index) if y is None else y
@@ -99,7 +104,7 @@ class Member:
             errors[seen] -= [point(marginal) for marginal in marginals]
         return y.index, errors
 
-    def covariance(self, X: Any, fh: Any) -> tuple[pd.Index, pd.DataFrame]:
+    def covariance(self, X: Frame, fh: Horizon) -> tuple[pd.Index, pd.DataFrame]:
         data, rows, labels = self.request(X, fh)
         future, paths = rows[rows >= len(self.history.index)], np.empty((0, 1))
         if len(future):
@@ -108,20 +113,22 @@ class Member:
         marginals = self.posterior.marginals(data, rows, self.stream())
         return labels, pd.DataFrame(covariance_of(marginals, paths), columns=labels)
 
+    def to_parts(self) -> Parts:
+        history, posterior = self.history.to_parts(), self.posterior.to_arrays()
+        return vars(self) | {"history": history, "posterior": posterior}
 
-def n_paths_for_correlations(n_times: int) -> int:
-    """Return how many paths `covariance_of` should get."""
-    return min(50_000, 10_000_000 // n_times)
+    @classmethod
+    def from_parts(cls, parts: Parts, kind: type[Posterior]) -> "Member":
+        history, posterior = (
+            History.from_parts(parts["history"]),
+            kind.from_arrays(parts["posterior"]),
+        )
+        return replace(cls(**parts), history=history, posterior=posterior)
 
 
-def covariance_of(marginals: list[Marginal], paths: Array) -> Array:
-    """Combine their variances with the correlations of paths of the last ones."""
-    correlation = np.eye(len(marginals))  # one-step errors in sample are uncorrelated
-    paths = paths - paths.mean(axis=1, keepdims=True)
-    paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), 1e-300)
-    first = len(marginals) - len(paths)
-    correlation[first:, first:] = paths @ paths.T
-    variances = np.array([marginal.var() for marginal in marginals])
-    covariance = correlation * np.outer(np.sqrt(variances), np.sqrt(variances))
-    np.fill_diagonal(covariance, variances)
-    return covariance
+def fingerprint_of(history: History) -> int:
+    # Single precision, so that the last digits of a transformer do not matter.
+    numbers = np.column_stack([history.values, history.covariates])
+    return digest(
+        np.nan_to_num(np.arcsinh(numbers), nan=_MISSING).astype("<f4").tobytes()
+    )

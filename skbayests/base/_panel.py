@@ -4,25 +4,28 @@ sktime's own broadcasting has no ``predict_proba``, pairs an update with its ser
 by position, and names no series in an error.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests.base._workers import Workers
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._labels import with_freq_of
 from skbayests.inputs._notices import Notice, Notices, collecting, pass_on
 from skbayests.inputs._shared_grid import grids_beside, panel_grids
+from skbayests.sampling._types import T, U
 
-Key = tuple[Any, ...]
-T = TypeVar("T")
-U = TypeVar("U")
+Key = tuple[Hashable, ...]
+MemberKey = tuple[Key, Hashable]  # an instance and a column
+Frame: TypeAlias = pd.DataFrame | None  # such as X, once sktime has checked it
+Horizon = ForecastingHorizon
 TOTAL = "__total"  # sktime's label for a sum over a level
 _SOLE_ROW = "forecasters"  # sktime's row label where there are only columns
 
@@ -53,7 +56,7 @@ class Panel(Generic[T]):
         return not self.levels and len(self.columns) == 1
 
     @property
-    def keys(self) -> list[tuple[Key, Any]]:
+    def keys(self) -> list[MemberKey]:
         return list(product(self.instances, self.columns))
 
     @property
@@ -90,12 +93,14 @@ class Panel(Generic[T]):
         grids = dict(zip(new, found, strict=True))
         return [grids.get(k) for k in range(len(shares))]
 
-    def covariates_of(self, X: pd.DataFrame | None) -> list[pd.DataFrame | None]:
+    def covariates_of(self, X: Frame) -> list[pd.DataFrame | None]:
         """Return each member's share of X. An X labelled by time alone serves all."""
-        frames = {(): X} if X is None or self.is_one_series else _by_instance(X)
+        frames: dict[Key, Frame] = (
+            {(): X} if X is None or self.is_one_series else _by_instance(X)
+        )
         return [frames.get(key, frames.get(())) for key, _ in self.keys]
 
-    def required_covariates(self, X: pd.DataFrame | None) -> list[pd.DataFrame | None]:
+    def required_covariates(self, X: Frame) -> list[pd.DataFrame | None]:
         """Return `covariates_of`, unless there is an X that leaves a member out."""
         shares = self.covariates_of(X)
         for name, share in zip(self.names, shares, strict=True):

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from skbayests.base._cores import on_cores
 from skbayests.sampling._run import cores_for, progress_bar
+from skbayests.sampling._types import Parts
 
 _MOST_BATCHES = 64  # for a back end
 _LARGEST_BATCH = 16  # for a core
@@ -23,7 +24,7 @@ class Workers:
     """A back end with its options or else a number of cores, and whether to show it."""
 
     backend: str | None = None
-    options: dict[str, Any] | None = None
+    options: Parts | None = None
     n_cores: int = 1
     shown: bool = False
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._panel import Panel
-from skbayests.base._reading import LawForecaster, quantiles_of
 from skbayests.base._workers import Workers
 from skbayests.batch._columns import IS_FUTURE, Columns
-from skbayests.distributions._cellwise import Marginal
 from skbayests.inputs._notices import collecting, pass_on
+from skbayests.model._marginal import Marginal
 from skbayests.sampling._types import Array
 
 
@@ -83,7 +83,7 @@ class Request:
             x if x is None else x.sort_index() for x in (y, past, future)
         )
         fitted = self.forecaster.clone().fit(y, past, self.fh)
-        if isinstance(fitted, LawForecaster):
+        if isinstance(fitted, SktimeAdapter):
             read = partial(_mean_and_quantiles, self.levels)
             return fitted._readings(*fitted._forecast_arguments(None, future), read)[0]
         means = fitted.predict_proba(X=future).mean()
@@ -92,5 +92,5 @@ class Request:
         return quantiles.index, np.column_stack([means, by_level])
 
 
-def _mean_and_quantiles(levels: list[float], marginal: Marginal) -> list[float]:
-    return [marginal.mean(), *quantiles_of(levels, marginal)]
+def _mean_and_quantiles(levels: list[float], marginal: Marginal) -> Array:
+    return np.append(marginal.mean(), marginal.quantiles(levels))

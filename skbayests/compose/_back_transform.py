@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from skbayests.base._panel import Panel
+from skbayests.base._panel import Frame, Horizon, Panel
+from skbayests.base._reading import Forecast
 from skbayests.compose._behaviour import Behaviour, behaviour_ahead, behaviour_in_sample
 from skbayests.compose._inner import Inner
 from skbayests.compose._marginals import (
@@ -19,11 +20,11 @@ from skbayests.compose._marginals import (
     of_one_class,
 )
 from skbayests.compose._trial import DirectedStep, StepFunction
-from skbayests.distributions._cellwise import Marginal
 from skbayests.distributions._curved_marginal import CurvedMarginal
 from skbayests.distributions._discrete_marginal import DiscreteMarginal
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
+from skbayests.model._marginal import Marginal
 from skbayests.sampling._seeds import RandomState
 from skbayests.sampling._types import Array
 
@@ -44,7 +45,7 @@ class Span:
     ahead: pd.Index
 
     @classmethod
-    def of(cls, history: History, fh: Any) -> "Span":
+    def of(cls, history: History, fh: Horizon) -> "Span":
         (rows, labels), n = history.rows_of(fh), len(history.index)
         past = history.labels(min(rows[0], max(n - _LEAST_PAST, 0)), n)
         return cls(labels, rows - n, past, history.labels(n, max(rows[-1], n) + 1))
@@ -83,7 +84,7 @@ class _ActingStep:
 
 
 def _functions(
-    directed: DirectedStep, panel: Panel[History], spans: list[Span], X: Any
+    directed: DirectedStep, panel: Panel[History], spans: list[Span], X: Frame
 ) -> Iterator[StepFunction]:
     """Yield the step on the periods ahead, then on more, up to the series' length."""
     yield (
@@ -117,9 +118,9 @@ class BackTransform:
         self,
         inner: Inner,
         directed_steps: list[DirectedStep],
-        fh: Any,
-        X: Any,
-        all_X: Any,
+        fh: Horizon,
+        X: Frame,
+        all_X: Frame,
         for_points: bool,
     ) -> None:
         self.inner, self.fh, self.X, self.steps = inner, fh, X, []
@@ -150,7 +151,7 @@ class BackTransform:
         for span, values in zip(self.spans, paths, strict=True):
             yield pd.DataFrame(values, span.labels, copy=False)
 
-    def marginals(self) -> list[tuple[pd.Index, list[Marginal]]]:
+    def marginals(self) -> list[Forecast]:
         fh, paths = self.fh, iter([np.empty(0)] * len(self.spans))
         if self.n_mixing:
             # Only the first periods, which nothing is mixed into, need exact marginals.
@@ -281,7 +282,7 @@ class BackTransform:
         return x
 
 
-def every_step(fh: Any, spans: list[Span]) -> Any:
+def every_step(fh: Horizon, spans: list[Span]) -> Any:
     """Return a horizon with the periods of ``fh``, and all ahead up to its last."""
     if fh.is_relative:
         ahead = np.arange(max(span.places[-1] for span in spans) + 1)

@@ -9,10 +9,10 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests._arguments import check_cells
+from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._forecaster import BayesianForecaster
-from skbayests.base._member import covariance_of
-from skbayests.base._panel import Panel, without_totals
-from skbayests.base._reading import LawForecaster
+from skbayests.base._panel import Frame, Horizon, Panel, without_totals
+from skbayests.base._reading import Forecast, covariance_of
 from skbayests.compose._hierarchy import Hierarchy, as_text
 from skbayests.compose._histories import frame_of
 from skbayests.compose._marginals import (
@@ -21,18 +21,18 @@ from skbayests.compose._marginals import (
     smooth_marginals,
 )
 from skbayests.compose._reconciliation import reconcile
-from skbayests.distributions._cellwise import Marginal
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
+from skbayests.model._marginal import Marginal
 from skbayests.sampling._seeds import PATHS, RandomState, digest, stream
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Parts
 
 _MOST_PATHS, _LEAST_PATHS = 8000, 1000
 _USUAL_CELLS = 16_000_000  # of all paths, which sets their number between those
 _CENTRE = 0.4, 0.6
 
 
-class CoherentForecaster(LawForecaster):
+class CoherentForecaster(SktimeAdapter):
     """Forecast every level of a hierarchy, with paths that add up.
 
     The forecaster is fitted to each series and to each total. The parts are then made
@@ -75,7 +75,7 @@ class CoherentForecaster(LawForecaster):
         "capability:random_state": False,  # the seed is the inner forecaster's
         "property:randomness": "stochastic",
     }
-    _saved_otherwise = LawForecaster._saved_otherwise | {"_tree"}
+    _saved_otherwise = SktimeAdapter._saved_otherwise | {"_tree"}
 
     forecaster_: Any
     _tree: Hierarchy | None  # None for data that has no totals
@@ -84,8 +84,8 @@ class CoherentForecaster(LawForecaster):
         self.forecaster = forecaster
         super().__init__()
 
-    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
-        if not isinstance(self.forecaster, LawForecaster) or isinstance(
+    def _fit(self, y: pd.DataFrame, X: Frame, fh: Horizon) -> None:
+        if not isinstance(self.forecaster, SktimeAdapter) or isinstance(
             self.forecaster, CoherentForecaster
         ):
             raise TypeError(
@@ -104,13 +104,13 @@ class CoherentForecaster(LawForecaster):
         self._keep(tree, self.forecaster.clone().fit(y, X))
 
     def _update(
-        self, y: pd.DataFrame, X: Any = None, update_params: bool = True
+        self, y: pd.DataFrame, X: Frame = None, update_params: bool = True
     ) -> None:
         inner, old = copy(self.forecaster_), self._tree
         if old is None:
             return self._keep(None, inner.update(y, X, update_params))
         tree = old.updated(y, X)
-        self._y_metadata = self._y_metadata | {"feature_names": tree.parts.columns}
+        self._set_names(tree.parts.columns)
         frame, X = tree.frame(), self._covariates(tree, tree.X)
         if not update_params and tree.series != old.series:
             # A total that has gained a part is too changed for its old draws.
@@ -133,7 +133,7 @@ class CoherentForecaster(LawForecaster):
         self._tree, self.forecaster_ = tree, inner
         self._set_cutoff_from(self._inputs().members)
 
-    def _covariates(self, tree: Hierarchy, X: Any) -> pd.DataFrame | None:
+    def _covariates(self, tree: Hierarchy, X: Frame) -> pd.DataFrame | None:
         arguments = self.forecaster.get_params().items()
         names = [x for name, x in arguments if name.split("__")[-1] == "exposure"]
         return tree.covariates(X, names)
@@ -145,7 +145,7 @@ class CoherentForecaster(LawForecaster):
         return self._tree.outputs if self._tree else self.forecaster_._outputs()
 
     def _drawn(
-        self, fh: Any, X: Any, n_paths: int = 0, random_state: RandomState = 0
+        self, fh: Horizon, X: Frame, n_paths: int = 0, random_state: RandomState = 0
     ) -> tuple[pd.Index, list[Array]]:
         """Return the labels, and paths as (time, path) for each of the outputs."""
         tree, inner = self._tree, self.forecaster_
@@ -171,7 +171,7 @@ class CoherentForecaster(LawForecaster):
             for key, column in tree.outputs.keys
         ]
 
-    def _predict(self, fh: Any, X: Any) -> pd.DataFrame:
+    def _predict(self, fh: Horizon, X: Frame) -> pd.DataFrame:
         if self._tree is None:
             return self.forecaster_._predict(fh, X).set_axis(
                 self._get_varnames(), axis=1
@@ -185,7 +185,7 @@ class CoherentForecaster(LawForecaster):
         table = panel.frame([(labels, x) for x in points])
         return table.set_axis(self._get_varnames(), axis=1)
 
-    def _residuals(self, y: pd.DataFrame | None, X: Any) -> pd.DataFrame:
+    def _residuals(self, y: Frame, X: Frame) -> pd.DataFrame:
         if self._tree is None:
             return self.forecaster_._residuals(y, X)
         y = frame_of(self._tree.parts) if y is None else y
@@ -193,13 +193,15 @@ class CoherentForecaster(LawForecaster):
         fh = ForecastingHorizon(times, is_relative=False)
         return y - self._predict(fh, X).reindex(y.index).to_numpy()
 
-    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Marginal]]]:
+    def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         if self._tree is None:
             return self.forecaster_._marginals(fh, X)
         labels, paths = self._drawn(fh, X)
         return [(labels, marginals) for marginals in _marginals_of(paths)]
 
-    def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
+    def _covariances(
+        self, fh: Horizon, X: Frame
+    ) -> list[tuple[pd.Index, pd.DataFrame]]:
         if self._tree is None:
             return self.forecaster_._covariances(fh, X)
         labels, paths = self._drawn(fh, X)
@@ -208,7 +210,7 @@ class CoherentForecaster(LawForecaster):
         return [(labels, pd.DataFrame(x, columns=labels)) for x in matrices]
 
     def _paths(
-        self, fh: Any, X: Any, n_paths: int, random_state: RandomState
+        self, fh: Horizon, X: Frame, n_paths: int, random_state: RandomState
     ) -> Iterator[pd.DataFrame]:
         if self._tree is None:
             return self.forecaster_._paths(fh, X, n_paths, random_state)
@@ -216,18 +218,18 @@ class CoherentForecaster(LawForecaster):
         kind = np.int64 if _are_whole(paths) else float
         return (pd.DataFrame(x.astype(kind), labels) for x in paths)
 
-    def _saved_parts(self) -> dict[str, Any]:
+    def _saved_parts(self) -> Parts:
         tree = self._tree if self.is_fitted else None
         return super()._saved_parts() | {"tree": tree and tree.to_parts()}
 
-    def _restore(self, parts: dict[str, Any]) -> None:
+    def _restore(self, parts: Parts) -> None:
         super()._restore(parts)
         if self.is_fitted:
             tree = parts["tree"] and Hierarchy.from_parts(**parts["tree"])
             self._keep(tree, self.forecaster_)
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for sktime's conformance checks."""
         from skbayests import AutoCountForecaster, BayesARForecaster
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from skbayests.base._panel import Panel
-from skbayests.base._public import PublicForecaster
+from skbayests.base._adapter import SktimeAdapter
+from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.compose._histories import (
     cut,
     frame_of,
@@ -20,6 +20,7 @@ from skbayests.compose._step import Step, agree, as_given
 from skbayests.compose._trial import DirectedStep
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
+from skbayests.sampling._types import Parts
 
 
 @dataclass(frozen=True)
@@ -57,12 +58,12 @@ class FittedPipeline:
                     "leave it out.",
                 )
 
-    def fitted(self, fh: Any) -> "FittedPipeline":
+    def fitted(self, fh: Horizon) -> "FittedPipeline":
         """Return the pipeline with every step fitted afresh."""
         return self._stepped(Step.fitted)._with_new_forecaster(fh)
 
     def updated(
-        self, y: pd.DataFrame, X: Any, update_params: bool, fh: Any
+        self, y: pd.DataFrame, X: Frame, update_params: bool, fh: Horizon
     ) -> "FittedPipeline":
         seen, X = merged(self.seen, y), merged_covariates(self.X, X)
         if len(seen.members) > len(self.seen.members) and not update_params:
@@ -85,12 +86,12 @@ class FittedPipeline:
             deepcopy(self.forecaster),
         )
         old, leaks = self.inner.data, True
-        if isinstance(forecaster, PublicForecaster):
+        if isinstance(forecaster, SktimeAdapter):
             leaks = forecaster._forget(old[~old.index.isin(pipeline.inner.data.index)])
         return pipeline._told(forecaster, False), leaks
 
     def _with_series(
-        self, seen: Panel, X: Any, labels: pd.Index, fh: Any
+        self, seen: Panel, X: Frame, labels: pd.Index, fh: Horizon
     ) -> "FittedPipeline":
         """Add only the new series. The steps must be fitted again to take them."""
         seen = seen.renewed(self.seen, self.seen.members)
@@ -117,7 +118,7 @@ class FittedPipeline:
 
         return replace(self, first=in_turn(self.first), last=in_turn(self.last))
 
-    def _with_new_forecaster(self, fh: Any) -> "FittedPipeline":
+    def _with_new_forecaster(self, fh: Horizon) -> "FittedPipeline":
         data = as_given(self.inner.data, self.series_name)
         return replace(self, forecaster=self.forecaster.clone().fit(data, self.X, fh))
 
@@ -127,7 +128,7 @@ class FittedPipeline:
 
     @classmethod
     def of(
-        cls, y: pd.DataFrame, X: Any, series_name: list[Any], named: list[Any], k: int
+        cls, y: pd.DataFrame, X: Frame, series_name: list[Any], named: list[Any], k: int
     ) -> "FittedPipeline":
         """Return that of some named steps, of which the k-th is the forecaster."""
         steps = [Step(name, x, y, y, series_name) for name, x in named]
@@ -135,7 +136,7 @@ class FittedPipeline:
         pipeline = cls(seen, y, X, series_name, steps[:k], named[k][1], steps[k + 1 :])
         return pipeline._holding(seen, y.index)
 
-    def to_parts(self) -> dict[str, Any]:
+    def to_parts(self) -> Parts:
         """Return the pipeline in lists and dicts, for saving."""
         seen = self.seen.holding([history.to_parts() for history in self.seen.members])
         steps = {x: list(map(Step.to_parts, vars(self)[x])) for x in ("first", "last")}

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skbayests.base._panel import TOTAL, Key, Panel, without_totals
+from skbayests.base._panel import TOTAL, Frame, Key, Panel, without_totals
 from skbayests.compose._histories import cut, histories_of, merged, merged_covariates
 from skbayests.compose._reconciliation import Total
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Parts
 
 _MOST_FILLED = 0.25  # of a total; where more of it is missing, so is the total
 _N_NEAREST = 4  # values, whose mean continues a series
@@ -30,11 +30,11 @@ class Hierarchy:
     named: list[Key]
 
     @classmethod
-    def of(cls, y: pd.DataFrame, X: pd.DataFrame | None) -> "Hierarchy":
+    def of(cls, y: pd.DataFrame, X: Frame) -> "Hierarchy":
         own, named = without_totals(y)
         return cls(histories_of(own), without_totals(X)[0], named)._checked(y)
 
-    def updated(self, y: pd.DataFrame, X: pd.DataFrame | None) -> "Hierarchy":
+    def updated(self, y: pd.DataFrame, X: Frame) -> "Hierarchy":
         (own, named), X = without_totals(y), without_totals(X)[0]
         named = list(dict.fromkeys(self.named + named))
         new = Hierarchy(merged(self.parts, own), merged_covariates(self.X, X), named)
@@ -101,7 +101,7 @@ class Hierarchy:
         keys = list(map(as_text, self.series))
         return replace(self.parts, instances=keys).frame(lines)
 
-    def covariates(self, X: Any, exposures: list[Any]) -> pd.DataFrame | None:
+    def covariates(self, X: Frame, exposures: list[Any]) -> pd.DataFrame | None:
         """Return X for all `series`. A total has the mean, but sums exposures."""
         if X is None or X.index.nlevels == 1:
             return X
@@ -212,13 +212,13 @@ class Hierarchy:
                     )
         return self
 
-    def to_parts(self) -> dict[str, Any]:
+    def to_parts(self) -> Parts:
         """Return it in lists and dicts, for saving."""
         parts = self.parts.holding([x.to_parts() for x in self.parts.members])
         return {"parts": vars(parts), "X": self.X, "named": self.named}
 
     @classmethod
-    def from_parts(cls, parts: dict[str, Any], **rest: Any) -> "Hierarchy":
+    def from_parts(cls, parts: Parts, **rest: Any) -> "Hierarchy":
         histories = list(map(History.from_parts, parts["members"]))
         return cls(Panel(**parts).holding(histories), **rest)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skbayests.base._fitting import warn_of_a_replay
-from skbayests.base._panel import Panel
+from skbayests.base._panel import Frame, Panel
 from skbayests.base._workers import IN_TURN
 from skbayests.inputs._history import History
 from skbayests.inputs._tidy import tidy
@@ -40,7 +40,7 @@ def cut(seen: Panel[History], y: pd.DataFrame) -> Panel[History]:
     return seen.renewed(part, [old.before(x.index[:1]) for old, x in pairs])
 
 
-def merged_covariates(known: Any, X: Any) -> pd.DataFrame | None:
+def merged_covariates(known: Any, X: Frame) -> pd.DataFrame | None:
     """Return the known rows of X with new ones, which replace them."""
     if X is None or known is None:
         return known if X is None else X

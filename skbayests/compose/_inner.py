@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from skpro.distributions import Normal
 
-from skbayests.base._panel import Panel
-from skbayests.base._reading import LawForecaster
+from skbayests.base._adapter import SktimeAdapter
+from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.compose._histories import histories_of
 from skbayests.compose._step import StepError
-from skbayests.distributions._cellwise import CellwiseDistribution, Marginal
+from skbayests.distributions._cellwise import CellwiseDistribution
 from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
 from skbayests.inputs._history import History
+from skbayests.model._marginal import Marginal
 from skbayests.sampling._seeds import RandomState, draw_seed
 
 
@@ -26,25 +27,27 @@ class Inner:
     data: pd.DataFrame
 
     def series(self) -> Panel[History]:
-        if isinstance(self.forecaster, LawForecaster):
+        if isinstance(self.forecaster, SktimeAdapter):
             return self.forecaster._outputs()
         return histories_of(self.data)
 
-    def points(self, fh: Any, X: Any) -> list[pd.Series]:
+    def points(self, fh: Horizon, X: Frame) -> list[pd.Series]:
         table = pd.DataFrame(self.forecaster.predict(fh, X))
         return self.series().values_of(table)
 
-    def points_at(self, labels: list[pd.Index], X: Any) -> list[pd.Series]:
+    def points_at(self, labels: list[pd.Index], X: Frame) -> list[pd.Series]:
         """Return the points of each series at labels of its own, which fh cannot."""
-        if not isinstance(self.forecaster, LawForecaster):
+        if not isinstance(self.forecaster, SktimeAdapter):
             raise self._error("gives no residuals for series of unequal length")
         panel = self.series()
         zeros = panel.frame([(x, np.zeros(len(x))) for x in labels])
         return panel.values_of(-self.forecaster._residuals(zeros, X))
 
-    def marginals(self, fh: Any, X: Any) -> list[list[Marginal]]:
-        if isinstance(self.forecaster, LawForecaster):
-            return [marginals for _, marginals in self.forecaster._marginals(fh, X)]
+    def marginals(self, fh: Horizon, X: Frame) -> list[list[Marginal]]:
+        if isinstance(self.forecaster, SktimeAdapter):
+            return [
+                list(marginals) for _, marginals in self.forecaster._marginals(fh, X)
+            ]
         forecast = self.forecaster.predict_proba(fh, X)
         if isinstance(forecast, CellwiseDistribution):
             marginals = forecast._marginals
@@ -57,9 +60,9 @@ class Inner:
         return list(map(list, self.series().values_of(table)))
 
     def paths(
-        self, fh: Any, X: Any, n_paths: int, random_state: RandomState
+        self, fh: Horizon, X: Frame, n_paths: int, random_state: RandomState
     ) -> Iterator[pd.DataFrame]:
-        if isinstance(self.forecaster, LawForecaster):
+        if isinstance(self.forecaster, SktimeAdapter):
             return self.forecaster._paths(fh, X, n_paths, random_state)
         forecast = self.forecaster.predict_proba(fh, X, marginal=False)
         if not (joint := getattr(forecast, "_joint", None)):

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from skbayests.distributions._cellwise import Marginal
 from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.distributions._curve import FAR, Curve, Map, snapped, with_midpoints
 from skbayests.distributions._curved_marginal import CurvedMarginal
@@ -15,6 +14,7 @@ from skbayests.distributions._mixture_marginal import (
     LogNormalMixtureMarginal,
     NormalMixtureMarginal,
 )
+from skbayests.model._marginal import Marginal
 from skbayests.sampling._types import Array
 
 _STANDARD = NormalMixtureMarginal(np.zeros(1), np.ones(1))

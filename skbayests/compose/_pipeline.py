@@ -11,22 +11,21 @@ from sktime.transformations.adapt import TabularToSeriesAdaptor
 from sktime.utils.sklearn import is_sklearn_transformer
 
 import skbayests.distributions._transformed  # noqa: F401  (it registers its classes)
-from skbayests.base._member import covariance_of, n_paths_for_correlations
-from skbayests.base._panel import Panel
-from skbayests.base._reading import FRAMES, LawForecaster
+from skbayests.base._adapter import FRAMES, SktimeAdapter
+from skbayests.base._panel import Frame, Horizon, Panel
+from skbayests.base._reading import Forecast, covariance_of, n_paths_for_correlations
 from skbayests.compose._back_transform import BackTransform, Span, every_step
 from skbayests.compose._fitted import FittedPipeline
 from skbayests.compose._histories import merged_covariates
 from skbayests.compose._step import InSampleError, InverseError, StepError
-from skbayests.distributions._cellwise import Marginal
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
 from skbayests.inputs._notices import notify
 from skbayests.sampling._seeds import RandomState
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Parts
 
 
-class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
+class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
     """Transform the series, forecast it, and carry the whole distribution back.
 
     ``transformer * forecaster`` and sktime's ``make_pipeline`` return one, for every
@@ -72,7 +71,7 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         "capability:unequal_length": True,
         "tests:core": False,
     }
-    _saved_otherwise = LawForecaster._saved_otherwise | {"_fitted", "steps_"}
+    _saved_otherwise = SktimeAdapter._saved_otherwise | {"_fitted", "steps_"}
 
     steps_: list[tuple[str, Any]]
     _fitted: FittedPipeline
@@ -96,7 +95,7 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         """Return a pipeline that first transforms the series."""
         return _rewrapped(super().__rmul__(_adapted(other)))
 
-    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> None:
+    def _fit(self, y: pd.DataFrame, X: Frame, fh: Horizon) -> None:
         is_series = self._y_metadata["mtype"] == "pd.Series"
         name = [self._converter_store_y.get("name")] if is_series else []
         pipeline = FittedPipeline.of(
@@ -106,11 +105,11 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         self._fitted.warn_of_another_scale()
 
     def _update(
-        self, y: pd.DataFrame, X: Any = None, update_params: bool = True
+        self, y: pd.DataFrame, X: Frame = None, update_params: bool = True
     ) -> None:
         self._keep(self._fitted.updated(y, X, update_params, self._fh))
         if not (seen := self._fitted.seen).is_one_series:
-            self._y_metadata = self._y_metadata | {"feature_names": seen.columns}
+            self._set_names(seen.columns)
 
     def _forget(self, y: pd.DataFrame) -> bool:
         pipeline, leaks = self._fitted.before(y)
@@ -142,14 +141,14 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         return names if len(names) == len(columns) == 1 else columns
 
     def _back_transform(
-        self, fh: Any, X: Any, for_points: bool = False
+        self, fh: Horizon, X: Frame, for_points: bool = False
     ) -> BackTransform:
         pipeline, directed_steps = self._fitted, self._fitted.directed_steps()
         takes_X = any(x.step.takes_X for x in directed_steps)
         all_X = merged_covariates(pipeline.X, X) if takes_X else None
         return BackTransform(pipeline.inner, directed_steps, fh, X, all_X, for_points)
 
-    def _predict(self, fh: Any = None, X: Any = None) -> Any:
+    def _predict(self, fh: Horizon = None, X: Frame = None) -> Any:
         try:
             back = self._back_transform(fh, X, for_points=True)
         except StepError as error:
@@ -157,7 +156,7 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         table = self._outputs().frame(back.points())
         return table.set_axis(self._forecast_names(), axis=1)
 
-    def _points_regardless(self, fh: Any, X: Any, error: StepError) -> Any:
+    def _points_regardless(self, fh: Horizon, X: Frame, error: StepError) -> Any:
         """Pass points through the steps as sktime does, such as through reconcilers."""
         spans = [Span.of(x, fh) for x in self._fitted.inner.series().members]
         if isinstance(error, InSampleError):
@@ -173,7 +172,7 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         asked = spans[0].labels.append([span.labels for span in spans[1:]])
         return points[points.index.get_level_values(-1).isin(asked)]
 
-    def _residuals(self, y: pd.DataFrame | None, X: Any) -> pd.DataFrame:
+    def _residuals(self, y: Frame, X: Frame) -> pd.DataFrame:
         y, panel = self._fitted.y if y is None else y, self._outputs()
         part, steps = panel.part(y), {}
         given = part.values_of(y)
@@ -193,7 +192,7 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
             results.append((values.index, values.to_numpy(float) - forecasts))
         return part.frame(results)
 
-    def _points_at(self, steps: list[tuple[int, ...]], X: Any) -> list[Array]:
+    def _points_at(self, steps: list[tuple[int, ...]], X: Frame) -> list[Array]:
         """Return the points of each series at its own steps from its cutoff."""
         horizons = [ForecastingHorizon(np.array(x), is_relative=True) for x in steps]
         if len(set(steps)) > 1:
@@ -206,10 +205,12 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         shares = panel.values_of(table.set_axis(panel.columns, axis=1))
         return [x.to_numpy() for x in shares]
 
-    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Marginal]]]:
+    def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         return self._back_transform(fh, X).marginals()
 
-    def _covariances(self, fh: Any, X: Any) -> list[tuple[pd.Index, pd.DataFrame]]:
+    def _covariances(
+        self, fh: Horizon, X: Frame
+    ) -> list[tuple[pd.Index, pd.DataFrame]]:
         back, results = self._back_transform(fh, X), []
         paths = back.paths(back.n_paths(n_paths_for_correlations(len(fh))), 0)
         shares = zip(back.spans, back.marginals(), paths, strict=True)
@@ -219,21 +220,21 @@ class ProbabilisticPipeline(LawForecaster, TransformedTargetForecaster):
         return results
 
     def _paths(
-        self, fh: Any, X: Any, n_paths: int, random_state: RandomState
+        self, fh: Horizon, X: Frame, n_paths: int, random_state: RandomState
     ) -> Iterator[pd.DataFrame]:
         return self._back_transform(fh, X).paths(n_paths, random_state)
 
-    def _saved_parts(self) -> dict[str, Any]:
+    def _saved_parts(self) -> Parts:
         pipeline = self._fitted.to_parts() if self.is_fitted else None
-        return super()._saved_parts() | {"chain": pipeline}
+        return super()._saved_parts() | {"pipeline": pipeline}
 
-    def _restore(self, parts: dict[str, Any]) -> None:
+    def _restore(self, parts: Parts) -> None:
         super()._restore(parts)
         if self.is_fitted:
-            self._keep(FittedPipeline.from_parts(**parts["chain"]))
+            self._keep(FittedPipeline.from_parts(**parts["pipeline"]))
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for sktime's conformance checks."""
         from sklearn.preprocessing import StandardScaler
         from sktime.transformations.exponent import ExponentTransformer

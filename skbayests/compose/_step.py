@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from sktime.transformations.adapt import TabularToSeriesAdaptor
 
-from skbayests.base._panel import Panel
+from skbayests.base._panel import Frame, Panel
 from skbayests.compose._histories import frame_of, histories_of
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
 from skbayests.inputs._season import seasonal_clock
+from skbayests.sampling._types import Parts
 
 
 class StepError(ValueError):
@@ -61,7 +62,7 @@ class Step:
     def takes_X(self) -> bool:
         return self.transformer.get_tag("y_inner_mtype") != "None"
 
-    def call(self, method: str, data: pd.DataFrame, X: Any) -> pd.DataFrame:
+    def call(self, method: str, data: pd.DataFrame, X: Frame) -> pd.DataFrame:
         """Call a method on a copy of the data, with X's rows if the step uses them."""
         if not data.index.is_monotonic_increasing:
             # Some steps sort a panel's series, and some then rename them too.
@@ -90,7 +91,7 @@ class Step:
             return result[result.index.isin(data.index) | result.notna().any(axis=1)]
         return result
 
-    def fitted(self, data: pd.DataFrame, X: Any) -> "Step":
+    def fitted(self, data: pd.DataFrame, X: Frame) -> "Step":
         """Return the step with a clone of its transformer, fitted to the data."""
         fresh = Step(self.name, self.transformer.clone(), data, data, self.series_name)
         if _has_odd_calendar(fresh._series):
@@ -104,7 +105,7 @@ class Step:
             error.add_note(f"{self.title} could not be fitted to y.")
             raise
 
-    def continued(self, data: pd.DataFrame, X: Any) -> "Step":
+    def continued(self, data: pd.DataFrame, X: Frame) -> "Step":
         """Return the step for other data, with the parameters that it has.
 
         A new fit that transforms alike has learnt only the latest values, from which
@@ -120,7 +121,7 @@ class Step:
                 return fresh
         return kept
 
-    def to_parts(self) -> dict[str, Any]:
+    def to_parts(self) -> Parts:
         """Return its fields, for saving."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -128,7 +129,7 @@ class Step:
     def _series(self) -> Panel[History]:
         return histories_of(self.before)
 
-    def _tried(self, X: Any) -> "Step":
+    def _tried(self, X: Frame) -> "Step":
         """Return the step with a new fit, if its inverse can then count on."""
         step = replace(self, transformer=self.transformer.clone())
         step = step._given(X, "fit_transform")
@@ -136,7 +137,7 @@ class Step:
             step.call("inverse_transform", _next_rows(histories_of(step.after)), X)
         return step
 
-    def _given(self, X: Any, method: str) -> "Step":
+    def _given(self, X: Frame, method: str) -> "Step":
         data = self.before
         grid = data if self.is_skipped else frame_of(self._series)
         if self.is_skipped or grid.notna().all(axis=None):
@@ -152,7 +153,7 @@ class Step:
         return replace(self, after=after)
 
     def _with_gaps(
-        self, data: pd.DataFrame, grid: pd.DataFrame, X: Any, method: str
+        self, data: pd.DataFrame, grid: pd.DataFrame, X: Frame, method: str
     ) -> pd.DataFrame:
         """Transform a series with missing values or absent labels.
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbayests.base._panel import Panel
+from skbayests.base._panel import Frame, Panel
 from skbayests.compose._step import InverseError, Step, StepError, agree
 from skbayests.distributions._curve import Map
 from skbayests.sampling._types import Array
@@ -58,7 +58,9 @@ class DirectedStep:
 class StepFunction:
     """A step as a function of a flat array, which holds one series after another."""
 
-    def __init__(self, directed: DirectedStep, times: Panel[pd.Index], X: Any) -> None:
+    def __init__(
+        self, directed: DirectedStep, times: Panel[pd.Index], X: Frame
+    ) -> None:
         self.directed, self.times, self.X = directed, times, X
         if not set(times.keys) <= set(directed.series):
             raise self.error("was fitted to other series than those that are forecast")
@@ -103,7 +105,7 @@ class StepFunction:
         pairs = zip(paths, self.sizes, strict=True)
         return np.concatenate([z[np.arange(n).clip(0, len(z) - 1)] for z, n in pairs])
 
-    def at(self, times: list[pd.Index], X: Any) -> "StepFunction":
+    def at(self, times: list[pd.Index], X: Frame) -> "StepFunction":
         """Return the function for other periods."""
         return StepFunction(self.directed, self.times.holding(times), X)
 

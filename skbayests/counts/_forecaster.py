@@ -11,10 +11,11 @@ import pandas as pd
 from skbayests._arguments import check_cells, check_choice, check_number
 from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._member import Member
-from skbayests.base._public import all_or_nothing
+from skbayests.base._panel import Frame, Horizon
 from skbayests.base._settings import checked_period
+from skbayests.base._state import all_or_nothing
 from skbayests.distributions._count_marginal import CountMarginal
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Parts
 
 _LEFT_OUT_OF_PMF = 1e-7  # in each tail
 _COLUMNS = ["probability", "lower", "upper"]
@@ -81,7 +82,7 @@ class CountForecaster(BayesianForecaster):
         step = partial(_cdf_of, fh, threshold, coverage)
         return self._panel.stacked(self._each(self._panel, step, X))
 
-    def _count_options(self) -> dict[str, Any]:
+    def _count_options(self) -> Parts:
         """Check the shared arguments, and return them as `CountModel` takes them."""
         check_choice("non_integer", self.non_integer, "raise", "round")
         if not isinstance(self.exposure, str | Integral | None):
@@ -122,7 +123,7 @@ def _by_count(densities: Array, edges: Array, counts: Array) -> Array:
 
 
 def _marginals_and_draws(
-    fh: Any, member: Member, X: Any
+    fh: Horizon, member: Member, X: Frame
 ) -> tuple[pd.Index, Iterator[Any]]:
     data, rows, labels = member.request(X, fh)
     posterior: Any = member.posterior
@@ -131,7 +132,7 @@ def _marginals_and_draws(
     return labels, zip(marginals, tables, strict=True)
 
 
-def _pmf_of(fh: Any, coverage: float, member: Member, X: Any) -> pd.DataFrame:
+def _pmf_of(fh: Horizon, coverage: float, member: Member, X: Frame) -> pd.DataFrame:
     labels, forecasts = _marginals_and_draws(fh, member, X)
     tables, n_cells = [], 0
     for marginal, (edges, masses) in forecasts:
@@ -142,7 +143,7 @@ def _pmf_of(fh: Any, coverage: float, member: Member, X: Any) -> pd.DataFrame:
 
 
 def _cdf_of(
-    fh: Any, threshold: float, coverage: float, member: Member, X: Any
+    fh: Horizon, threshold: float, coverage: float, member: Member, X: Frame
 ) -> pd.DataFrame:
     labels, forecasts = _marginals_and_draws(fh, member, X)
     rows = []

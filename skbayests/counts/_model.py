@@ -3,16 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from skbayests.counts._exposure import log_exposures, open_rows
 from skbayests.distributions._count_marginal import CountMarginal
-from skbayests.model._interface import Model, Posterior
+from skbayests.model._interface import Fit, Model, Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Labels
 
 _MAX_COUNT = 1_000_000_000
 
@@ -34,7 +33,7 @@ class CountPosterior(Posterior):
     @abstractmethod
     def _marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[Any]: ...
+    ) -> list[CountMarginal]: ...
 
     @abstractmethod
     def _paths(
@@ -48,11 +47,11 @@ class CountPosterior(Posterior):
 
     @property
     def limits_covariates(self) -> bool:
-        return "unit_exposure" in self.state  # which fits of formats 1 and 2 lack
+        return bool(self.state["limits_covariates"])
 
     def offsets(self, data: Observations) -> Array:
         """Return what each row's exposure adds to the log of its mean."""
-        return log_exposures(data, float(self.state.get("unit_exposure", 1.0)))
+        return log_exposures(data, float(self.state["unit_exposure"]))
 
     def pmfs_by_draw(
         self, data: Observations, rows: Array, rng: np.random.Generator
@@ -64,7 +63,7 @@ class CountPosterior(Posterior):
 
     def marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[Any]:
+    ) -> list[CountMarginal]:
         data, places, is_open = _without_closed(data, rows)
         marginals = iter(self._marginals(data, places, rng) if len(places) else [])
         return [
@@ -99,7 +98,7 @@ def _without_closed(
 
 
 @dataclass(frozen=True, kw_only=True)
-class CountModel(Model):
+class CountModel(Model[Fit]):
     """A model of counts, which refuses other values unless it ``rounds`` them."""
 
     rounds: bool = False
@@ -110,10 +109,10 @@ class CountModel(Model):
     )
 
     @abstractmethod
-    def _fit(self, data: Observations, run: Run, start: Any) -> CountPosterior:
+    def _fit(self, data: Observations, run: Run, start: Fit | None) -> Fit:
         """Draw from the posterior, given the periods that have some exposure."""
 
-    def fit(self, data: Observations, run: Run, start: Any = None) -> CountPosterior:
+    def fit(self, data: Observations, run: Run, start: Fit | None = None) -> Fit:
         data = open_rows(data)[0]
         if (n := data.n_observed) < self.least_length:
             raise ValueError(
@@ -122,7 +121,7 @@ class CountModel(Model):
             )
         return self._fit(data, run, start)
 
-    def checked(self, values: Array, labels: Any) -> Array:
+    def checked(self, values: Array, labels: Labels) -> Array:
         counts = np.round(values) + 0.0  # turns -0.0 into 0.0
         # Arithmetic on counts can leave them a hair off a whole number.
         fractional = (

@@ -5,7 +5,7 @@ with one large series does not pad all the others.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -13,46 +13,10 @@ from sktime.base import BaseObject
 
 from skbayests._saving import Saved
 from skbayests.distributions._labelled import LabelledDistribution
-from skbayests.sampling._types import Array
+from skbayests.model._marginal import Marginal
+from skbayests.sampling._types import Array, Parts
 
 _CLASSES: dict[Any, Any] = {}  # the distribution for each class of marginal
-
-
-class Marginal(Protocol):
-    """The marginal of one scalar X."""
-
-    def parameters(self) -> tuple[Array, ...]:
-        """Return the arguments that rebuild it."""
-
-    def mean(self) -> float:
-        """Return E X."""
-
-    def var(self) -> float:
-        """Return the variance."""
-
-    def log_density(self, x: float) -> float:
-        """Return the log of the pdf or the pmf."""
-
-    def cdf(self, x: float) -> float:
-        """Return P(X <= x)."""
-
-    def surv(self, x: float) -> float:
-        """Return P(X > x)."""
-
-    def ppf(self, p: float) -> float:
-        """Return the least x with P(X <= x) >= p."""
-
-    def distance_to(self, x: float) -> float:
-        """Return E|X - x|."""
-
-    def spread(self) -> float:
-        """Return E|X - X'| for an independent copy X'."""
-
-    def density_norm(self, power: float) -> float:
-        """Return the integral, or the sum, of the density to a power."""
-
-    def sample(self, size: int, rng: np.random.Generator) -> Array:
-        """Return independent draws."""
 
 
 class CellwiseDistribution(Saved, LabelledDistribution):
@@ -71,7 +35,7 @@ class CellwiseDistribution(Saved, LabelledDistribution):
     _marginal: ClassVar[Callable[..., Marginal]]
     # For joint samples: a "forecaster", its "fh" and "X", and the "rows" and "columns"
     # of that forecast which the cells stand for.
-    _joint: dict[str, Any] | None = None
+    _joint: Parts | None = None
 
     # With these, sktime.base.load opens a distribution too.
     load_from_serial = vars(BaseObject)["load_from_serial"]
@@ -119,14 +83,14 @@ class CellwiseDistribution(Saved, LabelledDistribution):
     def __repr__(self) -> str:
         return f"{type(self).__name__}(shape={self.shape})"
 
-    def _saved_parts(self) -> dict[str, Any]:
+    def _saved_parts(self) -> Parts:
         return {"attributes": self.get_params(deep=False), "joint": self._joint}
 
-    def _restore(self, parts: dict[str, Any]) -> None:
+    def _restore(self, parts: Parts) -> None:
         type(self).__init__(self, **parts["attributes"])
         self._joint = parts.get("joint")
 
-    def _joined(self, source: dict[str, Any]) -> Self:
+    def _joined(self, source: Parts) -> Self:
         """Make ``sample`` draw paths from the forecast that this one is."""
         n_rows, n_columns = self.shape
         self._joint = {"rows": np.arange(n_rows), "columns": np.arange(n_columns)}
@@ -248,6 +212,6 @@ def _table_shape(parameter: Any) -> tuple[int, ...]:
 
 def distribution_of(
     marginals: Sequence[Sequence[Marginal]], index: Any, columns: Any
-) -> Any:
+) -> CellwiseDistribution:
     """Return the distribution whose cells have these marginals, all of one class."""
     return _CLASSES[type(marginals[0][0])]._from_marginals(marginals, index, columns)

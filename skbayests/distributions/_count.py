@@ -83,7 +83,7 @@ class CountDistribution(DiscreteDistribution):
         return np.arange(first, last + 1, 1 + max(last - first, 0) // max_points)
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for skpro's conformance checks."""
         table = [
             [[0.2, 0.8], [0.1, 0.6, 0.3]],

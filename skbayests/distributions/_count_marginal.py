@@ -12,8 +12,8 @@ import numpy as np
 
 from skbayests.sampling._types import Array
 
-_MASS_BEYOND_TABLE = 1e-14
-_TAIL_POWER = 8.0
+MASS_BEYOND_TABLE = 1e-14
+TAIL_POWER = 8.0
 
 
 class CountMarginal:
@@ -91,9 +91,9 @@ class CountMarginal:
         if low <= x < stop:
             return math.log(density) if density > 0 else -math.inf
         scale = 1 + math.sqrt(self.var())
-        start = min(max(density, 1e-300), _MASS_BEYOND_TABLE / scale)
+        start = min(max(density, 1e-300), MASS_BEYOND_TABLE / scale)
         distance = max(low - x, x - stop + 1)
-        return math.log(start) - _TAIL_POWER * math.log1p(distance / scale)
+        return math.log(start) - TAIL_POWER * math.log1p(distance / scale)
 
     def cdf(self, x: float) -> float:
         return float(np.interp(np.floor(x) + 1, self.edges, self.below_edges))
@@ -113,13 +113,12 @@ class CountMarginal:
             count -= 1
         return float(count)
 
-    def quantiles(self, levels: list[float]) -> Array | list[float]:
-        """Return `ppf` at several levels."""
+    def quantiles(self, levels: list[float]) -> Array:
         stops = self.below_edges[1:].searchsorted(levels)
         counts = self.edges[stops]
         if (self.edges[stops + 1] - counts).max() == 1:
             return 1.0 * counts
-        return [self.ppf(p) for p in levels]
+        return np.array([self.ppf(p) for p in levels])
 
     def distance_to(self, x: float) -> float:
         if math.isinf(x):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
+from skbayests._arguments import MAX_MAGNITUDE
 from skbayests.distributions._curve import Curve
 from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
 from skbayests.sampling._types import Array
@@ -40,15 +41,12 @@ class CurvedMarginal:
         return self.base.surv(float(self.curve.inverse(x)))
 
     def ppf(self, p: float) -> float:
-        return self.quantiles([p])[0]
+        return float(self.quantiles([p])[0])
 
-    def quantiles(self, levels: list[float]) -> list[float]:
-        """Return `ppf` at several levels, for little more than the cost of one."""
-        values = self.curve(self.base.quantiles(levels)).tolist()
-        return [
-            x * math.inf if p in (0, 1) and abs(x) > 1e100 else x
-            for p, x in zip(levels, values, strict=True)
-        ]
+    def quantiles(self, levels: list[float]) -> Array:
+        values = self.curve(self.base.quantiles(levels))
+        values[(np.mod(levels, 1) == 0) & (np.abs(values) > MAX_MAGNITUDE)] *= math.inf
+        return values
 
     def log_density(self, x: float) -> float:
         """Return the log of the pdf or, at an atom, of its probability."""

@@ -4,12 +4,17 @@ import math
 
 import numpy as np
 
-from skbayests.distributions._count_marginal import CountMarginal
+from skbayests.distributions._count_marginal import (
+    MASS_BEYOND_TABLE,
+    TAIL_POWER,
+    CountMarginal,
+)
 from skbayests.sampling._types import Array
 
 _MOST_ATOMS_IN_A_BIN = 16
 _TOLERANCE = 1e-4  # how near an atom x must be, as a share of the gap to the next
-_MASS_BEYOND_ENDS, _TAIL_POWER = 1e-14, 8.0
+_ROUNDING = 1e-14  # of a sum of the masses
+_FAR_TAIL = 1e-6
 
 
 class DiscreteMarginal:
@@ -48,7 +53,7 @@ class DiscreteMarginal:
         k = int(np.abs(self.values - x).argmin())
         gaps = abs(x - self.values[k]) / self._gaps[k]
         if gaps > 0.5 and not self.values[0] < x < self.values[-1]:
-            return math.log(_MASS_BEYOND_ENDS) - _TAIL_POWER * math.log1p(gaps)
+            return math.log(MASS_BEYOND_TABLE) - TAIL_POWER * math.log1p(gaps)
         if self.masses[k] == 0 or (self.sizes[k] == 1 and gaps > _TOLERANCE):
             return -math.inf
         return math.log(self.masses[k] / (self.sizes[k] or self._gaps[k]))
@@ -60,7 +65,11 @@ class DiscreteMarginal:
         return min(float(self.masses[~self._reached(x)].sum()), 1.0)
 
     def ppf(self, p: float) -> float:
-        return float(self.values[self.masses.cumsum()[:-1].searchsorted(p - 1e-14)])
+        return float(self.quantiles([p])[0])
+
+    def quantiles(self, levels: list[float]) -> Array:
+        below = self.masses.cumsum()[:-1]
+        return self.values[below.searchsorted(np.subtract(levels, _ROUNDING))]
 
     def distance_to(self, x: float) -> float:
         return float(self.masses @ np.abs(self.values - x))
@@ -78,9 +87,8 @@ class DiscreteMarginal:
 
     def is_ruled_by_its_tail(self) -> bool:
         """Whether the mean lies far outside all but a millionth of the mass."""
-        return abs(self.mean()) > 1 + 2 * max(
-            abs(self.ppf(p)) for p in (1e-6, 1 - 1e-6)
-        )
+        ends = self.quantiles([_FAR_TAIL, 1 - _FAR_TAIL])
+        return bool(abs(self.mean()) > 1 + 2 * np.abs(ends).max())
 
     def _reached(self, x: float) -> Array:
         return self.values - _TOLERANCE * self._gaps <= x

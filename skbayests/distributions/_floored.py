@@ -38,7 +38,7 @@ class FlooredMixture(CellwiseDistribution):
         super().__init__([means, sds, weights, floor, power], index, columns)
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for skpro's conformance checks."""
         cell = {"means": [9.0, 10.0], "sds": [1.0, 0.3], "weights": [0.4, 0.6]}
         cell |= {"floor": [0], "power": [2]}

@@ -87,7 +87,6 @@ class FlooredMarginal:
         return float(self.quantiles([p])[0])
 
     def quantiles(self, levels: list[float]) -> Array:
-        """Return `ppf` at several levels."""
         return np.maximum(self.base.quantiles(levels), self.floor) ** self.power
 
     def distance_to(self, x: float) -> float:

@@ -26,7 +26,7 @@ class _Mixture(CellwiseDistribution):
         super().__init__([means, sds, weights], index, columns)
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for skpro's conformance checks."""
         means = [[[0.0, 1.0], [2.0]], [[1.0], [0.0, 0.5]], [[-1.0, 1.0], [0.3]]]
         sds = [[[1.0, 0.5], [0.2]], [[0.4], [0.3, 0.6]], [[0.5, 0.5], [1.0]]]

@@ -70,7 +70,6 @@ class NormalMixtureMarginal:
         return float(self.quantiles([p])[0])
 
     def quantiles(self, levels: list[float]) -> Array:
-        """Return `ppf` at several levels, for little more than the cost of one."""
         components = self.means, self.sds, self.weights
         return mixture_quantiles(components, self._summary, levels)
 

@@ -46,7 +46,7 @@ class TransformedMixture(CellwiseDistribution):
         super().__init__([means, sds, weights, knots, values], index, columns)
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for skpro's conformance checks."""
         mixture = {"means": [0.0, 1.0], "sds": [1.0, 0.3], "weights": [0.4, 0.6]}
         cell = mixture | vars(Curve.exponential())
@@ -88,7 +88,7 @@ class TransformedCounts(DiscreteDistribution):
         return values[:: 1 + len(values) // max_points]
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for skpro's conformance checks."""
         cell = {"values": [-1, 0.5, 4], "probabilities": [0.2, 0.5, 0.3]}
         cell["sizes"] = [1, 1, 1]

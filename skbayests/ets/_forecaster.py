@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from skbayests._arguments import MAX_PERIODS, check_choice, check_number
-from skbayests.base._explaining import ExplainingForecaster
+from skbayests.base._components import predict_components
+from skbayests.base._forecaster import BayesianForecaster
+from skbayests.base._panel import Frame, Horizon
+from skbayests.base._reading import Forecast
 from skbayests.base._settings import checked_period
-from skbayests.distributions._cellwise import Marginal
 from skbayests.distributions._floored_marginal import FlooredMarginal
 from skbayests.ets._model import SmootherModel
 from skbayests.ets._posterior import SmootherPosterior
 from skbayests.sampling._seeds import RandomState
 
 
-class BayesETSForecaster(ExplainingForecaster):
+class BayesETSForecaster(BayesianForecaster):
     """Forecast real values by Bayesian exponential smoothing, with nothing to choose.
 
     ETS stands for error, trend and season. The model has a level, a damped slope that
@@ -102,6 +103,8 @@ class BayesETSForecaster(ExplainingForecaster):
         self.verbose = verbose
         super().__init__()
 
+    predict_components = predict_components
+
     def _model(self) -> SmootherModel:
         check_choice("sqrt", self.sqrt, "auto", True, False)
         sqrt = "auto" if self.sqrt == "auto" else bool(self.sqrt)
@@ -109,7 +112,7 @@ class BayesETSForecaster(ExplainingForecaster):
             check_number("sp", np.max(period).item(), below=MAX_PERIODS)
         return SmootherModel(period=period, sqrt=sqrt)
 
-    def _marginals(self, fh: Any, X: Any) -> list[tuple[pd.Index, list[Marginal]]]:
+    def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         found: Any = super()._marginals(fh, X)
         if not any(isinstance(marginals[0], FlooredMarginal) for _, marginals in found):
             return found
@@ -120,7 +123,7 @@ class BayesETSForecaster(ExplainingForecaster):
         ]
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return tiny settings for sktime's conformance checks."""
         return [
             {"n_draws": 8},

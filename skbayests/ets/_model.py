@@ -1,7 +1,6 @@
 """Draw from the smoother's posterior. An update draws afresh."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from skbayests.model._observations import Observations
 from skbayests.sampling._importance import ImportanceSampler
 from skbayests.sampling._run import Run
 from skbayests.sampling._student_proposal import BATCH, StudentProposal
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Labels
 
 _POINTS_A_DRAW, _MOST_POINTS_A_DRAW = 0.7, 50  # effective ones, and all
 # The order of the errors' autoregression, and the values that it needs. Without a
@@ -27,7 +26,7 @@ _PLAIN_ORDER, _SEASONAL_ORDER, _LEAST_ORDER = (10, 50), (4, 150), 2
 
 
 @dataclass(frozen=True, kw_only=True)
-class SmootherModel(Model):
+class SmootherModel(Model[SmootherPosterior]):
     """``tempering`` is the likelihood's power. By default the data set the frame."""
 
     sqrt: bool | str = "auto"
@@ -36,7 +35,9 @@ class SmootherModel(Model):
 
     convergence_remedy = "Raise n_draws, or fit a shorter stretch of the series."
 
-    def fit(self, data: Observations, run: Run, start: Any = None) -> SmootherPosterior:
+    def fit(
+        self, data: Observations, run: Run, start: SmootherPosterior | None = None
+    ) -> SmootherPosterior:
         is_floored = bool(self.sqrt) and np.nanmin(data.values) >= 0
         frame = self.frame or self._frame(replace(data, n_sampled=0), is_floored)
         prior, series = Prior(frame), frame.series(data)
@@ -60,7 +61,7 @@ class SmootherModel(Model):
         drawn = _coefficients(data, frame, posterior.flat_draws(), run.generator(1))
         return replace(posterior, draws=draws | {"coef": drawn[None]})
 
-    def checked(self, values: Array, labels: Any) -> Array:
+    def checked(self, values: Array, labels: Labels) -> Array:
         if self.sqrt is True and (values < 0).any():
             row = int(np.argmax(values < 0))
             raise ValueError(

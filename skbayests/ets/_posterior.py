@@ -14,6 +14,7 @@ from skbayests.ets._pilot import PilotFit
 from skbayests.ets._system import filtered, system_of
 from skbayests.model._components import Effects
 from skbayests.model._interface import Posterior
+from skbayests.model._marginal import Marginal
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array
 
@@ -25,7 +26,7 @@ class SmootherPosterior(Posterior):
 
     def marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[Any]:
+    ) -> list[Marginal]:
         frame, system, is_floored = self._setting(data)
         found = mixtures(frame.series(data), system, rows, data.span.stop)
         rule = (np.zeros(1), np.array([frame.power])) if is_floored else ()

@@ -19,10 +19,10 @@ from skbayests.inputs._labels import comparable
 from skbayests.inputs._notices import notify
 from skbayests.inputs._pattern import Pattern
 from skbayests.inputs._season import first_day, season_in_words, seasonal_clock
-from skbayests.inputs._shared_grid import grid_of_format_2, revised_grid
+from skbayests.inputs._shared_grid import revised_grid
 from skbayests.inputs._whole import on_grid
 from skbayests.model._observations import Observations
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Parts
 
 _EVERY_ROW = (
     " This forecast needs X for every period up to the last in fh. If a pipeline or a "
@@ -131,7 +131,7 @@ class History:
         rows = np.arange(len(self.index))
         times, own_times = (rows if x is None else x for x in (times, own_times))
         return (
-            (period or self.sp) == own_period  # formats 1 and 2 saved no sp
+            period == own_period
             and np.array_equal(self.given, other.given)
             and bool(np.all(times == own_times))
         )
@@ -259,22 +259,18 @@ class History:
             check_exposure(future, values[n:], self.labels(n, stop), self.exposure)
         return self._observations(values, covariates, times)
 
-    def to_parts(self) -> dict[str, Any]:
+    def to_parts(self) -> Parts:
         """Return it in dicts, for saving."""
         pattern = self.grid.pattern
         grid = vars(self.grid) | ({"step": vars(pattern)} if pattern else {})
         return vars(self) | {"grid": grid}
 
     @classmethod
-    def from_parts(cls, parts: dict[str, Any]) -> "History":
-        """Undo `to_parts`, or read a history of format 1 or 2."""
-        if "step" in (parts := dict(parts)):
-            grid = grid_of_format_2(parts.pop("step"), parts["index"])
-            return cls(**parts, grid=grid, given=~np.isnan(parts["values"]))
-        grid = Grid(**parts.pop("grid"))
+    def from_parts(cls, parts: Parts) -> "History":
+        grid = Grid(**parts["grid"])
         if isinstance(grid.step, dict):
             grid = replace(grid, step=Pattern(**grid.step))
-        return cls(**parts, grid=grid)
+        return replace(cls(**parts), grid=grid)
 
     def _observations(
         self, values: Array, covariates: Array, times: Any

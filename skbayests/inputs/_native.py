@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from skbayests.inputs._labels import is_time_text
+from skbayests.sampling._types import Parts
 
 LABEL = "__index__"
-Container = dict[str, Any]  # what is needed to build data of the same kind
+Container = Parts  # what is needed to build data of the same kind
 
 
 def from_native(data: Any, name: str) -> tuple[Any, Container | None]:

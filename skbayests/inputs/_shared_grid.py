@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from pandas import offsets
 from skbayests.inputs._grid import Grid, ordinals
 from skbayests.inputs._labels import comparable
 from skbayests.inputs._notices import notify
-from skbayests.inputs._pattern import DAY, HOUR, seconds_of, weekmask_of
+from skbayests.inputs._pattern import DAY, HOUR, seconds_of
 from skbayests.inputs._spacing import grid_of_step, infer_grid
 
 _CALENDAR_STEPS = np.array([HOUR / DAY, 1, 7, 30.4, 91.3, 365.25]) * DAY
@@ -24,7 +23,7 @@ def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | N
     A sparse series shows too little of the grid, so what it borrows is fixed. None
     stands for labels that have no grid.
     """
-    shared, full = _inferred(every_label), [False] * len(indexes)
+    shared, full = inferred_grid(every_label), [False] * len(indexes)
     if shared:
         rows = shared.rows(every_label[-1:], every_label, "y")
         jumps = [np.diff(rows[every_label.get_indexer(x)]) for x in indexes]
@@ -34,7 +33,7 @@ def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | N
         else:
             shared = None
     grids = [
-        shared if ok else _inferred(x) for x, ok in zip(indexes, full, strict=True)
+        shared if ok else inferred_grid(x) for x, ok in zip(indexes, full, strict=True)
     ]
     if shared is None:
         known = [(x, grid) for x, grid in zip(indexes, grids, strict=True) if grid]
@@ -89,7 +88,7 @@ def revised_grid(grid: Grid, labels: pd.Index) -> Grid:
         return replace(
             revised_grid(replace(grid, is_fixed=False), labels), is_fixed=True
         )
-    new = None if grid.is_fixed else _inferred(labels)
+    new = None if grid.is_fixed else inferred_grid(labels)
     if new is None or not _are_alike(stride_of(new, labels), stride_of(grid, labels)):
         return grid
     old = grid.pattern
@@ -102,24 +101,7 @@ def revised_grid(grid: Grid, labels: pd.Index) -> Grid:
     return grid if _holds_exactly(grid, labels) else new
 
 
-def grid_of_format_2(step: Any, index: pd.Index) -> Grid:
-    """Return the grid of a series that was saved with a step, in format 1 or 2.
-
-    It is fixed, since those formats did not record which labels were given.
-    """
-    grid = grid_of_step(step, index)
-    # The labels belie a step that pandas 2 kept as it converted them, or that lost
-    # its working days in pandas' pickle.
-    if isinstance(index, pd.DatetimeIndex) and index.freq is None:
-        grid = _inferred(index) or grid
-        if grid.pattern and len(holidays := getattr(step, "holidays", None) or ()):
-            days = np.isin(np.arange(7), np.array(grid.pattern.slots) // DAY)
-            step = offsets.CustomBusinessDay(1, False, weekmask_of(days), holidays)
-            grid = grid_of_step(step, index) if grid.pattern.unit == DAY else grid
-    return replace(grid, is_fixed=True)
-
-
-def _inferred(index: pd.Index) -> Grid | None:
+def inferred_grid(index: pd.Index) -> Grid | None:
     with suppress(ValueError):
         if len(index) > 1:
             grid = infer_grid(index)

@@ -1,6 +1,6 @@
 """The arguments and attributes that the AR and MA forecasters share."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pandas as pd
 
@@ -8,6 +8,7 @@ from skbayests._arguments import check_choice, check_integer
 from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._settings import checked_period
 from skbayests.linear._model import LinearPosterior
+from skbayests.sampling._types import Parts
 
 
 class LinearForecaster(BayesianForecaster):
@@ -30,7 +31,7 @@ class LinearForecaster(BayesianForecaster):
         chances = state["order_probabilities"].flatten()
         return pd.Series(chances, index, name="probability")
 
-    def _linear_options(self, most_auto_order: int) -> dict[str, Any]:
+    def _linear_options(self, most_auto_order: int) -> Parts:
         """Check the shared arguments, and return them as `LinearModel` takes them."""
         check_integer("d", self.d, 0, 2, "auto")
         check_choice("log", self.log, False, True)

@@ -1,6 +1,7 @@
 """What the AR and MA models share: orders, differences, the log, and the posterior."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any, ClassVar
@@ -16,9 +17,10 @@ from skbayests.linear._predictive import Predictive
 from skbayests.linear._regression import MOST_HARMONICS, Regression
 from skbayests.model._design import Design
 from skbayests.model._interface import Model, Posterior
+from skbayests.model._marginal import Marginal
 from skbayests.model._observations import Observations
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Labels
 
 
 class LinearPosterior(Posterior):
@@ -26,7 +28,7 @@ class LinearPosterior(Posterior):
 
     def marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[Any]:
+    ) -> Sequence[Marginal]:
         log = self.state["log"]
         marginal = LogNormalMixtureMarginal if log else NormalMixtureMarginal
         mixtures = Predictive.of(self).mixtures(_modelled(data, log), rows, rng)
@@ -46,7 +48,7 @@ class LinearPosterior(Posterior):
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinearModel(Model):
+class LinearModel(Model[LinearPosterior]):
     """A regression with AR or MA errors, averaged over orders and differences.
 
     ``intercepts`` says for d = 0, 1 and 2 whether the differenced series has a mean.
@@ -62,11 +64,17 @@ class LinearModel(Model):
 
     @abstractmethod
     def sample(
-        self, regression: Regression, data: Observations, run: Run, start: Any
+        self,
+        regression: Regression,
+        data: Observations,
+        run: Run,
+        start: LinearPosterior | None,
     ) -> tuple[Arrays, Arrays]:
         """Return the draws, and a state that holds the "order_probabilities"."""
 
-    def fit(self, data: Observations, run: Run, start: Any = None) -> LinearPosterior:
+    def fit(
+        self, data: Observations, run: Run, start: LinearPosterior | None = None
+    ) -> LinearPosterior:
         model, data = self, _modelled(data, self.log)
         if len(self.orders) > 1:
             most = data.n_observed // self.values_for_each_lag
@@ -97,7 +105,7 @@ class LinearModel(Model):
     def least_length(self) -> int:
         return self.differences[-1] + self.orders[:2][-1] + 3
 
-    def checked(self, values: Array, labels: Any) -> Array:
+    def checked(self, values: Array, labels: Labels) -> Array:
         if self.log and (values <= 0).any():
             row = int(np.argmax(values <= 0))
             raise ValueError(

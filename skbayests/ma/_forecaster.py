@@ -1,7 +1,6 @@
 """The sktime forecaster for the moving average."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from skbayests._arguments import check_choice, check_integer, check_number
 from skbayests.linear._forecaster import LinearForecaster
@@ -175,7 +174,7 @@ class ABCMAForecaster(LinearForecaster):
         )
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return small parameter sets that together use every sampler."""
         small = {"n_simulations": 40, "n_draws": 10}
         return [

@@ -7,12 +7,11 @@ summaries of differently differenced series.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from skbayests.linear._model import LinearModel
+from skbayests.linear._model import LinearModel, LinearPosterior
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma._candidate import Candidate, CorrectedCandidate
@@ -60,7 +59,11 @@ class MAModel(LinearModel):
         return self.statistic != "durbin" or not self.refines or bool(self.gamma_prior)
 
     def sample(
-        self, regression: Regression, data: Observations, run: Run, start: Any
+        self,
+        regression: Regression,
+        data: Observations,
+        run: Run,
+        start: LinearPosterior | None,
     ) -> tuple[Arrays, Arrays]:
         """Draw from the posterior. With one model, the rounds begin near ``start``."""
         rng, proposal = run.generator(), None

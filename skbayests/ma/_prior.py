@@ -1,6 +1,6 @@
 """The prior of the moving average."""
 
-from typing import Any, Self
+from typing import Self
 
 from skbayests._arguments import check_number
 from skbayests.base._prior import BasePrior
@@ -54,6 +54,6 @@ class MAPrior(BasePrior):
             raise ValueError("Give both sigma_shape and sigma_rate, or neither.")
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for sktime's conformance checks."""
         return [{}, {"sigma_shape": 2.0, "sigma_rate": 1.0}]

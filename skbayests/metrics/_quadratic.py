@@ -67,7 +67,7 @@ class QuadraticScore(SquaredDistrLoss):
         return (scores * weights).sum(axis=1) / (scores.notna() * weights).sum(axis=1)
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for sktime's conformance checks."""
         return [{}, {"multioutput": "raw_values"}]
 

@@ -8,7 +8,7 @@ import numpy as np
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
 from skbayests.model._season import Peaks, Period, Season
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Parts
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ KINDS = {"coef": Covariates, "season": Season, "peak": Peaks}
 class Design:
     """Blocks of columns, side by side in the order of ``blocks``. None is empty."""
 
-    blocks: dict[str, Any]
+    blocks: Parts
 
     @classmethod
     def of(
@@ -54,7 +54,7 @@ class Design:
         centred: bool = True,
         order: tuple[str, ...] = ("coef", "season"),
     ) -> "Design":
-        blocks: dict[str, Any] = {}
+        blocks: Parts = {}
         if data.covariates.size:
             blocks["coef"] = Covariates.of(data, centred)
         if period is not None:

@@ -1,16 +1,19 @@
 """A model, and the posterior that fitting it gives."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
+from skbayests.model._components import Effects
 from skbayests.model._design import KINDS, Design
+from skbayests.model._marginal import Marginal
 from skbayests.model._observations import Observations
 from skbayests.model._season import Period
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Arrays, widened
+from skbayests.sampling._types import Array, Arrays, Labels, Parts, widened
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Posterior(ABC):
     @abstractmethod
     def marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[Any]:
+    ) -> Sequence[Marginal]:
         """Return each row's, given the values before it, whatever ``rows`` is."""
 
     @abstractmethod
@@ -52,6 +55,10 @@ class Posterior(ABC):
     @abstractmethod
     def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
         """Return log p(y_t | earlier values, draw) as (draw, row), or else NaN."""
+
+    def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
+        """Split the means of some rows, if the forecaster has components."""
+        raise NotImplementedError
 
     @property
     def limits_covariates(self) -> bool:
@@ -87,7 +94,7 @@ class Posterior(ABC):
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
         """Undo `to_arrays`."""
-        groups: dict[str, Any] = {"draws": {}, "state": {}}
+        groups: Parts = {"draws": {}, "state": {}}
         for key, values in arrays.items():
             group, name = key.split("/")
             groups.setdefault(group, {})[name] = values
@@ -96,19 +103,22 @@ class Posterior(ABC):
         return cls(draws, state, Design(blocks))
 
 
+Fit = TypeVar("Fit", bound=Posterior)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Model(ABC):
+class Model(ABC, Generic[Fit]):
     """The options and the prior of a model, which knows how to fit itself."""
 
     period: Period | None = None
 
-    exposure: Any = None  # the name of that column of X, for a model of counts
+    exposure: Hashable = None  # the name of that column of X, for a model of counts
 
     convergence_remedy: ClassVar[str] = "Raise n_draws and n_warmup."
     absence_warning: ClassVar[str] = ""  # for periods that have no row in y
 
     @abstractmethod
-    def fit(self, data: Observations, run: Run, start: Any = None) -> Posterior:
+    def fit(self, data: Observations, run: Run, start: Fit | None = None) -> Fit:
         """Draw from the posterior. In an update, ``start`` is the last one."""
 
     @property
@@ -116,7 +126,7 @@ class Model(ABC):
         """The least number of observed values."""
         return 2
 
-    def checked(self, values: Array, labels: Any) -> Array:
+    def checked(self, values: Array, labels: Labels) -> Array:
         """Return the values to keep, or raise for one that the model cannot take."""
         return values
 

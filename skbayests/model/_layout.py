@@ -4,6 +4,7 @@ Positions follow from the order of declaration, and are never saved: whatever le
 a kernel is unpacked into named arrays.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,20 +18,20 @@ class Layout:
 
     places: dict[str, int | slice] = field(default_factory=dict)
     transforms: list[str] = field(default_factory=list)
-    defaults: dict[str, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.transforms)
 
-    def add(self, name: str, transform: str = "", default: float | None = None) -> int:
-        """Declare a scalar, and return its position.
+    @classmethod
+    def of(cls, names: Iterable[str]) -> "Layout":
+        """Return that of some scalars."""
+        places: dict[str, int | slice] = {name: k for k, name in enumerate(names)}
+        return cls(places, [""] * len(places))
 
-        ``default`` is its value in a fit that was saved before it existed.
-        """
+    def add(self, name: str, transform: str = "") -> int:
+        """Declare a scalar, and return its position."""
         self.places[name] = len(self)
         self.transforms.append(transform)
-        if default is not None:
-            self.defaults[name] = default
         return len(self) - 1
 
     def with_vectors(self, **sizes: int) -> "Layout":
@@ -38,16 +39,12 @@ class Layout:
         places, stop = dict(self.places), len(self)
         for name, size in sizes.items():
             places[name], stop = slice(stop, stop + size), stop + size
-        return Layout(
-            places, self.transforms + [""] * (stop - len(self)), self.defaults
-        )
+        return Layout(places, self.transforms + [""] * (stop - len(self)))
 
     def span(self, transform: str) -> tuple[int, int]:
         """Return the range of the scalars with one transform, for a kernel's loop."""
-        first, count = (
-            self.transforms.index(transform),
-            self.transforms.count(transform),
-        )
+        first = self.transforms.index(transform)
+        count = self.transforms.count(transform)
         assert set(self.transforms[first : first + count]) == {transform}
         return first, first + count
 
@@ -57,7 +54,7 @@ class Layout:
 
     def pack(self, draws: Arrays) -> Array:
         """Undo `unpack` on flat draws, whether or not their names are private."""
-        known = self.defaults | {name.lstrip("_"): x for name, x in draws.items()}
+        known = {name.lstrip("_"): x for name, x in draws.items()}
         vectors = np.empty((len(next(iter(draws.values()))), len(self)))
         for name, place in self.places.items():
             vectors[:, place] = known[name]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from skbayests._optional import import_optional
+from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._forecaster import BayesianForecaster
-from skbayests.base._reading import LawForecaster
 from skbayests.sampling._diagnostics import scalar_draws
 from skbayests.sampling._types import Array
 
@@ -39,7 +39,7 @@ def axes(ax: "Axes | None") -> "Axes":
 
 def check_forecaster(forecaster: Any, needs: str = "summary", kind: str = "") -> None:
     """Require a fit to one series, by a forecaster with the attribute ``needs``."""
-    usable = LawForecaster if needs == "predict_proba" else BayesianForecaster
+    usable = SktimeAdapter if needs == "predict_proba" else BayesianForecaster
     if not isinstance(forecaster, usable):
         raise TypeError(
             f"This plot needs {kind or 'a forecaster of skbayests'}, but got a "
@@ -60,7 +60,7 @@ def check_forecaster(forecaster: Any, needs: str = "summary", kind: str = "") ->
         )
 
 
-def fitted_series(forecaster: LawForecaster) -> pd.Series:
+def fitted_series(forecaster: SktimeAdapter) -> pd.Series:
     """Return the values that the forecaster has seen, with NaN in the gaps."""
     history, name = forecaster._inputs().members[0], forecaster._get_varnames()[0]
     return pd.Series(history.values, history.index, name=name or "value")

@@ -17,7 +17,7 @@ _PACKAGE = Path(__file__).parents[1]
 # No kernel can reach these, so an edit to them need not compile anything again.
 ABOVE_THE_KERNELS = {
     *("base", "batch", "compose", "datasets"),
-    *("inputs", "metrics", "plotting", "pooling"),
+    *("inputs", "metrics", "plotting", "pooling", "_migrations.py"),
 }
 
 
@@ -27,7 +27,7 @@ def source_digest() -> str:
     digest, found = hashlib.sha256(), False
     for path in sorted(_PACKAGE.rglob("*.py")):
         name = path.relative_to(_PACKAGE)
-        if name.parts[0] not in ABOVE_THE_KERNELS and path.is_file():
+        if ABOVE_THE_KERNELS.isdisjoint(name.parts) and path.is_file():
             digest.update(name.as_posix().encode() + b"\0" + path.read_bytes() + b"\0")
             found = True
     return digest.hexdigest()[:16] if found else ""

@@ -15,11 +15,12 @@ from numba.core.options import DefaultOptions
 from numba.extending import register_jitable
 
 from skbayests.sampling._cache import cache_name, clear_stale_entries, source_digest
+from skbayests.sampling._types import Parts
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fastmath would let the compiler drop the tests for NaN and infinity.
-OPTIONS: dict[str, Any] = {
+OPTIONS: Parts = {
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
     "error_model": "numpy",
 }

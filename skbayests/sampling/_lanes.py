@@ -27,8 +27,9 @@ from numba.extending import (
     type_callable,
 )
 
+from skbayests.sampling import _vector_math
 from skbayests.sampling._jit import OPTIONS
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Numbers, Parts
 from skbayests.sampling._vector_math import (
     exp_series,
     log_series,
@@ -36,7 +37,7 @@ from skbayests.sampling._vector_math import (
     short_log_series,
 )
 
-Lanes = Any
+Lanes = Array
 WIDTH, SINGLE_WIDTH = 8, 32
 
 
@@ -104,7 +105,7 @@ def exp(x: Lanes) -> Lanes:
     return np.exp(np.maximum(x, -700.0))
 
 
-def largest(x: Lanes) -> float:
+def largest(x: Numbers) -> float:
     """Return the number in the highest lane."""
     return float(np.max(x))
 
@@ -246,11 +247,16 @@ _define(np.sqrt, _intrinsic("sqrt"), _ONE)
 _define(np.floor, _intrinsic("floor"), _ONE)
 _define(_exponent, _build_exponent, _ONE)
 _define(_two_to, _build_two_to, _ONE)
-_INLINE: dict[str, Any] = {
+_INLINE: Parts = {
     "jit_options": OPTIONS | {"forceinline": True},
     "strict": False,
 }
 _LOG_2 = math.log(2.0)
+
+
+@overload(exp, **_INLINE)
+def _compiled_scalar_exp(x: types.Type) -> Callable[[float], float] | None:
+    return (lambda x: _vector_math.exp(x)) if isinstance(x, types.Float) else None
 
 
 @overload(exp, **_INLINE)

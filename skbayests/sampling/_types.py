@@ -1,12 +1,16 @@
 """The names of common types."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Arrays = dict[str, Array]
-Parts = dict[str, Any]  # an object as it is saved
+# A formula with no branches serves a number, an array of them, and SIMD lanes alike.
+Numbers = float | Array
+Labels = Sequence[Hashable]  # of rows or of columns, for messages
+Parts = dict[str, Any]  # named parts of any kind, such as those of a saved object
 T = TypeVar("T")
 U = TypeVar("U")
 

@@ -5,6 +5,7 @@ import numpy as np
 from skbayests.sampling._types import Array, Arrays
 
 _LEAST_LOG_WEIGHT = -30.0  # below the largest; its square is normal in single precision
+MOST_NEW_TO_CARRY = 0.1  # of the known rows; more would change the prior's scale too
 _CARRIED_SHARE = 0.75  # of the draws in an update; fresh ones make up the rest
 _LEAST_EVENNESS = 2 / 3  # the effective share of the draws, for them to be carried
 # Pareto's shape has a weak prior at 0.5, which is worth ten weights.

@@ -117,10 +117,10 @@ def drop_the_jacobian(patch):
     honest = _chain.log_posterior
 
     @inlined
-    def log_posterior(problem, position, gradient, outputs):
-        total = honest(problem, position, gradient, outputs)
+    def log_posterior(series, position, gradient, outputs):
+        total = honest(series, position, gradient, outputs)
         for i in range(COEFFICIENTS, len(position)):
-            total -= math.log(_unit(problem.table, outputs, i)[0])
+            total -= math.log(_unit(series.table, outputs, i)[0])
         return total
 
     patch.setattr(_chain, "log_posterior", log_posterior)

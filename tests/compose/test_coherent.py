@@ -15,8 +15,8 @@ from sktime.transformations.hierarchical.aggregate import Aggregator
 from skbayests import AutoCountForecaster, BayesARForecaster
 from skbayests.compose import CoherentForecaster
 from skbayests.compose._reconciliation import Total, reconcile
+from tests.counts.auto.pooling.panels import MONTHS, auto, long, waves, wide
 from tests.forecasters import CLASSES, COUNT_CLASSES, forecast, monthly, small
-from tests.pooling.panels import MONTHS, auto, long, waves, wide
 
 KEYS = [("n", "a"), ("n", "b"), ("s", "a"), ("s", "c"), ("w", "a")]
 TOP = "__total", "__total"

@@ -69,10 +69,13 @@ def fitted(y):
     return forecaster.set_config(remember_data=True).fit(y)
 
 
+def labels_of(index):
+    return index.to_frame().astype(str).agg(" ".join, axis=1).tolist()
+
+
 def reading(forecaster):
     points = forecaster.predict([-1, 1, 2, 3])
-    labels = points.index.to_frame().astype(str).agg(" ".join, axis=1)
-    return labels.tolist(), np.ravel(points).tolist()
+    return labels_of(points.index), np.ravel(points).tolist()
 
 
 def keyed_panel():

@@ -4,7 +4,6 @@ Run it for each new format or class. It leaves alone the fixtures that exist, si
 those of a released format never change.
 """
 
-import pickle
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +23,9 @@ from skbayests import (
 )
 from skbayests._saving import FORMAT
 from skbayests.compose import CoherentForecaster
+from tests.counts.auto.pooling.panels import SEASON, waves, wide
 from tests.forecasters import counts, covariates, monthly, small
-from tests.pooling.panels import SEASON, waves, wide
+from tests.saved.steps import record, store
 
 X = covariates(monthly(43).index)
 
@@ -67,13 +67,13 @@ def objects():
     forecasters["coherent"] = CoherentForecaster(
         small(NGINARForecaster, n_draws=10)
     ).fit(panel)
-    laws = {
+    distributions = {
         "floored_mixture": smoother.predict_proba([1], X),
         "count_distribution": forecasters["nginar"].predict_proba([1]),
         "normal_mixture": forecasters["ar_panel"].predict_proba(),
         "log_normal_mixture": forecasters["ma"].predict_proba([1]),
     }
-    return forecasters | laws
+    return forecasters | distributions
 
 
 def pipelines():
@@ -90,27 +90,9 @@ def pipelines():
     }
 
 
-def summary_of(forecaster):
-    return getattr(forecaster, "forecaster_", forecaster).summary()
-
-
-def covariates_for(forecaster):
-    return X if any("coef" in str(x) for x in summary_of(forecaster).index) else None
-
-
-def reading(saved):
-    """What must not change: a forecast's mean and variance, and the draws' means."""
-    if not hasattr(saved, "predict_proba"):
-        return np.concatenate([np.ravel(saved.mean()), np.ravel(saved.var())])
-    law = saved.predict_proba([1], covariates_for(saved))
-    return np.concatenate([reading(law), summary_of(saved)["mean"]])
-
-
 if __name__ == "__main__":
     folder = Path(__file__).parent / f"format_{FORMAT}"
     folder.mkdir(exist_ok=True)
     for name, saved in (objects() | pipelines()).items():
-        if (folder / f"{name}.pickle").exists():
-            continue
-        pair = pickle.dumps(saved, protocol=4), reading(saved).tolist()
-        (folder / f"{name}.pickle").write_bytes(pickle.dumps(pair, protocol=4))
+        store(saved, folder / f"{name}.pickle")
+    record(FORMAT)

@@ -6,15 +6,16 @@ from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sktime.base import load
 
 from tests.inputs.calendars import grid_of
-from tests.saved.labels import N, fitted, kinds, reading, series
+from tests.saved.labels import N, fitted, kinds, labels_of, reading, series
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 # Formats 1 and 2 did not save pytz's offsets, and forecast the others on wrong labels.
-RELABELLED = "pytz offset", "dates as keys", "converted weeks", "business hours"
+RELABELLED = "pytz offset", "converted weeks", "business hours"
 
 
 def assert_reads_as(forecaster, times, points, name):
@@ -26,15 +27,15 @@ def assert_reads_as(forecaster, times, points, name):
 def test_save_and_deepcopy_change_nothing():
     for name, index in kinds().items():
         forecaster = fitted(series(index)[:N])
-        law = forecaster.predict_proba([1, 2])
-        assert list(deepcopy(law).index) == list(law.index), name
+        distribution = forecaster.predict_proba([1, 2])
+        assert list(deepcopy(distribution).index) == list(distribution.index), name
         for twin in (load(forecaster.save()), deepcopy(forecaster)):
             assert_reads_as(twin, *reading(forecaster), name)
             assert grid_of(twin) == grid_of(forecaster)
 
 
 @pytest.mark.parametrize("pandas", [2, 3])
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_files_of_each_format_and_pandas_open_and_go_on(version, pandas):
     path = Path(__file__).parent / f"kinds_of_label/format_{version}_pandas_{pandas}.xz"
     stored, indexes = pickle.loads(lzma.decompress(path.read_bytes())), kinds()
@@ -42,8 +43,10 @@ def test_files_of_each_format_and_pandas_open_and_go_on(version, pandas):
     for name, (data, (times, points)) in stored.items():
         forecaster, index = pickle.loads(data), indexes.get(name)
         if version < 3 and name in RELABELLED:
-            times = reading(forecaster)[0]
             index = index.tz_convert(None) if name == "pytz offset" else index
+            times = labels_of(index[[N - 2, *range(N, N + 3)]])
+        if version == 1 and name == "dates as keys":  # it lost the keys' pytz offset
+            times = [str(pd.Timestamp(x[:25]).tz_convert(None)) + x[25:] for x in times]
         assert_reads_as(forecaster, times, points, name)
         if index is not None:
             forecaster.update(series(index)[N:-1])

@@ -1,4 +1,5 @@
 import io
+import json
 import pickle
 import pickletools
 import subprocess
@@ -10,13 +11,29 @@ import pandas as pd
 import pytest
 from sktime.base import load
 
-from skbayests import BayesARForecaster, _saving
+from skbayests import AutoCountForecaster, BayesARForecaster, _saving
 from tests.base.test_labels import GRIDS
 from tests.forecasters import counts, every_class, monthly, small
-from tests.saved.make import covariates_for, objects, reading, summary_of
+from tests.saved.make import objects
+from tests.saved.steps import (
+    N_PATHS,
+    STEPS,
+    covariates_for,
+    paths_of,
+    reading,
+    shares_up_to,
+    summary_of,
+)
 
 FIXTURES = sorted(Path(__file__).parent.glob("format_*/*.pickle"))
-PATHS_OF_FORMAT_1 = [5.60904337, 10.99094752, 14.76736098]  # as that release drew them
+
+
+def name_of(path):
+    return f"{path.parent.name}/{path.stem}"
+
+
+def recorded(folder):
+    return json.loads((folder / "twelve_steps.json").read_text())
 
 
 def test_the_current_format_has_fixtures():
@@ -25,11 +42,13 @@ def test_the_current_format_has_fixtures():
     )
 
 
-@pytest.mark.parametrize("path", FIXTURES, ids=lambda x: f"{x.parent.name}/{x.stem}")
+@pytest.mark.parametrize("path", FIXTURES, ids=name_of)
 def test_released_formats_still_open(path):
     stored, expected = pickle.loads(path.read_bytes())
     saved = pickle.loads(stored)
-    np.testing.assert_allclose(reading(saved), expected, rtol=1e-6)
+    # A pmf's table ends where its method finds it negligible, which moves the variance.
+    is_tabulated = isinstance(saved, AutoCountForecaster)
+    np.testing.assert_allclose(reading(saved), expected, 1e-3 if is_tabulated else 1e-6)
     if not hasattr(saved, "update"):
         return
     again = pickle.loads(pickle.dumps(saved))
@@ -49,10 +68,34 @@ def test_released_formats_still_open(path):
         assert np.isfinite(reading(forecaster)).all()
 
 
-def test_format_1_keeps_its_paths():
-    stored = pickle.loads((FIXTURES[0].parent / "ma.pickle").read_bytes())[0]
-    paths = pickle.loads(pickle.dumps(pickle.loads(stored))).sample_paths([2], 3)
-    np.testing.assert_allclose(paths.iloc[0], PATHS_OF_FORMAT_1, rtol=1e-6)
+@pytest.mark.parametrize(
+    "path", [x for x in FIXTURES if x.stem in recorded(x.parent)], ids=name_of
+)
+def test_old_files_give_their_releases_distributions_twelve_steps_ahead(path):
+    saved = pickle.loads(pickle.loads(path.read_bytes())[0])
+    bounds, shares = np.array(recorded(path.parent)[path.stem])
+    # Hoeffding's bound for two samples, at a false-alarm rate of 1e-3 for each file.
+    error = np.sqrt(np.log(2 * shares.size / 1e-3) / N_PATHS)
+    np.testing.assert_allclose(
+        shares_up_to(bounds, paths_of(saved)), shares, atol=error
+    )
+    # The marginals rest on fewer paths, or on none.
+    forecast = saved.predict_proba(STEPS, covariates_for(saved))
+    n_rows, n_columns = forecast.shape
+    found = [forecast.cdf(x.reshape(n_columns, n_rows).T).T for x in bounds.T]
+    error *= np.sqrt(N_PATHS / 2000 / 2)
+    np.testing.assert_allclose(np.reshape(found, shares.T.shape).T, shares, atol=error)
+
+
+def test_the_twelfth_step_shows_a_changed_recursion():
+    folder = FIXTURES[0].parent
+    saved = pickle.loads(
+        pickle.loads((folder / "seasonal_counts.pickle").read_bytes())[0]
+    )
+    saved._fitted.members[0].posterior.state["weighting"] = np.array(1.0)
+    bounds, shares = np.array(recorded(folder)["seasonal_counts"])
+    error = np.sqrt(np.log(2 * shares.size / 1e-3) / N_PATHS)
+    assert np.abs(shares_up_to(bounds, paths_of(saved)) - shares).max() > error
 
 
 def test_everything_opens_in_a_new_process_with_equal_forecasts(tmp_path):
@@ -63,7 +106,7 @@ def test_everything_opens_in_a_new_process_with_equal_forecasts(tmp_path):
     code = f"""
 import pathlib, pickle
 from sktime.base import load
-from tests.saved.make import reading
+from tests.saved.steps import reading
 folder = pathlib.Path({str(tmp_path)!r})
 for name, item in pickle.loads((folder / "all").read_bytes()).items():
     print(reading(item).tolist(), reading(load(folder / f"{{name}}.zip")).tolist())

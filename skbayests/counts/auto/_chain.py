@@ -1,12 +1,14 @@
 """One Markov chain: Hamiltonian moves, and between them moves on missing counts."""
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skbayests.counts.auto._coordinates import JUMPING, add_prior, to_parameters
+from skbayests.counts.auto._dynamics import N_STATES
 from skbayests.counts.auto._gaps import Gaps, redraw_missing
 from skbayests.counts.auto._likelihood import (
     COUNT,
@@ -14,7 +16,6 @@ from skbayests.counts.auto._likelihood import (
     log_terms,
     workspace,
 )
-from skbayests.counts.auto._parameters import N_STATES
 from skbayests.counts.auto._prior import Prior
 from skbayests.counts.auto._report import named_draws
 from skbayests.sampling._hamiltonian import (
@@ -26,8 +27,10 @@ from skbayests.sampling._hamiltonian import (
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._types import Array, Arrays
 
+_IMPOSSIBLY_HIGH = 1000.0  # for the log posterior of counts: a numerical fault
 
-class Problem(NamedTuple):
+
+class CompleteSeries(NamedTuple):
     """A complete series and its prior."""
 
     table: Array
@@ -39,21 +42,21 @@ class Problem(NamedTuple):
 
 @inlined
 def log_posterior(
-    problem: Problem, position: Array, gradient: Array, outputs: Array
+    series: CompleteSeries, position: Array, gradient: Array, outputs: Array
 ) -> float:
     """Put the parameters, and then the kept state, in ``outputs``."""
-    table, ceiling, design, work, stop = problem
+    table, ceiling, design, work, stop = series
     to_parameters(position, table, outputs)
     total = log_likelihood(outputs, design, ceiling, work, gradient)
     total += add_prior(position, table, outputs, gradient)
     for j in range(N_STATES):
         outputs[len(position) + j] = work[j, stop]
-    return total if total < 1000.0 else -math.inf  # for counts, a numerical fault
+    return total if total < _IMPOSSIBLY_HIGH else -math.inf
 
 
 @kernel
 def sweep(
-    problem: Problem,
+    series: CompleteSeries,
     sampler: Sampler,
     adapt: bool,
     normals: Array,
@@ -61,14 +64,14 @@ def sweep(
     trace: Array,
 ) -> None:
     """Run Hamiltonian sweeps on this posterior."""
-    run_sweeps(log_posterior, problem, sampler, adapt, normals, uniforms, trace)
+    run_sweeps(log_posterior, series, sampler, adapt, normals, uniforms, trace)
 
 
 @kernel
 def sweep_with_gaps(
     gaps: Gaps,
     rng: np.random.Generator,
-    problem: Problem,
+    series: CompleteSeries,
     sampler: Sampler,
     adapt: bool,
     normals: Array,
@@ -76,11 +79,11 @@ def sweep_with_gaps(
     trace: Array,
 ) -> None:
     """Follow each Hamiltonian sweep with moves on the missing counts."""
-    _, ceiling, design, work, _ = problem
+    _, ceiling, design, work, _ = series
     d, pair = len(sampler.position), np.empty((2, trace.shape[1]))
     for i in range(len(normals)):
         noise = normals[i : i + 1], uniforms[i : i + 1]
-        run_sweeps(log_posterior, problem, sampler, adapt, noise[0], noise[1], pair)
+        run_sweeps(log_posterior, series, sampler, adapt, noise[0], noise[1], pair)
         parameters, is_current = pair[1, 2 * d : 3 * d], True
         for j in range(trace.shape[1]):
             trace[i + 1, j] = pair[1, j]
@@ -128,14 +131,14 @@ class AutoCountChain(HamiltonianChain):
             counts[self._missing[: len(known)]] = known
         work, design = workspace(counts, columns, offsets)
         self._work = work
-        problem = Problem(
+        series = CompleteSeries(
             prior.table, prior.ceiling, design, work, after_last_count(values)
         )
-        moves: Any = sweep
+        moves: Callable[..., None] = sweep
         if len(self._missing):  # its own generator keeps it apart from the chunks
             gaps = Gaps.of(self._missing, len(values), work)
             moves = partial(sweep_with_gaps, gaps, rng.spawn(1)[0])
-        target = Target(moves, problem, d + N_STATES, JUMPING, prior.modes)
+        target = Target(moves, series, d + N_STATES, JUMPING, prior.modes)
         super().__init__(target, last, n_warmup, rng)
 
     def state(self) -> Arrays:

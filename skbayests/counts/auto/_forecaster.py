@@ -1,18 +1,38 @@
 """The sktime forecaster of the automatic count model."""
 
 from collections.abc import Sequence
-from typing import Any
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
 
 from skbayests._arguments import check_choice
-from skbayests.base._explaining import ExplainingForecaster
+from skbayests.base._components import predict_components
+from skbayests.base._fitting import Fitter, Job
+from skbayests.base._member import Member
+from skbayests.base._panel import Frame, Horizon, Panel, without_totals
+from skbayests.base._state import all_or_nothing
+from skbayests.base._workers import Workers
 from skbayests.counts._forecaster import CountForecaster
 from skbayests.counts.auto._model import AutoCountModel
-from skbayests.counts.auto._pooled import PooledPosterior
-from skbayests.pooling._forecaster import PoolingForecaster
+from skbayests.counts.auto.pooling._jobs import with_panel_priors
+from skbayests.counts.auto.pooling._panel_forecasts import (
+    outdated_keys,
+    with_panel_forecasts,
+)
+from skbayests.counts.auto.pooling._panel_prior import Pretrained
+from skbayests.counts.auto.pooling._posterior import PooledPosterior
+from skbayests.inputs._grid import Grid
+from skbayests.inputs._native import from_native
+from skbayests.inputs._shared_grid import grid_of_one_row
+from skbayests.inputs._tidy import tidy
 from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._types import Parts
 
 
-class AutoCountForecaster(CountForecaster, ExplainingForecaster, PoolingForecaster):
+class AutoCountForecaster(CountForecaster):
     """Forecast counts with one Bayesian model that needs no order and no family.
 
     The mean follows the last count, a fast and a slow level and any recent growth,
@@ -91,7 +111,9 @@ class AutoCountForecaster(CountForecaster, ExplainingForecaster, PoolingForecast
     True
     """
 
+    _tags = {"capability:pretrain": True}
     _posterior_class = PooledPosterior
+    pretrained_: Parts
 
     def __init__(
         self,
@@ -123,12 +145,123 @@ class AutoCountForecaster(CountForecaster, ExplainingForecaster, PoolingForecast
         self.verbose = verbose
         super().__init__()
 
+    predict_components = predict_components
+
+    @all_or_nothing
+    def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        """Learn from a panel, so that later fits borrow from it.
+
+        They get its seasonal shape and, the shorter they are, the more of its levels
+        and dynamics. A second call adds another panel. ``clone``, ``set_params``,
+        ``fit`` and saving keep what was learnt; ``reset`` forgets it.
+
+        Parameters
+        ----------
+        y : DataFrame
+            A panel or a hierarchy, in long form. For a backtest, it must end no later
+            than the first cutoff.
+        X : DataFrame, optional
+            Covariates. Their effects pass to fits that have the same columns.
+        fh : ignored
+
+        Returns
+        -------
+        self
+        """
+        self._reset_at("pretrained")  # an earlier fit has not learnt from this panel
+        y = tidy(from_native(y, "y")[0], "y")
+        return super().pretrain(y, X)
+
+    @all_or_nothing
+    def set_params(self, **params: Any) -> Self:
+        """Set arguments, and forget the fit but not the pretraining."""
+        kept = self._save_pretrained_state()
+        super().set_params(**params)
+        if params:
+            self._restore_pretrained_state(kept)
+        return self
+
+    def clone(self) -> Self:
+        """Return an unfitted copy, which shares any pretraining."""
+        bare = copy(self)
+        bare._state = "new"  # or sktime would copy it, for every series of a panel
+        twin = CountForecaster.clone(bare)
+        twin._restore_pretrained_state(self._save_pretrained_state())
+        return twin
+
+    def __sklearn_clone__(self) -> Self:
+        return self.clone()
+
     def _model(self) -> AutoCountModel:
         check_choice("prior", self.prior, "scaled")
         return AutoCountModel(**self._count_options())
 
+    def _pretrain(self, y: pd.DataFrame, X: Frame = None, fh: Horizon = None) -> None:
+        y = without_totals(y)[0]
+        panel: Panel[Member] = Panel.of(y)
+        fitter = replace(self._fitter(panel), may_borrow=True)
+        jobs = self._first_jobs(fitter, panel, y, X, Panel.grids_of)
+        new, old = Pretrained.of(jobs, Workers.of(self, self.verbose)), self._earlier
+        self.pretrained_ = (old.joined(new) if old else new).to_parts()
+
+    @property
+    def _earlier(self) -> Pretrained | None:
+        parts = vars(self).get("pretrained_")
+        return Pretrained.from_parts(**parts) if parts else None
+
+    def _restore(self, parts: Parts) -> None:
+        super()._restore(parts)
+        if "pretrained_" in vars(self):
+            self._pretrained_attrs = ["pretrained_"]
+
+    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
+        is_sized = isinstance(y, pd.Series | pd.DataFrame | list | np.ndarray)
+        if (
+            is_sized
+            and not len(y)
+            and not self.is_fitted
+            and (earlier := self._earlier)
+        ):
+            y = earlier.no_values(y)
+        return super()._check_X_y(X, y, **options)
+
+    def _grids(
+        self, panel: Panel, y: pd.DataFrame, values: list[pd.Series]
+    ) -> list[Grid | None]:
+        grids, earlier = super()._grids(panel, y, values), self._earlier
+        if earlier is None:
+            return grids
+        for k, index in enumerate(x.index for x in values):
+            if grids[k] is None and len(index) == 1:
+                grids[k] = grid_of_one_row(index, earlier.last.grid, earlier.last.index)
+        return grids
+
+    def _fitter(self, panel: Panel) -> Fitter:
+        check_choice("pool", self.pool, False, True)
+        may_borrow = self._earlier is not None or self._pools(panel)
+        return replace(super()._fitter(panel), may_borrow=may_borrow)
+
+    def _pools(self, panel: Panel) -> bool:
+        return bool(self.pool) and not panel.is_one_series
+
+    def _renew(self, panel: Panel[Member], jobs: Panel[Job], fitter: Fitter) -> None:
+        if fitter.may_borrow:
+            workers = Workers.of(self, self.verbose)
+            jobs = with_panel_priors(
+                panel, jobs, self._earlier, self._pools(panel), workers
+            )
+        super()._renew(panel, jobs, fitter)
+        if self.pool:
+            self._keep(with_panel_forecasts(self._panel, outdated_keys(panel, jobs)))
+
+    def _forget(self, y: pd.DataFrame) -> bool:
+        leaks = super()._forget(y)
+        if self.pool:
+            self._keep(with_panel_forecasts(self._panel, self._panel.keys))
+        return leaks
+
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return tiny settings for sktime's conformance checks."""
         tiny = {"non_integer": "round", "n_draws": 8, "n_warmup": 20}
         return [

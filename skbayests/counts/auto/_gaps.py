@@ -15,7 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbayests.counts.auto._dynamics import absorb, next_marginal, usual_dispersion
+from skbayests.counts.auto._dynamics import (
+    load,
+    predict,
+    step,
+    surprise,
+    usual_dispersion,
+)
 from skbayests.counts.auto._likelihood import (
     COUNT,
     FACTOR,
@@ -23,10 +29,10 @@ from skbayests.counts.auto._likelihood import (
     TERM,
     log_terms,
 )
-from skbayests.counts.auto._observation import N_UNIFORMS, draw_count
-from skbayests.counts.auto._parameters import N_STATES
+from skbayests.counts.auto._observation import N_UNIFORMS, draw_count, mixture_of
 from skbayests.sampling._jit import allocating, routine
-from skbayests.sampling._types import Array
+from skbayests.sampling._numbers import LARGEST_EXPONENT
+from skbayests.sampling._types import Array, Numbers
 
 _REACH = 2  # a new value is guessed from this many counts on each side
 _LEAST_SPACING = 5
@@ -34,6 +40,11 @@ _MOST_TOGETHER = 48
 _MOST_RUNS = 8
 _LONGEST_RUN = 32
 _LARGEST_MEAN = 1e15  # beyond this a draw would overflow an integer
+_PSEUDO_COUNT, _LEAST_EXCESS = 0.3, 0.1  # keep a guess among zeros from being certain
+_WIDENING, _FAR_WIDER = 1.3, 6.0  # of a guess's variance: always, and now and then
+_RARELY, _STEEP_CHANCE = 0.15, 0.6  # of an unusual guess; and of one on a steep slope
+_STEEP, _LOG_STEP = 3.0, 0.6  # the slope's share in the variance; the sd of a log step
+_MOST_CHANCE = 0.9  # of proposing a change, so that the way back is never impossible
 _OLD, _NEW, _LOG_RATIO, _IS_TAKEN = range(4)  # the rows of ``trials``
 
 
@@ -46,7 +57,6 @@ class Gaps(NamedTuple):
     spare: Array  # as ``work``, whose counts it has between moves
     tried: Array  # (_MOST_TOGETHER + 2,): rows
     trials: Array  # (4, _MOST_TOGETHER + 2)
-    state: Array
     uniforms: Array
 
     @classmethod
@@ -59,13 +69,12 @@ class Gaps(NamedTuple):
             work.copy(),
             np.zeros(_MOST_TOGETHER + 2, np.int64),
             np.zeros((4, _MOST_TOGETHER + 2)),
-            np.empty(N_STATES),
             np.empty(N_UNIFORMS),
         )
 
 
 @routine
-def _put(work: Array, t: int, count: float) -> None:
+def _put(work: Array, t: int, count: Numbers) -> None:
     work[COUNT, t], work[LOG_FACTORIAL, t] = count, math.lgamma(count + 1.0)
 
 
@@ -103,17 +112,20 @@ def _guess(
     total = weight = 0.0
     for s in range(max(t - _REACH, 0), min(t + _REACH + 1, n_counts)):
         if s != t:
-            total += (work[COUNT, s] + 0.3) / abs(s - t)
+            total += (work[COUNT, s] + _PSEUDO_COUNT) / abs(s - t)
             weight += work[FACTOR, s] / abs(s - t)
     mean = min(work[FACTOR, t] * total / weight, _LARGEST_MEAN)
-    step = 0.25 * (work[COUNT, t + 1] - work[COUNT, t - 1])
+    slope = 0.25 * (work[COUNT, t + 1] - work[COUNT, t - 1])
     old, usual = work[COUNT, t], usual_dispersion(parameters, mean)
-    dispersion = 1.3 * usual + step * step / mean
-    if rng.random() < (0.6 if dispersion > 3 * usual else 0.15):
-        step = 0.6 * rng.standard_normal()
-        new = np.floor((old + 1.0 + rng.random()) * math.exp(step)) - 1.0
-        return (new, step) if 0.0 <= new < _LARGEST_MEAN else (old, 0.0)
-    excess = max(dispersion * (6.0 if rng.random() < 0.15 else 1.0) - 1.0, 0.1)
+    dispersion = _WIDENING * usual + slope * slope / mean
+    if rng.random() < (_STEEP_CHANCE if dispersion > _STEEP * usual else _RARELY):
+        leap = _LOG_STEP * rng.standard_normal()
+        new = np.floor((old + 1.0 + rng.random()) * math.exp(leap)) - 1.0
+        return (new, leap) if 0.0 <= new < _LARGEST_MEAN else (old, 0.0)
+    excess = max(
+        dispersion * (_FAR_WIDER if rng.random() < _RARELY else 1.0) - 1.0,
+        _LEAST_EXCESS,
+    )
     size = mean / excess
     new = 1.0 * rng.poisson(min(excess * rng.standard_gamma(size), _LARGEST_MEAN))
     log_ratio = math.lgamma(old + size) - math.lgamma(new + size)
@@ -129,7 +141,7 @@ def _chance(
     gain = sign * gaps.trials[_LOG_RATIO, i]
     for t in range(gaps.tried[i], gaps.tried[i + 1] if i + 1 < size else gaps.n_counts):
         gain += then[t] - now[t]
-    return 0.9 * math.exp(min(gain, 0.0)) if gain > -700.0 else 0.0
+    return _MOST_CHANCE * math.exp(min(gain, 0.0)) if gain > -LARGEST_EXPONENT else 0.0
 
 
 @allocating
@@ -183,22 +195,22 @@ def _redraw_run(
     gaps: Gaps,
     rng: np.random.Generator,
 ) -> None:
-    missing, spare, state, uniforms = gaps.rows, gaps.spare, gaps.state, gaps.uniforms
+    missing, spare, uniforms = gaps.rows, gaps.spare, gaps.uniforms
     length = int((min(len(missing), _LONGEST_RUN) + 1.0) ** rng.random())
     first = int(rng.random() * (len(missing) + length - 1)) - length + 1
     run, place = missing[max(first, 0) : first + length], 0
-    for j in range(N_STATES):
-        state[j] = work[j, run[0]]
+    state = load(work, run[0])
     for t in range(run[0], run[-1] + 1):
         factor = work[FACTOR, t]
-        mean, dispersion, usual = next_marginal(parameters, state, factor, ceiling)
+        ahead = predict(parameters, state, factor, ceiling, _LARGEST_MEAN)
         if t == run[place]:
             place += 1
             for j in range(N_UNIFORMS):
                 uniforms[j] = rng.random()
-            capped = min(mean, _LARGEST_MEAN)
-            _put(spare, t, draw_count(parameters, capped, dispersion, uniforms, rng))
-        absorb(parameters, state, factor, spare[COUNT, t], mean, usual, factor)
+            mixture = mixture_of(parameters, ahead.mean, ahead.dispersion)
+            _put(spare, t, draw_count(mixture, uniforms, rng))
+        square = surprise(spare[COUNT, t], ahead.mean, ahead.usual)
+        state = step(parameters, state, spare[COUNT, t], factor, factor, square)
     gain = log_terms(parameters, design, ceiling, spare)
     for t in range(gaps.n_counts):
         gain -= work[TERM, t]

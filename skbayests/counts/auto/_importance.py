@@ -6,7 +6,7 @@ dispersion is stretched by a cubic, which makes its Student-t nearly normal too.
 the base rate leaves out the extra zeros, since the other counts fix their own mean.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
@@ -21,10 +21,14 @@ from skbayests.counts.auto._coordinates import (
     SCALE,
     UNGROUPED,
 )
-from skbayests.counts.auto._dynamics import absorb, next_marginal
+from skbayests.counts.auto._dynamics import N_STATES, predict, start, step, surprise
+from skbayests.counts.auto._observation import (
+    SMALL_COUNT,
+    mixture_of,
+    small_probability,
+)
 from skbayests.counts.auto._prior import Prior
 from skbayests.counts.auto._report import named_draws
-from skbayests.counts.auto._small_counts import LARGEST_COUNT, probability, recursions
 from skbayests.sampling._convergence import TARGET_ESS
 from skbayests.sampling._importance import ImportanceSampler
 from skbayests.sampling._jit import inlined, kernel
@@ -37,17 +41,43 @@ from skbayests.sampling._lanes import (
     packed,
 )
 from skbayests.sampling._normal_proposal import NormalProposal
+from skbayests.sampling._numbers import LARGEST_LOG_EFFECT
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
 
-_LONGEST, _MOST_COEFFICIENTS = 100, 24
+_LONGEST, _MOST_COEFFICIENTS = 100, 24  # beyond these the data outweigh the prior
 _POINTS_A_DRAW, _MOST_POINTS = 1.6, 2**19  # effective ones, and what memory allows
 _LEAST_EFFICIENCY = 1 / 40  # below this, Hamiltonian Monte Carlo is safer, and as fast
-_CLEAR = 1e-3  # a p-value
+_CLEAR = 1e-3  # the p-value of a clear effect
+_LEAST_MASS = 1e-37  # the least normal number of single precision
+_LARGEST_LOG = 16.0  # so that a share stays below 1 in single precision
+_RIDGE = 1e-6  # for collinear columns, and for constant counts
+# Readings of a short series, from which the proposal starts. Each gives the mean and
+# the sd of some of the prior's scores. The two with extra zeros measure the base rate
+# from the mean of the counts above 0.
+_READINGS: dict[str, dict[int, tuple[float, float]]] = {
+    "prior": {},
+    "steady": {at.PERSISTENCE: (-0.7, 1.0)},
+    "dispersed": {at.PERSISTENCE: (0.5, 1.0), at.LINEAR: (1.5, 1.0)},
+    "drifting": {at.PERSISTENCE: (1.0, 1.0)},
+    "seasonal": {},
+    "extra zeros": {
+        at.BASE_RATE: (-0.2, 0.6),
+        at.PERSISTENCE: (-0.7, 1.0),
+        at.LINEAR: (0.0, 1.8),
+    },
+    "lumps of one size": {
+        at.BASE_RATE: (-0.1, 0.15),
+        at.PERSISTENCE: (-2.0, 0.6),
+        at.LINEAR: (-2.5, 0.8),
+    },
+}
+_RARE_ZEROS = 2.3, 0.4  # the extra zeros' score, where the pilot fit has no such mode
+_CAUTION = 0.3  # taken from the logit of that mode, and added to its sd
 _LINEAR, _CUBIC = 1.05, 0.13  # the terms of the stretch
 
 
-class _Problem(NamedTuple):
+class _SmallSeries(NamedTuple):
     table: Array
     ceiling: float
     counts: Array
@@ -61,24 +91,24 @@ def weighted_draws(
 ) -> tuple[Arrays, Arrays] | None:
     """Return the draws and their diagnostics, or None if the series needs chains."""
     is_short = len(counts) <= _LONGEST and columns.shape[1] <= _MOST_COEFFICIENTS
-    if not (is_short and counts.max() <= LARGEST_COUNT):  # which NaN is not
+    if not (is_short and counts.max() <= SMALL_COUNT):  # which NaN is not
         return None
     if _has_clear_effects(np.log(counts + 0.5) - offsets, columns):
         return None
     rows = np.column_stack([columns, offsets])
     distinct: dict[bytes, int] = {}
-    keys = (rows + 1000.0).round(9)  # the same in every cycle, whatever the rounding
+    keys = rows.round(9) + 0.0  # the same in every cycle, whatever the rounding
     kinds = np.array([distinct.setdefault(x.tobytes(), len(distinct)) for x in keys])
     design = np.empty((len(distinct), rows.shape[1]), np.float32)
     design[kinds] = rows
     stop = after_last_count(counts)
-    problem = _Problem(prior.table, prior.ceiling, counts, design, kinds, stop)
+    series = _SmallSeries(prior.table, prior.ceiling, counts, design, kinds, stop)
 
     def evaluate(blocks: Array, n_kept: int) -> tuple[Array, Array]:
         totals = np.empty((len(blocks), SINGLE_WIDTH), np.float32)
-        size = blocks.shape[1] + at.N_STATES
+        size = blocks.shape[1] + N_STATES
         outputs = np.empty((n_kept, size, SINGLE_WIDTH), np.float32)
-        _log_posteriors(problem, blocks, totals, outputs)
+        _log_posteriors(series, blocks, totals, outputs)
         return totals, outputs
 
     def named(points: Array) -> Arrays:
@@ -107,37 +137,30 @@ def _has_clear_effects(logs: Array, columns: Array) -> bool:
     centred = columns - columns.mean(axis=0)
     moments = logs @ centred
     explained = moments @ np.linalg.solve(
-        centred.T @ centred + 1e-6 * np.eye(k), moments
+        centred.T @ centred + _RIDGE * np.eye(k), moments
     )
-    return bool(chdtrc(k, (n - 1) * explained / (logs @ logs + 1e-9)) < _CLEAR)
+    return bool(chdtrc(k, (n - 1) * explained / (logs @ logs + _RIDGE)) < _CLEAR)
 
 
 def _first_proposal(prior: Prior, counts: Array) -> Array:
     """Return the prior, and copies that lean each to one reading of the series."""
     location, scale = prior.table[[LOCATION, SCALE]]
-    components = np.zeros((7, 2, len(scale)))
+    components = np.zeros((len(_READINGS), 2, len(scale)))
     components[:, 1] = 1.0
-    _, steady, dispersed, inflated, drifting, fitted, packs = components
-    steady[0, at.PERSISTENCE], drifting[0, at.PERSISTENCE] = -0.7, 1.0
-    dispersed[0, [at.PERSISTENCE, at.LINEAR]] = 0.5, 1.5
+    for component, reading in zip(components, _READINGS.values(), strict=True):
+        for parameter, moments in reading.items():
+            component[:, parameter] = moments
 
-    zeros, extra = at.ZERO_PROBABILITY, (2.3, 0.4)
+    fitted, inflated, zeros = components[-3], components[-2:], at.ZERO_PROBABILITY
+    inflated[:, :, zeros] = _RARE_ZEROS
     if len(prior.modes):
-        odds, width = prior.modes[1, :, 1]
-        extra = (
-            (odds - 0.3 - location[zeros]) / scale[zeros],
-            (width + 0.3) / scale[zeros],
-        )
-    inflated[:, zeros], inflated[1, at.LINEAR] = extra, 1.8
-    inflated[0, at.PERSISTENCE] = -0.7
+        logit, sd = prior.modes[1, :, 1]
+        extra = np.array([logit - _CAUTION - location[zeros], sd + _CAUTION])
+        inflated[:, :, zeros] = extra / scale[zeros]
     lump = np.log(max(counts.sum(), 1) / max(int(np.count_nonzero(counts)), 1))
-    inflated[0, at.BASE_RATE] = (lump - location[at.BASE_RATE]) / scale[at.BASE_RATE]
-    packs[:] = inflated  # lumps of much the same size
-    packs[:, [at.BASE_RATE, at.PERSISTENCE, at.LINEAR]] = [
-        [inflated[0, at.BASE_RATE] - 0.1, -2.0, -2.5],
-        [0.15, 0.6, 0.8],
+    inflated[:, 0, at.BASE_RATE] += (lump - location[at.BASE_RATE]) / scale[
+        at.BASE_RATE
     ]
-    inflated[:, at.BASE_RATE] = inflated[0, at.BASE_RATE] - 0.2, 0.6
 
     # The pilot's effects, which the prior's draws would seldom come near.
     effects = slice(at.COEFFICIENTS, None)
@@ -152,7 +175,7 @@ def _first_proposal(prior: Prior, counts: Array) -> Array:
 
 
 @inlined
-def _to_parameters(block: Array, table: Array, parameters: Any) -> Lanes:
+def _to_parameters(block: Array, table: Array, parameters: Array) -> Lanes:
     """Fill in the parameters, and return the log prior up to a constant."""
     scores = packed(block)
     total = 0.0 * scores[0]
@@ -171,7 +194,7 @@ def _to_parameters(block: Array, table: Array, parameters: Any) -> Lanes:
             total -= 0.5 * square
         value = table[LOCATION, i] + table[SCALE, i] * score
         if i < at.COEFFICIENTS:
-            value = np.exp(np.minimum(value, 16.0))  # so that a share stays below 1
+            value = np.exp(np.minimum(value, _LARGEST_LOG))
             if at.SHARES[0] <= i < at.SHARES[1]:
                 value /= 1.0 + value
         elif table[GROUP, i] != UNGROUPED:
@@ -182,11 +205,10 @@ def _to_parameters(block: Array, table: Array, parameters: Any) -> Lanes:
 
 @kernel
 def _log_posteriors(
-    problem: _Problem, blocks: Array, totals: Array, outputs: Array
+    series: _SmallSeries, blocks: Array, totals: Array, outputs: Array
 ) -> None:
     """Fill in the totals, and the outputs of as many blocks as there is room for."""
-    table, ceiling, counts, design, kinds, stop = problem
-    state = packed(np.empty((at.N_STATES, SINGLE_WIDTH), np.float32))
+    table, ceiling, counts, design, kinds, stop = series
     factors = packed(np.empty((len(design), SINGLE_WIDTH), np.float32))
     for b in range(len(blocks)):
         parameters = packed(outputs[b % len(outputs)])
@@ -195,18 +217,19 @@ def _log_posteriors(
             effect = design[i, -1] + 0.0 * total
             for j in range(design.shape[1] - 1):
                 effect += design[i, j] * parameters[at.COEFFICIENTS + j]
-            factors[i] = np.exp(np.minimum(effect, 30.0))
-        for j in range(at.N_STATES):
-            state[j] = parameters[at.FIRST_LEVEL]
-        state[at.UNREST] = state[at.FAST_WEIGHT] = state[at.SLOW_WEIGHT] = 1.0
+            factors[i] = np.exp(np.minimum(effect, LARGEST_LOG_EFFECT))
+        state = start(parameters)
         for t, count in enumerate(counts):
             factor = factors[kinds[t]]
-            mean, dispersion, usual = next_marginal(parameters, state, factor, ceiling)
-            ordinary, burst = recursions(parameters, mean, dispersion)
-            mass = probability(parameters, ordinary, burst, count)
-            total += np.log(maximum(mass * (mass < 2.0), 1e-37))  # also if it overflows
-            absorb(parameters, state, factor, count, mean, usual, factor)
+            ahead = predict(parameters, state, factor, ceiling, np.inf)
+            mixture = mixture_of(parameters, ahead.mean, ahead.dispersion)
+            mass = small_probability(mixture, count)
+            total += np.log(
+                maximum(mass * (mass < 2.0), _LEAST_MASS)
+            )  # or it overflowed
+            square = surprise(count, ahead.mean, ahead.usual)
+            state = step(parameters, state, count, factor, factor, square)
             if t + 1 == stop:
-                for j in range(at.N_STATES):
+                for j in range(N_STATES):
                     parameters[blocks.shape[1] + j] = state[j]
         packed(totals)[b] = total

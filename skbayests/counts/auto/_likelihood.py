@@ -1,6 +1,6 @@
 """The log likelihood of a complete series, and its gradient by reverse passes.
 
-The equations are those of `_dynamics` and `_observation`. The recursions over time
+The equations are those of `_dynamics` and `_observation`. The steps over time
 are linear and cheap, and have loops of their own. All else is done period by
 period in loops without branches, which vectorise.
 
@@ -14,27 +14,21 @@ from scipy.special import gammaln
 
 from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto import _parameters as at
+from skbayests.counts.auto._dynamics import N_STATES, load, store
 from skbayests.counts.auto._observation import (
     burst_excess,
     log_mass,
-    mixture,
+    log_probability,
+    mixed,
+    mixture_of,
     shares_of_mean,
 )
-from skbayests.counts.auto._parameters import (
-    EARLIER,
-    FAST,
-    FAST_WEIGHT,
-    LAST,
-    LAST_COUNT,
-    SLOW,
-    SLOW_WEIGHT,
-    UNREST,
-)
 from skbayests.sampling._jit import inlined, routine
+from skbayests.sampling._lanes import WIDTH
 from skbayests.sampling._types import Array
 from skbayests.sampling._vector_math import exp
 
-N_ROWS = 34
+N_ROWS = N_STATES + 26
 (
     COUNT,
     LOG_FACTORIAL,
@@ -42,11 +36,11 @@ N_ROWS = 34
     OFFSET,  # the log of the exposure
     TERM,  # log P(count | the past)
     FACTOR,
-    LEVEL,
-    RAW,  # the level of the counts as they are
-    STEADY,  # the mean before momentum
+    LEVEL,  # this and the next five are those of a `Prediction`
+    RAW,
+    STEADY,
     MEAN,
-    USUAL,  # the dispersion before volatility
+    USUAL,
     DISPERSION,
     SURPRISE,
     ORDINARY,
@@ -62,8 +56,8 @@ N_ROWS = 34
     BY_LAST,
     BY_EARLIER,
     BY_LOG_FACTOR,
-) = range(at.N_STATES, N_ROWS)
-_VECTOR = 8
+) = range(N_STATES, N_ROWS)
+_VARIANCE_FACTOR = model.State._fields.index("variance_factor")
 
 
 def workspace(
@@ -72,7 +66,7 @@ def workspace(
     """Return ``work`` for a series, and its columns (n, k) as padded rows."""
     n = len(counts)
     # With an odd number of vectors, the rows do not compete for cache lines.
-    length = ((n // _VECTOR + 1) | 1) * _VECTOR
+    length = ((n // WIDTH + 1) | 1) * WIDTH
     work, design = np.zeros((N_ROWS, length)), np.zeros((columns.shape[1], length))
     work[COUNT, :n], work[LOG_FACTORIAL, :n] = counts, gammaln(counts + 1)
     work[WEIGHT, :n], work[OFFSET, :n], design[:, :n] = 1.0, offsets, columns.T
@@ -91,51 +85,27 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
     for t in range(n):
         work[FACTOR, t] = exp(work[FACTOR, t])
 
-    fast_decay, slow_decay = parameters[at.FAST_DECAY], parameters[at.SLOW_DECAY]
-    last = fast = slow = earlier = parameters[at.FIRST_LEVEL]
-    count, fast_weight, slow_weight = last, 1.0, 1.0
+    # Only the variance factor depends on the surprises. So the steps are taken once
+    # without them and once with them, and the compiler drops what each does not use.
+    state = model.start(parameters)
     for t in range(n):
-        work[LAST, t], work[FAST, t] = last, fast
-        work[SLOW, t], work[EARLIER, t] = slow, earlier
-        work[FAST_WEIGHT, t], work[SLOW_WEIGHT, t] = fast_weight, slow_weight
-        work[LAST_COUNT, t] = count
-        earlier = model.EARLIER_DECAY * earlier + (1.0 - model.EARLIER_DECAY) * last
-        count, factor = work[COUNT, t], work[FACTOR, t]
-        last = count / factor
-        # Each level is a mean of the counts over the same mean of the factors.
-        fast = fast_decay * fast + (1.0 - fast_decay) * count
-        slow = slow_decay * slow + (1.0 - slow_decay) * count
-        fast_weight = fast_decay * fast_weight + (1.0 - fast_decay) * factor
-        slow_weight = slow_decay * slow_weight + (1.0 - slow_decay) * factor
-
-    constant, on_last, on_fast, on_slow = model.level_weights(parameters)
+        store(work, t, state)
+        factor = work[FACTOR, t]
+        state = model.step(parameters, state, work[COUNT, t], factor, factor, 1.0)
     for t in range(n):
-        fast, slow = work[FAST, t], work[SLOW, t]
-        work[RAW, t] = on_last * work[LAST_COUNT, t] + on_fast * fast + on_slow * slow
-        fast, slow = fast / work[FAST_WEIGHT, t], slow / work[SLOW_WEIGHT, t]
-        work[LEVEL, t] = on_last * work[LAST, t] + on_fast * fast + on_slow * slow
-        work[FAST, t], work[SLOW, t] = fast, slow
-    reach = 2.0 * parameters[at.MOMENTUM]
-    inflation = 1.0 / (1.0 - parameters[at.ZERO_PROBABILITY])
-    linear = model.LEAST_DISPERSION + parameters[at.LINEAR]
-    quadratic = parameters[at.QUADRATIC]
-    for t in range(n):
-        level, factor = work[LEVEL, t], work[FACTOR, t]
-        steady = factor * (constant + level)
-        steady -= model.withheld(parameters, level, work[RAW, t], factor)
-        change = model.growth(work[LAST, t], work[EARLIER, t], work[FACTOR, t])
-        push = reach * change * model.headroom(change, steady, ceiling)
-        mean = steady * exp(push) * inflation
-        usual = linear + quadratic * mean
+        mean, _, usual, level, raw, steady = model.predict(
+            parameters, load(work, t), work[FACTOR, t], ceiling, np.inf
+        )
+        work[LEVEL, t], work[RAW, t], work[STEADY, t] = level, raw, steady
+        work[MEAN, t], work[USUAL, t] = mean, usual
         work[SURPRISE, t] = model.surprise(work[COUNT, t], mean, usual)
-        work[STEADY, t], work[MEAN, t], work[USUAL, t] = steady, mean, usual
-
-    volatility, unrest = parameters[at.VOLATILITY], 1.0
+    state = model.start(parameters)
     for t in range(n):
-        work[UNREST, t] = unrest
-        work[DISPERSION, t] = work[USUAL, t] * (1.0 + volatility * (unrest - 1.0))
-        fresh = (1.0 - model.UNREST_DECAY) * work[SURPRISE, t]
-        unrest = model.UNREST_DECAY * unrest + fresh
+        work[_VARIANCE_FACTOR, t] = state.variance_factor
+        work[DISPERSION, t] = work[USUAL, t] * model.dispersion_factor(
+            parameters, state
+        )
+        state = model.step(parameters, state, 0.0, 1.0, 1.0, work[SURPRISE, t])
 
 
 @inlined
@@ -161,7 +131,7 @@ def _terms(parameters: Array, work: Array, slopes: Array) -> float:
     zero_probability = parameters[at.ZERO_PROBABILITY]
     total = n_ordinary = n_bursts = by_width = by_low = by_lift = 0.0
     for t in range(n):
-        term, ordinary, burst = mixture(
+        term, ordinary, burst = mixed(
             work[COUNT, t],
             work[LOG_FACTORIAL, t],
             work[ORDINARY, t],
@@ -203,30 +173,33 @@ def _back_to_states(
 ) -> None:
     n = work.shape[1]
     volatility = parameters[at.VOLATILITY]
-    by_unrest = by_volatility = 0.0
+    by_variance = by_volatility = 0.0
     for t in range(n - 1, -1, -1):
-        work[BY_SURPRISE, t] = (1.0 - model.UNREST_DECAY) * by_unrest
+        work[BY_SURPRISE, t] = (1.0 - model.VARIANCE_DECAY) * by_variance
         by_scale = work[BY_DISPERSION, t] * work[USUAL, t]
-        by_unrest = model.UNREST_DECAY * by_unrest + volatility * by_scale
-        by_volatility += by_scale * (work[UNREST, t] - 1.0)
+        by_variance = model.VARIANCE_DECAY * by_variance + volatility * by_scale
+        by_volatility += by_scale * (work[_VARIANCE_FACTOR, t] - 1.0)
 
     reach, quadratic = 2.0 * parameters[at.MOMENTUM], parameters[at.QUADRATIC]
     by_linear = by_quadratic = by_reach = by_inflation = 0.0
     for t in range(n):
         mean, usual, steady = work[MEAN, t], work[USUAL, t], work[STEADY, t]
-        last, earlier, factor = work[LAST, t], work[EARLIER, t], work[FACTOR, t]
+        state, factor = load(work, t), work[FACTOR, t]
         residual = work[COUNT, t] - mean
         bound = mean * usual + residual * residual / model.SURPRISE_LIMIT
         pull = work[BY_SURPRISE, t] * model.SURPRISE_GAIN * residual / (bound * bound)
-        by_usual = work[BY_DISPERSION, t] * (1.0 + volatility * (work[UNREST, t] - 1.0))
+        by_usual = work[BY_DISPERSION, t] * (
+            1.0 + volatility * (state.variance_factor - 1.0)
+        )
         by_usual -= pull * residual * mean
         by_mean = work[BY_MEAN, t] - pull * usual * (2.0 * mean + residual)
         by_log_mean = (by_mean + quadratic * by_usual) * mean
 
-        change = model.growth(last, earlier, factor)
+        change = model.growth(state, factor)
         room = model.headroom(change, steady, ceiling)
         by_log_steady = by_log_mean * (1.0 - reach * change * room * (1.0 - room))
-        by_gap = by_log_mean * reach * room / ((last + earlier) * factor + model.QUIET)
+        size = (state.last + state.earlier) * factor + model.QUIET
+        by_gap = by_log_mean * reach * room / size
         work[BY_LEVEL, t] = by_log_steady / steady  # in the steady mean, for now
         work[BY_LAST, t] = by_gap * factor * (1.0 - change)
         work[BY_EARLIER, t] = -by_gap * factor * (1.0 + change)
@@ -252,15 +225,13 @@ def _back_to_levels(parameters: Array, work: Array, slopes: Array) -> float:
         steep = model.steepness(rise, work[RAW, t])
         outbreak = model.outbreak_share(level, parameters)
         pull = -2.0 * by_steady * rise * steep * (1.0 - outbreak)
-        held = (
-            outbreak * steep * (2.0 - steep)
-        )  # the slope of the withheld, in the rise
+        held = outbreak * steep * (2.0 - steep)  # the withheld's slope in the rise
         scaled = by_steady * factor * (1.0 - held)
         work[BY_LEVEL, t] = scaled + pull * level / (level * level + limit * limit)
         work[BY_RAW, t] = by_steady * (held + model.RIPPLE * outbreak * steep * steep)
         work[BY_LOG_FACTOR, t] += by_steady * factor * constant + scaled * level
         by_constant += by_steady * factor
-        by_limit -= pull * outbreak
+        by_limit -= float(pull * outbreak)
     slopes[at.OUTBREAK_LEVEL] = by_limit / limit
     return by_constant
 
@@ -277,30 +248,30 @@ def _back_to_parameters(
     by_on_last = by_on_fast = by_on_slow = adjusted = 0.0
     by_fast_weight = by_slow_weight = 0.0
     for t in range(n - 1, -1, -1):
-        # On entry the running derivatives are those of the state after count t. Those
-        # of the two levels are in their means of the counts, before the division.
-        count, factor = work[COUNT, t], work[FACTOR, t]
-        fast_weight, slow_weight = work[FAST_WEIGHT, t], work[SLOW_WEIGHT, t]
+        # On entry the running derivatives are those of the state after count t.
+        state, count, factor = load(work, t), work[COUNT, t], work[FACTOR, t]
         by_factor = (1.0 - fast_decay) * by_fast_weight
         by_factor += (1.0 - slow_decay) * by_slow_weight
         work[BY_LOG_FACTOR, t] += by_factor * factor - by_last * adjusted
-        by_fast_decay += by_fast * (work[FAST, t] * fast_weight - count)
-        by_slow_decay += by_slow * (work[SLOW, t] * slow_weight - count)
-        by_fast_decay += by_fast_weight * (fast_weight - factor)
-        by_slow_decay += by_slow_weight * (slow_weight - factor)
-        by_level, adjusted = work[BY_LEVEL, t], work[LAST, t]
+        by_fast_decay += by_fast * (state.fast_count - count)
+        by_slow_decay += by_slow * (state.slow_count - count)
+        by_fast_decay += by_fast_weight * (state.fast_weight - factor)
+        by_slow_decay += by_slow_weight * (state.slow_weight - factor)
+        by_level, by_raw, adjusted = work[BY_LEVEL, t], work[BY_RAW, t], state.last
         by_last = on_last * by_level + work[BY_LAST, t]
         by_last += (1.0 - model.EARLIER_DECAY) * by_earlier
         by_earlier = model.EARLIER_DECAY * by_earlier + work[BY_EARLIER, t]
-        fast, slow = on_fast * by_level / fast_weight, on_slow * by_level / slow_weight
-        by_raw = work[BY_RAW, t]
-        by_fast = fast_decay * by_fast + fast + on_fast * by_raw
-        by_slow = slow_decay * by_slow + slow + on_slow * by_raw
-        by_fast_weight = fast_decay * by_fast_weight - fast * work[FAST, t]
-        by_slow_weight = slow_decay * by_slow_weight - slow * work[SLOW, t]
-        by_on_last += by_level * adjusted + by_raw * work[LAST_COUNT, t]
-        by_on_fast += (by_level + by_raw * fast_weight) * work[FAST, t]
-        by_on_slow += (by_level + by_raw * slow_weight) * work[SLOW, t]
+        per_fast, per_slow = 1.0 / state.fast_weight, 1.0 / state.slow_weight
+        fast, slow = by_level * per_fast, by_level * per_slow
+        by_fast = fast_decay * by_fast + on_fast * (fast + by_raw)
+        by_slow = slow_decay * by_slow + on_slow * (slow + by_raw)
+        by_fast_weight *= fast_decay
+        by_fast_weight -= on_fast * fast * state.fast_count * per_fast
+        by_slow_weight *= slow_decay
+        by_slow_weight -= on_slow * slow * state.slow_count * per_slow
+        by_on_last += by_level * adjusted + by_raw * state.last_count
+        by_on_fast += (fast + by_raw) * state.fast_count
+        by_on_slow += (slow + by_raw) * state.slow_count
 
     persistence = parameters[at.PERSISTENCE]
     last_share, slow_share = parameters[at.LAST_SHARE], parameters[at.SLOW_SHARE]
@@ -326,23 +297,10 @@ def _back_to_parameters(
 def log_terms(parameters: Array, design: Array, ceiling: float, work: Array) -> float:
     """Return the log likelihood alone, and fill ``work`` up to ``FACTOR``."""
     _means(parameters, design, ceiling, work)
-    low, high = shares_of_mean(parameters)
-    width, total = parameters[at.BURST_WIDTH], 0.0
-    chances = parameters[at.BURST_PROBABILITY], parameters[at.ZERO_PROBABILITY]
+    total = 0.0
     for t in range(work.shape[1]):
-        count, mean, dispersion = work[COUNT, t], work[MEAN, t], work[DISPERSION, t]
-        wide = 1.0 + width * burst_excess(dispersion)
-        ordinary, share, _, _ = log_mass(count, low * mean, dispersion, False)
-        burst = log_mass(count, high * mean, wide, True)[0]
-        work[TERM, t] = mixture(
-            count,
-            work[LOG_FACTORIAL, t],
-            ordinary,
-            share,
-            burst,
-            chances[0],
-            chances[1],
-        )[0]
+        mixture = mixture_of(parameters, work[MEAN, t], work[DISPERSION, t])
+        work[TERM, t] = log_probability(mixture, work[COUNT, t], work[LOG_FACTORIAL, t])
         total += work[WEIGHT, t] * work[TERM, t]
     return total
 

@@ -5,21 +5,21 @@ nothing about the parameters, and are left to the forecast to simulate.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from skbayests.counts._exposure import log_exposures, mean_exposure
 from skbayests.counts._model import CountModel
 from skbayests.counts.auto._chain import AutoCountChain, after_last_count
-from skbayests.counts.auto._donors import LONG, Loan, gift
+from skbayests.counts.auto._closures import ClosureRates
 from skbayests.counts.auto._importance import weighted_draws
-from skbayests.counts.auto._parameters import SCALARS
-from skbayests.counts.auto._pooled import PooledPosterior
+from skbayests.counts.auto._paths import reweighed
 from skbayests.counts.auto._posterior import AutoCountPosterior
-from skbayests.counts.auto._prior import Prior, scaled_prior
+from skbayests.counts.auto._prior import Prior, ceiling_of, scaled_prior
 from skbayests.counts.auto._report import minor, report, season_strength
 from skbayests.counts.auto._screen import MOST_HARMONICS, Screening, without
+from skbayests.counts.auto.pooling._donors import LONG, Borrowed
+from skbayests.counts.auto.pooling._posterior import PooledPosterior
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.model._season import Season
@@ -27,7 +27,7 @@ from skbayests.sampling._chains import run_chains
 from skbayests.sampling._convergence import Mixing, Sample
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
-from skbayests.sampling._weights import carry_over
+from skbayests.sampling._weights import MOST_NEW_TO_CARRY, carry_over
 
 _CHAIN = "chain_"  # starts the names of what a posterior keeps of each chain's state
 _NEGLIGIBLE = 0.02  # a share of the posterior
@@ -35,7 +35,7 @@ _MOST_THINNING_CARRIED = 4  # so that it does not creep up from update to update
 
 
 @dataclass(frozen=True, kw_only=True)
-class AutoCountModel(CountModel):
+class AutoCountModel(CountModel[AutoCountPosterior]):
     """The automatic count model. By default its prior is scaled to each series.
 
     From a panel come the seasonal coefficients on which that prior is centred, and the
@@ -55,15 +55,15 @@ class AutoCountModel(CountModel):
     def season(self) -> Season | None:
         return None if self.period is None else Season.of(self.period, MOST_HARMONICS)
 
-    def donated(self, data: Observations, run: Run, n: int) -> Arrays:
-        """Fit a series, and return some of its draws as ``donors`` has them."""
-        return gift(self.fit(data, run), data, n)  # type: ignore[arg-type]
-
-    def _fit(self, data: Observations, run: Run, start: Any) -> PooledPosterior:
+    def _fit(
+        self, data: Observations, run: Run, start: AutoCountPosterior | None
+    ) -> PooledPosterior:
         n_seen = data.n_observed
         if self.prior:
             closed = np.zeros(len(data.values), bool)
-            screening = Screening(self.prior.design, closed, {})
+            screening = Screening(
+                self.prior.design, closed, {"closure_rates": np.array(ClosureRates())}
+            )
         else:
             screen = Screening.of if n_seen > 1 else Screening.plain
             screening = screen(data, self.period)
@@ -74,8 +74,8 @@ class AutoCountModel(CountModel):
         else:
             draws, state, design = self._sampled(data, run, screening, start)
         state |= screening.state | {"closed_rows": np.flatnonzero(screening.closed)}
-        posterior = PooledPosterior(draws, state, design)
-        if screening.state:
+        posterior = PooledPosterior(draws, state | {"weighting": np.array(1.0)}, design)
+        if not self.prior:
             posterior = posterior.with_closure(data, run.generator(run.n_chains + 1))
         return posterior.narrowed()
 
@@ -83,22 +83,32 @@ class AutoCountModel(CountModel):
         self, data: Observations, run: Run, screening: Screening
     ) -> tuple[Arrays, Arrays, Design]:
         """Return the parts of a posterior: the donors' draws, among the series' own."""
-        loan = Loan.of(self.donors, self.n_donors, data, screening.design, run)
-        if loan.share < _NEGLIGIBLE:
+        borrowed = Borrowed.of(self.donors, self.n_donors, data, screening.design, run)
+        if borrowed.share < _NEGLIGIBLE:
             return self._sampled(data, run, screening, None)
-        draws, state = loan.draws, Sample(loan.draws, Mixing(loan.ess, 1.0)).state
+        draws, state = (
+            borrowed.draws,
+            Sample(borrowed.draws, Mixing(borrowed.ess, 1.0)).state,
+        )
         state |= {"unit_exposure": np.array(mean_exposure(data))}
-        state |= {"ceiling": np.array(2 * (loan.peak + 1)), "stop": np.array(loan.stop)}
-        if loan.share < 1 - _NEGLIGIBLE:
+        state["ceiling"] = np.array(ceiling_of(borrowed.largest_count))
+        state["stop"] = np.array(borrowed.stop)
+        if borrowed.share < 1 - _NEGLIGIBLE:
             own, found, _ = self._sampled(data, run, screening, None)
-            draws = loan.mixed_with(own, run.generator(run.n_chains + 3))
+            draws = borrowed.mixed_with(own, run.generator(run.n_chains + 3))
             state = {name: found[name] for name in state}
-        if "coef" in self.donors and loan.share > 0.5:
-            state["lent_effects"] = np.array(True)
-        return draws, state | {"lent_peak": np.array(loan.peak + 1)}, screening.design
+        # The donors have seen a wider range of the covariates than this series has.
+        has_effects = "coef" in self.donors and borrowed.share > 0.5
+        state["limits_covariates"] = np.array(not has_effects)
+        state["largest_count"] = np.array(borrowed.largest_count + 1)
+        return draws, state, screening.design
 
     def _sampled(
-        self, data: Observations, run: Run, screening: Screening, start: Any
+        self,
+        data: Observations,
+        run: Run,
+        screening: Screening,
+        start: AutoCountPosterior | None,
     ) -> tuple[Arrays, Arrays, Design]:
         """Return the parts of a posterior, from the series alone."""
         closed, counted = screening.closed, without(data, screening.closed)
@@ -119,11 +129,13 @@ class AutoCountModel(CountModel):
         draws, state = weighted or _from_chains(data, closed, series, prior, run, start)
         state |= {
             "ceiling": np.array(prior.ceiling),
+            "largest_count": np.array(prior.ceiling / 2),
+            "limits_covariates": np.array(True),
             "unit_exposure": np.array(prior.unit_exposure),
             "stop": np.array(after_last_count(counted.values)),
         }
         if centre is not None:  # the next fit has another centre, and starts afresh
-            state.pop("scalars", None)
+            state.pop("table", None)
             draws["season"] = draws["season"] + centre
             draws["season_strength"] = season_strength(draws["season"], prior.design)
         return draws, state, prior.design
@@ -138,7 +150,7 @@ def _from_chains(
     start: AutoCountPosterior | None,
 ) -> tuple[Arrays, Arrays]:
     """Return draws by Hamiltonian Monte Carlo, and all that an update needs."""
-    lasts: list[Any] = [None] * run.n_chains
+    lasts: list[Arrays | None] = [None] * run.n_chains
     carried, thin = None, 1
     if start is not None:
         names = [x for x in start.state if x.startswith(_CHAIN)]
@@ -151,7 +163,7 @@ def _from_chains(
             carried = _carry_over(data, start, prior, run.generator(run.n_chains))
         if carried:
             run = replace(run, n_warmup=0)
-            thin = min(int(start.state.get("thinning", 1)), _MOST_THINNING_CARRIED)
+            thin = min(int(start.state["thinning"]), _MOST_THINNING_CARRIED)
     chains = [
         AutoCountChain(*series, prior, run.n_warmup, run.generator(k), last)
         for k, last in enumerate(lasts)
@@ -161,14 +173,13 @@ def _from_chains(
     )
     ends = [chain.state() for chain in chains]
     state |= {_CHAIN + name: np.array([x[name] for x in ends]) for name in ends[0]}
-    state |= {"table": prior.table, "pilot": prior.pilot, "modes": prior.modes}
-    return draws, state | {"scalars": np.array(list(SCALARS.places))}
+    kept = {"table": prior.table, "pilot": prior.pilot, "modes": prior.modes}
+    return draws, state | kept
 
 
 def _prior_of(last: AutoCountPosterior | None, new: Prior) -> Prior | None:
     """Return the prior of the last fit, if its chains can carry on under it."""
-    # The prior's table and the chains' state are laid out as "scalars" says.
-    if last is None or list(last.state.get("scalars", ())) != list(SCALARS.places):
+    if last is None or "table" not in last.state:
         return None
     table, ceiling, pilot, modes = (
         last.state[name] for name in ("table", "ceiling", "pilot", "modes")
@@ -183,24 +194,17 @@ def _carry_over(
 ) -> Arrays | None:
     """Reweight the last draws by the new counts, if those are few and complete."""
     first, stop = int(last.state["stop"]), data.span.stop
-    is_many = stop - data.n_sampled > 0.1 * data.n_sampled
+    is_many = stop - data.n_sampled > MOST_NEW_TO_CARRY * data.n_sampled
     has_closed = (last.state["closed_rows"] >= first).any()
     if is_many or has_closed or np.isnan(data.values[first:stop]).any():
         return None
-    draws, periods = last.flat_draws(), last.periods(data)
-    paths = last.started(draws, True, np.nanmax(data.values), may_close=False)
-    log_weights, states = np.zeros(last.n_draws), paths.state.T.copy()
-    last_count = after_last_count(data.values)
-    for row in range(first, stop):
-        paths.look_ahead(*periods[row][:2])
-        if row >= data.n_sampled:
-            log_weights += paths.log_masses(data.values[row])
-        paths.absorb(data.values[row])
-        if row + 1 == last_count:
-            states = paths.state.T.copy()
-    parameters = last.layout.unpack(paths.parameters.T)
+    draws, periods, rows = last.flat_draws(), last.periods(data), range(first, stop)
+    paths = last.started(draws, data, True, may_close=False)
+    new = data.n_sampled, after_last_count(data.values)
+    log_weights, states = reweighed(paths, data.values, periods, rows, *new, rng)
+    parameters = last.layout.unpack(paths.parameters)
     moved = report(parameters, states, prior.design, prior.typical)
-    moved["_diverging"] = draws.get("_diverging", np.zeros(last.n_draws, bool))
+    moved["_diverging"] = draws["_diverging"]
     shape = last.draws["base_rate"].shape
     by_chain = {name: x.reshape(*shape, *x.shape[1:]) for name, x in moved.items()}
     return carry_over(by_chain, log_weights.reshape(shape), rng)

@@ -11,9 +11,17 @@ quadratic B-spline (over 0 and 1, if under a half). That keeps the mean, adds at
 
 A burst is a negative binomial count with a larger mean and a larger dispersion.
 Bursts and extra zeros each have a fixed probability.
+
+Small counts need no gamma function, since each probability follows from the one before
+it. With e = |D − 1|, and the upper signs for a negative binomial,
+
+    P(0) = D^(∓n),    P(k + 1) = P(k) (n ± k) e / ((k + 1) D)
+
+where n is the size m / e or, for a binomial, the most trials. The binomial's mixture
+over its trials multiplies this by a quadratic in the number of failures.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,25 +32,68 @@ from skbayests.counts.auto._parameters import (
     ZERO_PROBABILITY,
 )
 from skbayests.sampling._jit import allocating, inlined
+from skbayests.sampling._lanes import Lanes
+from skbayests.sampling._numbers import TINY
+from skbayests.sampling._types import Array, Numbers
 from skbayests.sampling._vector_math import exp, log
 
 # Nearer to the Poisson than this, the derivatives would be lost to cancellation.
 LEAST_EXCESS = 1e-3
 BURST_OFFSET = 0.3  # gives bursts a width where ordinary counts have no excess
-N_UNIFORMS = 4
+N_UNIFORMS = 4  # for one draw
+SMALL_COUNT = 64  # single precision holds the recursion's products up to here
+_LEAST_SHARE = 1e-100  # far beyond the trials; its inverse times a slope is finite
+
+
+class Mixture(NamedTuple):
+    """The mean and the dispersion of each kind of count, and the kinds' chances."""
+
+    mean: Numbers
+    dispersion: Numbers
+    burst_mean: Numbers
+    burst_dispersion: Numbers
+    burst_chance: Numbers  # among the counts that are not extra zeros
+    zero_chance: Numbers
+
+
+class Recursion(NamedTuple):
+    """The terms of the equations for small counts."""
+
+    exponent: Lanes  # −log P(0)
+    size: Lanes
+    sign: Numbers
+    ratio: Lanes  # e / D
+    quadratic: tuple[Numbers, Numbers, Numbers]
 
 
 @inlined
-def burst_excess(dispersion: Any) -> Any:
+def burst_excess(dispersion: Numbers) -> Numbers:
     """Return a burst's D − 1, for each unit of its width."""
     return BURST_OFFSET + (dispersion - 1.0) * (dispersion > 1.0)
 
 
 @inlined
-def shares_of_mean(parameters: Any) -> tuple[Any, Any]:
+def shares_of_mean(parameters: Array) -> tuple[Numbers, Numbers]:
     """Return the means of an ordinary count and of a burst, over that of both."""
     ordinary = 1.0 / (1.0 + parameters[BURST_PROBABILITY] * parameters[BURST_LIFT])
     return ordinary, ordinary * (1.0 + parameters[BURST_LIFT])
+
+
+@inlined
+def mixture_of(parameters: Array, mean: Numbers, dispersion: Numbers) -> Mixture:
+    """Return the distribution of a count with the moments of a `Prediction`."""
+    low, high = shares_of_mean(parameters)
+    wide = 1.0 + parameters[BURST_WIDTH] * burst_excess(dispersion)
+    chances = parameters[BURST_PROBABILITY], parameters[ZERO_PROBABILITY]
+    return Mixture(low * mean, dispersion, high * mean, wide, chances[0], chances[1])
+
+
+@inlined
+def load_mixture(rows: Array, i: int) -> Mixture:
+    """Return the mixture in a column of the first rows."""
+    return Mixture(
+        rows[0, i], rows[1, i], rows[2, i], rows[3, i], rows[4, i], rows[5, i]
+    )
 
 
 @inlined
@@ -73,6 +124,16 @@ def log_rising(start: float, count: float) -> tuple[float, float]:
 
 
 @inlined
+def _trials(size: Numbers) -> tuple:
+    """Return the most trials, the chances of the most and the fewest, and a slope."""
+    trials = np.maximum(np.floor(size + 1.5), 2.0)
+    fraction = size + 1.5 - trials
+    past = np.maximum(fraction, 0.0)
+    on_most = 0.5 * past * past
+    return trials, on_most, on_most + 0.5 - fraction, past
+
+
+@inlined
 def log_mass(
     count: float, mean: float, dispersion: float, is_burst: bool
 ) -> tuple[float, ...]:
@@ -87,22 +148,18 @@ def log_mass(
     per_excess, per_dispersion = 1.0 / excess, 1.0 / dispersion
     log_dispersion = log(dispersion)
     size = mean * per_excess
-    trials = max(np.floor(size + 1.5), 2.0)
+    trials, on_most, on_fewest, past = _trials(size)
     failures = max(trials - count, 0.0)
     rising, rising_slope = log_rising(size if over else failures + 1.0, count)
     power = size + count if over else -failures
     value = rising + count * log(excess) - power * log_dispersion
 
-    fraction = size + 1.5 - trials
-    past = max(fraction, 0.0)
-    on_most = 0.5 * past * past
-    on_fewest = on_most + 0.5 - fraction
     on_middle = 1.0 - on_most - on_fewest
     middle = failures * per_dispersion / trials
     fewest = middle * max(failures - 1.0, 0.0) * per_dispersion / (trials - 1.0)
     share = 1.0 if over else on_most + on_middle * middle + on_fewest * fewest
     share_slope = past * (1.0 - middle) + (1.0 - past) * (middle - fewest)
-    per_share = 1.0 / max(share, 1e-100)
+    per_share = 1.0 / max(share, _LEAST_SHARE)
     by_size = rising_slope - log_dispersion if over else share_slope * per_share
     by_excess = (count - by_size * size) * per_excess
     by_dispersion = by_excess if over else -by_excess
@@ -115,7 +172,7 @@ def log_mass(
 
 
 @inlined
-def mixture(
+def mixed(
     count: float,
     log_factorial: float,
     ordinary: float,
@@ -133,20 +190,27 @@ def mixture(
     counted = 1.0 - zero_probability
     as_ordinary = counted * (1.0 - burst_probability) * share * exp(ordinary - top)
     as_burst = counted * burst_probability * exp(burst - top)
-    total = as_ordinary + as_burst + (zero_probability if count == 0.0 else 1e-300)
+    total = as_ordinary + as_burst + (zero_probability if count == 0.0 else TINY)
     return top + log(total) - log_factorial, as_ordinary / total, as_burst / total
 
 
+@inlined
+def log_probability(mixture: tuple, count: float, log_factorial: float) -> float:
+    mean, dispersion, burst_mean, wide, burst_chance, zero_chance = mixture
+    ordinary, share, _, _ = log_mass(count, mean, dispersion, False)
+    burst = log_mass(count, burst_mean, wide, True)[0]
+    return mixed(
+        count, log_factorial, ordinary, share, burst, burst_chance, zero_chance
+    )[0]
+
+
 @allocating
-def draw_count(
-    parameters: Any, mean: Any, dispersion: Any, uniforms: Any, rng: np.random.Generator
-) -> Any:
+def draw_count(mixture: Mixture, uniforms: Array, rng: np.random.Generator) -> Numbers:
     """Draw a count from N_UNIFORMS uniforms and a generator; or an array of counts."""
-    wide = 1.0 + parameters[BURST_WIDTH] * burst_excess(dispersion)
-    is_burst = uniforms[0] < parameters[BURST_PROBABILITY]
+    mean, dispersion, burst_mean, wide, burst_chance, zero_chance = mixture
+    is_burst = uniforms[0] < burst_chance
+    mean = mean + (burst_mean - mean) * is_burst
     dispersion = dispersion + (wide - dispersion) * is_burst
-    ordinary, burst = shares_of_mean(parameters)
-    mean = mean * (ordinary + (burst - ordinary) * is_burst)
     over = 1.0 * (dispersion >= 1.0)
     excess = np.maximum(np.abs(dispersion - 1.0), LEAST_EXCESS)
     size = mean / excess
@@ -154,4 +218,62 @@ def draw_count(
     trials = np.int64((1.0 - over) * (size + jitter))
     count = rng.poisson(over * excess * rng.standard_gamma(size))
     count += rng.binomial(trials, np.minimum(excess, 1.0))
-    return 1.0 * count * (uniforms[3] >= parameters[ZERO_PROBABILITY])
+    return 1.0 * count * (uniforms[3] >= zero_chance)
+
+
+@inlined
+def recursions(mixture: Mixture) -> tuple[Recursion, Recursion]:
+    """Return those of an ordinary count and of a burst."""
+    excess = np.maximum(np.abs(mixture.dispersion - 1.0), LEAST_EXCESS)
+    under, size = 1.0 * (mixture.dispersion < 1.0), mixture.mean / excess
+    sign = 1.0 - 2.0 * under
+    dispersion = 1.0 + sign * excess
+    trials, on_most, on_fewest, _ = _trials(size)
+    pairs = trials * (trials - 1.0)
+    inverse = 1.0 / (dispersion * pairs)
+    per_dispersion = inverse * pairs
+    quadratic = (
+        1.0 + under * (on_most - 1.0),
+        under * (1.0 - on_most - on_fewest) * inverse * (trials - 1.0),
+        under * on_fewest * inverse * per_dispersion,
+    )
+    size = np.maximum(size, under * trials)  # exactly whole, so that P ends at 0
+    exponent = sign * size * np.log(dispersion)
+    ordinary = Recursion(exponent, size, sign, excess * per_dispersion, quadratic)
+
+    excess = np.maximum(mixture.burst_dispersion - 1.0, LEAST_EXCESS)
+    wide = 1.0 + excess
+    inverse = 1.0 / (excess * wide)
+    size, ratio = mixture.burst_mean * wide * inverse, excess * excess * inverse
+    return ordinary, Recursion(size * np.log(wide), size, 1.0, ratio, (1.0, 0.0, 0.0))
+
+
+@inlined
+def next_ratio(terms: Recursion, count: float) -> Lanes:
+    """Return P(count + 1) / P(count), without the quadratic."""
+    return (terms.size + terms.sign * count) * (terms.ratio * (1.0 / (count + 1.0)))
+
+
+@inlined
+def trials_share(terms: Recursion, count: float) -> Lanes:
+    """Return the quadratic, which is 1 for a negative binomial."""
+    failures, (constant, linear, square) = terms.size - count, terms.quadratic
+    return constant + failures * (linear + square * (failures - 1.0))
+
+
+@inlined
+def _product(terms: Recursion, count: float) -> Lanes:
+    # Each step takes an equal part of P(0), which may be too small to hold.
+    mass = part = np.exp(terms.exponent * (-1.0 / (count + 1.0)))
+    for k in range(int(count)):
+        mass = mass * (part * next_ratio(terms, k))
+    return mass
+
+
+@inlined
+def small_probability(mixture: Mixture, count: float) -> Lanes:
+    """Return that of a small count."""
+    ordinary, burst = recursions(mixture)
+    mass = _product(ordinary, count) * trials_share(ordinary, count)
+    mass += mixture.burst_chance * (_product(burst, count) - mass)
+    return mass + mixture.zero_chance * (1.0 * (count == 0.0) - mass)

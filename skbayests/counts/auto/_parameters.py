@@ -1,58 +1,66 @@
-"""The name, the transform and the prior of each parameter, and the names of the states.
+"""The name, the transform and the prior of each parameter.
 
 ``_coordinates`` explains the transforms; parameters that share one stay together.
-A prior is the location and the scale of the logit, or of the logarithm. Where none is
-given, ``_prior`` scales one to the series.
+A prior is normal in the logit, or in the logarithm. Where none is given, ``_prior``
+scales one to the series. The wide priors of shares put much of their mass where that
+part of the model is too small to matter.
 
 ``sparse`` is added to it for a series of nearly all zeros. Each period then says
 little, so smoothing should be slow; and such series tend to die out.
 """
 
+from typing import NamedTuple
+
 from skbayests.model._layout import Layout
 
-SCALARS, STATES = Layout(), Layout()
-PRIORS: dict[int, tuple[float, float]] = {}
-SPARSE_SHIFTS: dict[int, tuple[float, float]] = {}
+
+class Normal(NamedTuple):
+    """A prior, or a change to one."""
+
+    mean: float = 0.0
+    sd: float = 0.0
+
+
+SCALARS, _NONE = Layout(), Normal()
+PRIORS: dict[int, Normal] = {}
+SPARSE_SHIFTS: dict[int, Normal] = {}
 
 
 def _add(
-    name: str,
-    transform: str,
-    prior: tuple[float, float] = (0.0, 0.0),
-    sparse: tuple[float, float] = (0.0, 0.0),
-    default: float | None = None,
+    name: str, transform: str, prior: Normal = _NONE, sparse: Normal = _NONE
 ) -> int:
-    position = SCALARS.add(name, transform, default)
+    position = SCALARS.add(name, transform)
     PRIORS[position], SPARSE_SHIFTS[position] = prior, sparse
     return position
 
 
-BASE_RATE = _add("base_rate", "rescaled log", sparse=(-1.0, 0.0))
+_EFFECT_SCALE, _NO_SEASON = Normal(-3.7, 1.6), Normal(-2.0, -0.4)
+BASE_RATE = _add("base_rate", "rescaled log", sparse=Normal(-1.0, 0.0))
 FIRST_LEVEL = _add("first_level", "rescaled log")  # the state before the first count
-PERSISTENCE = _add("persistence", "logit", (1.2, 2.0))
-LAST_SHARE = _add("last_share", "logit", (-2.2, 1.5), sparse=(-1.5, -0.6))
-SLOW_SHARE = _add("slow_share", "logit", (0.0, 1.5))  # of what the last count leaves
-FAST_DECAY = _add("fast_decay", "logit", (0.5, 1.0), sparse=(1.8, -0.4))
-SLOW_DECAY = _add("slow_decay", "logit", (2.6, 1.0), sparse=(0.0, -0.4))
-MOMENTUM = _add("momentum", "logit", (-2.0, 2.0), sparse=(-3.0, -0.6))
-VOLATILITY = _add("volatility", "logit", (0.0, 1.5))
-BURST_PROBABILITY = _add("burst_probability", "logit", (-3.0, 1.3))
-ZERO_PROBABILITY = _add("zero_probability", "logit", (-7.0, 3.0))
-SEASON_SCALE = _add("season_scale", "logit", (-3.7, 1.6), sparse=(-2.0, -0.4))
-LONG_SEASON_SCALE = _add("long_season_scale", "logit", (-3.7, 1.6), (-2.0, -0.4), 0.0)
-COVARIATE_SCALE = _add("covariate_scale", "logit", (-3.7, 1.6))
-LINEAR = _add("linear_dispersion", "total and share", (0.1, 0.25))
+PERSISTENCE = _add("persistence", "logit", Normal(1.2, 2.0))
+LAST_SHARE = _add("last_share", "logit", Normal(-2.2, 1.5), Normal(-1.5, -0.6))
+SLOW_SHARE = _add("slow_share", "logit", Normal(0.0, 1.5))  # of what the last leaves
+FAST_DECAY = _add("fast_decay", "logit", Normal(0.5, 1.0), Normal(1.8, -0.4))
+SLOW_DECAY = _add("slow_decay", "logit", Normal(2.6, 1.0), Normal(0.0, -0.4))
+MOMENTUM = _add("momentum", "logit", Normal(-2.0, 2.0), Normal(-3.0, -0.6))
+VOLATILITY = _add("volatility", "logit", Normal(0.0, 1.5))
+BURST_PROBABILITY = _add("burst_probability", "logit", Normal(-3.0, 1.3))
+ZERO_PROBABILITY = _add("zero_probability", "logit", Normal(-7.0, 3.0))
+SEASON_SCALE = _add("season_scale", "logit", _EFFECT_SCALE, _NO_SEASON)
+LONG_SEASON_SCALE = _add("long_season_scale", "logit", _EFFECT_SCALE, _NO_SEASON)
+COVARIATE_SCALE = _add("covariate_scale", "logit", _EFFECT_SCALE)
+# This one is Student-t: mostly Poisson, but free to leave.
+LINEAR = _add("linear_dispersion", "total and share", Normal(0.1, 0.25))
 QUADRATIC = _add("quadratic_dispersion", "total and share")
-BURST_WIDTH = _add("burst_width", "log", (2.0, 1.0))
-BURST_LIFT = _add("burst_lift", "log", default=0.0)
-OUTBREAK_LEVEL = _add("outbreak_level", "log", default=1e100)
+BURST_WIDTH = _add("burst_width", "log", Normal(2.0, 1.0))
+BURST_LIFT = _add("burst_lift", "log")
+OUTBREAK_LEVEL = _add("outbreak_level", "log")
 COEFFICIENTS = len(SCALARS)  # those of the design follow
 RATES, SHARES, POSITIVES = map(SCALARS.span, ["rescaled log", "logit", "log"])
 
-LAST, FAST, SLOW = map(STATES.add, ["last", "fast", "slow"])
-EARLIER, UNREST = map(STATES.add, ["earlier", "unrest"])
-FAST_WEIGHT, SLOW_WEIGHT = (
-    STATES.add(f"{x}_weight", "", 1.0) for x in ("fast", "slow")
+# The rows of summary(): some of the above, and what ``_report`` derives from others.
+SHOWN = (
+    *("base_rate", "persistence", "memory", "momentum", "dispersion", "volatility"),
+    *("burst_probability", "zero_probability", "season_strength"),
+    *("coef", "season", "peak"),
 )
-LAST_COUNT = STATES.add("last_count", "", 0.0)
-N_STATES = len(STATES)

@@ -1,245 +1,315 @@
-"""Many copies of the model, each with its own parameters, moved a period at a time."""
+"""Many copies of the model, each with its own parameters, moved a period at a time.
+
+Every forecast comes from here. The draws lie in SIMD lanes. Each has one path while
+the counts are known, and several from the first one that is not.
+"""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
-from skbayests.counts.auto import _parameters as at
-from skbayests.counts.auto._observation import (
-    LEAST_EXCESS,
-    N_UNIFORMS,
-    burst_excess,
-    draw_count,
-    log_mass,
-    mixture,
-    shares_of_mean,
-)
+from skbayests.counts.auto import _observation as observation
+from skbayests.counts.auto._closures import ClosureRates, after_zero, chance_open
+from skbayests.counts.auto._dynamics import N_STATES
+from skbayests.counts.auto._observation import Mixture, Recursion, load_mixture
+from skbayests.counts.auto._parameters import COEFFICIENTS, ZERO_PROBABILITY
 from skbayests.sampling._jit import inlined, kernel
+from skbayests.sampling._lanes import WIDTH, Lanes, filled, in_blocks, largest, packed
+from skbayests.sampling._numbers import LARGEST_LOG_EFFECT
 from skbayests.sampling._types import Array
 from skbayests.sampling._weights import resample
 
 # An outbreak out of season, times the season to come, could give any mean at all.
-_MOST_TIMES_PEAK = 3.0
-# Covariates far outside their fitted range must not overflow a forecast.
-_LARGEST_LOG_FACTOR = 30.0
-_LARGEST_MEAN = 1e12
+_MOST_TIMES_LARGEST = 3.0
+_LARGEST_MEAN = 1e12  # and dispersion: the draws still fit an integer
+LARGEST_RECURRED = 600.0  # the mean and −log P(0) up to which small counts' pmfs serve
+_LARGEST_INVERTED, _ROUNDING = 2**20, 1e-9  # these end the search for a quantile
+_FILTER_MEMORY = 20  # later counts say next to nothing about a missing one
+# The rows of a path's state and of its forecast, after a `State` and a `Mixture`.
+_CLOSED, _SPELL, _N_KEPT = range(N_STATES, N_STATES + 3)
+_N_MIXED = len(Mixture._fields)
+_FACTOR, _MEAN, _USUAL, _N_AHEAD = range(_N_MIXED, _N_MIXED + 4)
 
 
-@inlined
-def factor_and_limit(season: Any, effect: Any, peak: float) -> tuple[Any, Any]:
-    """Return the factor and the largest mean, given the two parts of the log factor."""
-    effect = np.minimum(np.maximum(effect, -_LARGEST_LOG_FACTOR), _LARGEST_LOG_FACTOR)
-    limit = _MOST_TIMES_PEAK * (peak + 1) * np.exp(np.maximum(effect, 0))
-    return np.exp(season + effect), np.minimum(limit, _LARGEST_MEAN)
+class Constants(NamedTuple):
+    """What all paths share."""
+
+    n_seasonal: int  # the seasonal terms, which come before the covariates
+    ceiling: float
+    largest_count: float  # only covariates can take the mean far above it
+    closure: ClosureRates = ClosureRates()
+    weighting: float = 1.0  # how far a count's weight in the levels follows its factor
 
 
-@inlined
-def limited_marginal(
-    parameters: Any, state: Any, factor: Any, limit: Any, ceiling: float
-) -> tuple[Any, Any, Any]:
-    """Return `next_marginal`, with a mean of at most ``limit``."""
-    mean, dispersion, unlimited = model.next_marginal(
-        parameters, state, factor, ceiling
-    )
-    mean = np.minimum(mean, limit)
-    usual = model.usual_dispersion(parameters, mean)
-    return mean, np.minimum(dispersion * (usual / unlimited), _LARGEST_MEAN), usual
+class Periods(NamedTuple):
+    """Each row's regressors, the log of its exposure, and its chance of a shutdown."""
 
-
-@inlined
-def _staying_closed(rates: Array, closed: Any, spell: Any) -> Any:
-    return closed * (1 - rates[2] / (rates[3] + spell))
-
-
-@inlined
-def chance_open(rates: Array, closed: Any, spell: Any, shut: float) -> Any:
-    """Return that of the next period. The arguments are as in `Paths`."""
-    stays = _staying_closed(rates, closed, spell)
-    return (1 - shut) * (1 - stays - rates[0] * (1 - closed))
-
-
-@inlined
-def after_zero(
-    rates: Array, closed: Any, spell: Any, shut: float, if_open: Any, is_zero: Any
-) -> tuple[Any, Any, Any]:
-    """Apply Bayes' rule to a count, whose chance of being 0 is ``if_open``.
-
-    Returns ``closed``, ``spell``, and the chance of a closure or a shutdown.
-    """
-    stays = _staying_closed(rates, closed, spell)
-    closing = stays + rates[1] * (1 - closed)
-    idle = shut + (1 - shut) * closing
-    weight = is_zero / (idle + (1 - idle) * if_open)
-    return closing * weight, 1 + spell * stays / closing, idle * weight
+    columns: Array
+    offsets: Array
+    shutdowns: Array
 
 
 class Paths:
-    """Call `look_ahead` and then `absorb` for each period.
+    """Call `look_ahead` and then `absorb` for each period, or let `walk` do that.
 
     Parameters
     ----------
-    parameters : ndarray of shape (path, parameter)
-    state : ndarray of shape (path, N_STATES), or None before the first count
-    n_seasonal : int
-        The number of seasonal terms, which come before the covariates.
-    ceiling : float
-    peak : float
-        The largest count seen. Only covariates can take the mean far above it.
-    rates : ndarray of shape (4,), optional
-        The chance to close in a period; that chance when zeros are judged, which is
-        never nil; and a and b, for the chance a / (b + s) to reopen after s periods.
-        By default the series never closes.
-    weighs : bool
-        Whether the levels weigh each count by its factor, as all new fits do.
+    parameters : ndarray of shape (draw, parameter)
+    states : ndarray of shape (draw, N_STATES), or None before the first count
+    constants : Constants
 
     Attributes
     ----------
-    mean, dispersion : ndarray of shape (path,)
-        Those of the period that `look_ahead` last saw, if it is open.
-    zero_chance : ndarray of shape (path,)
-        Its chance of being closed, or else an extra zero.
-    closed : ndarray of shape (path,)
-        The chance that the last period was closed, given the counts so far.
+    n_each : int
+        The number of paths of each draw. Results have the shape (n_each, draw).
+    ahead : ndarray of shape (row, n_each * block, lane)
+        Starts with the `Mixture` of the period that `look_ahead` last saw.
     """
 
     def __init__(
-        self,
-        parameters: Array,
-        state: Array | None,
-        n_seasonal: int,
-        ceiling: float,
-        peak: float,
-        rates: Array | None = None,
-        weighs: bool = True,
+        self, parameters: Array, states: Array | None, constants: Constants
     ) -> None:
-        self.parameters, self.rates = parameters.T.copy(), rates
-        self.constants, self._weighs = (n_seasonal, ceiling, peak), weighs
-        self.closed, self._spell = np.zeros((2, len(parameters)))
-        if state is None:
-            self.state = np.tile(self.parameters[at.FIRST_LEVEL], (at.N_STATES, 1))
-            self.state[[at.UNREST, at.FAST_WEIGHT, at.SLOW_WEIGHT]] = 1.0
-        else:
-            self.state = state.T.copy()
+        self.parameters, self.constants = parameters, constants
+        self.n_draws, self.n_each, self._shut = len(parameters), 1, 0.0
+        self.is_small = constants.largest_count <= observation.SMALL_COUNT + 1
+        self._blocks = in_blocks(parameters.T)
+        rows = np.zeros((_N_KEPT, self.n_draws))
+        rows[:N_STATES] = model.start(parameters.T) if states is None else states.T
+        self._hold(rows[:, None])
+
+    @property
+    def mixture(self) -> Mixture:
+        return Mixture(*self._by_path(self.ahead[:_N_MIXED]))
+
+    @property
+    def means(self) -> Array:
+        """Those of the next counts."""
+        return self._by_path(self.ahead[_MEAN]) * (1 - self.mixture.zero_chance)
+
+    @property
+    def states(self) -> Array:
+        """The state of each draw's first path, as (draw, N_STATES)."""
+        return self._by_path(self._rows[:N_STATES])[:, 0].T.copy()
+
+    @property
+    def closure(self) -> Array:
+        """The chance that the last period was closed, and for how long it has been."""
+        return self._by_path(self._rows[_CLOSED:])
 
     def select(self, picks: Array) -> "Paths":
-        """Return copies of some of the paths."""
-        parameters, state = self.parameters.T[picks], self.state.T[picks]
-        paths = Paths(parameters, state, *self.constants, self.rates, self._weighs)
-        paths.closed, paths._spell = self.closed[picks], self._spell[picks]
+        """Return some of the paths, each as a draw of its own."""
+        paths = Paths(self.parameters[picks % self.n_draws], None, self.constants)
+        paths._hold(self._by_path(self._rows).reshape(_N_KEPT, 1, -1)[:, :, picks])
         return paths
 
     def look_ahead(self, columns: Array, offset: float = 0, shut: float = 0) -> None:
-        """Find the pmf of the next count, from its seasonal terms and covariates.
-
-        ``offset`` is the log of its exposure, and ``shut`` its chance of a shutdown.
-        """
-        coefficients = self.parameters[at.COEFFICIENTS :]
-        n_seasonal, ceiling, peak = self.constants
-        season = columns[:n_seasonal] @ coefficients[:n_seasonal]
-        effect = columns[n_seasonal:] @ coefficients[n_seasonal:] + offset
-        self._factor, limit = factor_and_limit(season, effect, peak)
-        self.mean, self.dispersion, self._usual = limited_marginal(
-            self.parameters, self.state, self._factor, limit, ceiling
-        )
-        self.zero_chance, self._shut = self.parameters[at.ZERO_PROBABILITY], shut
-        if self.rates is not None:
-            is_open = chance_open(self.rates, self.closed, self._spell, shut)
-            self.zero_chance = 1 - is_open * (1 - self.zero_chance)
-
-    @property
-    def means(self) -> tuple[Array, Array]:
-        """Those of the next count if it is ordinary, and if it is a burst."""
-        ordinary, burst = shares_of_mean(self.parameters)
-        return ordinary * self.mean, burst * self.mean
-
-    @property
-    def burst_dispersion(self) -> Array:
-        """The dispersion of the next count, if it is a burst."""
-        return 1 + self.parameters[at.BURST_WIDTH] * burst_excess(self.dispersion)
+        """Find the distribution of the next count, from its row of `Periods`."""
+        period, self._shut = (np.array(columns), float(offset)), float(shut)
+        given = self._blocks, self._rows, self.ahead, self.constants, self._shut
+        _look_ahead(*given, *period)
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Draw the next count of each path."""
-        uniforms = rng.random((N_UNIFORMS, len(self.mean)))
-        counts = draw_count(self.parameters, self.mean, self.dispersion, uniforms, rng)
-        return counts * (uniforms[-1] >= self.zero_chance)
+        if self.is_small:
+            counts = np.empty(self.ahead.shape[1:])
+            uniforms = rng.random((len(self._blocks), WIDTH))
+            if _invert(self.ahead, uniforms, counts):
+                return self._by_path(counts)
+        uniforms = rng.random((observation.N_UNIFORMS, self.n_each, self.n_draws))
+        return np.asarray(observation.draw_count(self.mixture, uniforms, rng))
 
     def log_masses(self, count: float) -> Array:
         """Return each path's log probability that the next count is this one."""
-        terms = np.empty(len(self.mean))
-        marginals = *self.means, self.dispersion, self.burst_dispersion
-        chances = self.parameters[at.BURST_PROBABILITY], self.zero_chance
-        _log_masses(count, math.lgamma(count + 1), *marginals, *chances, terms)
-        return terms
+        terms = np.empty(self.ahead.shape[1:])
+        flat = self.ahead.reshape(_N_AHEAD, -1)
+        _log_masses(flat, count, math.lgamma(count + 1), terms.ravel())
+        return self._by_path(terms)
 
     def absorb(self, counts: Array | float) -> None:
         """Move past the next period. As far as it was closed, the state stays."""
-        if self.rates is None or not np.any(counts == 0):
-            before, self.closed = None, np.zeros(len(self.closed))
-        else:
-            before, stillness = self.state.copy(), self._judge(counts == 0)
-        model.absorb(
-            self.parameters,
-            self.state,
-            self._factor,
-            counts,
-            self.mean,
-            self._usual,
-            self._factor if self._weighs else 1.0,
-        )
-        if before is not None:
-            self.state += stillness * (before - self.state)
+        padded = np.ones(self.ahead.shape[1:])
+        self._by_path(padded)[:] = counts
+        given = self._blocks, self._rows, self.ahead, self.constants, self._shut
+        _absorb(*given, padded)
 
-    def _judge(self, is_zero: Any) -> Array:
-        """Return the chance that the period was idle, and keep that of a closure."""
-        assert self.rates is not None
-        extra, burst = self.parameters[[at.ZERO_PROBABILITY, at.BURST_PROBABILITY]]
-        dispersions = self.dispersion, self.burst_dispersion
-        ordinary, wide = map(_chance_of_none, self.means, dispersions)
-        if_open = extra + (1 - extra) * (ordinary + burst * (wide - ordinary))
-        closure = self.rates, self.closed, self._spell, self._shut
-        self.closed, self._spell, stillness = after_zero(*closure, if_open, is_zero)
-        return stillness
+    def walk(
+        self,
+        counts: Array,
+        periods: Periods,
+        rows: range,
+        n_each: int,
+        rng: np.random.Generator,
+    ) -> Iterator[int]:
+        """Move over the rows, and yield each while the paths look ahead to it.
 
-    def resample(self, log_weights: Array, rng: np.random.Generator) -> None:
-        """Resample the states within each row of weights, of shape (draw, path)."""
-        n_draws, n_paths = log_weights.shape
-        weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-        picks = resample(weights, n_paths, rng.random((n_draws, 1)))
-        picks += n_paths * np.arange(n_draws)[:, None]
-        picks = picks.ravel()
-        self.state = self.state[:, picks]
-        self.closed, self._spell = self.closed[picks], self._spell[picks]
+        A missing count is simulated. The counts that follow say which of a draw's
+        paths guessed well, so those are resampled among themselves: a small particle
+        filter, which leaves the draws their equal weights.
+        """
+        first, since_gap = int(np.argmin(np.isnan(counts))), _FILTER_MEMORY
+        for row in rows:
+            self.look_ahead(*(x[row] for x in periods))
+            yield row
+            if row < first:  # the model starts at the first observed count
+                continue
+            if math.isnan(count := counts[row]):
+                self._fork(n_each)
+                self.absorb(self.draw(rng))
+                since_gap = 0
+                continue
+            self.absorb(count)
+            since_gap += 1
+            if since_gap <= _FILTER_MEMORY and self.n_each > 1:
+                self._resample(self.log_masses(count), rng)
+
+    def _by_path(self, rows: Array) -> Array:
+        """Return a view of (..., block, lane) as (..., n_each, draw)."""
+        return rows.reshape(*rows.shape[:-2], self.n_each, -1)[..., : self.n_draws]
+
+    def _hold(self, rows: Array) -> None:
+        """Take the states as (row, n_each, draw)."""
+        padded = rows.take(np.arange(len(self._blocks) * WIDTH), axis=2, mode="clip")
+        self._rows = padded.reshape(_N_KEPT, -1, WIDTH)
+        self.ahead = np.empty((_N_AHEAD, *self._rows.shape[1:]))
+
+    def _fork(self, n_each: int) -> None:
+        if self.n_each < n_each:
+            self._rows, self.ahead = (
+                np.tile(x, (1, n_each, 1)) for x in (self._rows, self.ahead)
+            )
+            self.n_each = n_each
+
+    def _resample(self, log_weights: Array, rng: np.random.Generator) -> None:
+        weights = np.exp(log_weights - log_weights.max(axis=0)).T
+        picks = resample(weights, self.n_each, rng.random((self.n_draws, 1))).T
+        rows = self._by_path(self._rows)
+        rows[:] = rows[:, picks, np.arange(self.n_draws)]
 
 
-def _chance_of_none(mean: Array, dispersion: Array) -> Array:
-    excess = np.where(
-        np.abs(dispersion - 1) < LEAST_EXCESS, LEAST_EXCESS, dispersion - 1
-    )
-    return np.exp(-mean * np.log1p(excess) / excess)
+def reweighed(
+    paths: Paths,
+    counts: Array,
+    periods: Periods,
+    rows: range,
+    first_new: int,
+    kept_row: int,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Return each draw's log likelihood of the new rows, and its state before a row."""
+    totals, states = np.zeros(paths.n_draws), paths.states
+    for row in paths.walk(counts, periods, rows, 1, rng):
+        states = paths.states if row == kept_row else states
+        if row >= first_new and not math.isnan(counts[row]):
+            totals += paths.log_masses(counts[row])[0]
+    return totals, paths.states if kept_row == rows.stop else states
 
 
 @kernel
-def _log_masses(
-    count: float,
-    log_factorial: float,
-    means: Array,
-    burst_means: Array,
-    dispersions: Array,
-    burst_dispersions: Array,
-    burst_chances: Array,
-    zero_chances: Array,
-    terms: Array,
+def _look_ahead(
+    blocks: Array,
+    rows: Array,
+    ahead: Array,
+    constants: Constants,
+    shut: float,
+    columns: Array,
+    offset: float,
 ) -> None:
+    states, out = packed(rows), packed(ahead)
+    for b in range(len(blocks)):
+        parameters, season, effect = packed(blocks[b]), filled(0.0), filled(offset)
+        for j in range(len(columns)):
+            if j < constants.n_seasonal:
+                season += columns[j] * parameters[COEFFICIENTS + j]
+            else:
+                effect += columns[j] * parameters[COEFFICIENTS + j]
+        effect = np.minimum(np.maximum(effect, -LARGEST_LOG_EFFECT), LARGEST_LOG_EFFECT)
+        most = _MOST_TIMES_LARGEST * (constants.largest_count + 1)
+        limit = np.minimum(most * np.exp(np.maximum(effect, 0.0)), _LARGEST_MEAN)
+        factor = np.exp(season + effect)
+        for k in range(b, rows.shape[1], len(blocks)):
+            state = model.load(states, k)
+            found = model.predict(parameters, state, factor, constants.ceiling, limit)
+            dispersion = np.minimum(found.dispersion, _LARGEST_MEAN)
+            mixture = observation.mixture_of(parameters, found.mean, dispersion)
+            for j in range(_N_MIXED):
+                out[j, k] = mixture[j]
+            closure = constants.closure, states[_CLOSED, k], states[_SPELL, k], shut
+            counted = chance_open(*closure) * (1.0 - mixture.zero_chance)
+            out[_N_MIXED - 1, k] = np.maximum(1.0 - counted, mixture.zero_chance)
+            out[_FACTOR, k], out[_MEAN, k] = factor, found.mean
+            out[_USUAL, k] = found.usual
+
+
+@kernel
+def _absorb(
+    blocks: Array,
+    rows: Array,
+    ahead: Array,
+    constants: Constants,
+    shut: float,
+    counts: Array,
+) -> None:
+    states, found = packed(rows), packed(ahead)
+    for k in range(rows.shape[1]):
+        parameters, count = packed(blocks[k % len(blocks)]), packed(counts)[k]
+        if_open = filled(1.0)  # the chance of a zero, which only a zero needs
+        if largest(count < 0.5):
+            m = load_mixture(found, k)
+            m = Mixture(m[0], m[1], m[2], m[3], m[4], parameters[ZERO_PROBABILITY])
+            if_open = observation.small_probability(m, 0.0)
+        closure = constants.closure, states[_CLOSED, k], states[_SPELL, k], shut
+        closed, spell, idle = after_zero(*closure, if_open, count < 0.5)
+        states[_CLOSED, k], states[_SPELL, k] = closed, spell
+        old, factor = model.load(states, k), found[_FACTOR, k]
+        weight = constants.weighting * factor + (1.0 - constants.weighting)
+        square = model.surprise(count, found[_MEAN, k], found[_USUAL, k])
+        new = model.step(parameters, old, count, factor, weight, square)
+        model.store(states, k, model.between(old, new, idle))
+
+
+@inlined
+def _quantile(terms: Recursion, level: Lanes) -> Lanes:
+    count = filled(0.0)
+    if largest(level) > 0.0:
+        mass = np.exp(-terms.exponent)
+        for k in range(_LARGEST_INVERTED):
+            level -= mass * observation.trials_share(terms, k)
+            if not largest(level) > _ROUNDING:
+                break
+            count += level > _ROUNDING
+            mass *= observation.next_ratio(terms, k)
+    return count
+
+
+@kernel
+def _invert(ahead: Array, uniforms: Array, counts: Array) -> bool:
+    """Draw small counts by inversion; False if some may be too large for that.
+
+    A draw's paths take uniforms that are evenly spaced, so their counts are stratified.
+    """
+    for k in range(ahead.shape[1]):
+        mixture = load_mixture(packed(ahead), k)
+        ordinary, burst = observation.recursions(mixture)
+        size = np.maximum(ordinary.exponent, mixture.burst_mean)
+        if not largest(size) < LARGEST_RECURRED:
+            return False
+        path, b = divmod(k, len(uniforms))
+        level = packed(uniforms)[b] + path * len(uniforms) / ahead.shape[1]
+        # The extra zeros come first, then the ordinary counts, and then the bursts.
+        zero, chance = mixture.zero_chance, mixture.burst_chance
+        level = (level - np.floor(level) - zero) / (1.0 - zero)
+        is_burst = level > 1.0 - chance
+        count = _quantile(ordinary, (1.0 - is_burst) * level / (1.0 - chance))
+        count += _quantile(burst, is_burst * (1.0 - (1.0 - level) / chance))
+        packed(counts)[k] = count
+    return True
+
+
+@kernel
+def _log_masses(ahead: Array, count: float, log_factorial: float, terms: Array) -> None:
     for i in range(len(terms)):
-        ordinary, share, _, _ = log_mass(count, means[i], dispersions[i], False)
-        terms[i] = mixture(
-            count,
-            log_factorial,
-            ordinary,
-            share,
-            log_mass(count, burst_means[i], burst_dispersions[i], True)[0],
-            burst_chances[i],
-            zero_chances[i],
-        )[0]
+        mixture = load_mixture(ahead, i)
+        terms[i] = observation.log_probability(mixture, count, log_factorial)

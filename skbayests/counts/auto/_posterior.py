@@ -2,41 +2,36 @@
 
 Rows after the fitted span start from the states that the sampler kept. Rows inside
 it start from the first count, as do all rows once a fitted value has been revised.
-
-On the way a missing count is simulated. The counts that follow say which of a
-draw's paths guessed well, so its paths are resampled among themselves: a small
-particle filter, which leaves the draws their equal weights.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from scipy.special import exprel, logsumexp, softmax
+from scipy.special import exprel, logsumexp
 
 from skbayests.counts._model import CountPosterior
-from skbayests.counts.auto._ahead import closure_after, marginals_ahead
-from skbayests.counts.auto._parameters import SCALARS, SHARES, STATES
-from skbayests.counts.auto._paths import Paths
+from skbayests.counts.auto import _parameters as at
+from skbayests.counts.auto._closures import ClosureRates
+from skbayests.counts.auto._observation import burst_excess
+from skbayests.counts.auto._paths import Constants, Paths, Periods
+from skbayests.counts.auto._report import STATES
 from skbayests.counts.auto._screen import shutdown_chances
-from skbayests.counts.auto._small_counts import LARGEST_COUNT
-from skbayests.counts.auto._tables import tabulate
+from skbayests.counts.auto._tables import BURST_EVERY, tabulate
 from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.model._components import Effects, neutral_values
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
+from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, NEGLIGIBLE_MASS
 from skbayests.sampling._types import Array, Arrays
 
-_LAW_SHAPE = 512, 4  # draws, and paths for each
-_BAND_SHAPE = 256, 128
-_BURST_EVERY = 4
-_DRAWS_FOR_MEANS = 64
-_FILTER_MEMORY = 20  # later counts say next to nothing about a missing one
-_NOISE = 1e-18
-_SHARES = frozenset(list(SCALARS.places)[slice(*SHARES)])
+_MARGINAL_DRAWS, _MARGINAL_PATHS = 512, 2048  # the most draws, and the paths of all
+_BAND_DRAWS, _BAND_PATHS = 256, 128  # and the paths of each, whose own pmf must show
+_PARTICLES = 16  # for each draw, to sum over missing counts
+_SHARES = frozenset(list(at.SCALARS.places)[slice(*at.SHARES)])
 _ROUGH = "season", "_season_scale", "_long_season_scale", "_covariate_scale"
-_LARGEST_SHARE = 1 - 2**-24
+_LARGEST_SHARE = 1 - 2**-24  # the last number below 1 in single precision
 
 
 class AutoCountPosterior(CountPosterior):
@@ -48,67 +43,46 @@ class AutoCountPosterior(CountPosterior):
     def _marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> list[CountMarginal]:
-        marginals = self._small_marginals(data, rows, rng)
-        lacking = [k for k, marginal in enumerate(marginals) if marginal is None]
-        visits = self._visit(data, rows[lacking], *_LAW_SHAPE, rng) if lacking else []
-        for k, (paths, n_each) in zip(lacking, visits, strict=True):
-            edges, masses = tabulate(paths, 1, min(n_each, _BURST_EVERY))
-            marginals[k] = CountMarginal.trimmed(masses[0], edges, _NOISE)
-        return marginals
-
-    def _small_marginals(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[Any]:
-        """Return the forecasts that the kernel for small counts can give, or None."""
-        restart, span, peak = self._restart_row(data), data.span, self._peak(data)
-        past, future = np.split(rows, [rows.searchsorted(span.stop)])
-        start = max(restart, span.start)
-        is_small = peak <= LARGEST_COUNT + 1 and self.is_single_precision
-        is_small &= "closure_rates" in self.state
-        if (
-            not (is_small and len(future))
-            or np.isnan(data.values[start : span.stop]).any()
-        ):
-            return [None] * len(rows)
-        (n_draws, n_each), among = _LAW_SHAPE, slice(start, rows[-1] + 1)
-        paths = self.started(self.flat_draws(n_draws), restart > 0, peak)
-        ahead = data.values[among], self._periods(data, among), future - start
-        return [None] * len(past) + marginals_ahead(paths, *ahead, n_each, rng)
+        n_draws = min(self.n_draws, _MARGINAL_DRAWS)
+        n_each = _MARGINAL_PATHS // n_draws // BURST_EVERY * BURST_EVERY
+        visits = self._visit(data, rows, n_draws, n_each, rng)
+        tables = (tabulate(paths, is_by_draw=False) for paths in visits)
+        return [
+            CountMarginal.trimmed(x[0], edges, NEGLIGIBLE_MASS) for edges, x in tables
+        ]
 
     def _pmfs(
         self, data: Observations, rows: Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
-        for paths, n_each in self._visit(data, rows, *_BAND_SHAPE, rng):
-            yield tabulate(paths, len(paths.mean) // n_each, min(n_each, _BURST_EVERY))
+        visits = self._visit(data, rows, _BAND_DRAWS, _BAND_PATHS, rng)
+        return (tabulate(paths, is_by_draw=True) for paths in visits)
 
     def _paths(
         self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
     ) -> Array:
-        start, stop = self._restart_row(data), data.span.stop
-        n_each = _LAW_SHAPE[1] if np.isnan(data.values[start:stop]).any() else 1
-        paths = self.started(self.flat_draws(), start > 0, self._peak(data), n_each)
-        periods = self.periods(data)
-        for _ in _walk(paths, data, periods, start, stop, n_each, rng):
+        start, stop, periods = (
+            self._restart_row(data),
+            data.span.stop,
+            self.periods(data),
+        )
+        paths = self.started(self.flat_draws(), data, start > 0)
+        for _ in paths.walk(data.values, periods, range(start, stop), _PARTICLES, rng):
             pass
-        paths = paths.select(np.resize(rng.permutation(self.n_draws * n_each), n_paths))
+        picks = rng.permutation(paths.n_each * paths.n_draws)
+        paths = paths.select(np.resize(picks, n_paths))
         counts, place = np.empty((len(rows), n_paths), np.int64), 0
         for row in range(stop, rows[-1] + 1):
-            paths.look_ahead(*periods[row])
-            drawn = paths.draw(rng)
-            paths.absorb(drawn)
+            paths.look_ahead(*(x[row] for x in periods))
+            paths.absorb(drawn := paths.draw(rng))
             if row == rows[place]:
-                counts[place], place = drawn, place + 1
+                counts[place], place = drawn[0], place + 1
         return counts
 
     def _log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
-        n_each = 4 * _LAW_SHAPE[1] if np.isnan(data.values[data.span]).any() else 1
-        paths = self.started(self.flat_draws(), False, self._peak(data), n_each)
         terms = np.full((self.n_draws, len(data.values)), np.nan)
-        periods = self.periods(data)
-        for row in _walk(paths, data, periods, 0, data.span.stop, n_each, rng):
-            if not np.isnan(data.values[row]):
-                by_path = paths.log_masses(data.values[row]).reshape(-1, n_each)
-                terms[:, row] = logsumexp(by_path, axis=1) - np.log(n_each)
+        for row, paths in self.in_sample(self.flat_draws(), data, _PARTICLES, rng):
+            by_path = paths.log_masses(data.values[row])
+            terms[:, row] = logsumexp(by_path, axis=0) - np.log(paths.n_each)
         return terms
 
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
@@ -127,90 +101,72 @@ class AutoCountPosterior(CountPosterior):
             else:
                 which = block.which if name == "peak" else block.terms[0]
                 np.add.at(seasons, which, block.columns(data)[rows].T * slopes)
-        total = (seasons.sum(axis=0) + covariates.sum(axis=0)).clip(-30, 30)
+        total = seasons.sum(axis=0) + covariates.sum(axis=0)
+        total = total.clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT)
         sizes = means * exprel(-total)
         return Effects(sizes * seasons, sizes * covariates, seasons[:0])
 
     @property
-    def limits_covariates(self) -> bool:
-        return super().limits_covariates and "lent_effects" not in self.state
-
-    @property
     def layout(self) -> Layout:
-        return SCALARS.with_vectors(**self.design.sizes)
+        return at.SCALARS.with_vectors(**self.design.sizes)
 
     def started(
-        self,
-        pooled: Arrays,
-        from_end: bool,
-        peak: float,
-        n_each: int = 1,
-        may_close: bool = True,
+        self, draws: Arrays, data: Observations, from_end: bool, may_close: bool = True
     ) -> Paths:
-        """Return paths for each draw, at its kept state or before the first count."""
-        parameters = self.layout.pack(pooled).repeat(n_each, axis=0)
-        state = STATES.pack(pooled).repeat(n_each, axis=0) if from_end else None
-        n_seasonal = sum(x for name, x in self.design.sizes.items() if name != "coef")
-        rates = self.state.get("closure_rates") if may_close else None
-        constants = n_seasonal, float(self.state["ceiling"]), peak
-        return Paths(parameters, state, *constants, rates, "_fast_weight" in self.draws)
+        """Return paths for flat draws, at their kept states or before any count."""
+        rates = self.state["closure_rates"].tolist() if may_close else ()
+        constants = Constants(
+            sum(size for name, size in self.design.sizes.items() if name != "coef"),
+            float(self.state["ceiling"]),
+            float(np.nanmax(data.values, initial=float(self.state["largest_count"]))),
+            ClosureRates(*rates),
+            float(self.state["weighting"]),
+        )
+        states = STATES.pack(draws) if from_end else None
+        return Paths(self.layout.pack(draws), states, constants)
 
-    def periods(self, data: Observations) -> list[Any]:
-        """Return for each row what `Paths.look_ahead` takes."""
-        return list(zip(*self._periods(data, slice(None)), strict=True))
-
-    def _periods(self, data: Observations, among: Any) -> tuple[Array, Array, Array]:
+    def periods(self, data: Observations) -> Periods:
         shutdowns = shutdown_chances(data, self.design, self.state)
-        columns, offsets = self.design.columns(data), self.offsets(data)
-        return columns[among], offsets[among], shutdowns[among]
+        return Periods(self.design.columns(data), self.offsets(data), shutdowns)
+
+    def in_sample(
+        self, draws: Arrays, data: Observations, n_each: int, rng: np.random.Generator
+    ) -> Iterator[tuple[int, Paths]]:
+        """Yield each observed row, with paths that look ahead to it."""
+        paths, rows = self.started(draws, data, False), range(data.span.stop)
+        for row in paths.walk(data.values, self.periods(data), rows, n_each, rng):
+            if not np.isnan(data.values[row]):
+                yield row, paths
 
     def with_closure(self, data: Observations, rng: np.random.Generator) -> Self:
         """Add draws of the chance that it is closed in the period after its last."""
         closed, spell = np.zeros((2, self.n_draws))
         rows = np.flatnonzero(data.values == 0)
         if len(rows := rows[rows >= self.state["stop"]]):
-            paths = self.started(self.flat_draws(), True, self._peak(data))
-            zeros = data.values[rows], self._periods(data, rows)
-            closed, spell = closure_after(paths, *zeros, rng)
-        _, hazard, a, b = self.state["closure_rates"]
-        closing = rng.beta(1, 1 / hazard - 1, len(closed))
-        chances = closing + closed * (rng.beta(b + spell - a, a) - closing)
+            paths = self.started(self.flat_draws(), data, True)
+            for period in zip(*(x[rows] for x in self.periods(data)), strict=True):
+                paths.look_ahead(*period)
+                paths.absorb(0.0)
+            closed, spell = paths.closure[:, 0]
+        rates = ClosureRates(*self.state["closure_rates"])
+        closing = rng.beta(1, 1 / rates.past_hazard - 1, len(closed))
+        staying = rng.beta(rates.length + spell - rates.spells, rates.spells)
+        chances = closing + closed * (staying - closing)
         chances = chances.reshape(self.draws["base_rate"].shape)
         return replace(self, draws=self.draws | {"closed_probability": chances})
-
-    @property
-    def is_single_precision(self) -> bool:
-        """False for a fit saved before format 4, which keeps its forecasts' noise."""
-        return self.draws["persistence"].dtype == np.float32
 
     def narrowed(self) -> Self:
         """Return it with the draws in the least precision that no forecast shows."""
         # The units of X may need the whole range. Weighted draws are never precise.
-        kinds: dict[str, Any] = {"coef": float, "_diverging": bool}
+        kinds: dict[str, type] = {"coef": float, "_diverging": bool}
         kinds |= dict.fromkeys(_ROUGH if "pareto_k" in self.state else (), np.float16)
-        draws = {
+        draws: Arrays = {
             k: x.astype(kinds.get(k, np.float32), "C") for k, x in self.draws.items()
         }
         for name, values in draws.items():
             if name.lstrip("_") in _SHARES:
                 np.minimum(values, _LARGEST_SHARE, out=values)
         return replace(self, draws=draws)
-
-    def _left_out_means(self, data: Observations, rng: np.random.Generator) -> Array:
-        """Return one-step means, with each draw weighted as if it lacked that count."""
-        paths = self.started(self.flat_draws(_DRAWS_FOR_MEANS), False, self._peak(data))
-        means, periods = np.full(len(data.values), np.nan), self.periods(data)
-        for row in _walk(paths, data, periods, 0, data.span.stop, 1, rng):
-            if not np.isnan(data.values[row]):
-                weights = softmax(-paths.log_masses(data.values[row]))
-                weights = np.minimum(weights, _DRAWS_FOR_MEANS**-0.5)  # truncated
-                own = paths.mean * (1 - paths.zero_chance)
-                means[row] = weights @ own / weights.sum()
-        return means
-
-    def _peak(self, data: Observations) -> float:
-        least = self.state.get("lent_peak", self.state["ceiling"] / 2)
-        return np.nanmax(data.values, initial=float(least))
 
     def _restart_row(self, data: Observations) -> int:
         """Return the row before which the kept states stand, or 0 if they are stale."""
@@ -223,56 +179,21 @@ class AutoCountPosterior(CountPosterior):
         n_draws: int,
         n_each: int,
         rng: np.random.Generator,
-    ) -> Iterator[tuple[Paths, int]]:
-        """Yield at each row the paths that look ahead to it, and how many a draw."""
-        restart, pooled = self._restart_row(data), self.flat_draws(n_draws)
-        periods, n_pooled = self.periods(data), len(pooled["base_rate"])
-        first = data.span.start
+    ) -> Iterator[Paths]:
+        """Yield for each row the paths that look ahead to it."""
+        restart, draws = self._restart_row(data), self.flat_draws(n_draws)
+        # Neighbouring lanes should have pmfs of about the same length.
+        widths = draws["_burst_width"] * burst_excess(draws["_linear_dispersion"])
+        order, periods = widths.argsort(), self.periods(data)
+        draws = {name: values[order] for name, values in draws.items()}
         # With a stream for each leg, a row's pmf does not depend on the rows asked for.
         legs = np.split(rows, [rows.searchsorted(restart)])
-        for start, wanted, stream in zip((0, restart), legs, rng.spawn(2), strict=True):
-            if len(wanted) == 0:
-                continue
-            begin, stop = max(start, first), int(wanted[-1]) + 1
-            # A draw's paths are alike up to the first missing count, so one serves.
-            gaps = np.flatnonzero(np.isnan(data.values[begin : stop - 1]))
-            fork = begin + int(gaps[0]) if len(gaps) else stop
-            paths = self.started(pooled, start > 0, self._peak(data))
-            asked = set(wanted.tolist())
-            for row in _walk(paths, data, periods, start, fork, 1, stream):
-                if row in asked:
-                    yield paths, 1
-            if fork in asked:
-                paths.look_ahead(*periods[fork])
-                yield paths, 1
-            paths = paths.select(np.repeat(np.arange(n_pooled), n_each))
-            for row in _walk(paths, data, periods, fork, stop, n_each, stream):
-                if row in asked and row > fork:
-                    yield paths, n_each
-
-
-def _walk(
-    paths: Paths,
-    data: Observations,
-    periods: list[Any],
-    start: int,
-    stop: int,
-    n_each: int,
-    rng: np.random.Generator,
-) -> Iterator[int]:
-    """Move the paths over the rows, and yield each while they look ahead to it."""
-    first, since_gap = data.span.start, _FILTER_MEMORY
-    for row in range(start, stop):
-        paths.look_ahead(*periods[row])
-        yield row
-        count = data.values[row]
-        if row < first:  # the model starts at the first observed count
-            continue
-        if np.isnan(count):
-            paths.absorb(paths.draw(rng))
-            since_gap = 0
-            continue
-        paths.absorb(count)
-        since_gap += 1
-        if since_gap <= _FILTER_MEMORY:
-            paths.resample(paths.log_masses(count).reshape(-1, n_each), rng)
+        for start, leg, stream in zip((0, restart), legs, rng.spawn(2), strict=True):
+            if wanted := leg.tolist():
+                paths = self.started(draws, data, start > 0)
+                every = range(start, wanted[-1] + 1)
+                walk = paths.walk(data.values, periods, every, n_each, stream)
+                for row in wanted:
+                    while next(walk) < row:
+                        pass
+                    yield paths

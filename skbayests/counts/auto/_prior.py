@@ -107,6 +107,10 @@ class Prior:
         return bool(near and abs(math.log(self.ceiling / other.ceiling)) < 0.2)
 
 
+def ceiling_of(largest_count: float) -> float:
+    return 2.0 * (largest_count + 1.0)
+
+
 def coefficient_prior(design: Design) -> tuple[Array, Array]:
     """Return the GROUP and the SCALE of each coefficient."""
     is_long = design.blocks["season"].terms[0] > 0 if len(design.orders) else False
@@ -175,7 +179,7 @@ def scaled_prior(
     if n_stray > 0:  # started lower, a chain can settle on very wide bursts instead
         pilot[ZERO_PROBABILITY] = math.log(n_stray / (len(counts) - n_stray))
     modes = pilot_modes(counts, table, min(overall, local))
-    return Prior(table, 2.0 * (counts.max() + 1.0), design, pilot, modes, unit)
+    return Prior(table, ceiling_of(counts.max()), design, pilot, modes, unit)
 
 
 def _sparsity(values: Array) -> float:

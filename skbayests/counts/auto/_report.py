@@ -7,21 +7,13 @@ is reported are the combinations that the data speak about.
 import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
-from skbayests.counts.auto._parameters import COEFFICIENTS, N_STATES, SCALARS, STATES
+from skbayests.counts.auto._dynamics import N_STATES
+from skbayests.counts.auto._parameters import COEFFICIENTS, SCALARS, SHOWN
 from skbayests.model._design import Design
+from skbayests.model._layout import Layout
 from skbayests.sampling._types import Array, Arrays
 
-_SHOWN = [
-    *("base_rate", "persistence", "memory", "momentum", "dispersion", "volatility"),
-    *(
-        "burst_probability",
-        "zero_probability",
-        "season_strength",
-        "coef",
-        "season",
-        "peak",
-    ),
-]
+STATES = Layout.of(model.State._fields)
 
 
 def report(parameters: Arrays, states: Array, design: Design, typical: float) -> Arrays:
@@ -35,10 +27,10 @@ def report(parameters: Arrays, states: Array, design: Design, typical: float) ->
     lags += on_slow / (1 - parameters["slow_decay"])
     kept = parameters | STATES.unpack(states)
     kept["memory"] = lags / parameters["persistence"]
-    kept["dispersion"] = model.usual_dispersion(vectors, typical)
+    kept["dispersion"] = np.asarray(model.usual_dispersion(vectors, typical))
     if "season" in kept:
         kept["season_strength"] = season_strength(kept["season"], design)
-    shown = {name: kept.pop(name) for name in _SHOWN if name in kept}
+    shown = {name: kept.pop(name) for name in SHOWN if name in kept}
     return shown | {f"_{name}": values for name, values in kept.items()}
 
 

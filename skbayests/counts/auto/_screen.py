@@ -6,21 +6,26 @@ import numpy as np
 from scipy.special import xlogy
 
 from skbayests.counts._exposure import log_exposures, mean_exposure
-from skbayests.counts.auto._closures import LEAST_HAZARD, Closures, find_closures
+from skbayests.counts.auto._closures import RARELY, find_closures
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.model._peaks import find_peaks
 from skbayests.model._season import Peaks, Period
+from skbayests.sampling._numbers import LARGEST_LOG_EFFECT
 from skbayests.sampling._types import Array, Arrays
 
 MOST_HARMONICS = 10
+# A dip is a shutdown if its chance of a zero is over the last, given so many more zeros
+# in so many more rows.
+_PRIOR_ZEROS, _PRIOR_ROWS, _SHUT = 0.3, 0.4, 0.6
+_SHORTEST_FOR_PEAKS = 7  # the harmonics of a shorter period follow any shape
 
 
 @dataclass(frozen=True)
 class Screening:
     """The design, the rows that were closed, and what forecasts need to know of that.
 
-    In ``state``, "closure_rates" are those of `Paths`. A shutdown is a peak whose rows
+    In ``state``, "closure_rates" are `ClosureRates`. A shutdown is a peak whose rows
     are closed, with the chance in "shutdown_chances".
     """
 
@@ -34,22 +39,21 @@ class Screening:
         known = replace(data, values=np.zeros(len(data.values)))
         seen = data if data.span.stop else known
         design = Design.of(seen, period, MOST_HARMONICS, order=("season", "coef"))
-        closures = Closures(np.zeros(len(data.values), bool))
-        return cls(design, closures.rows, _closure_state(closures))
+        closed = np.zeros(len(data.values), bool)
+        return cls(design, closed, {"closure_rates": np.array(RARELY)})
 
     @classmethod
     def of(cls, data: Observations, period: Period | None) -> "Screening":
         offsets = log_exposures(data, mean_exposure(data))
-        closures = find_closures(data, np.atleast_1d(period or ()), offsets)
-        state, closed = _closure_state(closures), closures.rows
-        data = without(data, closed)
+        closed, rates = find_closures(data, np.atleast_1d(period or ()), offsets)
+        data, state = without(data, closed), {"closure_rates": np.array(rates)}
         design = Design.of(data, period, MOST_HARMONICS, order=("season", "coef"))
         if period is None or (peaks := _peaks(data, design, offsets)) is None:
             return cls(design, closed, state)
         marks = (peaks.columns(data) > 0) & ~np.isnan(data.values)[:, None]
         zeros = marks & (data.values == 0)[:, None]
-        chances = (zeros.sum(axis=0) + 0.3) / (marks.sum(axis=0) + 0.4)
-        shut = chances > 0.6
+        chances = (zeros.sum(axis=0) + _PRIOR_ZEROS) / (marks.sum(axis=0) + _PRIOR_ROWS)
+        shut = chances > _SHUT
         state |= {
             "shutdown_which": peaks.which[shut],
             "shutdown_moments": peaks.moments[shut],
@@ -73,17 +77,14 @@ def shutdown_chances(data: Observations, design: Design, state: Arrays) -> Array
     return (peaks.columns(data) * state["shutdown_chances"]).max(axis=1, initial=0)
 
 
-def _closure_state(closures: Closures) -> Arrays:
-    rates = closures.hazard, max(closures.hazard, LEAST_HAZARD), *closures.reopening
-    return {"closure_rates": np.array(rates)}
-
-
 def _peaks(data: Observations, design: Design, offsets: Array) -> Peaks | None:
     def deviances(logs: Array, expected: Array) -> Array:
-        means = np.exp((expected + offsets).clip(-20, 40))
+        means = np.exp(
+            (expected + offsets).clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT)
+        )
         halves = xlogy(data.values, data.values / means) - data.values + means
         return np.sign(data.values - means) * np.sqrt(2 * np.abs(halves))
 
     logs = replace(data, values=np.log(data.values + 0.5) - offsets)
     season, columns = design.blocks["season"], design.standardised(data)
-    return find_peaks(logs, season, columns, deviances, least_scale=1.0, shortest=7)
+    return find_peaks(logs, season, columns, deviances, 1.0, _SHORTEST_FOR_PEAKS)

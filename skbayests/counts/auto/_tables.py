@@ -1,56 +1,115 @@
-"""Tabulate the distribution of the next count, as a mixture over paths.
+"""Tabulate the distribution of the next count, as a mixture of the paths' exact pmfs.
 
-Each path adds its exact pmf, over the window of bins where that is not negligible.
-Large counts share bins, so the cost does not grow with them; a bin then gets the
-probability of its middle times its width.
+The probabilities of small counts follow from one another. Larger counts share bins, so
+that the cost does not grow with them; a bin then gets the probability of its middle
+times its width. Each path adds only the window of bins where it is not negligible.
 """
-
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
 
-from skbayests.counts.auto._observation import log_mass
-from skbayests.counts.auto._parameters import BURST_PROBABILITY
-from skbayests.counts.auto._paths import Paths
+from skbayests.counts.auto._observation import (
+    Recursion,
+    load_mixture,
+    log_mass,
+    next_ratio,
+    recursions,
+    trials_share,
+)
+from skbayests.counts.auto._paths import LARGEST_RECURRED, Paths
 from skbayests.distributions._count_marginal import bin_edges
 from skbayests.sampling._jit import inlined, kernel
-from skbayests.sampling._types import Array
+from skbayests.sampling._lanes import WIDTH, Lanes, by_draw, filled, largest, packed
+from skbayests.sampling._types import Array, Numbers
 from skbayests.sampling._vector_math import exp
 
-_VECTOR = 8
+BURST_EVERY = 4  # bursts are rare and their pmfs are long, so one path speaks for these
+_N_SINGLE = 128  # small counts that have a bin each; the others widen by 5% each
+_SMALL_EDGES = np.append(
+    np.arange(_N_SINGLE), np.geomspace(_N_SINGLE, 2**15, 112).round()
+).astype(np.int64)
+_MOST_IN_WIDE_BINS, _MOST_LOST = 1e-3, 1e-5  # of a forecast, for those bins to serve
+_N_BINS = 192  # for the bulk of larger counts
+_BULK, _BULK_SHARE = (4, 3), 0.95  # that is so many sds about most paths' means
+# A pmf is negligible so many sds below its mean. Above, it has a normal body of so many
+# sds, and then a tail that falls by e about every D counts, for so many times.
+_BELOW, _BODY, _TAIL = 7, 5, 14
+_NO_MASS = 1e-290  # a sum of terms that have all underflowed to their floor
+
+
+def tabulate(paths: Paths, is_by_draw: bool) -> tuple[Array, Array]:
+    """Return bin edges, and the masses as (draw, bin), or their mean as (1, bin)."""
+    if paths.is_small:
+        n_blocks = paths.ahead.shape[1] // paths.n_each
+        table = np.zeros((n_blocks if is_by_draw else 1, len(_SMALL_EDGES) - 1, WIDTH))
+        weights = (np.arange(n_blocks * WIDTH) < paths.n_draws) / paths.n_each
+        _add_small(paths.ahead, weights.reshape(-1, WIDTH), _SMALL_EDGES, table)
+        mean = table.sum(axis=(0, 2)) / paths.n_draws
+        is_whole = abs(mean.sum() - 1) < _MOST_LOST
+        if is_whole and mean[_N_SINGLE:].sum() < _MOST_IN_WIDE_BINS:
+            masses = by_draw(table, paths.n_draws).T if is_by_draw else mean[None]
+            return _SMALL_EDGES, masses
+    return _binned(paths, is_by_draw)
 
 
 @inlined
-def reach(mean: Any, dispersion: Any) -> Any:
-    """Return the count past which a pmf is negligible.
-
-    It has a normal body, and then a tail that falls by e about every D counts.
-    """
-    return mean + 5 * np.sqrt(mean * dispersion) + 14 * dispersion + 2
+def _reach(mean: Numbers, dispersion: Numbers) -> Numbers:
+    """Return the count past which a pmf is negligible."""
+    return mean + _BODY * np.sqrt(mean * dispersion) + _TAIL * dispersion + 2
 
 
-def tabulate(paths: Paths, n_groups: int, burst_every: int) -> tuple[Array, Array]:
-    """Return bin edges, and the mean masses of equal groups of paths as (group, bin).
+@inlined
+def _add_pmf(
+    terms: Recursion, is_burst: bool, weight: Lanes, edges: Array, table: Array
+) -> None:
+    bins, mass = packed(table), weight * np.exp(-terms.exponent)
+    dispersion = 1.0 / (1.0 - terms.sign * terms.ratio)
+    top = largest(_reach(terms.size * terms.ratio * dispersion, dispersion))
+    for i in range(len(table)):
+        if not edges[i] <= top:
+            break
+        total = bins[i]
+        for k in range(edges[i], edges[i + 1]):
+            total += mass if is_burst else mass * trials_share(terms, k)
+            mass *= next_ratio(terms, k)
+        bins[i] = total
 
-    Bursts are rare and their windows are wide, so only one path in ``burst_every``
-    adds its burst, with that many times the weight.
-    """
-    n_paths = len(paths.mean)
-    zero, burst = paths.zero_chance, paths.parameters[BURST_PROBABILITY]
-    some = slice(None, None, burst_every)
-    groups = np.arange(n_paths) // (n_paths // n_groups)
-    means = np.concatenate([paths.means[0], paths.means[1][some]])
-    dispersions = np.concatenate([paths.dispersion, paths.burst_dispersion[some]])
-    weights = np.concatenate(
-        [(1 - zero) * (1 - burst), burst_every * ((1 - zero) * burst)[some]]
-    )
+
+@kernel
+def _add_small(ahead: Array, weights: Array, edges: Array, tables: Array) -> None:
+    """Add the pmfs to each block's table, or to the only one, until one is large."""
+    n_each = ahead.shape[1] // len(weights)
+    for b in range(len(weights)):
+        table, bursts = tables[b % len(tables)], filled(0.0)
+        for path in range(n_each):
+            mixture = load_mixture(packed(ahead), path * len(weights) + b)
+            if not largest(mixture.mean) < LARGEST_RECURRED:
+                return
+            ordinary, burst = recursions(mixture)
+            counted = packed(weights)[b] * (1.0 - mixture.zero_chance)
+            packed(table)[0] += packed(weights)[b] - counted
+            bursts += counted * mixture.burst_chance
+            _add_pmf(
+                ordinary, False, counted * (1.0 - mixture.burst_chance), edges, table
+            )
+            if (path + 1) % BURST_EVERY == 0 or path + 1 == n_each:
+                _add_pmf(burst, True, bursts, edges, table)
+                bursts = filled(0.0)
+
+
+def _binned(paths: Paths, is_by_draw: bool) -> tuple[Array, Array]:
+    mean, dispersion, burst_mean, wide, burst, zero = map(np.asarray, paths.mixture)
+    every, n_groups = min(paths.n_each, BURST_EVERY), paths.n_draws if is_by_draw else 1
+    groups = np.broadcast_to(np.arange(paths.n_draws) % n_groups, mean.shape)
+    chances = (1 - zero) * (1 - burst), every * (1 - zero) * burst
+    pairs = (mean, burst_mean), (dispersion, wide), (groups, groups), chances
+    means, dispersions, groups, weights = (np.append(x, y[::every]) for x, y in pairs)
 
     deviations = np.sqrt(means * dispersions)
-    lows, tops = means - 7 * deviations, reach(means, dispersions)
-    low = np.min((means - 4 * deviations)[:n_paths])
-    high = np.sort((means + 3 * deviations)[:n_paths])[int(0.95 * n_paths)]
-    edges = bin_edges(low, high, tops.max(), 192)
+    lows, tops = means - _BELOW * deviations, np.asarray(_reach(means, dispersions))
+    low = np.min((means - _BULK[0] * deviations)[: mean.size])
+    highs = np.sort((means + _BULK[1] * deviations)[: mean.size])
+    edges = bin_edges(low, highs[int(_BULK_SHARE * mean.size)], tops.max(), _N_BINS)
     if edges[1] > 1:  # the extra zeros need a bin of their own
         edges = np.insert(edges, 1, 1)
     n_bins = len(edges) - 1
@@ -58,14 +117,14 @@ def tabulate(paths: Paths, n_groups: int, burst_every: int) -> tuple[Array, Arra
     stops = edges.searchsorted(tops, "right").clip(firsts + 1, n_bins)
 
     # Padding lets every window be a whole number of vectors.
-    middles, offsets = np.zeros(n_bins + _VECTOR), np.full(n_bins + _VECTOR, -np.inf)
+    middles, offsets = np.zeros(n_bins + WIDTH), np.full(n_bins + WIDTH, -np.inf)
     middles[:n_bins] = (edges[1:] + edges[:-1] - 1) / 2
     offsets[:n_bins] = np.log(np.diff(edges)) - gammaln(middles[:n_bins] + 1)
-    masses = np.zeros((n_groups, n_bins + _VECTOR))
-    windows = np.array([np.concatenate([groups, groups[some]]), firsts, stops - firsts])
+    masses = np.zeros((n_groups, n_bins + WIDTH))
+    windows = np.array([groups, firsts, stops - firsts])
     _add_components(means, dispersions, weights, windows, middles, offsets, masses)
-    masses[:, 0] += zero.reshape(n_groups, -1).sum(axis=1)
-    return edges, masses[:, :n_bins] / (n_paths // n_groups)
+    masses[:, 0] += zero.reshape(-1, n_groups).sum(axis=0)
+    return edges, masses[:, :n_bins] * (n_groups / mean.size)
 
 
 @kernel
@@ -84,14 +143,14 @@ def _add_components(
         mean, dispersion = means[i], dispersions[i]
         # Unsigned indices spare the test for negative ones, which blocks SIMD.
         first = np.uint64(windows[1, i])
-        length = np.uint64((windows[2, i] + _VECTOR - 1) // _VECTOR * _VECTOR)
+        length = np.uint64((windows[2, i] + WIDTH - 1) // WIDTH * WIDTH)
         total = 0.0
         for k in range(length):
             value, share, _, _ = log_mass(middles[first + k], mean, dispersion, False)
             shape[k] = max(share * exp(value + offsets[first + k]), 0.0)
             total += shape[k]
         group = windows[0, i]
-        if total < 1e-290:  # the distribution is narrower than its bin
+        if total < _NO_MASS:  # the distribution is narrower than its bin
             masses[group, windows[1, i] + windows[2, i] // 2] += weights[i]
             continue
         scale = weights[i] / total

@@ -162,7 +162,7 @@ class NGINARForecaster(CountForecaster):
         )
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return small parameter sets."""
         small = {"n_draws": 4, "n_warmup": 4, "n_chains": 1, "non_integer": "round"}
         return [

@@ -24,7 +24,7 @@ from skbayests.model._observations import Observations
 from skbayests.sampling._chains import run_chains
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays
-from skbayests.sampling._weights import carry_over
+from skbayests.sampling._weights import MOST_NEW_TO_CARRY, carry_over
 
 _ROUNDING_ERROR = 1e-15  # of a probability from an FFT
 _SCALE_TOLERANCE = 0.1  # of a covariate's sd, to which its prior is scaled
@@ -36,7 +36,7 @@ class NGINARPosterior(CountPosterior):
 
     def _marginals(
         self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[Any]:
+    ) -> list[CountMarginal]:
         tables = Predictive.of(self, data).pmfs(rows, rng, pooled=True)
         return [
             CountMarginal.trimmed(x[0], edges, _ROUNDING_ERROR) for edges, x in tables
@@ -57,7 +57,7 @@ class NGINARPosterior(CountPosterior):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NGINARModel(CountModel):
+class NGINARModel(CountModel[NGINARPosterior]):
     """The order, the thinning, the prior, and whether to use the paper's sampler."""
 
     order: int
@@ -71,7 +71,9 @@ class NGINARModel(CountModel):
     def least_length(self) -> int:
         return self.order + 3
 
-    def _fit(self, data: Observations, run: Run, start: Any) -> NGINARPosterior:
+    def _fit(
+        self, data: Observations, run: Run, start: NGINARPosterior | None
+    ) -> NGINARPosterior:
         """Draw from the posterior. After ``start``, reuse what still holds of it."""
         series = CountSeries.build(data, self.period, self.prior.coef_sd)
         limit = count_limit(self.thinning)
@@ -94,17 +96,16 @@ class NGINARModel(CountModel):
             kind(series, quasi, spec, self, run.generator(c))
             for c in range(run.n_chains)
         ]
-        carried = start and _carry_over(data, start, series.design, run)
-        if carried:
+        carried = _carry_over(data, start, series.design, run) if start else None
+        if start and carried:
             run = replace(run, n_warmup=run.n_warmup // 10)
             if data.exposure is not None or "coef" in carried:
                 mixtures, ceiling = carried["_mixture"], spec.constants[0].ceiling
                 carried["innovation_mean"] = innovation_means(mixtures, ceiling)
-            names = start.state.keys() & _TUNING  # older fits lack some
             for number, chain in enumerate(chains):
                 chain.resume(
                     {name: x[number] for name, x in carried.items()},
-                    {name: start.state[name][number] for name in names},
+                    {name: start.state[name][number] for name in _TUNING},
                 )
         draws, state = run_chains(
             chains, run, carried=carried, extend=not self.published, minor=_minor
@@ -115,6 +116,7 @@ class NGINARModel(CountModel):
             "ceiling": np.array(spec.constants[0].ceiling),
             "typical_count": np.array(spec.constants[0].typical_count),
             "unit_exposure": np.array(mean_exposure(data)),
+            "limits_covariates": np.array(True),
             "tail_stop": np.array(data.span.stop),
         }
         return NGINARPosterior(draws, state, series.design)
@@ -137,10 +139,11 @@ def _carry_over(
 ) -> Arrays | None:
     """Reweight the last draws, if the model and its prior have hardly changed."""
     n_new = len(data.values) - data.n_sampled
-    if "_tail" in last.draws or n_new > 0.1 * data.n_sampled:
+    is_resumable = "_tail" not in last.draws and set(_TUNING) <= last.state.keys()
+    if not is_resumable or n_new > MOST_NEW_TO_CARRY * data.n_sampled:
         return None
     # The innovations are those of a period with the mean exposure and covariates.
-    factors: Any = mean_exposure(data) / last.state.get("unit_exposure", np.ones(()))
+    factors: Any = mean_exposure(data) / last.state["unit_exposure"]
     if "coef" in design.blocks:
         old, new = last.design.blocks["coef"], design.blocks["coef"]
         if not np.allclose(old.scales, new.scales, rtol=_SCALE_TOLERANCE, atol=0):

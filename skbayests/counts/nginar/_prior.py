@@ -1,7 +1,7 @@
 """The prior of NGINAR."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 from skbayests._arguments import check_number
 from skbayests.base._prior import BasePrior
@@ -84,6 +84,6 @@ class NGINARPrior(BasePrior):
         check_number("coef_sd", self.coef_sd)
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return parameters for sktime's conformance checks."""
         return [{}, {"location": 3.0, "rate": 2.0}]

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from skbayests import AutoCountForecaster
-from skbayests.counts.auto import _parameters as at
-from skbayests.counts.auto._closures import find_closures
-from skbayests.counts.auto._paths import Paths
+from skbayests.counts.auto._closures import ClosureRates, find_closures
+from skbayests.counts.auto._dynamics import State
+from skbayests.counts.auto._paths import Constants, Paths
 from tests.counts.auto import twin
 from tests.forecasters import observations
 
@@ -33,7 +33,7 @@ def chances_of_zero(forecaster, fh, X=None):
 
 def closed_rows(values, periods=()):
     data = observations(values)
-    return find_closures(data, np.array(periods), np.zeros(len(values))).rows
+    return find_closures(data, np.array(periods), np.zeros(len(values)))[0]
 
 
 @pytest.mark.parametrize(("level", "n_zeros"), [(2, 26), (20, 6), (1e4, 26)])
@@ -115,7 +115,9 @@ def test_a_series_that_never_closed_gets_no_mass_at_zero():
 def test_the_chance_of_closure_is_bayes_rule_over_when_it_began():
     values = twin.parameters(PERSISTENCE=1e-12, MOMENTUM=0, VOLATILITY=0, BASE_RATE=2.0)
     hazard, a, b = 0.02, 1e12, 4e12  # reopening has the chance 1/4 at any age
-    paths = Paths(values[None], None, 0, 1e3, 1e3, np.array([hazard, hazard, a, b]))
+    paths = Paths(
+        values[None], None, Constants(0, 1e3, 1e3, ClosureRates(hazard, hazard, a, b))
+    )
     plain = twin.Twin(values, 1e3)
     plain.look_ahead(np.empty(0))
     moves = np.array([[1 - hazard, hazard], [0.25, 0.75]])
@@ -126,5 +128,7 @@ def test_the_chance_of_closure_is_bayes_rule_over_when_it_began():
         assert np.exp(paths.log_masses(0.0)) == pytest.approx(joint.sum(), 1e-5)
         paths.absorb(0.0)
         states = joint / joint.sum()
-        assert paths.closed == pytest.approx(states[1], 1e-5)
-    assert paths.state[at.SLOW] > 5 * 0.9**6  # more is left than if all were open
+        assert paths.closure[0] == pytest.approx(states[1], 1e-5)
+    assert (
+        State(*paths.states[0]).slow_count > 5 * 0.9**6
+    )  # more is left than if all were open

@@ -13,7 +13,7 @@ from skbayests.counts.auto._likelihood import (
     workspace,
 )
 from skbayests.counts.auto._observation import log_rising
-from skbayests.counts.auto._paths import Paths
+from skbayests.counts.auto._paths import Constants, Paths
 from skbayests.counts.auto._prior import scaled_prior
 from skbayests.counts.auto._screen import Screening
 from skbayests.counts.auto._tables import tabulate
@@ -33,6 +33,7 @@ CASES = {
     "large": {"BASE_RATE": 1e5, "FIRST_LEVEL": 9e4, "QUADRATIC": 0.001},
 }
 case = pytest.mark.parametrize("changes", CASES.values(), ids=CASES)
+both_methods = pytest.mark.parametrize("may_be_small", [False, True])
 
 
 def example(changes, n=30):
@@ -47,9 +48,12 @@ def example(changes, n=30):
     return values, counts, prior.design.standardised(data), prior
 
 
-def paths_and_twin_after(changes, n_paths):
+def paths_and_twin_after(changes, n_paths, may_be_small):
     values, counts, columns, prior = example(changes)
-    paths = Paths(np.tile(values, (n_paths, 1)), None, 3, prior.ceiling, counts.max())
+    paths = Paths(
+        np.tile(values, (n_paths, 1)), None, Constants(3, prior.ceiling, counts.max())
+    )
+    paths.is_small &= may_be_small
     plain = twin.Twin(values, prior.ceiling)
     for each in (paths, plain):
         for count, row in zip(counts[:9], columns, strict=False):
@@ -150,20 +154,25 @@ def test_prior_density_is_the_stated_one_times_the_jacobian():
 
 
 @case
-def test_forecast_table_matches_the_twin(changes):
-    paths, plain = paths_and_twin_after(changes, 4)
-    edges, masses = tabulate(paths, 1, 1)
+@both_methods
+def test_forecast_table_matches_the_twin(changes, may_be_small):
+    paths, plain = paths_and_twin_after(changes, 3, may_be_small)
+    edges, masses = tabulate(paths, is_by_draw=False)
+    by_draw = tabulate(paths, is_by_draw=True)[1]
+    np.testing.assert_allclose(by_draw, np.tile(masses, (3, 1)), atol=1e-12)
     distribution = CountMarginal(masses[0], edges)
     counts = np.arange(edges[-1])
     pmf = plain.pmf(counts)
     # Bins of many counts use the midpoint rule; single counts are exact.
-    tolerance = 1e-6 if (np.diff(edges) == 1).all() else 1e-3
+    tolerance = 1e-6 if paths.is_small or (np.diff(edges) == 1).all() else 1e-3
     np.testing.assert_allclose(
         masses[0].cumsum(), pmf.cumsum()[edges[1:] - 1], atol=tolerance
     )
     assert distribution.mean() == pytest.approx(plain.mean * 0.95, rel=1e-4)
     likeliest = counts[1 + pmf[1:].argmax()]
-    assert np.exp(paths.log_masses(float(likeliest))) == pytest.approx(pmf[likeliest])
+    assert np.exp(paths.log_masses(float(likeliest))[0]) == pytest.approx(
+        pmf[likeliest]
+    )
 
 
 def assert_drawn_from(draws, pmf):
@@ -174,9 +183,10 @@ def assert_drawn_from(draws, pmf):
 
 
 @case
-def test_simulated_counts_follow_the_pmf(changes):
-    paths, plain = paths_and_twin_after(changes, 100_000)
-    draws = paths.draw(np.random.default_rng(3))
+@both_methods
+def test_simulated_counts_follow_the_pmf(changes, may_be_small):
+    paths, plain = paths_and_twin_after(changes, 100_000, may_be_small)
+    draws = paths.draw(np.random.default_rng(3))[0]
     assert_drawn_from(draws, plain.pmf(np.arange(draws.max() + 1)))
 
 

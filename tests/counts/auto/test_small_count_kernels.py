@@ -1,32 +1,28 @@
-"""The kernels for small counts, against the plain model and the general forecasts."""
+"""The kernels for small counts, against the twin and the method for any count."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from skbayests.counts.auto import _model, _posterior
-from skbayests.counts.auto._ahead import marginals_ahead
+from skbayests.counts.auto import _model, _observation, _posterior, _tables
 from skbayests.counts.auto._chain import after_last_count
-from skbayests.counts.auto._importance import _log_posteriors, _Problem
+from skbayests.counts.auto._dynamics import N_STATES
+from skbayests.counts.auto._importance import _log_posteriors, _SmallSeries
 from skbayests.counts.auto._model import AutoCountModel
 from skbayests.counts.auto._parameters import (
     BASE_RATE,
     LINEAR,
-    N_STATES,
     ZERO_PROBABILITY,
 )
-from skbayests.counts.auto._paths import Paths
 from skbayests.counts.auto._prior import scaled_prior
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._lanes import SINGLE_WIDTH
 from skbayests.sampling._run import Run
 from tests.counts.auto import twin
-from tests.counts.auto.test_kernels import CASES, example
 from tests.forecasters import observations
 
-SMALL = {name: x for name, x in CASES.items() if name != "large"}
 RNG = np.random.default_rng(0)
 SERIES = {
     "sparse": RNG.poisson(0.3, 40),
@@ -44,14 +40,14 @@ def test_single_precision_gives_the_twins_posterior(name):
     columns, offsets = prior.design.columns(data), np.linspace(-0.1, 0.1, len(counts))
     d, stop = len(prior.pilot), after_last_count(counts)
     design = np.column_stack([columns, offsets]).astype(np.float32)
-    problem = _Problem(
+    series = _SmallSeries(
         prior.table, prior.ceiling, counts, design, np.arange(len(counts)), stop
     )
     scores = np.random.default_rng(1).normal(size=(1, d, SINGLE_WIDTH))
     scores[0, LINEAR] = np.linspace(-3.5, 3.5, SINGLE_WIDTH)
     totals = np.empty((1, SINGLE_WIDTH), np.float32)
     outputs = np.empty((1, d + N_STATES, SINGLE_WIDTH), np.float32)
-    _log_posteriors(problem, scores.astype(np.float32), totals, outputs)
+    _log_posteriors(series, scores.astype(np.float32), totals, outputs)
 
     u = scores[0, LINEAR]
     scores[0, BASE_RATE] += np.log1p(-outputs[0, ZERO_PROBABILITY])  # its scale is 1
@@ -70,22 +66,6 @@ def test_single_precision_gives_the_twins_posterior(name):
     np.testing.assert_allclose(totals[0], expected, atol=0.01)
 
 
-@pytest.mark.parametrize("changes", SMALL.values(), ids=SMALL)
-def test_the_first_forecast_is_the_twins(changes):
-    values, counts, columns, prior = example(changes)
-    plain, counts = twin.Twin(values, prior.ceiling), np.append(counts[:9], np.nan)
-    for count, row in zip(counts[:9], columns, strict=False):
-        plain.look_ahead(row)
-        plain.absorb(count)
-    plain.look_ahead(columns[9])
-    never_closed = np.array([0, 1e-300, 0.5, 1])
-    paths = Paths(np.tile(values, (3, 1)), None, 3, prior.ceiling, 100.0, never_closed)
-    periods = columns[:10], np.zeros(10), np.zeros(10)
-    (distribution,) = marginals_ahead(paths, counts, periods, np.array([9]), 4, RNG)
-    pmf = plain.pmf(np.arange(min(len(distribution.masses), 128)))
-    np.testing.assert_allclose(distribution.masses[: len(pmf)], pmf, atol=1e-6)
-
-
 def fitted(counts, period=None, n_draws=400, seed=0):
     model = AutoCountModel(period=period)
     return model.fit(observations(counts), Run(n_draws, 300, 2, seed))
@@ -98,12 +78,15 @@ def ahead(counts, n_steps):
 
 
 @pytest.mark.parametrize("ending", [[], [0] * 3, [0] * 12 + [6, 5, 7] * 3 + [0] * 4])
-def test_later_forecasts_are_those_of_the_general_paths(ending, monkeypatch):
+def test_later_forecasts_are_those_of_the_method_for_any_count(ending, monkeypatch):
     counts = np.append(np.random.default_rng(2).poisson(np.linspace(2, 7, 30)), ending)
     posterior, (data, rows) = fitted(counts, 4), ahead(counts, 6)
-    paths = posterior.paths(data, rows, n := 100_000, np.random.default_rng(3))
-    monkeypatch.setattr(_posterior, "tabulate", None)
-    monkeypatch.setattr(_posterior, "_LAW_SHAPE", (800, 32))
+    with monkeypatch.context() as patch:
+        patch.setattr(_observation, "SMALL_COUNT", -2)
+        paths = posterior.paths(data, rows, n := 100_000, np.random.default_rng(3))
+    monkeypatch.setattr(_tables, "_binned", None)
+    monkeypatch.setattr(_posterior, "_MARGINAL_DRAWS", 800)
+    monkeypatch.setattr(_posterior, "_MARGINAL_PATHS", 800 * 32)
     distributions = posterior.marginals(data, rows, np.random.default_rng(4))
     # The Dvoretzky-Kiefer-Wolfowitz bound for each side, at a false-alarm rate of 1e-4.
     bound = np.sqrt(np.log(2 / 1e-4) / 2) * (n**-0.5 + (800 * 32) ** -0.5)
@@ -116,7 +99,7 @@ def test_later_forecasts_are_those_of_the_general_paths(ending, monkeypatch):
     np.testing.assert_array_equal(alone.masses, distributions[3].masses)
 
 
-def test_counts_that_outgrow_the_table_are_left_to_the_general_paths():
+def test_counts_that_outgrow_the_table_are_left_to_the_method_for_any_count():
     counts = 1.0 * np.random.default_rng(5).poisson(5, 30)
     data, rows = ahead(counts, 4)
     exposure = np.append(np.ones(30), [1, 40, 1e4, 1])

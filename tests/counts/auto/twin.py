@@ -51,7 +51,7 @@ class Twin:
         self.coefficients, self.ceiling = values[model.COEFFICIENTS :], ceiling
         self.last = self.fast = self.slow = self.earlier = self.p["FIRST_LEVEL"]
         self.count = self.last
-        self.unrest, self.weights = 1.0, {"FAST": 1.0, "SLOW": 1.0}
+        self.variance_factor, self.weights = 1.0, {"FAST": 1.0, "SLOW": 1.0}
 
     def look_ahead(self, columns, exposure=1.0):
         p = self.p
@@ -73,7 +73,9 @@ class Twin:
         overall = steady * np.exp(2 * p["MOMENTUM"] * growth)
         self.mean = overall / (1 - p["ZERO_PROBABILITY"])
         self.usual = 0.02 + p["LINEAR"] + p["QUADRATIC"] * self.mean
-        dispersion = self.usual * (1 - p["VOLATILITY"] + p["VOLATILITY"] * self.unrest)
+        dispersion = self.usual * (
+            1 - p["VOLATILITY"] + p["VOLATILITY"] * self.variance_factor
+        )
         self.wide = 1 + p["BURST_WIDTH"] * (0.3 + max(dispersion - 1, 0))
         self.dispersion = 1 + np.copysign(
             max(abs(dispersion - 1), 1e-3), dispersion - 1
@@ -87,7 +89,9 @@ class Twin:
             self._level("SLOW", self.slow),
         )
         square = (count - self.mean) ** 2 / (self.mean * self.usual)
-        self.unrest = 0.92 * self.unrest + 0.08 * 1.6 * square / (1 + square / 4)
+        self.variance_factor = 0.92 * self.variance_factor + 0.08 * 1.6 * square / (
+            1 + square / 4
+        )
 
     def _level(self, name, old):
         decay = self.p[f"{name}_DECAY"]

@@ -1,0 +1,215 @@
+"""The prior that a panel gives a fit, and what ``pretrain`` keeps of it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skbayests.base._fitting import Job
+from skbayests.base._workers import Workers
+from skbayests.counts.auto._model import AutoCountModel
+from skbayests.counts.auto.pooling._donors import LONG, donor_draws
+from skbayests.counts.auto.pooling._shape import Shape
+from skbayests.counts.auto.pooling._table import Table, Track, evenly
+from skbayests.inputs._calendar import is_dated
+from skbayests.inputs._history import History
+from skbayests.inputs._notices import notify
+from skbayests.sampling._convergence import SHORT_RUN
+from skbayests.sampling._run import Run
+from skbayests.sampling._types import Array, Arrays, Parts
+
+MOST_DONORS = 300
+_MOST_FOR_A_SHAPE = 1000
+_N_DONATED = 4800  # draws, from all donors together
+_DONOR_DRAWS, _DONOR_WARMUP = 128, 100
+
+
+@dataclass(frozen=True)
+class PanelPrior:
+    """``donors`` has the flat draws of ``n_donors`` series, and may be empty."""
+
+    shape: Shape | None
+    donors: Arrays
+    n_donors: int = 0
+
+    @classmethod
+    def of(cls, tracks: list[Track], end: int, model: AutoCountModel) -> "PanelPrior":
+        """Learn the shape from the values up to a tick."""
+        if model.season is None:
+            return cls(None, {})
+        table = Table.of(evenly(tracks, _MOST_FOR_A_SHAPE), end)
+        return cls(Shape.of(table, model.season), {})
+
+    def with_donors(
+        self, tracks: list[Track], job: Job, workers: Workers
+    ) -> "PanelPrior":
+        """Add draws from a short run on each series."""
+        assert job.run is not None
+        model, run, n_each = model_of(job), job.run, _N_DONATED // len(tracks)
+        n_draws = min(max(n_each, _DONOR_DRAWS), run.n_draws * run.n_chains)
+        n_draws = min(n_draws, SHORT_RUN - 1)
+        run = Run(n_draws, min(run.n_warmup, _DONOR_WARMUP), seed=run.seed)
+        tasks = [
+            ("a series to borrow from", track, replace(run, generation=k))
+            for k, track in enumerate(tracks)
+        ]
+        parts = workers.map(partial(_donated, self.shape, model, n_each), tasks)
+        donors = {x: np.concatenate([part[x] for part in parts]) for x in parts[0]}
+        return PanelPrior(self.shape, donors, len(tracks))
+
+    def given_to(self, model: AutoCountModel, track: Track) -> AutoCountModel:
+        """Return the model for one series."""
+        shape, season = self.shape, model.season
+        centre = shape.of_one(track, season) if shape and season else None
+        return replace(
+            model, season_centre=centre, donors=self.donors, n_donors=self.n_donors
+        )
+
+    def joined(self, other: "PanelPrior") -> "PanelPrior":
+        """Combine two panels on one calendar, by their numbers of donors."""
+        total, shape = self.n_donors + other.n_donors, self.shape or other.shape
+        if self.shape and other.shape:
+            share = other.n_donors / total if self.n_donors and other.n_donors else 0.5
+            pairs = zip(*(vars(x.shape).values() for x in (self, other)), strict=True)
+            shape = Shape(*(a + share * (b - a) for a, b in pairs))
+        if not (self.donors and other.donors):
+            return PanelPrior(shape, self.donors or other.donors, total)
+        donors = {}
+        for name in (x for x in self.donors if x in other.donors):
+            parts = []
+            for x in self, other:
+                n, values = -(-_N_DONATED * x.n_donors // total), x.donors[name]
+                parts.append(values[np.arange(n) * len(values) // n])
+            donors[name] = np.concatenate(parts)
+        return PanelPrior(shape, donors, total)
+
+    def without(self, *names: str) -> "PanelPrior":
+        """Leave out some parameters; with "season", the shape too."""
+        donors = {k: x for k, x in self.donors.items() if k not in names}
+        return PanelPrior(
+            None if "season" in names else self.shape, donors, self.n_donors
+        )
+
+    def to_parts(self) -> Parts:
+        """Return it in dicts, for saving."""
+        return vars(self) | {"shape": self.shape and dict(vars(self.shape))}
+
+    @classmethod
+    def from_parts(cls, shape: Parts | None, **rest: Any) -> "PanelPrior":
+        return cls(Shape(**shape) if shape else None, **rest)
+
+
+def model_of(job: Job) -> AutoCountModel:
+    assert isinstance(job.model, AutoCountModel)
+    return job.model
+
+
+def long_enough(tracks: list[Track]) -> int:
+    """Return how many counts a series needs to be among the long ones of its panel."""
+    return max(min(max(x.n_seen for x in tracks) // 2 + 1, LONG), 2)
+
+
+def _donated(
+    shape: Shape | None, model: AutoCountModel, n: int, track: Track, run: Run
+) -> Arrays:
+    model = PanelPrior(shape, {}).given_to(model, track)
+    return donor_draws(model.fit(track.data, run), track.data, n)
+
+
+@dataclass(frozen=True)
+class Pretrained:
+    """The prior of a panel. ``last`` is its latest row, with no value."""
+
+    prior: PanelPrior
+    last: History
+
+    @classmethod
+    def of(cls, jobs: list[Job], workers: Workers) -> "Pretrained":
+        """Learn from the series that have the panel's commonest grid."""
+        tracks = [Track.of(job.history) for job in jobs]
+        kinds = [track.kind for track in tracks]
+        kind = max(dict.fromkeys(kinds), key=kinds.count)
+        if n_others := len(kinds) - kinds.count(kind):
+            notify(
+                "other grids",
+                f"{n_others} of the {len(kinds)} series have another step or calendar "
+                "than most, and are left out. Pretrain a forecaster for each step.",
+            )
+        pairs = [(x, y) for x, y in zip(jobs, tracks, strict=True) if y.kind == kind]
+        job, latest = max(pairs, key=lambda pair: pair[1].end)
+        tracks = [track.until(latest.end) for _, track in pairs]
+        least = long_enough(tracks)
+        if not (donors := [x for x in tracks if x.n_seen >= least]):
+            raise ValueError(
+                "No series of y has two observed values. Pretrain on longer series."
+            )
+        prior = PanelPrior.of(tracks, latest.end, model_of(job))
+        prior = prior.with_donors(evenly(donors, MOST_DONORS), job, workers)
+        rows = {
+            name: getattr(job.history, name)[-1:]
+            for name in ("index", "values", "given", "covariates")
+        }
+        rows["values"] = rows["values"] * float("nan")
+        return cls(prior, replace(job.history, **rows))
+
+    @cached_property
+    def _track(self) -> Track:
+        return Track.of(self.last)
+
+    def joined(self, other: "Pretrained") -> "Pretrained":
+        """Add a later call's panel."""
+        own, new = self._track, other._track
+        if own.kind != new.kind or self.last.names != other.last.names:
+            raise ValueError(
+                "This panel has another step, sp or columns of X than the one that was "
+                "pretrained on before. Make them agree, or call reset() to start again."
+            )
+        last = self.last if own.end > new.end else other.last
+        return Pretrained(self.prior.joined(other.prior), last)
+
+    def for_series(self, history: History, track: Track) -> PanelPrior:
+        """Return the prior as far as it holds for a series, and warn of the rest."""
+        own, last, prior = self._track, self.last, self.prior
+        are_dated = is_dated(history) and is_dated(last)
+        if are_dated and own.kind[:2] != track.kind[:2]:
+            notify(
+                "pretrained step",
+                f"The pretraining panel has {last.grid}, but y has {history.grid}, so "
+                "nothing is borrowed. Pretrain on series with the step of y.",
+            )
+            return PanelPrior(None, {})
+        if are_dated and own.end > track.end and track.is_seen.any():
+            notify(
+                "pretrained future",
+                f"The pretraining panel runs to {last.index[-1]}, past the end of y at "
+                f"{history.index[-1]}, so a backtest will score too well. Pretrain on "
+                "earlier dates only; in evaluate, pass cv_global_temporal.",
+            )
+        if own.kind != track.kind:
+            prior = prior.without("season")
+            if history.sp is not None:
+                notify(
+                    "pretrained season",
+                    "The pretraining panel has another sp or type of label than y, so "
+                    "its season is not borrowed. Pretrain again with those of y.",
+                )
+        if last.effects != history.effects:
+            prior = prior.without("coef", "centres")
+        return prior
+
+    def no_values(
+        self, y: pd.Series | pd.DataFrame | list | Array
+    ) -> pd.Series | pd.DataFrame:
+        """Return an empty series as one that starts after the panel."""
+        y = y if isinstance(y, pd.DataFrame) else pd.Series(y)
+        return y.astype(float).set_axis(self.last.index[:0]).reindex(self.last.index)
+
+    def to_parts(self) -> Parts:
+        """Return it in dicts, for saving."""
+        return self.prior.to_parts() | {"last": self.last.to_parts()}
+
+    @classmethod
+    def from_parts(cls, last: Parts, **prior: Any) -> "Pretrained":
+        return cls(PanelPrior.from_parts(**prior), History.from_parts(last))

@@ -1,1 +1,0 @@
-"""What the series of a panel learn from one another."""
