@@ -15,7 +15,7 @@ MAX_CELLS = 100_000_000  # of any one table: paths, pmfs, covariances
 MAX_MAGNITUDE = 1e100
 
 
-def check_integer(name: str, value: Any, low: int, high: int, *others: Any) -> None:
+def check_integer(name: str, value: Any, low: int, high: int, *others: object) -> None:
     """Require an integer from ``low`` to ``high``, or one of the ``others``."""
     whole = isinstance(value, Integral) and not isinstance(value, bool)
     if not ((whole and low <= value <= high) or _is_among(value, others)):
@@ -23,7 +23,7 @@ def check_integer(name: str, value: Any, low: int, high: int, *others: Any) -> N
 
 
 def check_number(
-    name: str, value: Any, *others: Any, above: float = 0.0, below: float = math.inf
+    name: str, value: Any, *others: object, above: float = 0.0, below: float = math.inf
 ) -> None:
     """Require a number strictly between the bounds, or one of the ``others``."""
     real = isinstance(value, Real) and not isinstance(value, bool)
@@ -41,7 +41,7 @@ def check_probabilities(name: str, values: Any) -> list[float]:
     return [float(value) for value in listed]
 
 
-def check_choice(name: str, value: Any, *choices: Any) -> None:
+def check_choice(name: str, value: object, *choices: object) -> None:
     """Require one of the choices: strings, booleans or None."""
     if not _is_among(value, choices):
         _refuse(name, value, repr(choices[0]), choices[1:])
@@ -55,12 +55,12 @@ def check_cells(what: str, n_cells: int, remedy: str) -> None:
         )
 
 
-def _is_among(value: Any, choices: tuple[Any, ...]) -> bool:
+def _is_among(value: object, choices: tuple[object, ...]) -> bool:
     return (
         value is None or isinstance(value, str | bool | np.bool_)
     ) and value in choices
 
 
-def _refuse(name: str, value: Any, first: str, others: tuple[Any, ...]) -> None:
+def _refuse(name: str, value: object, first: str, others: tuple[object, ...]) -> None:
     allowed = " or ".join([first, *map(repr, others)])
     raise ValueError(f"{name} must be {allowed}, but is {value!r}.")

@@ -8,7 +8,8 @@ To change what is saved, raise ``FORMAT``, add a step to ``_migrations``, and ad
 fixtures of the new format beside the old ones.
 """
 
-from datetime import timezone
+from collections.abc import Callable, Hashable
+from datetime import timezone, tzinfo
 from operator import itemgetter
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -22,7 +23,7 @@ from pandas.tseries.offsets import BaseOffset
 from sktime.base import BaseObject
 from sktime.forecasting.base import ForecastingHorizon
 
-from skbayests.sampling._types import Parts
+from skbayests.sampling._types import Array, Parts
 
 FORMAT = 5
 _TAG = "skbayests:"
@@ -33,7 +34,9 @@ class Saved:
 
     _saved_otherwise = frozenset({"_tags_dynamic", "_config_dynamic"})
 
-    def save(self, path: Any = None, serialization_format: str = "pickle") -> Any:
+    def save(
+        self, path: str | Path | None = None, serialization_format: str = "pickle"
+    ) -> ZipFile | tuple[type, bytes]:
         """Save as sktime does, for its ``load``.
 
         Parameters
@@ -56,7 +59,7 @@ class Saved:
             draft.with_suffix(".zip").replace(target)
         return ZipFile(target)
 
-    def __getstate__(self: Any) -> Parts:
+    def __getstate__(self) -> Parts:
         return {"format": FORMAT} | _plain(self._saved_parts())
 
     def __setstate__(self, state: Parts) -> None:
@@ -73,13 +76,13 @@ class Saved:
             parts = upgraded(parts)
         self._restore(parts)
 
-    def _saved_parts(self: Any) -> Parts:
+    def _saved_parts(self: BaseObject) -> Parts:
         """Return them; "attributes" are the arguments, and all that a user has set."""
         own = {k: x for k, x in vars(self).items() if k not in self._saved_otherwise}
         settings = {"tags": self._tags_dynamic, "config": self._config_dynamic}
         return {"attributes": own} | settings
 
-    def _restore(self: Any, parts: Parts) -> None:
+    def _restore(self: BaseObject, parts: Parts) -> None:
         # The constructor supplies whatever was added after the object was saved.
         own, names = parts["attributes"], self.get_param_names()
         type(self).__init__(self, **{name: own[name] for name in names if name in own})
@@ -98,7 +101,7 @@ def _plain(value: Any) -> Any:
     return value if parts is None else (_TAG + parts[0], *_plain(list(parts[1:])))
 
 
-def _parts(value: Any) -> tuple[Any, ...] | None:
+def _parts(value: Any) -> tuple | None:
     if isinstance(value, pd.Index):
         return _index_parts(value)
     if isinstance(value, pd.DataFrame):
@@ -146,15 +149,15 @@ def _built_offset(name: str, n: int, keywords: Parts) -> BaseOffset:
     return getattr(pd.offsets, name)(n, **keywords)
 
 
-def _zone(zone: Any) -> Any:
+def _zone(zone: tzinfo | None) -> tzinfo | str | None:
     """Return a time zone's name or, as pandas 3 may lack pytz, its plain offset."""
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
         return name
-    offset = zone and zone.utcoffset(None)
+    offset = zone.utcoffset(None) if zone else None
     return zone if offset is None else timezone(offset)
 
 
-def _index_parts(index: pd.Index) -> tuple[Any, ...]:
+def _index_parts(index: pd.Index) -> tuple:
     if isinstance(index, pd.MultiIndex):
         codes = [np.asarray(level) for level in index.codes]
         return "multi_index", list(index.levels), codes, list(index.names)
@@ -170,7 +173,9 @@ def _index_parts(index: pd.Index) -> tuple[Any, ...]:
     return "index", values.tolist() if values.dtype == object else values, index.name
 
 
-def _dates(values: Any, zone: Any, freq: Any, name: Any) -> pd.DatetimeIndex:
+def _dates(
+    values: Array, zone: tzinfo | str | None, freq: BaseOffset | None, name: Hashable
+) -> pd.DatetimeIndex:
     index = pd.DatetimeIndex(values, name=name)
     if zone is not None:
         index = index.tz_localize("UTC").tz_convert(zone)
@@ -180,7 +185,7 @@ def _dates(values: Any, zone: Any, freq: Any, name: Any) -> pd.DatetimeIndex:
         return index
 
 
-_BUILDERS: Parts = {
+_BUILDERS: dict[str, Callable] = {
     "frame": pd.DataFrame,
     "horizon": ForecastingHorizon,
     "dtype_kind": str,  # only in format 1, and not used

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from skbayests._arguments import (
     MAX_PERIODS,
@@ -25,7 +25,7 @@ def simulate_nginar(
     alpha: float | Sequence[float],
     innovations: float
     | Sequence[float]
-    | Callable[[np.random.Generator, int], Any] = 3.0,
+    | Callable[[np.random.Generator, int], ArrayLike] = 3.0,
     *,
     thinning: str = "negative_binomial",
     random_state: RandomState = None,
@@ -173,7 +173,7 @@ def simulate_ma(
 def _start(
     n: int,
     name: str,
-    values: Any,
+    values: float | Sequence[float],
     random_state: RandomState,
     sigma: float = 1.0,
     intercept: float = 0.0,

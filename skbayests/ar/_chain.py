@@ -17,6 +17,9 @@ from skbayests.sampling._types import Array, Arrays
 if TYPE_CHECKING:
     from skbayests.ar._model import ARModel
 
+# Where a chain starts, and the visits with which every model is first proposed.
+_FIRST_NU, _FIRST_OUTLIER_RATE, _FIRST_VISITS = 10.0, 0.02, 3.0
+
 
 class ARChain:
     """One chain: its arrays, and the conversion of its output to the data's units."""
@@ -41,13 +44,11 @@ class ARChain:
             order=model.orders[0],
             season_scale=max(len(regression.prior_sds) - 3, 0),
             sigma=math.exp(rng.uniform(-0.5, 0.5)),
-            nu=10.0 if model.student_t else math.inf,
-            outlier_rate=0.02,
+            nu=_FIRST_NU if model.student_t else math.inf,
+            outlier_rate=_FIRST_OUTLIER_RATE,
         )
         visits = np.zeros((3, top + 1))
-        visits[model.differences[0] : model.differences[-1] + 1, model.orders[0] :] = (
-            3.0
-        )
+        visits[list(model.differences), model.orders[0] :] = _FIRST_VISITS
         self.state = Dynamics(
             scalars,
             rng.uniform(-0.5, 0.5, top) * (np.arange(top) < model.orders[0]),

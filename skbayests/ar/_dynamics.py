@@ -19,8 +19,13 @@ import numpy as np
 from skbayests.ar._spec import ARSpec, Dynamics
 from skbayests.sampling._jit import routine
 from skbayests.sampling._linalg import cholesky, solve_upper
+from skbayests.sampling._numbers import ROUNDING, SMALL, SQRT_2PI, TOLERANCE
 from skbayests.sampling._pacf import lower_orders, raise_order
 from skbayests.sampling._types import Array
+
+# The proposal's ridge: its least precision, and its share under a heavy-tailed prior.
+_LEAST_RIDGE, _HEAVY_RIDGE = 0.01, 0.2
+_HEAVY_POWER = 1.5  # (ν + 1) / 2 for that prior, which is Student-t with ν = 2
 
 
 @routine
@@ -56,10 +61,10 @@ def factor_proposals(spec: ARSpec, state: Dynamics) -> None:
         for i in range(top + 2):
             for j in range(i + 1):
                 factor[i, j] = state.products[d, i, j]
-        factor[0, 0] += variance / max(spec.intercept_variances[d], 1e-100)
+        factor[0, 0] += variance / max(spec.intercept_variances[d], SMALL)
         for lag in range(top):
-            ridge = variance * max(spec.partial_precisions[lag], 0.01)
-            ridge *= 0.2 if constants.heavy else 1.0
+            ridge = variance * max(spec.partial_precisions[lag], _LEAST_RIDGE)
+            ridge *= _HEAVY_RIDGE if constants.heavy else 1.0
             factor[lag + 1, lag + 1] += ridge
             factor[top + 1, lag + 1] += ridge * spec.partial_means[d, lag]
         cholesky(factor, top + 2)
@@ -83,7 +88,7 @@ def evaluate(
         shrinkage *= 1 - r * r
         misfit = (r - spec.partial_means[d, lag]) ** 2
         misfit *= 0.5 * spec.partial_precisions[lag]
-        log_prior -= 1.5 * math.log1p(misfit) if constants.heavy else misfit
+        log_prior -= _HEAVY_POWER * math.log1p(misfit) if constants.heavy else misfit
         if lag > 1:
             log_jacobian += (lag // 2) * math.log(1 - r * r)
         if lag % 2:
@@ -101,7 +106,7 @@ def evaluate(
             b += weight * error * gain
             c += weight * gain**2
             determinant *= shrinkage
-            if determinant < 1e-100:
+            if determinant < SMALL:
                 log_determinant += math.log(determinant)
                 determinant = 1.0
         if known < order:
@@ -134,8 +139,8 @@ def _log_proposal(state: Dynamics, d: int, order: int, ar: Array) -> float:
         for k in range(i, order + 1):
             score += factor[k, i] * ar[k - 1]
         total -= 0.5 * (score / sigma) ** 2
-        scale *= factor[i, i] / (sigma * math.sqrt(2 * math.pi))
-        if not 1e-100 < scale < 1e100:
+        scale *= factor[i, i] / (sigma * SQRT_2PI)
+        if not SMALL < scale < 1 / SMALL:
             total, scale = total + math.log(scale), 1.0
     return total + math.log(scale)
 
@@ -205,7 +210,7 @@ def birth_or_death(rng: np.random.Generator, spec: ARSpec, state: Dynamics) -> N
     gain = -math.inf  # of the longer model
     if abs(partials[lag]) < 1:
         score = (partials[lag] - mean) / sd
-        gain = 0.5 * score * score + math.log(sd * math.sqrt(2 * math.pi))
+        gain = 0.5 * score * score + math.log(sd * SQRT_2PI)
         for longer in range(2):
             scores = evaluate(spec, state, now.d, lag + longer, partials, ar)
             gain += (2 * longer - 1) * (scores[0] + scores[1])
@@ -221,7 +226,7 @@ def slice_move(
 ) -> None:
     """Redraw one partial autocorrelation by shrinking (-1, 1) towards it."""
     now, partials = state.scalars[0], state.partials
-    current, low, high, height = partials[lag], -1 + 1e-9, 1 - 1e-9, 0.0
+    current, low, high, height = partials[lag], -1 + TOLERANCE, 1 - TOLERANCE, 0.0
     for attempt in range(100):
         scores = evaluate(spec, state, now.d, now.order, partials, state.scratch[0])
         if attempt == 0:
@@ -249,7 +254,7 @@ def draw_intercept_and_sigma(
     variance = width / (1 + width * c * precision)
     mean = variance * b * precision + math.sqrt(variance) * rng.standard_normal()
     # The floor is the rounding error of the cross-products.
-    squares = max(a - 2 * b * mean + c * mean * mean, 1e-15 * abs(a))
+    squares = max(a - 2 * b * mean + c * mean * mean, ROUNDING * abs(a))
     n_terms = state.differenced.shape[1] - constants.first_term
     chi_square = 2 * rng.standard_gamma(0.5 * (n_terms + constants.sigma_df))
     now.intercept = mean

@@ -12,6 +12,7 @@ from skbayests.ar._spec import ARSpec, Dynamics, Latents
 from skbayests.linear._filter import level_weights
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._linalg import cholesky, solve_lower, solve_upper
+from skbayests.sampling._numbers import ROUNDING, SMALL
 from skbayests.sampling._pacf import raise_order
 from skbayests.sampling._types import Array
 
@@ -89,7 +90,7 @@ def _log_evidence(
     for i in range(size + 1):
         for j in range(i + 1):
             factor[i, j] = products[i, j]
-    factor[0, 0] += 1 / max(width, 1e-200)
+    factor[0, 0] += 1 / max(width, SMALL)
     for i in range(1, size):
         factor[i, i] += prior_sds[i - 1] ** -2
     cholesky(factor, size)
@@ -203,7 +204,7 @@ def draw_missing(
         for j in range(1, widest + 1):
             pivot -= row[j] ** 2
             row[-1] -= row[j] * band[i - j, -1]
-        row[0] = math.sqrt(max(pivot, 1e-15 * row[0]))
+        row[0] = math.sqrt(max(pivot, ROUNDING * row[0]))
         row[-1] /= row[0]
     for i in range(len(missing) - 1, -1, -1):
         change = band[i, -1] + rng.standard_normal()

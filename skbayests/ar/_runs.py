@@ -23,11 +23,15 @@ from skbayests.ar._shocks import gain_of_shift, leap_tails, log_slab, rate_poste
 from skbayests.ar._spec import ARSpec, Dynamics, Latents, Runs
 from skbayests.sampling._jit import routine
 from skbayests.sampling._linalg import cholesky, solve_lower, solve_upper
+from skbayests.sampling._numbers import SQRT_2PI
 from skbayests.sampling._types import Array
 
 _LONGEST = 12  # periods in a run
 _FLANK = 5  # the most periods on each side of it that the window also takes in
 _SHARP = 4.0  # the least jump that starts a search, in units of the rough guess at σ
+_LEAST_WEIGHT = 0.05  # of a smooth step as the end of a run, where a sharp one has 1
+_LEAP_CHANCE = 0.75  # that a move also changes ν
+_URN = 0.3, 1.3  # Pólya's urn flags often no date, but sometimes many
 
 
 def prepare_runs(w: Array, reach: int) -> Runs:
@@ -35,7 +39,7 @@ def prepare_runs(w: Array, reach: int) -> Runs:
     steps = np.diff(w)
     jumps = np.abs(steps - ndimage.median_filter(steps, 5, mode="mirror"))
     largest = np.argsort(-jumps, kind="stable")[: 4 + len(w) // 10]  # bounds the cost
-    weights = 0.05 + np.minimum(jumps / _SHARP, 1) ** 3
+    weights = _LEAST_WEIGHT + np.minimum(jumps / _SHARP, 1) ** 3
     width = _LONGEST + 2 * _FLANK
     return Runs(
         1 + largest[jumps[largest] > _SHARP],
@@ -110,10 +114,10 @@ def _move_window(
     log_ratio, (a, b), tails = 0.0, shapes, (now.sigma, now.nu)
     # Each side of the ratio is the posterior over the density of proposing that side.
     for sign in (-1, 1):
-        if sign > 0 and constants.student_t and rng.random() < 0.75:
+        if sign > 0 and constants.student_t and rng.random() < _LEAP_CHANCE:
             log_ratio += leap_tails(rng, spec, state, latents)
         size, scattered, is_run = 0, 1.0, True
-        flagged, balls = 0.3, 1.3  # Pólya's urn: often no date, but sometimes many
+        flagged, balls = _URN
         for t in range(low, high):
             seen, inside = not math.isnan(observed[t]), start <= t < stop
             if sign < 0:
@@ -137,7 +141,7 @@ def _move_window(
         for i in range(size):
             noise = rng.standard_normal() if sign > 0 else -shifts[i]
             shifts[i] += noise
-            term += 0.5 * noise**2 - math.log(factor[i, i] / math.sqrt(2 * math.pi))
+            term += 0.5 * noise**2 - math.log(factor[i, i] / SQRT_2PI)
         solve_upper(factor, shifts, size)
         for i in range(size):
             t = runs.rows[i]

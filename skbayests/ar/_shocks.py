@@ -12,10 +12,13 @@ import numpy as np
 from skbayests.ar._spec import OUTLIER_SCALE, ARSpec, Dynamics, Latents
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import routine
+from skbayests.sampling._numbers import SQRT_2PI, TOLERANCE
 from skbayests.sampling._types import Array
 
 OUTLIER_RATE_PRIOR = (1.0, 49.0)  # Beta
 NU_PRIOR = (2.0, 0.1)  # shape and rate of a gamma, cut to ν > 2
+_STRIDE, _LEAP = 1.5, 3.0  # the sds of a step and of a leap in log(ν − 2)
+_SIGMA_STEP = 0.7  # the posterior sd of log σ, times the root of the length
 
 
 @routine
@@ -72,7 +75,7 @@ def draw_outliers(
             pull += weight * latents.errors[s]
         size = latents.observed[t] - latents.clean[t]
         centre, sd = size + pull / information, now.sigma / math.sqrt(information)
-        constant = log_odds + math.log(sd * math.sqrt(2 * math.pi))
+        constant = log_odds + math.log(sd * SQRT_2PI)
         for flip in range(0 if latents.is_outlier[t] else 1, 2):
             present = not (flip and latents.is_outlier[t])
             new = centre + sd * rng.standard_normal() if present else 0.0
@@ -127,8 +130,10 @@ def _along_ridge(
     rng: np.random.Generator, sigma: float, nu: float, reach: float, step: float
 ) -> tuple[float, float]:
     """Propose σ and ν, symmetrically in (log σ, log(ν - 2))."""
-    new = 2 + max((nu - 2) * math.exp(reach * rng.standard_normal()), 1e-9)
-    return sigma * math.exp(1 / nu - 1 / new + 0.7 * step * rng.standard_normal()), new
+    new = 2 + max((nu - 2) * math.exp(reach * rng.standard_normal()), TOLERANCE)
+    return sigma * math.exp(
+        1 / nu - 1 / new + _SIGMA_STEP * step * rng.standard_normal()
+    ), new
 
 
 @routine
@@ -139,7 +144,7 @@ def leap_tails(
     now, errors = state.scalars[0], latents.errors[spec.constants[0].first_term :]
     before = _log_posterior(spec, errors, now.sigma, now.nu)
     step = 1 / math.sqrt(len(errors))
-    now.sigma, now.nu = _along_ridge(rng, now.sigma, now.nu, 3.0, step)
+    now.sigma, now.nu = _along_ridge(rng, now.sigma, now.nu, _LEAP, step)
     return _log_posterior(spec, errors, now.sigma, now.nu) - before
 
 
@@ -153,7 +158,7 @@ def draw_tails(
     current = _log_posterior(spec, errors, now.sigma, now.nu)
     step = 1 / math.sqrt(len(errors))
     for attempt in range(4):
-        reach = 1.5 if attempt % 2 else min(1.5, 10 * step)
+        reach = _STRIDE if attempt % 2 else min(_STRIDE, 10 * step)
         sigma, nu = _along_ridge(rng, now.sigma, now.nu, reach, step)
         proposed = _log_posterior(spec, errors, sigma, nu)
         if proposed - current > -rng.standard_exponential():

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import special
 
-from skbayests.linear._auto_prior import log_model_prior, shortness
+from skbayests.linear._auto_prior import LARGEST_SIGMA, log_model_prior, shortness
 from skbayests.linear._regression import Regression
 from skbayests.model._layout import Layout
 from skbayests.sampling._jit import record
+from skbayests.sampling._numbers import SQRT_2PI
 from skbayests.sampling._pacf import uniform_region_shapes
 from skbayests.sampling._types import Array
 
@@ -57,8 +58,15 @@ KEPT = Layout()
 D, ORDER, SEASON_SCALE = map(KEPT.add, ["d", "p", "season_scale"])
 SIGMA, INTERCEPT, NU, RATE = map(KEPT.add, ["sigma", "intercept", "nu", "outlier_rate"])
 N_SCALARS = len(KEPT)
-_WEAK_DF = 0.1
+_WEAK_DF = 0.1  # the weight of the guess at σ, in observations
 OUTLIER_SCALE = 5.0  # in units of the rough guess at σ
+# With p="auto", the partial autocorrelation at lag k has the first scale over k in a
+# short series, and the second in a long one.
+_SHORT_PACF_SCALE, _LONG_PACF_SCALE = 0.1, 0.3
+_FIRST_PARTIALS = np.array([0.7, 0.4, -0.7])  # those of a damped trend, for each d
+_TURNING_BACK = 0.6  # what volatile steps on the log scale take from that at d = 1
+_INTERCEPT_SCALE, _DRIFT_SCALE = 3.0, 0.8  # in spreads; the second if orders are "auto"
+_CAUTION = 1.5  # σ is then guessed to be so many steps
 
 
 class ARSpec(NamedTuple):
@@ -121,9 +129,10 @@ def build_spec(regression: Regression, model: "ARModel") -> ARSpec:
     heavy = prior.pacf_sd == "auto" and len(model.orders) > 1
     means, sds = np.zeros((3, top)), np.ones(top)
     if heavy:
-        sds = (0.1 / np.arange(1, top + 1)) ** short * 0.3 ** (1 - short)
-        means[:, 0] = short * np.array([0.7, 0.4, -0.7])
-        means[1, 0] -= 0.6 * logged.volatility if logged else 0.0
+        sds = (_SHORT_PACF_SCALE / np.arange(1, top + 1)) ** short
+        sds *= _LONG_PACF_SCALE ** (1 - short)
+        means[:, 0] = short * _FIRST_PARTIALS
+        means[1, 0] -= _TURNING_BACK * logged.volatility if logged else 0.0
     elif not isinstance(prior.pacf_sd, str):
         sds *= prior.pacf_sd
     ends = (np.array([-1, 1])[:, None, None] - means) / sds
@@ -133,11 +142,12 @@ def build_spec(regression: Regression, model: "ARModel") -> ARSpec:
     elif heavy:
         masses = np.diff(special.stdtr(2, ends), axis=0)[0] * sds * math.sqrt(8)
     else:
-        masses = np.diff(special.ndtr(ends), axis=0)[0] * sds * math.sqrt(2 * math.pi)
+        masses = np.diff(special.ndtr(ends), axis=0)[0] * sds * SQRT_2PI
     log_normalisers = log_model_prior(n, np.arange(3)[:, None], np.arange(top + 1))
     log_normalisers[:, 1:] -= np.log(masses).cumsum(axis=1)
     averages = model.n_models > 1
-    widths = regression.spreads * [3.0, 0.8 if averages else 3.0, 3.0]
+    widths = regression.spreads * _INTERCEPT_SCALE
+    widths[1] = regression.spreads[1] * _DRIFT_SCALE if averages else widths[1]
     scale, df = _cautious_sigma(regression) if averages else (1.0, _WEAK_DF)
     if logged:
         log_normalisers += np.array(logged.by_difference)[:, None]
@@ -181,4 +191,6 @@ def _cautious_sigma(regression: Regression) -> tuple[float, float]:
     steps = np.diff(regression.values - regression.guess @ regression.columns)
     steps = steps[~np.isnan(steps)]
     size = math.sqrt(steps @ steps / max(len(steps), 1))
-    return min(max(1.5 * size, 1.0), 12.0), 2 * shortness(len(regression.values))
+    return min(max(_CAUTION * size, 1.0), LARGEST_SIGMA), 2 * shortness(
+        len(regression.values)
+    )

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster
+from sktime.split.base import BaseSplitter
 
 from skbayests._arguments import (
     MAX_CELLS,
@@ -176,7 +177,7 @@ class SktimeAdapter(Saved, BaseForecaster):
 
     @all_or_nothing
     def predict_interval(
-        self, fh: Any = None, X: Any = None, coverage: Any = 0.90
+        self, fh: Any = None, X: Any = None, coverage: float | list[float] = 0.90
     ) -> pd.DataFrame:
         """Forecast central intervals.
 
@@ -199,7 +200,7 @@ class SktimeAdapter(Saved, BaseForecaster):
 
     @all_or_nothing
     def predict_quantiles(
-        self, fh: Any = None, X: Any = None, alpha: Any = None
+        self, fh: Any = None, X: Any = None, alpha: float | list[float] | None = None
     ) -> pd.DataFrame:
         """Forecast quantiles.
 
@@ -240,7 +241,7 @@ class SktimeAdapter(Saved, BaseForecaster):
     def update_predict(
         self,
         y: Any,
-        cv: Any = None,
+        cv: BaseSplitter | None = None,
         X: Any = None,
         update_params: bool = True,
         reset_forecaster: bool = True,
@@ -399,7 +400,7 @@ class SktimeAdapter(Saved, BaseForecaster):
             warn_if_labels(checked.to_pandas()[0], self._cutoff[0])
         return checked
 
-    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
+    def _check_X_y(self, X: Any = None, y: Any = None, **options: object) -> Any:
         names, check = self._given_names(), partial(super()._check_X_y, **options)
         given_X, given_y = tidying.tidied(X, y, names)
         X, y, *rest = tidying.checked(given_X.data, given_y.data, check)
@@ -418,7 +419,7 @@ class SktimeAdapter(Saved, BaseForecaster):
         container = self._converter_store_y.get("container")
         return to_native(points, container) if container else points
 
-    def _set_cutoff_from_y(self, y: Any) -> None:
+    def _set_cutoff_from_y(self, y: object) -> None:
         """Leave the cutoff to the hooks: sktime would wind it back for old values."""
 
     def _set_cutoff_from(self, histories: list[History]) -> None:

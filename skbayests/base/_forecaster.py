@@ -7,6 +7,8 @@ from operator import methodcaller
 from typing import Any, ClassVar, Self
 
 import pandas as pd
+from sktime.base import BaseEstimator
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import check_choice
 from skbayests.base._adapter import FRAMES, SktimeAdapter
@@ -69,7 +71,7 @@ class BayesianForecaster(SktimeAdapter):
         """Check the arguments that describe the model, and return it."""
         raise NotImplementedError
 
-    def set_params(self, **params: Any) -> Self:
+    def set_params(self, **params: object) -> Self:
         """Set arguments, and forget the fit. ``prior__name`` sets a hyperparameter."""
         if self._prior_class and any(name.startswith("prior__") for name in params):
             prior = params.get("prior", self.prior)
@@ -130,15 +132,15 @@ class BayesianForecaster(SktimeAdapter):
             self._tables.append(panel.table(items))
         return self._tables[0]
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: BaseEstimator) -> BaseForecaster:
         """Return a `ProbabilisticPipeline` that transforms the forecasts."""
         return self._as_pipeline().__mul__(other)
 
-    def __rmul__(self, other: Any) -> Any:
+    def __rmul__(self, other: BaseEstimator) -> BaseForecaster:
         """Return a `ProbabilisticPipeline` that transforms the series."""
         return self._as_pipeline().__rmul__(other)
 
-    def _as_pipeline(self) -> Any:
+    def _as_pipeline(self) -> BaseForecaster:
         from skbayests.compose import ProbabilisticPipeline  # it builds on this folder
 
         return ProbabilisticPipeline([self])
@@ -167,7 +169,7 @@ class BayesianForecaster(SktimeAdapter):
         grids = part.new_grids(longest.history.index, values)
 
         def step(
-            member: Member | None, values: pd.Series, X: Any, grid: Grid | None
+            member: Member | None, values: pd.Series, X: Frame, grid: Grid | None
         ) -> Job:
             if member is not None:
                 return fitter.resume(member, values, X, update_params)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
-from typing import Any, Generic, TypeAlias
+from typing import Generic, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from skbayests.inputs._grid import Grid
 from skbayests.inputs._labels import with_freq_of
 from skbayests.inputs._notices import Notice, Notices, collecting, pass_on
 from skbayests.inputs._shared_grid import grids_beside, panel_grids
-from skbayests.sampling._types import T, U
+from skbayests.sampling._types import Array, T, U
 
 Key = tuple[Hashable, ...]
 MemberKey = tuple[Key, Hashable]  # an instance and a column
@@ -37,9 +37,9 @@ class Panel(Generic[T]):
     An instance is a key in all ``levels`` of the index but time, or () if it has none.
     """
 
-    levels: list[Any]
+    levels: list[Hashable]
     instances: list[Key]
-    columns: list[Any]
+    columns: list[Hashable]
     members: list[T] = field(default_factory=list)
 
     @classmethod
@@ -108,7 +108,7 @@ class Panel(Generic[T]):
                 raise ValueError(f"X has no rows for {name}. Pass X for every series.")
         return shares
 
-    def grown(self, y: pd.DataFrame) -> "Panel[Any]":
+    def grown(self, y: pd.DataFrame) -> "Panel":
         """Return the panel with None for each series that y adds.
 
         Those are new instances or, in a frame with none, columns beside all the old.
@@ -122,7 +122,7 @@ class Panel(Generic[T]):
         with suppress(TypeError):  # labels of mixed types have no order
             if len(self.instances) > 1 and self.instances == sorted(self.instances):
                 instances = sorted(instances)
-        panel: Panel[Any] = Panel(self.levels, instances, self.columns + columns)
+        panel: Panel = Panel(self.levels, instances, self.columns + columns)
         known = dict(zip(self.keys, self.members, strict=True))
         return panel.holding([known.get(key) for key in panel.keys])
 
@@ -156,7 +156,7 @@ class Panel(Generic[T]):
             members=[member for (key, _), member in pairs if key in given],
         )
 
-    def renewed(self, part: "Panel[Any]", members: Sequence[T]) -> "Panel[T]":
+    def renewed(self, part: "Panel", members: Sequence[T]) -> "Panel[T]":
         """Return the panel with new members for a part of it, or for all."""
         known = dict(zip(self.keys, self.members, strict=False))
         known |= zip(part.keys, members, strict=True)
@@ -164,11 +164,11 @@ class Panel(Generic[T]):
 
     def map(
         self,
-        function: Callable[..., Any],
+        function: Callable[..., U],
         workers: Workers,
-        *shares: Any,
+        *shares: list,
         among: slice = slice(None),
-    ) -> list[Any]:
+    ) -> list[U]:
         """Call a function for each member, with its item of each of the lists."""
         if self.is_one_series:
             return list(map(function, *shares))
@@ -182,13 +182,15 @@ class Panel(Generic[T]):
         pass_on(found)
         return [result for result, _ in results]
 
-    def by_instance(self, results: list[Any]) -> tuple[pd.Index, list[list[Any]]]:
+    def by_instance(
+        self, results: Sequence[tuple[pd.Index, U]]
+    ) -> tuple[pd.Index, list[list[U]]]:
         """From each member's (labels, result), join the labels and group the rest."""
         (labels, rest), width = zip(*results, strict=True), len(self.columns)
         groups = [list(rest[k : k + width]) for k in range(0, len(rest), width)]
         return _stack_labels(self.instances, self.levels, labels[::width]), groups
 
-    def frame(self, results: list[Any]) -> pd.DataFrame:
+    def frame(self, results: Sequence[tuple[pd.Index, Array]]) -> pd.DataFrame:
         """Undo `values_of`, from each member's (labels, values)."""
         index, groups = self.by_instance(results)
         return pd.DataFrame(np.hstack(groups).T, index, self.columns)
@@ -203,7 +205,7 @@ class Panel(Generic[T]):
         index = _stack_labels(keys, names, [table.index for table in tables])
         return pd.concat(tables, ignore_index=True).set_axis(index)
 
-    def table(self, items: list[Any]) -> pd.DataFrame:
+    def table(self, items: Sequence[object]) -> pd.DataFrame:
         """Lay out an item for each member as sktime does in ``forecasters_``."""
         if len(self.levels) > 1:
             index = pd.MultiIndex.from_tuples(self.instances, names=self.levels)
@@ -213,7 +215,7 @@ class Panel(Generic[T]):
         return pd.DataFrame(cells, index, self.columns)
 
 
-def without_totals(data: Any) -> tuple[Any, list[Key]]:
+def without_totals(data: Frame) -> tuple[Frame, list[Key]]:
     """Return the rows of the parts, and the keys of the totals that were left out."""
     if data is None or data.index.nlevels == 1:
         return data, []
@@ -229,12 +231,12 @@ def without_totals(data: Any) -> tuple[Any, list[Key]]:
     return data[~is_total], Panel.of(data[is_total]).instances
 
 
-def _with_notices(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Notices]:
+def _with_notices(function: Callable[..., U], *arguments: object) -> tuple[U, Notices]:
     with collecting() as notices:
         return function(*arguments), notices
 
 
-def _keys(frame: pd.DataFrame) -> tuple[Any, list[Key]]:
+def _keys(frame: pd.DataFrame) -> tuple[Array | None, list[Key]]:
     """Return the number of each row's instance, and the instances."""
     if frame.index.nlevels == 1:
         return None, [()]
@@ -242,7 +244,7 @@ def _keys(frame: pd.DataFrame) -> tuple[Any, list[Key]]:
     return codes, [key if frame.index.nlevels > 2 else (key,) for key in keys]
 
 
-def _by_instance(frame: pd.DataFrame) -> dict[Key, Any]:
+def _by_instance(frame: pd.DataFrame) -> dict[Key, pd.DataFrame]:
     codes, keys = _keys(frame)
     if codes is None:
         return {(): frame}
@@ -252,7 +254,7 @@ def _by_instance(frame: pd.DataFrame) -> dict[Key, Any]:
 
 
 def _stack_labels(
-    keys: Sequence[Key], names: list[Any], labels: Sequence[pd.Index]
+    keys: Sequence[Key], names: list[Hashable], labels: Sequence[pd.Index]
 ) -> pd.Index:
     """Join the members' row labels, each under its key."""
     inner = labels[0].append(list(labels[1:])) if len(labels) > 1 else labels[0]

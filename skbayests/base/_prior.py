@@ -1,7 +1,7 @@
 """The base of prior objects."""
 
 from types import SimpleNamespace
-from typing import Any, Self
+from typing import Self
 
 from sktime.base import BaseObject
 
@@ -23,7 +23,7 @@ class BasePrior(Saved, BaseObject):
         raise NotImplementedError
 
     @classmethod
-    def _resolve(cls, prior: Any) -> Self:
+    def _resolve(cls, prior: object) -> Self:
         """Return the checked object that a forecaster's ``prior`` stands for."""
         if isinstance(prior, str) and prior in ("scaled", "published"):
             return cls() if prior == "scaled" else cls.published()
@@ -36,6 +36,6 @@ class BasePrior(Saved, BaseObject):
         return prior
 
     @classmethod
-    def _hyperparameters(cls, prior: Any) -> SimpleNamespace:
+    def _hyperparameters(cls, prior: object) -> SimpleNamespace:
         """Return them as the plain object that a model takes."""
         return SimpleNamespace(**cls._resolve(prior).get_params(deep=False))

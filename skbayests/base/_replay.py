@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from sktime.datatypes import convert_to
 from sktime.split import ExpandingWindowSplitter
+from sktime.split.base import BaseSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from skbayests.inputs._notices import notify
@@ -14,7 +15,11 @@ if TYPE_CHECKING:
 
 
 def replay(
-    forecaster: "SktimeAdapter", y: Any, cv: Any, X: Any, update_params: bool
+    forecaster: "SktimeAdapter",
+    y: Any,
+    cv: BaseSplitter | None,
+    X: Any,
+    update_params: bool,
 ) -> pd.Series | pd.DataFrame:
     """Forget the values of y, then add each window and forecast after it."""
     cv = check_cv(cv or ExpandingWindowSplitter(initial_window=1))

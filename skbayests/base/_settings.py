@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import MAX_DRAWS, check_choice, check_integer, check_number
 from skbayests.model._season import Period
@@ -29,7 +30,7 @@ def checked_period(sp: Any) -> Period | None:
     return periods if len(periods) > 1 else next(iter(periods), None)
 
 
-def checked_run(forecaster: Any) -> Run:
+def checked_run(forecaster: BaseForecaster) -> Run:
     """Return the settings of a forecaster's sampler, but for the seed."""
     n_chains = getattr(forecaster, "n_chains", 1)
     n_warmup = getattr(forecaster, "n_warmup", 0)

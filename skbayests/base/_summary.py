@@ -13,6 +13,8 @@ from skbayests.sampling._convergence import sampler_diagnostics
 from skbayests.sampling._diagnostics import bulk_ess_and_r_hat, scalar_draws, tail_ess
 from skbayests.sampling._types import visible
 
+_INTERVAL = 0.025, 0.975
+
 
 def summarise(member: Member) -> pd.DataFrame:
     """Return a row for each scalar parameter."""
@@ -26,7 +28,7 @@ def summarise(member: Member) -> pd.DataFrame:
         names += [name] if elements is None else [f"{name}[{x}]" for x in elements]
     stacked = scalar_draws(draws)
     flat = stacked.reshape(len(stacked), -1)
-    lower, upper = np.quantile(flat, [0.025, 0.975], axis=1)
+    lower, upper = np.quantile(flat, _INTERVAL, axis=1)
     ess, r_hat = bulk_ess_and_r_hat(stacked)
     columns = {
         "mean": flat.mean(axis=1),

@@ -7,6 +7,7 @@ from functools import cache, partial
 from threading import Lock
 from typing import Any
 
+from sktime.forecasting.base import BaseForecaster
 from sktime.utils.parallel import parallelize
 from threadpoolctl import ThreadpoolController
 
@@ -29,7 +30,7 @@ class Workers:
     shown: bool = False
 
     @classmethod
-    def of(cls, forecaster: Any, shown: bool = False) -> "Workers":
+    def of(cls, forecaster: BaseForecaster, shown: bool = False) -> "Workers":
         config, n_cores = forecaster.get_config(), cores_for(forecaster.n_jobs)
         backend, options = config["backend:parallel"], config["backend:parallel:params"]
         return cls(None if backend == "None" else backend, options, n_cores, shown)

@@ -1,7 +1,7 @@
 """The columns of a long frame and of its forecasts, whether in pandas or in Dask."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,23 +18,23 @@ _DATES = np.dtype("datetime64[us]")
 class Columns:
     """Their names. ``time_dtype`` is that of the forecasts' times."""
 
-    key: Any
-    time: Any
-    target: Any
-    warning: Any
-    covariates: list[Any]
+    key: Hashable
+    time: Hashable
+    target: Hashable
+    warning: Hashable
+    covariates: list[Hashable]
     numbers: list[str]
-    time_dtype: Any
+    time_dtype: np.dtype
 
     @classmethod
     def of(
         cls,
-        data: Any,
-        future: Any,
-        key: Any,
-        time: Any,
-        target: Any,
-        warning: Any,
+        data: pd.DataFrame,
+        future: pd.DataFrame,
+        key: Hashable,
+        time: Hashable,
+        target: Hashable,
+        warning: Hashable,
         levels: list[float],
     ) -> "Columns":
         """Check the frames' columns, without reading a row."""
@@ -60,7 +60,7 @@ class Columns:
         dtype = _dtype_of_times(_plain(data[time].dtype))
         return cls(key, time, target, warning, covariates, numbers, dtype)
 
-    def parts(self, data: Any, future: Any) -> list[Any]:
+    def parts(self, data: pd.DataFrame, future: pd.DataFrame) -> list[pd.DataFrame]:
         """Return the rows that are needed, in frames to concatenate."""
         labels = [self.key, self.time, *self.covariates]
         parts = [data[[*labels, self.target]].assign(**{IS_FUTURE: False})]
@@ -87,7 +87,11 @@ class Columns:
             return pd.Index([None], dtype=self.time_dtype)
 
     def table(
-        self, keys: pd.Series, times: list[pd.Index], numbers: list[Array], *texts: Any
+        self,
+        keys: pd.Series,
+        times: list[pd.Index],
+        numbers: list[Array],
+        *texts: list,
     ) -> pd.DataFrame:
         """Join the results of some series. The texts are their errors and warnings."""
         rows = np.repeat(np.arange(len(times)), np.array(list(map(len, times)), int))
@@ -101,7 +105,9 @@ class Columns:
         return pd.DataFrame(columns)
 
 
-def _require(frame: Any, name: str, needed: list[Any], source: str) -> None:
+def _require(
+    frame: pd.DataFrame, name: str, needed: list[Hashable], source: str
+) -> None:
     found = list(frame.columns)
     for column in needed:
         if found.count(column) != 1:
@@ -111,11 +117,11 @@ def _require(frame: Any, name: str, needed: list[Any], source: str) -> None:
             )
 
 
-def _plain(dtype: Any) -> Any:
+def _plain(dtype: np.dtype) -> np.dtype:
     return dtype.categories.dtype if isinstance(dtype, pd.CategoricalDtype) else dtype
 
 
-def _family(dtype: Any) -> Any:
+def _family(dtype: np.dtype) -> object:
     """Return what two dtypes must share for their labels to match."""
     if types.is_numeric_dtype(dtype):
         return "numbers"
@@ -124,7 +130,7 @@ def _family(dtype: Any) -> Any:
     return dtype.kind.replace("U", "O"), str(getattr(dtype, "tz", None))
 
 
-def _dtype_of_times(dtype: Any) -> Any:
+def _dtype_of_times(dtype: np.dtype) -> np.dtype:
     if types.is_integer_dtype(dtype):  # wide enough for the steps to come
         return np.dtype(np.int64) if isinstance(dtype, np.dtype) else pd.Int64Dtype()
     is_kept = dtype.kind in "Mmf" or isinstance(dtype, pd.PeriodDtype)

@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from typing import Any
 
 import pandas as pd
 
@@ -12,7 +11,9 @@ from skbayests.batch._request import Request
 from skbayests.inputs._notices import category, collecting
 
 
-def forecast_lazily(request: Request, data: Any, future: Any) -> Any:
+def forecast_lazily(
+    request: Request, data: pd.DataFrame, future: pd.DataFrame
+) -> pd.DataFrame:
     """Return a Dask frame of forecasts, with as many partitions as the data."""
     dask, frames = (import_optional(x, "dask") for x in ("dask", "dask.dataframe"))
     pickler = import_optional("cloudpickle", "dask")

@@ -1,6 +1,7 @@
 """The public function: it checks a call, and hands the frame to pandas or to Dask."""
 
 import sys
+from collections.abc import Hashable
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,7 @@ from sktime.utils.validation.forecasting import check_fh
 
 from skbayests._arguments import check_probabilities
 from skbayests.base._forecaster import BayesianForecaster
-from skbayests.base._panel import Panel
+from skbayests.base._panel import Frame, Panel
 from skbayests.base._workers import IN_TURN, Workers
 from skbayests.batch._columns import Columns
 from skbayests.batch._dask import forecast_lazily
@@ -21,17 +22,17 @@ from skbayests.sampling._seeds import draw_seed
 
 
 def forecast(
-    forecaster: Any,
-    data: Any,
+    forecaster: BaseForecaster,
+    data: pd.DataFrame,
     fh: Any,
     *,
-    alpha: Any,
-    id_col: Any = "unique_id",
-    time_col: Any = "ds",
-    target_col: Any = "y",
-    X_future: Any = None,
-    warning_col: Any = None,
-) -> Any:
+    alpha: float | list[float],
+    id_col: Hashable = "unique_id",
+    time_col: Hashable = "ds",
+    target_col: Hashable = "y",
+    X_future: Frame = None,
+    warning_col: Hashable = None,
+) -> pd.DataFrame:
     """Fit a forecaster to each series on its own, and return its means and quantiles.
 
     No fit is kept. A series that fails stops nothing, and warnings are raised once for
@@ -99,7 +100,7 @@ def forecast(
     return table
 
 
-def _is_dask(frame: Any, name: str) -> bool:
+def _is_dask(frame: pd.DataFrame, name: str) -> bool:
     if isinstance(frame, pd.DataFrame):
         return False
     if isinstance(frame, getattr(sys.modules.get("dask.dataframe"), "DataFrame", ())):
@@ -111,7 +112,9 @@ def _is_dask(frame: Any, name: str) -> bool:
     )
 
 
-def _checked_parts(forecaster: Any, covariates: list[Any]) -> list[BayesianForecaster]:
+def _checked_parts(
+    forecaster: BaseForecaster, covariates: list[Hashable]
+) -> list[BayesianForecaster]:
     """Return this package's forecasters in it. Raise what every series would."""
     if not isinstance(forecaster, BaseForecaster):
         raise TypeError(
@@ -141,7 +144,7 @@ def _checked_parts(forecaster: Any, covariates: list[Any]) -> list[BayesianForec
     return ours
 
 
-def _template(forecaster: Any) -> Any:
+def _template(forecaster: BaseForecaster) -> BaseForecaster:
     """Return a quiet copy for one core, which repeats itself if a task is run again."""
     template, settings = forecaster.clone(), {}
     for path, value in template.get_params().items():

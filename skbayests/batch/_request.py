@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests.base._adapter import SktimeAdapter
-from skbayests.base._panel import Panel
+from skbayests.base._panel import Frame, Panel
 from skbayests.base._workers import Workers
 from skbayests.batch._columns import IS_FUTURE, Columns
 from skbayests.inputs._notices import collecting, pass_on
@@ -20,7 +21,7 @@ from skbayests.sampling._types import Array
 class Request:
     """All that a worker needs besides the rows."""
 
-    forecaster: Any
+    forecaster: BaseForecaster
     fh: Any
     levels: list[float]
     columns: Columns
@@ -48,10 +49,12 @@ class Request:
         ]
         panel: Panel = Panel([columns.key], [(x,) for x in keys[known]], [y.name])
         results = panel.map(self._outcome, workers, shares) if shares else []
-        parts = [[result[k] for result in results] for k in range(4)]
+        parts: list[list] = [[result[k] for result in results] for k in range(4)]
         return columns.table(rows[columns.key].iloc[firsts[known]], *parts)
 
-    def _outcome(self, share: Any) -> tuple[pd.Index, Array, str | None, str | None]:
+    def _outcome(
+        self, share: pd.DataFrame
+    ) -> tuple[pd.Index, Array, str | None, str | None]:
         """Return one series' times and numbers, its error and its warnings."""
         is_nameless, y, X = share
         error = None
@@ -72,7 +75,7 @@ class Request:
         pass_on(notices)
         return times, numbers, error, " ".join(map(str, notices.values())) or None
 
-    def _forecast(self, y: pd.Series, X: Any) -> tuple[pd.Index, Array]:
+    def _forecast(self, y: pd.Series, X: Frame) -> tuple[pd.Index, Array]:
         # In order, so that not even an error's message depends on that of the rows.
         past, future = (
             (None, None) if X is None else (X.iloc[: len(y)], X.iloc[len(y) :])

@@ -19,7 +19,7 @@ from skbayests.compose._marginals import (
     marginal_of_paths,
     of_one_class,
 )
-from skbayests.compose._trial import DirectedStep, StepFunction
+from skbayests.compose._trial import TABLE_ERROR, DirectedStep, StepFunction
 from skbayests.distributions._curved_marginal import CurvedMarginal
 from skbayests.distributions._discrete_marginal import DiscreteMarginal
 from skbayests.inputs._history import History
@@ -30,6 +30,7 @@ from skbayests.sampling._types import Array
 
 _PATHS, _FEWEST_PATHS, _CELLS = 8_000, 2_000, 10_000_000  # for a marginal of one series
 _LEAST_PAST = 400  # periods on which a step is tried in sample, so that seasons show
+_MOST_ESCAPING = 1e-3  # of a forecast, before a warning
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,7 @@ class BackTransform:
         for_points: bool,
     ) -> None:
         self.inner, self.fh, self.X, self.steps = inner, fh, X, []
-        panel: Panel[Any] = inner.series()
+        panel: Panel[History] = inner.series()
         horizons = fh if isinstance(fh, list) else [fh] * len(panel.members)
         self.spans = list(map(Span.of, panel.members, horizons))
         for directed in directed_steps:
@@ -209,7 +210,7 @@ class BackTransform:
             results.append(marginal)
         return results
 
-    def _horizon(self) -> Any:
+    def _horizon(self) -> Horizon:
         """Return ``fh``, with every step ahead if a step mixes them."""
         return every_step(self.fh, self.spans) if self.n_mixing else self.fh
 
@@ -278,11 +279,11 @@ class BackTransform:
         for span, own, values in zip(self.spans, results, x, strict=True):
             ahead = values[span.n_past :, 0]
             own = own[self._places(span)[span.n_past :]]
-            ahead[:] = np.where(np.isclose(own, ahead, 1e-3, 0), own, ahead)
+            ahead[:] = np.where(np.isclose(own, ahead, TABLE_ERROR, 0), own, ahead)
         return x
 
 
-def every_step(fh: Horizon, spans: list[Span]) -> Any:
+def every_step(fh: Horizon, spans: list[Span]) -> Horizon:
     """Return a horizon with the periods of ``fh``, and all ahead up to its last."""
     if fh.is_relative:
         ahead = np.arange(max(span.places[-1] for span in spans) + 1)
@@ -301,7 +302,7 @@ def _warn_of_an_explosion(marginal: Marginal, title: str) -> None:
             f"{title} stretches the far tail of a count so much that it dominates the "
             "mean and CRPS. Leave the step out: a count forecaster needs no logarithm.",
         )
-    if isinstance(marginal, CurvedMarginal) and marginal.escaping() > 1e-3:
+    if isinstance(marginal, CurvedMarginal) and marginal.escaping() > _MOST_ESCAPING:
         notify(
             "infinite",
             f"{title} sends over 0.1% of a forecast to infinity, so its mean, CRPS and "

@@ -31,7 +31,7 @@ class Behaviour:
     ``rounds`` says that all its results are whole numbers.
     """
 
-    maps: list[list[Any]]
+    maps: list[list]
     mix: Callable[[Iterable[Array]], Iterator[Array]] | None = None
     is_slow: bool = False
     rounds: bool = False

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from copy import copy
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import ForecastingHorizon
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from skbayests._arguments import check_cells
 from skbayests.base._adapter import SktimeAdapter
@@ -77,10 +76,10 @@ class CoherentForecaster(SktimeAdapter):
     }
     _saved_otherwise = SktimeAdapter._saved_otherwise | {"_tree"}
 
-    forecaster_: Any
+    forecaster_: BaseForecaster
     _tree: Hierarchy | None  # None for data that has no totals
 
-    def __init__(self, forecaster: Any) -> None:
+    def __init__(self, forecaster: BaseForecaster) -> None:
         self.forecaster = forecaster
         super().__init__()
 
@@ -129,7 +128,7 @@ class CoherentForecaster(SktimeAdapter):
         self._keep(tree, inner)
         return leaks
 
-    def _keep(self, tree: Hierarchy | None, inner: Any) -> None:
+    def _keep(self, tree: Hierarchy | None, inner: BaseForecaster) -> None:
         self._tree, self.forecaster_ = tree, inner
         self._set_cutoff_from(self._inputs().members)
 

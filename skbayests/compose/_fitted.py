@@ -1,17 +1,22 @@
 """The fitted steps of a pipeline, and how new values go through them."""
 
+from collections.abc import Callable, Hashable
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
+from sktime.base import BaseEstimator
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.compose._histories import (
     cut,
     frame_of,
+    histories_from,
     histories_of,
+    histories_to_parts,
     merged,
     merged_covariates,
 )
@@ -33,9 +38,9 @@ class FittedPipeline:
     seen: Panel[History]
     y: pd.DataFrame
     X: pd.DataFrame | None
-    series_name: list[Any]
+    series_name: list[Hashable]
     first: list[Step]
-    forecaster: Any
+    forecaster: BaseForecaster
     last: list[Step]
 
     @property
@@ -108,7 +113,7 @@ class FittedPipeline:
         given |= y.notna().to_numpy().any(axis=1)
         return replace(self, seen=seen, y=y if given.all() else y[given])
 
-    def _stepped(self, method: Any) -> "FittedPipeline":
+    def _stepped(self, method: Callable[..., Step]) -> "FittedPipeline":
         def in_turn(steps: list[Step]) -> list[Step]:
             results, data = [], self.y
             for step in steps:
@@ -122,13 +127,20 @@ class FittedPipeline:
         data = as_given(self.inner.data, self.series_name)
         return replace(self, forecaster=self.forecaster.clone().fit(data, self.X, fh))
 
-    def _told(self, forecaster: Any, update_params: bool) -> "FittedPipeline":
+    def _told(
+        self, forecaster: BaseForecaster, update_params: bool
+    ) -> "FittedPipeline":
         data = as_given(self.inner.data, self.series_name)
         return replace(self, forecaster=forecaster.update(data, self.X, update_params))
 
     @classmethod
     def of(
-        cls, y: pd.DataFrame, X: Frame, series_name: list[Any], named: list[Any], k: int
+        cls,
+        y: pd.DataFrame,
+        X: Frame,
+        series_name: list[Hashable],
+        named: list[tuple[str, BaseEstimator]],
+        k: int,
     ) -> "FittedPipeline":
         """Return that of some named steps, of which the k-th is the forecaster."""
         steps = [Step(name, x, y, y, series_name) for name, x in named]
@@ -138,14 +150,12 @@ class FittedPipeline:
 
     def to_parts(self) -> Parts:
         """Return the pipeline in lists and dicts, for saving."""
-        seen = self.seen.holding([history.to_parts() for history in self.seen.members])
         steps = {x: list(map(Step.to_parts, vars(self)[x])) for x in ("first", "last")}
-        return vars(self) | steps | {"seen": vars(seen)}
+        return vars(self) | steps | {"seen": histories_to_parts(self.seen)}
 
     @classmethod
     def from_parts(
-        cls, seen: Any, first: Any, last: Any, **rest: Any
+        cls, seen: Parts, first: list[Parts], last: list[Parts], **rest: Any
     ) -> "FittedPipeline":
-        seen = Panel(**seen).holding(list(map(History.from_parts, seen["members"])))
-        first, last = ([Step(**parts) for parts in side] for side in (first, last))
-        return cls(seen=seen, first=first, last=last, **rest)
+        before, after = ([Step(**parts) for parts in side] for side in (first, last))
+        return cls(seen=histories_from(seen), first=before, last=after, **rest)

@@ -1,6 +1,7 @@
 """The series at the bottom of a hierarchy, and the totals that they make."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,15 +11,24 @@ import pandas as pd
 from scipy import sparse
 
 from skbayests.base._panel import TOTAL, Frame, Key, Panel, without_totals
-from skbayests.compose._histories import cut, histories_of, merged, merged_covariates
+from skbayests.compose._histories import (
+    cut,
+    histories_from,
+    histories_of,
+    histories_to_parts,
+    merged,
+    merged_covariates,
+)
 from skbayests.compose._reconciliation import Total
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
+from skbayests.sampling._numbers import SMALL
 from skbayests.sampling._types import Array, Parts
 
 _MOST_FILLED = 0.25  # of a total; where more of it is missing, so is the total
 _N_NEAREST = 4  # values, whose mean continues a series
 _LEAST_KNOWN = 12  # values of a total, for its own forecast to count
+_MISMATCH = 1e-6  # of a given total, beyond the rounding of single precision
 
 
 @dataclass(frozen=True)
@@ -101,7 +111,7 @@ class Hierarchy:
         keys = list(map(as_text, self.series))
         return replace(self.parts, instances=keys).frame(lines)
 
-    def covariates(self, X: Frame, exposures: list[Any]) -> pd.DataFrame | None:
+    def covariates(self, X: Frame, exposures: list[Hashable]) -> pd.DataFrame | None:
         """Return X for all `series`. A total has the mean, but sums exposures."""
         if X is None or X.index.nlevels == 1:
             return X
@@ -133,7 +143,7 @@ class Hierarchy:
         return self.series[len(self.parts.instances) :]
 
     @cached_property
-    def _members(self) -> Any:
+    def _members(self) -> sparse.csr_array:
         """A matrix of (total, part), with a 1 where the one includes the other."""
         places = {key: k for k, key in enumerate(self.total_keys)}
         matrix = sparse.lil_array((len(places), len(self.parts.instances)))
@@ -176,7 +186,7 @@ class Hierarchy:
                 filled[blank] = filled[~blank].mean()
             sums, seen = self._members @ filled, table[~missing]
             sums = sums.round() if (seen == seen.round()).all() else sums
-            sizes = np.abs(filled).mean(axis=1, keepdims=True) + 1e-100
+            sizes = np.abs(filled).mean(axis=1, keepdims=True) + SMALL
             lacking = self._members @ (sizes * missing)
             known = lacking < _MOST_FILLED * (self._members @ sizes)
             is_rich = known.sum(axis=1) >= min(_LEAST_KNOWN, len(self._axis))
@@ -203,7 +213,9 @@ class Hierarchy:
         for (key, column), values in zip(given.keys, given.values_of(y), strict=True):
             if (k := self.rows.get(key, 0) - n) >= 0:
                 own = pd.Series(sums[columns.index(column)][k], self._axis)
-                if (errors := (own - values).abs()).max() > 1e-6 * values.abs().max():
+                if (
+                    errors := (own - values).abs()
+                ).max() > _MISMATCH * values.abs().max():
                     notify(
                         "totals",
                         f"At {errors.idxmax()}, the total {key} in y is not the sum of "
@@ -214,13 +226,15 @@ class Hierarchy:
 
     def to_parts(self) -> Parts:
         """Return it in lists and dicts, for saving."""
-        parts = self.parts.holding([x.to_parts() for x in self.parts.members])
-        return {"parts": vars(parts), "X": self.X, "named": self.named}
+        return {
+            "parts": histories_to_parts(self.parts),
+            "X": self.X,
+            "named": self.named,
+        }
 
     @classmethod
     def from_parts(cls, parts: Parts, **rest: Any) -> "Hierarchy":
-        histories = list(map(History.from_parts, parts["members"]))
-        return cls(Panel(**parts).holding(histories), **rest)
+        return cls(histories_from(parts), **rest)
 
 
 def as_text(key: Key) -> Key:

@@ -1,7 +1,6 @@
 """The values that a wrapper has seen, as its updates add to them or take them back."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +8,10 @@ import pandas as pd
 from skbayests.base._fitting import warn_of_a_replay
 from skbayests.base._panel import Frame, Panel
 from skbayests.base._workers import IN_TURN
+from skbayests.inputs._grid import Grid
 from skbayests.inputs._history import History
 from skbayests.inputs._tidy import tidy
+from skbayests.sampling._types import Parts
 
 
 def merged(seen: Panel[History], y: pd.DataFrame) -> Panel[History]:
@@ -20,7 +21,7 @@ def merged(seen: Panel[History], y: pd.DataFrame) -> Panel[History]:
     values = part.values_of(y)
     grids = part.new_grids(longest.index, values)
 
-    def step(history: History | None, values: pd.Series, grid: Any) -> History:
+    def step(history: History | None, values: pd.Series, grid: Grid | None) -> History:
         if history is None and panel.levels:
             return History.start(values, None, grid)
         history = history or replace(longest, values=longest.values * np.nan)
@@ -40,7 +41,7 @@ def cut(seen: Panel[History], y: pd.DataFrame) -> Panel[History]:
     return seen.renewed(part, [old.before(x.index[:1]) for old, x in pairs])
 
 
-def merged_covariates(known: Any, X: Frame) -> pd.DataFrame | None:
+def merged_covariates(known: Frame, X: Frame) -> pd.DataFrame | None:
     """Return the known rows of X with new ones, which replace them."""
     if X is None or known is None:
         return known if X is None else X
@@ -58,3 +59,11 @@ def histories_of(data: pd.DataFrame) -> Panel[History]:
 def frame_of(panel: Panel[History]) -> pd.DataFrame:
     """Return the series as one frame, with a row for every period."""
     return panel.frame([(history.index, history.values) for history in panel.members])
+
+
+def histories_to_parts(panel: Panel[History]) -> Parts:
+    return vars(panel.holding([history.to_parts() for history in panel.members]))
+
+
+def histories_from(parts: Parts) -> Panel[History]:
+    return Panel(**parts).holding(list(map(History.from_parts, parts["members"])))

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from skpro.distributions import Normal
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._panel import Frame, Horizon, Panel
@@ -16,6 +16,7 @@ from skbayests.distributions._cellwise import CellwiseDistribution
 from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
 from skbayests.inputs._history import History
 from skbayests.model._marginal import Marginal
+from skbayests.sampling._numbers import SMALL
 from skbayests.sampling._seeds import RandomState, draw_seed
 
 
@@ -23,7 +24,7 @@ from skbayests.sampling._seeds import RandomState, draw_seed
 class Inner:
     """A forecaster and the frame that it was fitted to. Results go by series."""
 
-    forecaster: Any
+    forecaster: BaseForecaster
     data: pd.DataFrame
 
     def series(self) -> Panel[History]:
@@ -52,7 +53,7 @@ class Inner:
         if isinstance(forecast, CellwiseDistribution):
             marginals = forecast._marginals
         elif isinstance(forecast, Normal):
-            sds = np.sqrt(np.maximum(forecast.var().to_numpy(), 1e-200))
+            sds = np.sqrt(np.maximum(forecast.var().to_numpy(), SMALL))
             marginals = np.frompyfunc(_normal, 2, 1)(forecast.mean().to_numpy(), sds)
         else:
             raise self._error(f"gives a {type(forecast).__name__}")

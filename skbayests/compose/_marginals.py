@@ -1,7 +1,5 @@
 """The marginal of a forecast after a map, and the marginal that fits some paths."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -15,13 +13,18 @@ from skbayests.distributions._mixture_marginal import (
     NormalMixtureMarginal,
 )
 from skbayests.model._marginal import Marginal
+from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array
 
 _STANDARD = NormalMixtureMarginal(np.zeros(1), np.ones(1))
 _OWN_BIN = 30  # paths with one value, for it to have its own probability
+_NEARLY_WHOLE = 1e-6  # the relative error of a mapped count
+_LEAST_WIDTH = 1e-12  # of a constant, relative to its size
+_LEAST_TAIL = 1e-3  # a tail's slope, in sds of the paths
+_KNOT_STEP = 0.25  # between the quantiles that are kept, in normal scores
 
 
-def mapped(marginal: Any, how: Map, rounded: bool) -> Marginal:
+def mapped(marginal: Marginal, how: Map, rounded: bool) -> Marginal:
     """Return that of how(Z). ``rounded`` says that Z's counts are rounded values."""
     slope, shift, curve = how.slope, how.shift, how.curve
     if curve is None and slope == 1 and shift == 0:
@@ -33,11 +36,13 @@ def mapped(marginal: Any, how: Map, rounded: bool) -> Marginal:
         marginal = DiscreteMarginal.of(marginal, rounded)
     if isinstance(marginal, DiscreteMarginal):
         return DiscreteMarginal(
-            snapped(how(marginal.values), 1e-6), marginal.masses, marginal.sizes
+            snapped(how(marginal.values), _NEARLY_WHOLE),
+            marginal.masses,
+            marginal.sizes,
         )
     if type(marginal) is NormalMixtureMarginal:
         sds = np.maximum(
-            abs(slope) * marginal.sds, 0 if slope else 1e-12 * (1 + abs(shift))
+            abs(slope) * marginal.sds, 0 if slope else _LEAST_WIDTH * (1 + abs(shift))
         )
         base = NormalMixtureMarginal(
             shift + slope * marginal.means, sds, marginal.weights
@@ -60,7 +65,7 @@ def marginal_of_paths(values: Array, discrete: bool, rounded: bool) -> Marginal:
     values = np.sort(values)
     counts = snapped(values - values[0])
     if (counts != counts.round()).any() or counts[-1] > 2**50:
-        places = np.unique(values.searchsorted(_quantiles(values, 0.125)[1]))
+        places = np.unique(values.searchsorted(_quantiles(values, _KNOT_STEP / 2)[1]))
         sizes = np.diff(np.union1d(places, [0, len(values)]))
         means = np.add.reduceat(values, sizes.cumsum() - sizes) / sizes
         return DiscreteMarginal(means, sizes / len(values), 0 * means)
@@ -71,16 +76,16 @@ def marginal_of_paths(values: Array, discrete: bool, rounded: bool) -> Marginal:
 def smooth_marginals(paths: Array) -> list[Marginal]:
     """Return the continuous `marginal_of_paths` for each row, all at once."""
     values = np.sort(paths)
-    scores, quantiles = _quantiles(values, 0.25)
+    scores, quantiles = _quantiles(values, _KNOT_STEP)
     # Each tail keeps the slope of its last unit of score.
-    least = 1e-3 * values.std(axis=1) + 1e-12 * (1 + abs(values[:, 0]))
+    least = _LEAST_TAIL * values.std(axis=1) + _LEAST_WIDTH * (1 + abs(values[:, 0]))
     tails = np.maximum(quantiles[:, [4, -1]] - quantiles[:, [0, -5]], least[:, None])
     low, high = np.hsplit(tails, 2)
     knots = np.concatenate([-FAR[::-1], scores, FAR])
     z = with_midpoints(knots)
     inside = np.clip(z, scores[0], scores[-1])
     # The midpoints are a cubic's, whose slopes are harmonic means to keep it monotone.
-    rises = np.hstack([low / 4, np.diff(quantiles), high / 4]) + 1e-300
+    rises = np.hstack([low / 4, np.diff(quantiles), high / 4]) + TINY
     slopes = 2 / (1 / rises[:, 1:] + 1 / rises[:, :-1])
     table = with_midpoints(quantiles)
     table[:, 1::2] -= np.diff(slopes) / 8
@@ -101,17 +106,18 @@ def is_discrete(marginal: Marginal) -> bool:
     return isinstance(marginal, CountMarginal | DiscreteMarginal)
 
 
-def _as_general(marginal: Any) -> Marginal:
+def _as_general(marginal: Marginal) -> Marginal:
     if isinstance(marginal, CountMarginal):
         return DiscreteMarginal.of(marginal, False)
     return marginal if isinstance(marginal, DiscreteMarginal) else _as_curved(marginal)
 
 
-def _as_curved(marginal: Any) -> CurvedMarginal:
+def _as_curved(marginal: Marginal) -> CurvedMarginal:
     if isinstance(marginal, CurvedMarginal):
         return marginal
     if isinstance(marginal, FlooredMarginal):
         return CurvedMarginal.of(marginal.base, marginal.curve())
+    assert isinstance(marginal, NormalMixtureMarginal)
     logged = isinstance(marginal, LogNormalMixtureMarginal)
     return CurvedMarginal.of(
         marginal, Curve.exponential() if logged else Curve.identity()
@@ -134,7 +140,7 @@ def _count_marginal(counts: Array, least: float) -> tuple[CountMarginal, int]:
     # A least value that many paths share is a bound, as for a running total.
     below = steps[: 0 if numbers[0] >= _OWN_BIN else 8]
     below = below[below <= least] if least >= 0 else below
-    parts = _quantiles(counts, 0.25)[1], common, common + 1, [0], -below
+    parts = _quantiles(counts, _KNOT_STEP)[1], common, common + 1, [0], -below
     edges = np.unique(np.concatenate([*parts, counts[-1] + 1 + np.append(0, steps)]))
     masses = np.diff(counts.searchsorted(edges)).astype(float)
     outside = np.maximum(-edges[:-1], edges[1:] - counts[-1] - 1).clip(0)

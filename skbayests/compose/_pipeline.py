@@ -1,11 +1,11 @@
 """sktime's pipeline for the target, with true distributions."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import ForecastingHorizon
+from sktime.base import BaseEstimator
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.compose import TransformedTargetForecaster
 from sktime.transformations.adapt import TabularToSeriesAdaptor
 from sktime.utils.sklearn import is_sklearn_transformer
@@ -22,7 +22,7 @@ from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
 from skbayests.inputs._notices import notify
 from skbayests.sampling._seeds import RandomState
-from skbayests.sampling._types import Array, Parts
+from skbayests.sampling._types import Array, Labels, Parts
 
 
 class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
@@ -73,10 +73,10 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
     }
     _saved_otherwise = SktimeAdapter._saved_otherwise | {"_fitted", "steps_"}
 
-    steps_: list[tuple[str, Any]]
+    steps_: list[tuple[str, BaseEstimator]]
     _fitted: FittedPipeline
 
-    def __init__(self, steps: list[Any]) -> None:
+    def __init__(self, steps: list[BaseEstimator | tuple[str, BaseEstimator]]) -> None:
         super().__init__(steps)
 
     def __dynamic_tags__(self) -> None:
@@ -87,11 +87,11 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
         tag = "capability:non_contiguous_X"
         self.set_tags(**{tag: self.forecaster_.get_tag(tag) and not needs_all})
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: BaseEstimator) -> BaseForecaster:
         """Return a pipeline that also transforms the forecasts."""
         return _rewrapped(super().__mul__(_adapted(other)))
 
-    def __rmul__(self, other: Any) -> Any:
+    def __rmul__(self, other: BaseEstimator) -> BaseForecaster:
         """Return a pipeline that first transforms the series."""
         return _rewrapped(super().__rmul__(_adapted(other)))
 
@@ -136,7 +136,7 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
             panel = directed.labels_after(panel)
         return panel
 
-    def _forecast_names(self) -> Any:
+    def _forecast_names(self) -> Labels:
         names, columns = self._get_varnames(), self._outputs().columns
         return names if len(names) == len(columns) == 1 else columns
 
@@ -148,7 +148,7 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
         all_X = merged_covariates(pipeline.X, X) if takes_X else None
         return BackTransform(pipeline.inner, directed_steps, fh, X, all_X, for_points)
 
-    def _predict(self, fh: Horizon = None, X: Frame = None) -> Any:
+    def _predict(self, fh: Horizon = None, X: Frame = None) -> pd.DataFrame:
         try:
             back = self._back_transform(fh, X, for_points=True)
         except StepError as error:
@@ -156,7 +156,9 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
         table = self._outputs().frame(back.points())
         return table.set_axis(self._forecast_names(), axis=1)
 
-    def _points_regardless(self, fh: Horizon, X: Frame, error: StepError) -> Any:
+    def _points_regardless(
+        self, fh: Horizon, X: Frame, error: StepError
+    ) -> pd.DataFrame:
         """Pass points through the steps as sktime does, such as through reconcilers."""
         spans = [Span.of(x, fh) for x in self._fitted.inner.series().members]
         if isinstance(error, InSampleError):
@@ -248,11 +250,11 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
         ]
 
 
-def _adapted(step: Any) -> Any:
+def _adapted(step: object) -> object:
     return TabularToSeriesAdaptor(step) if is_sklearn_transformer(step) else step
 
 
-def _rewrapped(pipeline: Any) -> Any:
+def _rewrapped(pipeline: BaseForecaster) -> BaseForecaster:
     return (
         pipeline
         if pipeline is NotImplemented

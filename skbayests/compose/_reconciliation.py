@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from skbayests.sampling._numbers import SMALL, TOLERANCE
 from skbayests.sampling._types import Array
 
 _STRONGEST = 0.95  # correlation
@@ -74,7 +75,9 @@ class Reconciler:
         """Return the normal scores of each series' paths, with ties in random order."""
         sizes = np.abs(ordered[:, [self.n_paths // 10, -1 - self.n_paths // 10]])
         noise = (
-            self.rng.random(paths.shape) * 1e-9 * (sizes.max(axis=1)[:, None] + 1e-90)
+            self.rng.random(paths.shape)
+            * TOLERANCE
+            * (sizes.max(axis=1)[:, None] + SMALL)
         )
         scores = np.empty(paths.shape)
         np.put_along_axis(
@@ -93,9 +96,9 @@ class Reconciler:
         for total in self.totals[::-1]:
             own, reach = variances[total.parts], reaches[total.parts]
             shared = reach * (reach.sum() - reach)
-            rho = (variances[total.row] - own.sum()) / (shared.sum() + 1e-200)
+            rho = (variances[total.row] - own.sum()) / (shared.sum() + SMALL)
             correlations.append(rho := float(np.clip(rho, 0, _STRONGEST)))
-            pulls.append(own + rho * shared + 1e-200)
+            pulls.append(own + rho * shared + SMALL)
             reaches[total.row] = np.sqrt(rho) * reach.sum()
         return correlations[::-1], pulls[::-1]
 
@@ -105,10 +108,10 @@ class Reconciler:
         if not self.are_positive:
             return parts + gaps * weights
         # A part gives in proportion to what it has, so one that has nothing stays 0.
-        sizes = parts / (parts.mean(axis=1, keepdims=True) + 1e-200)
-        weights = weights * (sizes + (gaps > 0)) + 1e-100
+        sizes = parts / (parts.mean(axis=1, keepdims=True) + SMALL)
+        weights = weights * (sizes + (gaps > 0)) + SMALL
         parts = (parts + gaps * weights / weights.sum(axis=0)).clip(0)
-        parts *= sums / (parts.sum(axis=0) + 1e-200)
+        parts *= sums / (parts.sum(axis=0) + SMALL)
         if not self.are_whole:
             return parts
         # Rounding the running sums at one random point keeps each part's mean.

@@ -1,5 +1,6 @@
 """One transformer of a pipeline, fitted, with the data on both sides of it."""
 
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -8,14 +9,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sktime.transformations.adapt import TabularToSeriesAdaptor
+from sktime.transformations.base import BaseTransformer
 
 from skbayests.base._panel import Frame, Panel
 from skbayests.compose._histories import frame_of, histories_of
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
 from skbayests.inputs._season import seasonal_clock
-from skbayests.sampling._types import Parts
+from skbayests.sampling._numbers import TOLERANCE
+from skbayests.sampling._types import Array, Parts
+
+_SLACK = 1e-12  # of a table's largest number, for those that should be 0
 
 
 class StepError(ValueError):
@@ -39,10 +45,10 @@ class Step:
     """
 
     name: str
-    transformer: Any
+    transformer: BaseTransformer
     before: pd.DataFrame
     after: pd.DataFrame
-    series_name: list[Any]
+    series_name: list[Hashable]
     is_numbered: bool = False
 
     @property
@@ -177,7 +183,7 @@ class Step:
             ) from error
 
 
-def _unsorted(result: pd.DataFrame, index: pd.Index, order: Any) -> pd.DataFrame:
+def _unsorted(result: pd.DataFrame, index: pd.Index, order: Array) -> pd.DataFrame:
     """Put a result's series in the order of an index, whose rows had been sorted."""
     if result.index.nlevels == index.nlevels:
         ranks = index.droplevel(-1).unique().get_indexer(result.index.droplevel(-1))
@@ -185,18 +191,18 @@ def _unsorted(result: pd.DataFrame, index: pd.Index, order: Any) -> pd.DataFrame
     return result.iloc[np.argsort(order)] if len(result) == len(index) else result
 
 
-def as_given(data: pd.DataFrame, series_name: list[Any]) -> Any:
+def as_given(data: pd.DataFrame, series_name: list[Hashable]) -> Any:
     """Return one column as a Series, if that is what the user passed."""
     if series_name and data.shape[1] == data.index.nlevels == 1:
         return data.iloc[:, 0].rename(series_name[0])
     return data
 
 
-def agree(a: Any, b: Any) -> bool:
+def agree(a: ArrayLike, b: ArrayLike) -> bool:
     """Whether two tables hold the same numbers, but for rounding."""
     a, b = np.asarray(a, float), np.asarray(b, float)
-    slack = 1e-12 * np.abs(b[np.isfinite(b)]).max(initial=0)
-    return a.shape == b.shape and np.allclose(a, b, 1e-9, slack, equal_nan=True)
+    slack = _SLACK * np.abs(b[np.isfinite(b)]).max(initial=0)
+    return a.shape == b.shape and np.allclose(a, b, TOLERANCE, slack, equal_nan=True)
 
 
 def _has_odd_calendar(series: Panel[History]) -> bool:
@@ -222,7 +228,7 @@ def _numbered(data: pd.DataFrame, series: Panel[History]) -> pd.Index:
 
 
 def _warn_if_a_season_slips(
-    transformer: Any, title: str, series: Panel[History]
+    transformer: BaseTransformer, title: str, series: Panel[History]
 ) -> None:
     """Warn if a step counts a season in rows, which the calendar does not follow."""
     lengths = {

@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from skbayests.distributions._curve import FAR, Curve, Map, with_midpoints
-from skbayests.sampling._types import Array
+from skbayests.sampling._numbers import SMALL, TINY
+from skbayests.sampling._types import Array, Numbers
 
 _REACH = 1e5  # of the fine knots, in units of the scale
 _TOWARDS_AN_EDGE = 0.9 ** np.arange(1, 330)
 _SIDES = np.array([-1.0, 1.0])[:, None]
+_NEAR = 1e4  # how far to go, in those units, where a function fails on far values
+_NEARLY_ZERO = 1e-6  # of a function's median
 
 
 def tabulate(
@@ -25,11 +27,11 @@ def tabulate(
     There are no maps if the functions fail, even on fewer numbers.
     """
 
-    def within(low: Any, high: Any, z: Array) -> Array:
+    def within(low: Numbers, high: Numbers, z: Array) -> Array:
         inside = (low <= z.T) & (high >= z.T)
         return np.where(inside.T, function(np.where(inside, z.T, centres).T), np.nan)
 
-    near = centres - 1e4 * scales, centres + 1e4 * scales
+    near = centres - _NEAR * scales, centres + _NEAR * scales
     for limits in (-np.inf, np.inf), (0, np.inf), near, (0, near[1]):
         with suppress(Exception):
             return _maps(partial(within, *limits), centres, scales, fineness)
@@ -56,8 +58,8 @@ def _maps(
         last = _last_rise(x * signs * _SIDES)
         edges = np.take_along_axis(z, last, -1)
         size = np.abs(np.take_along_axis(x, np.maximum(last - 1, 0), -1))
-        remote = (np.abs(edges - centres) > _REACH * scales) | (size > 1e100)
-        if (remote | ((size > 0) & (size < 1e-100))).all():
+        remote = (np.abs(edges - centres) > _REACH * scales) | (size > 1 / SMALL)
+        if (remote | ((size > 0) & (size < SMALL))).all():
             break
         inner, outer = (
             np.take_along_axis(z, np.clip(last + k, 0, z.shape[-1] - 1), -1)
@@ -79,7 +81,9 @@ def _maps(
 def _last_rise(x: Array) -> Array:
     """Return where each row last rises, before it first falls or overflows."""
     steps = np.diff(x)
-    intact = np.logical_and.accumulate((steps >= 0) & (np.abs(x[..., 1:]) < 1e300), -1)
+    intact = np.logical_and.accumulate(
+        (steps >= 0) & (np.abs(x[..., 1:]) < 1 / TINY), -1
+    )
     places = np.arange(1, x.shape[-1]) * (intact & (steps > 0))
     return places.max(axis=-1, keepdims=True)
 
@@ -96,6 +100,6 @@ def _map_of(knots: Array, values: Array, sign: float) -> Map:
         raise ArithmeticError("The function is flat, or has holes.")
     values = np.maximum.accumulate(values)
     # A root's inverse ends at zero, which a search in floats only comes near.
-    if 0 < values[0] < 1e-6 * np.median(values):
+    if 0 < values[0] < _NEARLY_ZERO * np.median(values):
         values[0] = 0.0
     return Map(sign, 0.0, Curve(knots, values))

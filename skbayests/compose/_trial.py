@@ -5,15 +5,22 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from skbayests.base._panel import Frame, Panel
+from skbayests.base._panel import Frame, MemberKey, Panel
 from skbayests.compose._step import InverseError, Step, StepError, agree
 from skbayests.distributions._curve import Map
-from skbayests.sampling._types import Array
+from skbayests.sampling._numbers import TOLERANCE
+from skbayests.sampling._types import Array, T
+
+TABLE_ERROR = 1e-3  # the relative error that a curve's table may have
+_RESTORING_ERROR = 0.01  # of a series' spread, with which an inverse may give it back
+_SEARCH_ERROR = 1e-6  # the relative error of an inverse that a step finds numerically
+_LEAST_SCALE, _FAR = 1e-3, 1e3  # of a series, over its median; far values, in scales
+_NUDGE = 0.1  # how far trial values lie from known ones, towards the median
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,7 @@ class DirectedStep:
     inverts: bool
 
     @cached_property
-    def series(self) -> dict[Any, tuple[pd.Series, pd.Series]]:
+    def series(self) -> dict[MemberKey, tuple[pd.Series, pd.Series]]:
         """The known values of each series, where forecasts enter and leave."""
         source, target = map(_by_key, self._frames)
         if self._relabels:
@@ -35,11 +42,11 @@ class DirectedStep:
         """Whether it comes first, and leaves most known values as they are."""
         pairs = [(z, x.dropna()) for z, x in self.series.values()]
         kept = np.concatenate(
-            [np.isclose(z.reindex(x.index), x, 1e-9, 0) for z, x in pairs]
+            [np.isclose(z.reindex(x.index), x, TOLERANCE, 0) for z, x in pairs]
         )
         return self.inverts and 2 * kept.sum() > len(kept)
 
-    def labels_after(self, panel: Panel[Any]) -> Panel[Any]:
+    def labels_after(self, panel: Panel[T]) -> Panel[T]:
         """Return the panel under the labels that its series have when they leave."""
         if self._relabels and len(panel.keys) == len(self.series):
             return Panel.of(self._frames[1]).holding(panel.members)
@@ -124,7 +131,7 @@ class StepFunction:
         return times.frame([(x, np.zeros(len(x))) for x in times.members])
 
 
-def _by_key(frame: pd.DataFrame) -> dict[Any, pd.Series]:
+def _by_key(frame: pd.DataFrame) -> dict[MemberKey, pd.Series]:
     panel: Panel[None] = Panel.of(frame)
     return dict(zip(panel.keys, panel.values_of(frame.astype(float)), strict=True))
 
@@ -139,14 +146,16 @@ class Trial:
         self.function, self.rng = function, np.random.default_rng(0)
         seen = [z.dropna().to_numpy() for z, _ in function.known]
         self.centres = np.array([np.median(z) for z in seen])
-        self.scales = np.maximum([z.std() for z in seen], 1e-3 * np.abs(self.centres))
+        self.scales = np.maximum(
+            [z.std() for z in seen], _LEAST_SCALE * np.abs(self.centres)
+        )
         self.scales[self.scales == 0] = 1.0
         self.base = self.centres.repeat(function.sizes)
         self.scale = self.scales.repeat(function.sizes)
         # They lie between known values, and so are valid, but are not whole numbers.
         picks = np.concatenate(list(map(self.rng.choice, seen, function.sizes)))
-        inwards = np.where(picks == self.base, 0.1 * self.scale, self.base - picks)
-        self.usual = picks + 0.1 * inwards * self.rng.random(len(picks))
+        inwards = np.where(picks == self.base, _NUDGE * self.scale, self.base - picks)
+        self.usual = picks + _NUDGE * inwards * self.rng.random(len(picks))
         self.failure: Exception | None = None
         self.at_base, self.at_usual = self(self.base), self(self.usual)
 
@@ -161,7 +170,7 @@ class Trial:
     @cached_property
     def far(self) -> list[tuple[Array, Array]]:
         """Values far above and far below the usual ones, each with its results."""
-        steps = 1e3 * self.scale * (1 + self.rng.random(len(self.base)))
+        steps = _FAR * self.scale * (1 + self.rng.random(len(self.base)))
         steps[1::2] *= -1
         # A first step that outweighs the rest lets a sum's weights be solved for.
         steps[self.function.starts] *= 4 * self.function.sizes
@@ -181,14 +190,14 @@ class Trial:
         for z, x in (self.usual, self.at_usual), *self.far:
             size = np.abs(effect(np.abs(z) + self.scale)) + np.abs(self.at_base)
             misses = np.abs(x - self.at_base - effect(z - self.base))
-            if not (np.isfinite(size) & (misses <= 1e-9 * size)).all():
+            if not (np.isfinite(size) & (misses <= TOLERANCE * size)).all():
                 return False
         return True
 
-    def is_matched(self, x: Any) -> bool:
+    def is_matched(self, x: ArrayLike) -> bool:
         """Whether these are nearly its results for the usual values."""
         spread = np.abs(self.at_usual - self.at_base).max()
-        return np.allclose(x, self.at_usual, 1e-3, 1e-3 * spread)
+        return np.allclose(x, self.at_usual, TABLE_ERROR, TABLE_ERROR * spread)
 
     def rounds(self) -> bool:
         return all((x % 1 == 0).all() for x in (self.at_usual, self.far[0][1]))
@@ -205,7 +214,7 @@ class Trial:
         owners = np.arange(len(self.centres)).repeat(self.function.sizes)
         return self._spills(owners == 0) or self._spills(owners % 2 == 1)
 
-    def gives_known_values(self, maps: list[list[Any]]) -> bool:
+    def gives_known_values(self, maps: list[list[Map]]) -> bool:
         """Whether maps for past periods take what went in to what came out."""
         series = zip(
             maps, self.function.known, self.function.times.members, strict=True
@@ -213,7 +222,9 @@ class Trial:
         for row, (z, x), labels in series:
             found = list(map(Map.__call__, row, z.reindex(labels)))
             x = x.reindex(labels)
-            if (abs(x - found) > 0.01 * x.std() + 1e-6 * abs(x)).any():
+            if (
+                abs(x - found) > _RESTORING_ERROR * x.std() + _SEARCH_ERROR * abs(x)
+            ).any():
                 return False
         return True
 
@@ -225,12 +236,16 @@ class Trial:
             fault = f"failed on the forecasts ({self.failure!r})"
             raise self.function.error(fault) from self.failure
 
-    def check_restores(self, maps: list[Any]) -> None:
+    def check_restores(self, maps: list[Map]) -> None:
         """Raise unless an inverse with one map a series gives the known values back."""
         for how, (z, x) in zip(maps, self.function.known, strict=True):
             x = x.reindex(z.index).dropna()
             misses = np.abs(how(z[x.index].to_numpy()) - x)
-            if len(wrong := x[~(misses <= 0.01 * (x.max() - x.min() + x.abs()))]):
+            if len(
+                wrong := x[
+                    ~(misses <= _RESTORING_ERROR * (x.max() - x.min() + x.abs()))
+                ]
+            ):
                 fault = f"does not give back {wrong.iloc[0]:g} at {wrong.index[0]}"
                 raise self.function.error(f"{fault} when it is inverted", InverseError)
 
@@ -242,7 +257,7 @@ class Trial:
             return True
         with suppress(Exception):
             misses = np.abs(self.function(self.at_usual, backwards=True) - self.usual)
-            slack = 1e-6 * self.scale + 1e-9 * np.abs(self.at_usual)
+            slack = _SEARCH_ERROR * self.scale + TOLERANCE * np.abs(self.at_usual)
             # Where all values give one result, as at night, there is nothing to undo.
             return bool(((misses <= slack) | (self.at_usual == self.at_base)).all())
         return False

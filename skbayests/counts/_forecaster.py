@@ -1,9 +1,9 @@
 """What the count forecasters share: pmfs and cdfs with credible bands."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from skbayests.base._member import Member
 from skbayests.base._panel import Frame, Horizon
 from skbayests.base._settings import checked_period
 from skbayests.base._state import all_or_nothing
+from skbayests.counts._model import CountPosterior
 from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.sampling._types import Array, Parts
 
@@ -27,7 +28,7 @@ class CountForecaster(BayesianForecaster):
     _tags = {"capability:non_contiguous_X": False}
 
     non_integer: str
-    exposure: Any
+    exposure: Hashable
 
     @all_or_nothing
     def predict_pmf(
@@ -124,9 +125,9 @@ def _by_count(densities: Array, edges: Array, counts: Array) -> Array:
 
 def _marginals_and_draws(
     fh: Horizon, member: Member, X: Frame
-) -> tuple[pd.Index, Iterator[Any]]:
+) -> tuple[pd.Index, Iterator[tuple[CountMarginal, tuple[Array, Array]]]]:
     data, rows, labels = member.request(X, fh)
-    posterior: Any = member.posterior
+    posterior = cast(CountPosterior, member.posterior)
     marginals = posterior.marginals(data, rows, member.stream())
     tables = posterior.pmfs_by_draw(data, rows, member.stream())
     return labels, zip(marginals, tables, strict=True)

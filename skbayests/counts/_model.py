@@ -10,6 +10,7 @@ from skbayests.counts._exposure import log_exposures, open_rows
 from skbayests.distributions._count_marginal import CountMarginal
 from skbayests.model._interface import Fit, Model, Posterior
 from skbayests.model._observations import Observations
+from skbayests.sampling._numbers import TOLERANCE
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Labels
 
@@ -125,7 +126,7 @@ class CountModel(Model[Fit]):
         counts = np.round(values) + 0.0  # turns -0.0 into 0.0
         # Arithmetic on counts can leave them a hair off a whole number.
         fractional = (
-            np.abs(values - counts) > 1e-9 * np.maximum(np.abs(counts), 1) ** 0.5
+            np.abs(values - counts) > TOLERANCE * np.maximum(np.abs(counts), 1) ** 0.5
         )
         faults = [
             (counts < 0, "is negative. Correct it, or mark it as missing with NaN"),

@@ -14,9 +14,11 @@ from sktime.base import BaseObject
 from skbayests._saving import Saved
 from skbayests.distributions._labelled import LabelledDistribution
 from skbayests.model._marginal import Marginal
-from skbayests.sampling._types import Array, Parts
+from skbayests.sampling._types import Array, Numbers, Parts
 
-_CLASSES: dict[Any, Any] = {}  # the distribution for each class of marginal
+_CLASSES: dict[
+    object, type["CellwiseDistribution"]
+] = {}  # the distribution for each class of marginal
 
 
 class CellwiseDistribution(Saved, LabelledDistribution):
@@ -41,7 +43,9 @@ class CellwiseDistribution(Saved, LabelledDistribution):
     load_from_serial = vars(BaseObject)["load_from_serial"]
     load_from_path = vars(BaseObject)["load_from_path"]
 
-    def __init__(self, parameters: Sequence[Any], index: Any, columns: Any) -> None:
+    def __init__(
+        self, parameters: Sequence[Any], index: pd.Index, columns: pd.Index
+    ) -> None:
         shape = _table_shape(parameters[0])
         if any(x is not None and _table_shape(x) != shape for x in parameters):
             raise ValueError("All parameters must have the same rows and columns.")
@@ -64,14 +68,14 @@ class CellwiseDistribution(Saved, LabelledDistribution):
             )
         super().__init__(index=index, columns=columns)
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
         if "_marginal" in vars(cls):
             _CLASSES.setdefault(cls._marginal, cls)
 
     @classmethod
     def _from_marginals(
-        cls, marginals: Sequence[Sequence[Marginal]], index: Any, columns: Any
+        cls, marginals: Sequence[Sequence[Marginal]], index: pd.Index, columns: pd.Index
     ) -> Self:
         cells = [[marginal.parameters() for marginal in row] for row in marginals]
         parameters = [
@@ -127,13 +131,12 @@ class CellwiseDistribution(Saved, LabelledDistribution):
             part._joined(joint | cells)
         return part
 
-    def _each(self, method: str, x: Any = None) -> Array:
+    def _each(self, method: str, x: Numbers | None = None) -> Array:
         """Call a method of every marginal, with that cell's argument if any."""
         result = np.empty(self._marginals.shape)
         if x is not None:
-            x = np.broadcast_to(
-                np.where(pd.isna(x), np.nan, x).astype(float), self.shape
-            )
+            x = np.where(pd.isna(x), np.nan, x).astype(float)
+            x = np.broadcast_to(x, self.shape)
         for cell, marginal in np.ndenumerate(self._marginals):
             if x is None:
                 result[cell] = getattr(marginal, method)()
@@ -172,12 +175,12 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         spreads = self._each("spread")
         return spreads.sum(axis=1) if self.ndim else spreads
 
-    def pdfnorm(self, a: float = 2) -> Any:
+    def pdfnorm(self, a: float = 2) -> pd.DataFrame | float:
         """Return the integral (for counts, the sum) of the density to the power a."""
         norms = self._each("density_norm", a)
         return pd.DataFrame(norms, self.index, self.columns) if self.ndim else norms[()]
 
-    def _sample(self, n_samples: int | None = None) -> Any:
+    def _sample(self, n_samples: int | None = None) -> pd.DataFrame | float:
         # skpro's sample() takes no seed; its users seed NumPy's global generator.
         rng = np.random.default_rng(np.random.randint(2**31))  # noqa: NPY002
         size = 1 if n_samples is None else n_samples
@@ -199,7 +202,7 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         return pd.DataFrame(values, index, self.columns)
 
 
-def _table_shape(parameter: Any) -> tuple[int, ...]:
+def _table_shape(parameter: Sequence) -> tuple[int, ...]:
     if len(parameter) and np.isscalar(parameter[0]):
         return ()
     if not len(parameter) or np.isscalar(parameter[0][0]):
@@ -211,7 +214,7 @@ def _table_shape(parameter: Any) -> tuple[int, ...]:
 
 
 def distribution_of(
-    marginals: Sequence[Sequence[Marginal]], index: Any, columns: Any
+    marginals: Sequence[Sequence[Marginal]], index: pd.Index, columns: pd.Index
 ) -> CellwiseDistribution:
     """Return the distribution whose cells have these marginals, all of one class."""
     return _CLASSES[type(marginals[0][0])]._from_marginals(marginals, index, columns)

@@ -1,8 +1,8 @@
 """The distribution on the non-negative integers."""
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from skbayests.distributions._cellwise import CellwiseDistribution
 from skbayests.distributions._count_marginal import CountMarginal
@@ -20,11 +20,11 @@ class DiscreteDistribution(CellwiseDistribution):
         ],
     }
 
-    def pdf(self, x: Any) -> Any:
+    def pdf(self, x: ArrayLike) -> pd.DataFrame | float:
         """Return the probability of the count x."""
         return self.pmf(x)
 
-    def log_pdf(self, x: Any) -> Any:
+    def log_pdf(self, x: ArrayLike) -> pd.DataFrame | float:
         """Return the log probability of the count x."""
         return self.log_pmf(x)
 
@@ -68,10 +68,10 @@ class CountDistribution(DiscreteDistribution):
 
     def __init__(
         self,
-        probabilities: Any,
-        edges: Any = None,
-        index: Any = None,
-        columns: Any = None,
+        probabilities: ArrayLike,
+        edges: ArrayLike | None = None,
+        index: pd.Index | None = None,
+        columns: pd.Index | None = None,
     ) -> None:
         self.probabilities = probabilities
         self.edges = edges

@@ -10,10 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
+from skbayests.sampling._numbers import ROUNDING, TINY
 from skbayests.sampling._types import Array
 
-MASS_BEYOND_TABLE = 1e-14
-TAIL_POWER = 8.0
+MASS_BEYOND_TABLE, TAIL_POWER = 1e-14, 8.0  # so that a surprise has a finite log score
+_SUM_ERROR = 1e-6  # that of probabilities in single precision
+_WIDENING, _FINEST = 0.03, 0.25  # of each bin beyond the bulk; the first near zero
 
 
 class CountMarginal:
@@ -22,12 +24,12 @@ class CountMarginal:
     def __init__(self, probabilities: Array, edges: Array | None = None) -> None:
         masses = np.asarray(probabilities, float)
         total = masses.sum()
-        if masses.ndim != 1 or not (masses.min() >= 0 and abs(total - 1) < 1e-6):
+        if masses.ndim != 1 or not (masses.min() >= 0 and abs(total - 1) < _SUM_ERROR):
             raise ValueError(
                 "probabilities must be 1-D, non-negative and sum to 1, but their "
                 f"minimum is {masses.min()} and their sum is {total}."
             )
-        self.masses = masses if abs(total - 1) < 1e-14 else masses / total
+        self.masses = masses if abs(total - 1) < ROUNDING else masses / total
         self.edges = np.arange(len(masses) + 1) if edges is None else np.asarray(edges)
         if not (
             self.edges.shape == (len(masses) + 1,)
@@ -42,7 +44,7 @@ class CountMarginal:
 
     @classmethod
     def trimmed(
-        cls, masses: Array, edges: Array, noise: float = 1e-300
+        cls, masses: Array, edges: Array, noise: float = TINY
     ) -> "CountMarginal":
         """Build a marginal from a computed table that is unreliable below ``noise``.
 
@@ -91,7 +93,7 @@ class CountMarginal:
         if low <= x < stop:
             return math.log(density) if density > 0 else -math.inf
         scale = 1 + math.sqrt(self.var())
-        start = min(max(density, 1e-300), MASS_BEYOND_TABLE / scale)
+        start = min(max(density, TINY), MASS_BEYOND_TABLE / scale)
         distance = max(low - x, x - stop + 1)
         return math.log(start) - TAIL_POWER * math.log1p(distance / scale)
 
@@ -106,7 +108,7 @@ class CountMarginal:
         i = max(int(np.searchsorted(self.below_edges, p)) - 1, 0)
         low, stop = self.edges[i : i + 2]
         share = (p - self.below_edges[i]) / max(
-            self.below_edges[i + 1] - self.below_edges[i], 1e-300
+            self.below_edges[i + 1] - self.below_edges[i], TINY
         )
         count = low + max(math.ceil(share * (stop - low)) - 1, 0)
         if count > low and self.cdf(count - 1) >= p:  # the division rounded up
@@ -157,8 +159,10 @@ def bin_edges(low: float, high: float, top: float, n_bins: int = 256) -> Array:
     width = max((high - low) / n_bins, 1.0)
 
     def widening(length: float, first: float) -> Array:
-        n = math.ceil(math.log1p(max(length, 0.0) * 0.03 / first) / math.log(1.03))
-        return first * (1.03 ** np.arange(n + 1) - 1) / 0.03
+        n = math.ceil(
+            math.log1p(max(length, 0.0) * _WIDENING / first) / math.log1p(_WIDENING)
+        )
+        return first * ((1 + _WIDENING) ** np.arange(n + 1) - 1) / _WIDENING
 
     parts = [
         low - widening(low, width),
@@ -166,7 +170,7 @@ def bin_edges(low: float, high: float, top: float, n_bins: int = 256) -> Array:
         high + widening(top + 1 - high, min(width, (1 + high) / n_bins)),
     ]
     if low < high / 8:  # replace the even bins near zero by ones that widen
-        knee = min(width / 0.03, high)
-        near_zero = widening(knee, 0.25)
+        knee = min(width / _WIDENING, high)
+        near_zero = widening(knee, _FINEST)
         parts = [part[part > knee] for part in parts] + [near_zero[near_zero <= knee]]
     return np.unique(np.maximum(np.concatenate([[0], *parts]), 0).astype(np.int64))

@@ -1,14 +1,16 @@
 """Monotone maps of one number: lines, and tables of any other function."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from skbayests.sampling._types import Array
+from skbayests.sampling._numbers import ROUNDING, TINY
+from skbayests.sampling._types import Array, Numbers
 
-_LARGEST = 1e300
 FAR = np.logspace(3, 150, 50)  # knots out to where a density no longer matters
+_MOST_SNAPPED = 1e-3  # however large a number is
+_LARGEST_KNOT = 690.0  # of the exponential, whose value is then about 1 / TINY
 
 
 def with_midpoints(knots: Array) -> Array:
@@ -22,7 +24,9 @@ def snapped(x: Array, tolerance: float = 1e-11) -> Array:
     """Round the numbers that are whole but for a small share of their size."""
     whole = np.round(x)
     size = np.maximum(np.abs(x), min(np.abs(x).max(), 1))
-    return np.where(np.abs(x - whole) <= np.minimum(tolerance * size, 1e-3), whole, x)
+    return np.where(
+        np.abs(x - whole) <= np.minimum(tolerance * size, _MOST_SNAPPED), whole, x
+    )
 
 
 @dataclass(frozen=True)
@@ -44,19 +48,19 @@ class Curve:
 
     @classmethod
     def exponential(cls) -> "Curve":
-        knots = np.arange(-690.0, 691, 2)
+        knots = np.arange(-_LARGEST_KNOT, _LARGEST_KNOT + 1, 2)
         return cls(knots, np.exp(with_midpoints(knots)))
 
-    def __call__(self, z: Any) -> Array:
+    def __call__(self, z: Numbers) -> Array:
         share, _, low, rise, bend = self._place(z)
         return low + rise * (np.expm1(bend * share) / np.expm1(bend))
 
-    def log_slope(self, z: Any) -> Array:
+    def log_slope(self, z: Numbers) -> Array:
         share, width, _, rise, bend = self._place(z)
         with np.errstate(divide="ignore"):
             return np.log(rise) + np.log(bend / np.expm1(bend) / width) + bend * share
 
-    def inverse(self, x: Any, side: Literal["left", "right"] = "right") -> Array:
+    def inverse(self, x: Numbers, side: Literal["left", "right"] = "right") -> Array:
         """Return the last z with a value of x or less, or the first with x or more."""
         place = np.searchsorted(self.values[::2], x, side)
         start, width, low, rise, bend = self._piece(place)
@@ -75,22 +79,22 @@ class Curve:
     def scaled(self, slope: float, shift: float) -> "Curve":
         """Return shift + slope × curve(z), as a function of -z if slope is negative."""
         with np.errstate(over="ignore"):
-            values = np.clip(shift + slope * self.values, -_LARGEST, _LARGEST)
+            values = np.clip(shift + slope * self.values, -1 / TINY, 1 / TINY)
         if slope < 0:
             return Curve(-self.knots[::-1], values[::-1].copy())
         return Curve(self.knots, values)
 
-    def _place(self, z: Any) -> tuple[Array, ...]:
+    def _place(self, z: Numbers) -> tuple[Array, ...]:
         start, width, *rest = self._piece(np.searchsorted(self.knots, z))
         return np.clip(z - start, 0, width) / width, width, *rest
 
-    def _piece(self, place: Any) -> tuple[Array, ...]:
+    def _piece(self, place: Array | np.intp) -> tuple[Array, ...]:
         """Return the start, width, first value, rise and k × width before a knot."""
         k = np.clip(place, 1, len(self.knots) - 1)
         low, middle, high = (self.values[2 * k + j] for j in (-2, -1, 0))
         with np.errstate(all="ignore"):
             bend = np.clip(2 * np.log((high - middle) / (middle - low)), -30, 30)
-        bend = np.where(np.abs(bend) > 1e-15, bend, 1e-15)
+        bend = np.where(np.abs(bend) > ROUNDING, bend, ROUNDING)
         start = self.knots[k - 1]
         return start, self.knots[k] - start, low, high - low, bend
 

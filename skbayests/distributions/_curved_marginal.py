@@ -10,12 +10,17 @@ from scipy.interpolate import CubicSpline
 from skbayests._arguments import MAX_MAGNITUDE
 from skbayests.distributions._curve import Curve
 from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
+from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 _REACH = 14.0  # standard deviations of each component that the quadrature covers
 _STEP, _SUBSTEPS = 0.16, 12  # of the quadrature, in asinh of standard units
 _FAR_TAIL = 1e-4  # the probability beyond which a tail may be cut
 _EXPLOSIVE = 1e4  # in interquartile ranges
+_LEAST_SPAN = 1e-6  # of the quadrature, where all of Z lies beyond the curve
+_QUARTILES = np.array([0.25, 0.5, 0.75])
+_QUARTILE_SCORES = special.ndtri(_QUARTILES)
+_SMALL_SHARE = 0.1  # of the root of a moment, for a tail that may be cut
 
 
 class CurvedMarginal:
@@ -96,7 +101,7 @@ class CurvedMarginal:
         if masses.max() < _FAR_TAIL:
             return 0.0
         low, high = self.curve.values[[0, -1]]
-        middle = np.quantile(self.curve.values, [0.25, 0.5, 0.75], method="nearest")
+        middle = np.quantile(self.curve.values, _QUARTILES, method="nearest")
         reach = np.abs([low, high] - middle[1]) / _EXPLOSIVE
         return float(masses @ (reach > np.diff(middle).min()))
 
@@ -113,19 +118,19 @@ class CurvedMarginal:
         ends = (means - _REACH * sds).min(), (means + _REACH * sds).max()
         ends = np.clip(ends, *self.curve.knots[[0, -1]])
         low, high = np.arcsinh((ends - centre) / scale)
-        high = max(high, low + 1e-6)
+        high = max(high, low + _LEAST_SPAN)
         u = np.linspace(low, high, (int((high - low) / _STEP) + 4) * _SUBSTEPS + 1)
         z = centre + scale * np.sinh(u)
         sides = np.where(u[::_SUBSTEPS] < 0, 1.0, -1.0)
         tails = special.ndtr(sides[:, None] * (z[::_SUBSTEPS, None] - means) / sds)
-        tails = np.clip(tails @ shares, 1e-300, 1 - 1e-16)
+        tails = np.clip(tails @ shares, TINY, 1 - np.finfo(float).epsneg)
         spline = CubicSpline(z[::_SUBSTEPS], sides * special.ndtri(tails))
         scores = spline(z)
-        weights = np.exp(-0.5 * scores**2) * np.maximum(spline(z, 1) * scale, 1e-9)
+        weights = np.exp(-0.5 * scores**2) * np.maximum(spline(z, 1) * scale, TOLERANCE)
         weights *= np.cosh(u)
         weights[1:-1] *= np.resize([4, 2], len(u) - 2)  # Simpson's rule
-        below, above = special.ndtr([scores[0], -scores[-1]]).clip(1e-300)
-        weights *= max(1 - below - above, 0) / max(weights.sum(), 1e-300)
+        below, above = special.ndtr([scores[0], -scores[-1]]).clip(TINY)
+        weights *= max(1 - below - above, 0) / max(weights.sum(), TINY)
         first, last = special.ndtri([below / 2, above / 2])
         return (
             np.concatenate([z[:1], z, z[-1:]]),
@@ -142,7 +147,7 @@ class CurvedMarginal:
         """
         z, _, scores = self._nodes
         values, excess = self.curve(z), 0.0
-        low, median, high = np.interp([-0.67, 0, 0.67], scores, values)
+        low, median, high = np.interp(_QUARTILE_SCORES, scores, values)
         for side in (1, -1):
             outwards = values[::side]
             if not side * (outwards[-1] - median) > _EXPLOSIVE * (high - low) > 0:
@@ -154,6 +159,8 @@ class CurvedMarginal:
             for k in np.flatnonzero(far & (np.diff(shares) > 0))[:1]:
                 outwards[k:] = outwards[k]
                 excess += (
-                    side**power * math.inf if shares[k] > 0.1 ** (2 / power) else 0
+                    side**power * math.inf
+                    if shares[k] > _SMALL_SHARE ** (2 / power)
+                    else 0
                 )
         return values, excess

@@ -9,11 +9,11 @@ from skbayests.distributions._count_marginal import (
     TAIL_POWER,
     CountMarginal,
 )
+from skbayests.sampling._numbers import ROUNDING
 from skbayests.sampling._types import Array
 
 _MOST_ATOMS_IN_A_BIN = 16
 _TOLERANCE = 1e-4  # how near an atom x must be, as a share of the gap to the next
-_ROUNDING = 1e-14  # of a sum of the masses
 _FAR_TAIL = 1e-6
 
 
@@ -69,7 +69,7 @@ class DiscreteMarginal:
 
     def quantiles(self, levels: list[float]) -> Array:
         below = self.masses.cumsum()[:-1]
-        return self.values[below.searchsorted(np.subtract(levels, _ROUNDING))]
+        return self.values[below.searchsorted(np.subtract(levels, ROUNDING))]
 
     def distance_to(self, x: float) -> float:
         return float(self.masses @ np.abs(self.values - x))

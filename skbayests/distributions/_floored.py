@@ -1,6 +1,7 @@
 """The smoother's distribution for a series with no negative value."""
 
-from typing import Any
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from skbayests.distributions._cellwise import CellwiseDistribution
 from skbayests.distributions._floored_marginal import FlooredMarginal
@@ -22,13 +23,13 @@ class FlooredMixture(CellwiseDistribution):
 
     def __init__(
         self,
-        means: Any,
-        sds: Any,
-        weights: Any,
-        floor: Any,
-        power: Any,
-        index: Any = None,
-        columns: Any = None,
+        means: ArrayLike,
+        sds: ArrayLike,
+        weights: ArrayLike,
+        floor: ArrayLike,
+        power: ArrayLike,
+        index: pd.Index | None = None,
+        columns: pd.Index | None = None,
     ) -> None:
         self.means = means
         self.sds = sds

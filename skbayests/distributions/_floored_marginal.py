@@ -7,7 +7,8 @@ from scipy import special
 
 from skbayests.distributions._curve import FAR, Curve, with_midpoints
 from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
-from skbayests.distributions._pair_integrals import SQRT_2PI
+from skbayests.model._marginal import Marginal
+from skbayests.sampling._numbers import SQRT_2PI
 from skbayests.sampling._types import Array
 
 _REACH = 9.0  # standard deviations beyond which a component has no mass
@@ -28,16 +29,15 @@ class FlooredMarginal:
         self.floor, self.power = float(floor[0]), int(power[0])
 
     @classmethod
-    def of(
-        cls, marginal: "NormalMixtureMarginal | FlooredMarginal"
-    ) -> "FlooredMarginal":
+    def of(cls, marginal: Marginal) -> "FlooredMarginal":
         """Return the same marginal in this class."""
         if isinstance(marginal, FlooredMarginal):
             return marginal
+        means, sds, weights = marginal.parameters()
         return cls(
-            marginal.means,
-            marginal.sds,
-            marginal.weights,
+            means,
+            sds,
+            weights,
             np.array([-np.inf]),
             np.ones(1),
         )
@@ -52,7 +52,7 @@ class FlooredMarginal:
             return Curve(line.knots, np.maximum(line.values, self.floor))
         z = self._edges(_PANEL / 8)
         ladder = z[-1] * np.logspace(-8, 3, 450, endpoint=False)
-        knots = np.unique(np.concatenate([[-1e150, 0], z, ladder, z[-1] * FAR[:30]]))
+        knots = np.unique(np.concatenate([[-FAR[-1], 0], z, ladder, z[-1] * FAR[:30]]))
         return Curve(knots, self._map(with_midpoints(knots)))
 
     def mean(self) -> float:

@@ -15,6 +15,7 @@ import math
 import numpy as np
 
 from skbayests.sampling._jit import inlined, kernel, routine
+from skbayests.sampling._numbers import LARGEST_SCORE, SQRT_2PI
 from skbayests.sampling._types import Array
 from skbayests.sampling._vector_math import exp, log, normal_tail
 
@@ -24,6 +25,7 @@ _MOST_TERMS, _NEGLIGIBLE = 96, 1e-11
 _CENTRE, _SD, _N_TERMS, _TERMS = range(4)  # the columns of a group's row
 _ROOTS = np.sqrt(np.arange(_MOST_TERMS + 1.0))
 _PER_ROOTS = 1 / _ROOTS.clip(1)
+_CENTRING, _B_RANGE = 1.14, (-0.5, 0.25)  # the first puts b between −0.38 and 0.24
 
 
 @kernel
@@ -45,7 +47,7 @@ def summed_up(means: Array, sds: Array, weights: Array) -> tuple[Array, Array]:
         firsts[group + 1] = firsts[group] + sizes[group]
         if sizes[group] >= _LEAST_GROUP:
             centres[group] /= sizes[group]
-            variance = 1.14 * 2.0 ** (group - _N_GROUPS / 2)  # b is from -0.38 to 0.24
+            variance = _CENTRING * 2.0 ** (group - _N_GROUPS / 2)
             scales[group] = math.exp(-typical) / math.sqrt(variance)
 
     work, rest, stops, n_rest = np.empty((4, n)), np.empty((3, n)), firsts.copy(), 0
@@ -53,7 +55,7 @@ def summed_up(means: Array, sds: Array, weights: Array) -> tuple[Array, Array]:
         group = groups[k]
         a = (means[k] - centres[group]) * scales[group]
         b = (sds[k] * scales[group]) ** 2 - 1.0
-        if abs(a) < _FARTHEST and -0.5 < b < 0.25:
+        if abs(a) < _FARTHEST and _B_RANGE[0] < b < _B_RANGE[1]:
             slot = stops[group]
             work[0, slot], work[1, slot], work[2, slot] = a, b, weights[k]
             stops[group] += np.uint64(1)
@@ -103,14 +105,15 @@ def series_cdf_and_pdf(table: Array, x: float, sign: float) -> tuple[float, floa
     """Return the groups' part in those of the mixture, or of its negative."""
     cdf = pdf = 0.0
     for row in range(len(table)):
-        z = min(max((sign * x - table[row, _CENTRE]) / table[row, _SD], -30.0), 30.0)
+        z = (sign * x - table[row, _CENTRE]) / table[row, _SD]
+        z = min(max(z, -LARGEST_SCORE), LARGEST_SCORE)
         before, hermite, below, height = 0.0, 1.0, 0.0, table[row, _TERMS]
         for n in range(1, int(table[row, _N_TERMS])):
             below += table[row, _TERMS + n] * _PER_ROOTS[n] * hermite
             earlier = before * (_ROOTS[n - 1] * _PER_ROOTS[n])
             before, hermite = hermite, hermite * (z * _PER_ROOTS[n]) - earlier
             height += table[row, _TERMS + n] * hermite
-        tail, density = normal_tail(abs(z)), exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+        tail, density = normal_tail(abs(z)), exp(-0.5 * z * z) / SQRT_2PI
         cdf += table[row, _TERMS] * (tail if sign * z < 0 else 1.0 - tail)
         cdf -= sign * density * below
         pdf += density * height / table[row, _SD]

@@ -47,10 +47,12 @@ class LabelledDistribution(BaseDistribution):
             return self._at(*keys)
         return super()._loc(*(pd.Index([x]) if _is_one_label(x) else x for x in keys))
 
-    def _at(self, rowidx: Any = None, colidx: Any = None) -> Self:
+    def _at(self, rowidx: object = None, colidx: object = None) -> Self:
         return self._iat(self.index.get_loc(rowidx), self.columns.get_loc(colidx))
 
-    def _boilerplate(self, method: str, columns: Any = None, **kwargs: Any) -> Any:
+    def _boilerplate(
+        self, method: str, columns: pd.Index | None = None, **kwargs: object
+    ) -> Any:
         arguments = {name: self._for_each_cell(name, x) for name, x in kwargs.items()}
         return super()._boilerplate(method, columns, **arguments)
 
@@ -78,7 +80,7 @@ class LabelledDistribution(BaseDistribution):
         """Return the quantiles, with a column for each variable and level in alpha."""
         return super().quantile(list(alpha) if is_list_like(alpha) else alpha)
 
-    def plot(self, fun: str | None = None, ax: Any = None, **kwargs: Any) -> Any:
+    def plot(self, fun: str | None = None, ax: Any = None, **kwargs: object) -> Any:
         """Draw the "pdf", "pmf", "cdf" or "ppf" of each cell, as skpro does.
 
         A table gets a new figure, and returns it with an array of its axes.
@@ -95,11 +97,11 @@ class LabelledDistribution(BaseDistribution):
         return figure, axes
 
 
-def _is_one_label(key: Any) -> bool:
+def _is_one_label(key: object) -> bool:
     return key is not None and is_scalar(key)
 
 
-def _is_mask(keys: Any) -> bool:
+def _is_mask(keys: object) -> bool:
     if not isinstance(keys, list | np.ndarray | pd.Series):
         return False
     return infer_dtype(keys) == "boolean"

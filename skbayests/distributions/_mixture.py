@@ -1,6 +1,7 @@
 """The mixture of normals, and its exponential."""
 
-from typing import Any
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from skbayests.distributions._cellwise import CellwiseDistribution
 from skbayests.distributions._mixture_marginal import (
@@ -14,11 +15,11 @@ class _Mixture(CellwiseDistribution):
 
     def __init__(
         self,
-        means: Any,
-        sds: Any,
-        weights: Any = None,
-        index: Any = None,
-        columns: Any = None,
+        means: ArrayLike,
+        sds: ArrayLike,
+        weights: ArrayLike | None = None,
+        index: pd.Index | None = None,
+        columns: pd.Index | None = None,
     ) -> None:
         self.means = means
         self.sds = sds

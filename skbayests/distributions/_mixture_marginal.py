@@ -8,8 +8,9 @@ import numpy as np
 from scipy import integrate, special
 
 from skbayests.distributions._hermite import summed_up
-from skbayests.distributions._pair_integrals import SQRT_2PI, pair_integral
+from skbayests.distributions._pair_integrals import pair_integral
 from skbayests.distributions._quantile import mixture_quantiles
+from skbayests.sampling._numbers import SQRT_2PI, TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 
@@ -29,7 +30,7 @@ class NormalMixtureMarginal:
             self.sds.min() > 0 and math.isfinite(self.means.sum() + self.sds.sum())
         ):
             raise ValueError("means must be finite, and sds finite and positive.")
-        if not (self.weights.min() >= 0 and abs(self.weights.sum() - 1) < 1e-9):
+        if not (self.weights.min() >= 0 and abs(self.weights.sum() - 1) < TOLERANCE):
             raise ValueError("weights must be non-negative and sum to 1.")
 
     @classmethod
@@ -54,7 +55,7 @@ class NormalMixtureMarginal:
     def log_density(self, x: float) -> float:
         if math.isinf(x):
             return -math.inf
-        scores = np.minimum(np.abs(x - self.means) / self.sds, 1e150)
+        scores = np.minimum(np.abs(x - self.means) / self.sds, TINY**-0.5)
         exponents = np.where(self.weights > 0, -0.5 * scores**2, -np.inf)
         top = exponents.max()
         total = (self.weights / self.sds) @ np.exp(exponents - top)

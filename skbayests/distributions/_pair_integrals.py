@@ -6,10 +6,11 @@ import numpy as np
 from scipy import special
 
 from skbayests.sampling._jit import kernel
+from skbayests.sampling._numbers import SQRT_2PI
 from skbayests.sampling._types import Array
 
-SQRT_2PI = math.sqrt(2 * math.pi)
 _REACH = 7.0  # standard deviations beyond which a component is all on one side
+_NODES_AN_SD = 1.4
 
 
 def pair_integral(
@@ -23,7 +24,7 @@ def pair_integral(
     """
     centre = means[0]
     means = means - centre
-    step = sds.min() / 1.4
+    step = sds.min() / _NODES_AN_SD
     reach = sds * (_REACH + sds if exponential else _REACH)
     start, stop = (means - reach).min(), (means + reach).max()
     if (2 * reach.sum() + stop - start) / step < len(means) ** 2:

@@ -8,12 +8,14 @@ from scipy import special
 
 from skbayests.distributions._hermite import series_cdf_and_pdf
 from skbayests.sampling._jit import inlined, kernel, routine
+from skbayests.sampling._numbers import SQRT_2PI
 from skbayests.sampling._types import Array
 from skbayests.sampling._vector_math import exp, normal_tail
 
 _MOST_STEPS = 2500  # enough to bisect the whole range of a float
 _LARGEST_SCORE = 36.9
 _FAR_TAIL = 1e-4  # beyond this the series' absolute accuracy is not enough
+_PRECISION = 1e-7  # in sds, of Newton's last step; the error is about its square
 
 
 def mixture_quantiles(
@@ -43,7 +45,7 @@ def _cdf_and_pdf(
         tail = normal_tail(score)
         cdf += weights[k] * (tail if x < sign * means[k] else 1.0 - tail)
         pdf += weights[k] * inverse * exp(-0.5 * score * score)
-    return cdf, pdf / math.sqrt(2.0 * math.pi)
+    return cdf, pdf / SQRT_2PI
 
 
 @routine
@@ -103,5 +105,5 @@ def _quantiles(
         others = (means, sds, weights) if is_far else (rest[0], rest[1], rest[2])
         groups = table[: 0 if is_far else len(table)]
         found[i] = sign * _lower_quantile(
-            groups, others, sign, p, bracket, 1e-7 * narrowest
+            groups, others, sign, p, bracket, _PRECISION * narrowest
         )

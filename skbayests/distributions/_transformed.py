@@ -1,8 +1,8 @@
 """The distributions that only pipelines return. Their constructors are private."""
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from skbayests.distributions._cellwise import CellwiseDistribution
 from skbayests.distributions._count import DiscreteDistribution
@@ -30,13 +30,13 @@ class TransformedMixture(CellwiseDistribution):
 
     def __init__(
         self,
-        means: Any,
-        sds: Any,
-        weights: Any,
-        knots: Any,
-        values: Any,
-        index: Any = None,
-        columns: Any = None,
+        means: ArrayLike,
+        sds: ArrayLike,
+        weights: ArrayLike,
+        knots: ArrayLike,
+        values: ArrayLike,
+        index: pd.Index | None = None,
+        columns: pd.Index | None = None,
     ) -> None:
         self.means = means
         self.sds = sds
@@ -69,11 +69,11 @@ class TransformedCounts(DiscreteDistribution):
 
     def __init__(
         self,
-        values: Any,
-        probabilities: Any,
-        sizes: Any,
-        index: Any = None,
-        columns: Any = None,
+        values: ArrayLike,
+        probabilities: ArrayLike,
+        sizes: ArrayLike,
+        index: pd.Index | None = None,
+        columns: pd.Index | None = None,
     ) -> None:
         self.values = values
         self.probabilities = probabilities

@@ -15,7 +15,7 @@ a slot's next value bears it out, the offset takes it up.
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from skbayests.sampling._lanes import (
     maximum,
     packed,
 )
+from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array
 
 LEVEL, SLOPE, DRIFT, ERROR = range(4)  # then the rest of the AR state, and the design
@@ -45,7 +46,8 @@ RUN_CHANCE = 0.3  # that an outlier is followed by another
 LEVEL_SHIFT_CHANCES, SEASON_SHIFT_CHANCES = (0.05, 0.45), (0.02, 0.1)
 CREDIBLE_SHIFT = 10.0  # in scales of the forecast; the first chance halves at this size
 SURPRISE_COST = 4.0  # the squared score that the scale takes from a surprise
-_T3 = 6.0 * math.sqrt(3.0) / math.pi
+WIDE_DOF = 3.0  # of outliers and shifts
+_T3 = 6.0 * math.sqrt(3.0) / math.pi  # the constant of that density
 
 
 class FilterInput(NamedTuple):
@@ -159,7 +161,9 @@ def run_filter(
 
 
 @inlined
-def _start(core: Any, size: int, tables: Any, n_slots: int, variances: Any) -> None:
+def _start(
+    core: Array, size: int, tables: Array, n_slots: int, variances: Array
+) -> None:
     for j in range(size):
         for i in range(size + 1):
             core[i, j] = 0.0
@@ -171,7 +175,7 @@ def _start(core: Any, size: int, tables: Any, n_slots: int, variances: Any) -> N
 
 @inlined
 def _predict(
-    core: Any, tables: Any, loadings: Array, slots: Array, noise: Lanes, work: Any
+    core: Array, tables: Array, loadings: Array, slots: Array, noise: Lanes, work: Array
 ) -> tuple[Lanes, Lanes]:
     """Return the next value's mean and variance, with its covariances in work[0]."""
     size = len(loadings)
@@ -194,8 +198,8 @@ def _predict(
 
 @inlined
 def _keep(
-    core: Any,
-    tables: Any,
+    core: Array,
+    tables: Array,
     series: FilterInput,
     row: int,
     results: Results,
@@ -223,7 +227,7 @@ def _keep(
 @inlined
 def _wide_density(error: Lanes, variance: Lanes) -> Lanes:
     """Return that of Student's t with three degrees of freedom."""
-    total = 3.0 * variance + error * error
+    total = WIDE_DOF * variance + error * error
     return _T3 * np.sqrt(variance) * variance / (total * total)
 
 
@@ -244,9 +248,9 @@ def _weigh(
     variances: tuple[Lanes, Lanes],
     dof: Lanes,
     outlier_chance: Lanes,
-    tables: Any,
+    tables: Array,
     slots: Array,
-    work: Any,
+    work: Array,
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Share an error among its explanations, and settle each slot's last surprise.
 
@@ -262,7 +266,7 @@ def _weigh(
     ordinary = unshifted * (1.0 - outlier_chance) * _density(error, variance, dof)
     wide = _wide_density(error, variance + OUTLIER_VARIANCE * variances[1])
     gross = GROSS_CHANCE * GROSS_WIDTH / math.pi / (GROSS_WIDTH**2 + error * error)
-    outlying = unshifted * outlier_chance * wide + gross + 1e-300
+    outlying = unshifted * outlier_chance * wide + gross + TINY
     density += ordinary + outlying
     inverse, credible = 1.0 / density, CREDIBLE_SHIFT**2 * variance
     ordinary, outlying = ordinary * inverse, outlying * inverse
@@ -285,11 +289,11 @@ def _weigh(
 
 @inlined
 def _absorb(
-    core: Any,
+    core: Array,
     loadings: Array,
-    gains: Any,
+    gains: Array,
     n_moving: int,
-    work: Any,
+    work: Array,
     error: Lanes,
     precision: Lanes,
     noise: Lanes,
@@ -318,7 +322,7 @@ def _absorb(
 
 
 @inlined
-def _move(core: Any, size: int, n_moving: int, scalars: Any) -> None:
+def _move(core: Array, size: int, n_moving: int, scalars: Array) -> None:
     """Apply the transition to the mean, and to both sides of the covariance."""
     for i in range(n_moving):
         for j in range(i):
@@ -331,7 +335,7 @@ def _move(core: Any, size: int, n_moving: int, scalars: Any) -> None:
 
 
 @inlined
-def _move_rows(core: Any, n_rows: int, n_moving: int, scalars: Any) -> None:
+def _move_rows(core: Array, n_rows: int, n_moving: int, scalars: Array) -> None:
     last = n_moving - 1
     for i in range(n_rows):
         slope, d = core[i, SLOPE], core[i, ERROR]

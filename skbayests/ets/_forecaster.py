@@ -1,7 +1,6 @@
 """The sktime forecaster of the smoother."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -113,7 +112,7 @@ class BayesETSForecaster(BayesianForecaster):
         return SmootherModel(period=period, sqrt=sqrt)
 
     def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
-        found: Any = super()._marginals(fh, X)
+        found = super()._marginals(fh, X)
         if not any(isinstance(marginals[0], FlooredMarginal) for _, marginals in found):
             return found
         # The cells of a distribution are of one class, though some series are signed.

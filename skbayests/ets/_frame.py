@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from skbayests.sampling._types import Array, Arrays
 
 MOST_HARMONICS = 6
 _YEAR = 365.25
+_LEAP_OFFSET = 0.75  # makes the leap day the last slot, in years from March 2000
+_NUDGE = 1e-6  # so that rounding puts no row in the slot before its own
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Frame:
         firsts = data.clocks(len(periods))[:, 0] if len(periods) else periods
         ages = firsts.astype(float)
         if data.first_day is not None:  # so that a slot is the same date in every year
-            ages[periods == _YEAR] = data.first_day + 0.75
+            ages[periods == _YEAR] = data.first_day + _LEAP_OFFSET
         frame = replace(frame, origins=firsts - ages % periods)
         tables, z = [], pilot.z - pilot.of_covariates
         for k, (cycles, slots) in enumerate(zip(*frame.places(data), strict=True)):
@@ -72,7 +73,7 @@ class Frame:
     @classmethod
     def from_state(cls, design: Design, state: Arrays) -> "Frame":
         """Undo `state`."""
-        parts: list[Any] = [state[x.name][()] for x in fields(cls)[1:]]
+        parts: list = [state[x.name][()] for x in fields(cls)[1:]]
         return cls(design, *parts)
 
     def state(self) -> Arrays:
@@ -113,7 +114,7 @@ class Frame:
         """Return each row's cycle and its slot in it, both as (season, row)."""
         if not len(self.periods):
             return np.empty((2, 0, len(data.values)), np.int64)
-        times = data.clocks(len(self.periods)) - self.origins[:, None] + 1e-6
+        times = data.clocks(len(self.periods)) - self.origins[:, None] + _NUDGE
         return np.array(np.divmod(times, self.periods[:, None]), np.int64)
 
     def fine_seasons(self, data: Observations) -> Array:

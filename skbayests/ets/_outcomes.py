@@ -14,6 +14,7 @@ from skbayests.ets import _filter as at
 from skbayests.ets._filter import FilterInput, System
 from skbayests.ets._shocks import responses, spread_of_slots
 from skbayests.ets._system import deviations, filtered
+from skbayests.sampling._numbers import GOLDEN
 from skbayests.sampling._types import Array
 
 RARE_EVERY = 8  # outliers and shifts are shown by every eighth draw
@@ -83,13 +84,13 @@ def paths(
 
 def _scales(dof: Array) -> Array:
     """Return factors for the variances, with which the normals mix to Student's t."""
-    ranks = (np.arange(len(dof)) * 0.5 * (5**0.5 - 1) % 1).argsort().argsort()
+    ranks = (np.arange(len(dof)) * GOLDEN % 1).argsort().argsort()
     quantiles = special.gammaincinv(dof / 2, (ranks + 0.5) / len(dof))
     return np.minimum(dof / 2 / quantiles, _WIDEST)
 
 
 def _wide_scales(system: System) -> Array:
-    return _scales(np.full(system.n_draws // RARE_EVERY, 3.0))
+    return _scales(np.full(system.n_draws // RARE_EVERY, at.WIDE_DOF))
 
 
 def _outlier_variances(forecast: Array) -> Array:

@@ -7,12 +7,18 @@ from scipy import ndimage
 
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
+from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 _CLEARLY_BETTER = 0.7  # the ratio of errors at which the root is dropped
 _SPARE_VALUES = 12  # that it takes to tell
 _SPIKE = 6.0  # typical changes
 _LEAST_SCALE = 0.003  # for a series with no noise at all
+_MANY_REPEATS = 0.25  # a share of repeated values, with which errors say too little
+_FAR, _LARGEST = 3, 6  # typical errors: one that is weighted down; the most that counts
+_LEAST_RIDGE = 1e-12  # for a column of zeros
+# The least unit: of the plain change, of the values, and of a constant series' value.
+_OF_CHANGE, _OF_SIZE, _OF_CONSTANT = 1e-3, 1e-13, 1e-4
 
 
 @dataclass(frozen=True)
@@ -51,18 +57,20 @@ class PilotFit:
         """Return that of the root, unless trend and effects are clearly additive."""
         plain, root = (cls.of(data, design, power) for power in (1, 2))
         is_additive = plain.misfit < _CLEARLY_BETTER * root.misfit
-        return plain if is_additive and _share_of_repeats(root.z) < 0.25 else root
+        return (
+            plain if is_additive and _share_of_repeats(root.z) < _MANY_REPEATS else root
+        )
 
 
 def _robust_fit(terms: Array, target: Array) -> Array:
     """Return least-squares coefficients, with far errors weighted down."""
-    ridge = np.diag(1e-9 * (terms**2).sum(axis=0) + 1e-12)
+    ridge = np.diag(TOLERANCE * (terms**2).sum(axis=0) + _LEAST_RIDGE)
     weights = np.ones(len(target))
     for _ in range(4):
         weighted = terms.T * weights
         coefficients = np.linalg.solve(weighted @ terms + ridge, weighted @ target)
         errors = np.abs(target - terms @ coefficients)
-        limit = 3 * _typical(errors) + 1e-300
+        limit = _FAR * _typical(errors) + TINY
         if errors.max() <= limit:
             break
         weights = (limit / np.maximum(errors, limit)) ** 2
@@ -78,7 +86,9 @@ def typical_change(z: Array, periods: Array) -> float:
         if np.count_nonzero(~np.isnan(twice)) >= 4:
             unit = min(unit, _typical(twice) / 2**0.5)
     size = np.abs(seen).max()
-    return max(unit, 1e-3 * first, 1e-13 * size) if first else 1e-4 * (size or 1.0)
+    if not first:
+        return _OF_CONSTANT * (size or 1.0)
+    return max(unit, _OF_CHANGE * first, _OF_SIZE * size)
 
 
 def least_scale(z: Array, errors: Array, unit: float) -> float:
@@ -88,7 +98,7 @@ def least_scale(z: Array, errors: Array, unit: float) -> float:
     every change would be an outlier.
     """
     changes = np.diff(errors[~np.isnan(errors)]) / unit
-    largest = 6 / max(1 - (repeats := _share_of_repeats(z)), 1e-9)
+    largest = _LARGEST / max(1 - (repeats := _share_of_repeats(z)), TOLERANCE)
     size = np.sqrt(np.mean(changes.clip(-largest, largest) ** 2) / 2)
     return max(min(2 * repeats, 1) * size, _LEAST_SCALE) if repeats < 1 else 1.0
 
@@ -121,4 +131,8 @@ def _typical(changes: Array) -> float:
     """Return their mean size, with each held to six times the median that is not 0."""
     sizes = np.abs(changes[~np.isnan(changes)])
     moved = sizes[sizes > 0]
-    return float(np.minimum(sizes, 6 * np.median(moved)).mean()) if len(moved) else 0.0
+    return (
+        float(np.minimum(sizes, _LARGEST * np.median(moved)).mean())
+        if len(moved)
+        else 0.0
+    )

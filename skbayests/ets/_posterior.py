@@ -1,6 +1,6 @@
 """The smoother's forecasts, in the units of y."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -30,7 +30,9 @@ class SmootherPosterior(Posterior):
         frame, system, is_floored = self._setting(data)
         found = mixtures(frame.series(data), system, rows, data.span.stop)
         rule = (np.zeros(1), np.array([frame.power])) if is_floored else ()
-        marginal: Any = FlooredMarginal if is_floored else NormalMixtureMarginal
+        marginal: Callable[..., Marginal] = (
+            FlooredMarginal if is_floored else NormalMixtureMarginal
+        )
         pairs = zip(frame.baseline(data)[rows], found, strict=True)
         return [
             marginal(

@@ -15,26 +15,49 @@ from skbayests.sampling._pacf import to_coefficients
 from skbayests.sampling._student_proposal import NormalPrior
 from skbayests.sampling._types import Array, Arrays
 
-_SHARES = np.array([0.7, 0.12, 0.15, 0.03])
-# What a period of 12 or more adds to the first mean; each kind's mean and sd.
-_TABLE = {
-    "alpha": (-2.3, 0.4, 1.4, -2.8, 0.5, -6.0, 1.5, -2.0, 2.5),
-    "beta": (0.5, -3.0, 2.2, -4.5, 1.5, -5.0, 1.7, -3.5, 2.5),
-    "damping": (-0.6, 1.6, 0.7, 1.0, 0.8, 1.2, 1.0, 1.2, 1.5),
-    "slope_scale": (0.3, -2.1, 0.6, -2.5, 1.0, -4.0, 1.0, -1.5, 2.0),
-    "drift_scale": (-1.2, -1.1, 1.1, -4.5, 1.3, -5.0, 1.5, -2.0, 2.5),
-    "discount": (1.5, 1.1, 1.4, 2.0, 1.2, 2.5, 1.5, 2.0, 1.5),
-    "base_scale": (0.3, -0.4, 0.42, -0.4, 0.5, -0.2, 0.4, -0.5, 1.2),
-    "base_dof": (0.0, -0.3, 0.6, 0.3, 0.8, 0.5, 1.0, 0.5, 1.0),
-    "outlier_probability": (0.0, -5.0, 1.0, -3.5, 1.2, -4.6, 1.0, -4.0, 1.5),
-    "lag_1": (0.0, 0.0, 0.22, 0.4, 0.45, 0.55, 0.65, 0.5, 0.8),
-    "lag_2": (0.0, 0.0, 0.11, -0.05, 0.2, -0.2, 0.45, -0.1, 0.4),
-    "later_lags": (0.0, 0.0, 0.04, 0.0, 0.08, 0.0, 0.18, 0.0, 0.15),
-    "coef_scale": (0.0, -0.5, 1.4, 0.0, 1.4, 0.0, 1.4, 1.0, 2.0),
-    "season_scale": (-0.8, -0.7, 1.5, 0.3, 1.3, -0.7, 1.4, 0.5, 2.0),
-    "smoothness": (0.5, 1.2, 0.9, 2.0, 1.0, 2.4, 1.0, 2.0, 1.3),
-    "gamma": (-0.6, -1.4, 1.9, -2.5, 1.2, -2.5, 1.5, -2.0, 1.7),
+_SHARES = {"usual": 0.7, "slow": 0.12, "stationary": 0.15, "broad": 0.03}
+# Each coordinate's mean and sd; `Prior.named` says which parameter it stands for.
+# Scales are in units of the typical change. The values were tuned on the M3 series.
+# fmt: off
+_NORMALS = {
+    #                        usual          slow           stationary     broad
+    "alpha":               ((  0.4,  1.4), ( -2.8,  0.5), ( -6.0,  1.5), ( -2.0,  2.5)),
+    "beta":                (( -3.0,  2.2), ( -4.5,  1.5), ( -5.0,  1.7), ( -3.5,  2.5)),
+    "damping":             ((  1.6,  0.7), (  1.0,  0.8), (  1.2,  1.0), (  1.2,  1.5)),
+    "slope_scale":         (( -2.1,  0.6), ( -2.5,  1.0), ( -4.0,  1.0), ( -1.5,  2.0)),
+    "drift_scale":         (( -1.1,  1.1), ( -4.5,  1.3), ( -5.0,  1.5), ( -2.0,  2.5)),
+    "discount":            ((  1.1,  1.4), (  2.0,  1.2), (  2.5,  1.5), (  2.0,  1.5)),
+    "base_scale":          (( -0.4, 0.42), ( -0.4,  0.5), ( -0.2,  0.4), ( -0.5,  1.2)),
+    "base_dof":            (( -0.3,  0.6), (  0.3,  0.8), (  0.5,  1.0), (  0.5,  1.0)),
+    "outlier_probability": (( -5.0,  1.0), ( -3.5,  1.2), ( -4.6,  1.0), ( -4.0,  1.5)),
+    "lag_1":               ((  0.0, 0.22), (  0.4, 0.45), ( 0.55, 0.65), (  0.5,  0.8)),
+    "lag_2":               ((  0.0, 0.11), (-0.05,  0.2), ( -0.2, 0.45), ( -0.1,  0.4)),
+    "later_lags":          ((  0.0, 0.04), (  0.0, 0.08), (  0.0, 0.18), (  0.0, 0.15)),
+    "coef_scale":          (( -0.5,  1.4), (  0.0,  1.4), (  0.0,  1.4), (  1.0,  2.0)),
+    "season_scale":        (( -0.7,  1.5), (  0.3,  1.3), ( -0.7,  1.4), (  0.5,  2.0)),
+    "smoothness":          ((  1.2,  0.9), (  2.0,  1.0), (  2.4,  1.0), (  2.0,  1.3)),
+    "gamma":               (( -1.4,  1.9), ( -2.5,  1.2), ( -2.5,  1.5), ( -2.0,  1.7)),
 }
+# fmt: on
+# A long season means frequent values, whose level moves less in a period. These are
+# added to the usual kind's means at a period of 12 or more, and in part below it.
+_LONG_PERIOD = 12
+_LONG_PERIOD_SHIFTS = {
+    "alpha": -2.3,
+    "beta": 0.5,
+    "damping": -0.6,
+    "slope_scale": 0.3,
+    "drift_scale": -1.2,
+    "discount": 1.5,
+    "base_scale": 0.3,
+    "season_scale": -0.8,
+    "smoothness": 0.5,
+    "gamma": -0.6,
+}
+_MOST_ALPHA, _LEAST_GAMMA_ROOM = 1.3, 0.1  # a level may overshoot, as in ETS models
+_MOST_PARTIAL, _MOST_OUTLIERS = 0.995, 0.4  # so that errors fade, and outliers are few
+_LEAST_DOF = 2.5  # so that the errors have a variance
+_SMOOTHNESSES, _LOG_SCALES = (-3, 10), (-12, 8)  # beyond which the filter loses digits
 _SEASONAL = "season_scale", "smoothness", "gamma"
 _SCALES = "slope_scale", "drift_scale", "base_scale", "coef_scale", "season_scale"
 
@@ -49,38 +72,39 @@ class Prior:
             "coef_scale": min(frame.n_covariates, 1),
         }
         layout = Layout()
-        for name in (x for x in _TABLE if x not in sizes):
+        for name in (x for x in _NORMALS if x not in sizes):
             layout.add(name)
         self.layout = layout.with_vectors(**sizes)
-        lengths = np.minimum(np.log(frame.periods) / np.log(12), 1)
-        table = np.empty((len(self.layout), 9))
+        lengths = np.minimum(np.log(frame.periods) / np.log(_LONG_PERIOD), 1)
+        means, sds = np.empty((2, len(_SHARES), len(self.layout)))
         for name, place in self.layout.places.items():
-            table[place] = _TABLE[name]
-            table[place, 0] *= lengths if name in _SEASONAL else lengths.max(initial=0)
-        table[:, 1] += table[:, 0]
-        self.mixture = NormalPrior(_SHARES, table.T[1::2], table.T[2::2])
+            means.T[place], sds.T[place] = np.transpose(_NORMALS[name])
+            length = lengths if name in _SEASONAL else lengths.max(initial=0)
+            means[0, place] += length * _LONG_PERIOD_SHIFTS.get(name, 0.0)
+        self.mixture = NormalPrior(np.array(list(_SHARES.values())), means, sds)
 
     def named(self, points: Array) -> Arrays:
         """Return the parameters of points, as (point, ...). None is empty."""
         x = self.layout.unpack(points)
-        alpha = 1.3 * expit(x["alpha"])
+        alpha = _MOST_ALPHA * expit(x["alpha"])
         lags = np.column_stack([x["lag_1"], x["lag_2"], x["later_lags"]])
-        partials = 0.995 * np.tanh(lags)
+        partials = _MOST_PARTIAL * np.tanh(lags)
         draws = {
             "alpha": alpha,
             "beta": alpha * expit(x["beta"]),
-            "gamma": np.maximum(1 - alpha, 0.1)[:, None] * expit(x["gamma"]),
+            "gamma": np.maximum(1 - alpha, _LEAST_GAMMA_ROOM)[:, None]
+            * expit(x["gamma"]),
             "damping": expit(x["damping"]),
             "ar": to_coefficients(partials),
             "discount": expit(x["discount"]),
-            "outlier_probability": 0.4 * expit(x["outlier_probability"]),
+            "outlier_probability": _MOST_OUTLIERS * expit(x["outlier_probability"]),
             "_error_variance": 1 / (1 - partials**2).prod(axis=1),
-            "_base_dof": 2.5 + _scale(x["base_dof"]),
-            "_smoothness": x["smoothness"].clip(-3, 10),
+            "_base_dof": _LEAST_DOF + _scale(x["base_dof"]),
+            "_smoothness": x["smoothness"].clip(*_SMOOTHNESSES),
         }
         draws |= {f"_{name}": _scale(x[name]) for name in _SCALES}
         return {name: values for name, values in draws.items() if values.size}
 
 
 def _scale(x: Array) -> Array:
-    return np.exp(x.clip(-12, 8))  # beyond which the filter would lose its digits
+    return np.exp(x.clip(*_LOG_SCALES))

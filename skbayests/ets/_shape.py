@@ -8,6 +8,7 @@ as large as those of a forecast.
 import numpy as np
 from scipy import ndimage
 
+from skbayests.sampling._numbers import ROUNDING, TINY
 from skbayests.sampling._types import Array
 
 _CLIP = 4.5  # median distances from the slot's median
@@ -66,7 +67,7 @@ def _shrinkage(table: Array, known: Array) -> Array:
         noise = (np.abs(np.fft.rfft((table - means) * known)) ** 2).sum(axis=0)
         noise *= size / n_repeats * np.mean(1 / np.maximum(counts, 1))
         noise = _smoothed(noise) if n_repeats < 4 * size else noise
-    ratios = power / np.maximum(noise, 1e-12 * power.max() + 1e-300)
+    ratios = power / np.maximum(noise, 100 * ROUNDING * power.max() + TINY)
     nearby = _smoothed(np.minimum(ratios, 2 * _ALONE))
     signal = np.maximum(ratios - _ALONE, nearby - _TOGETHER).clip(0)
     return signal / (signal + 1)

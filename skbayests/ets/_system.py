@@ -6,6 +6,7 @@ from skbayests.ets import _filter as at
 from skbayests.ets._filter import FilterInput, Results, System, run_filter
 from skbayests.ets._frame import Frame
 from skbayests.sampling._lanes import WIDTH, by_draw, in_blocks
+from skbayests.sampling._numbers import TINY
 from skbayests.sampling._run import on_threads
 from skbayests.sampling._types import Array, Arrays
 
@@ -34,7 +35,7 @@ def system_of(draws: Arrays, frame: Frame) -> System:
         harmonics = orders[which == k, None]
         halved = np.where(2 * harmonics == period, 0.5, 1.0)  # (−1)^t has no sine
         decay = np.exp(-np.log(harmonics) * draws["_smoothness"][:, k])
-        power = draws["_season_scale"][:, k] ** 2 / (decay.sum(axis=0) / 2 + 1e-300)
+        power = draws["_season_scale"][:, k] ** 2 / (decay.sum(axis=0) / 2 + TINY)
         variances[own] = halved * decay * power
         # With every harmonic in the core, this adds γd to the season of this row alone.
         gains[own] = halved * 2 / period * draws["gamma"][:, k]

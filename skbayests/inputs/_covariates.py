@@ -1,7 +1,7 @@
 """Match the rows and columns of ``X`` to a series, and judge its future values."""
 
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from skbayests.sampling._types import Array
 _FAR = 3  # widths of the fitted range
 
 
-def check_columns(X: pd.DataFrame, names: list[Any]) -> None:
+def check_columns(X: pd.DataFrame, names: list[Hashable]) -> None:
     """Require the columns that were fitted, in any order."""
     absent = [name for name in names if name not in X.columns]
     if not absent and len(X.columns) == len(names):
@@ -37,13 +37,17 @@ def check_columns(X: pd.DataFrame, names: list[Any]) -> None:
     )
 
 
-def covariates_like(X: Any, names: list[Any], labels: pd.Index) -> Any:
+def covariates_like(
+    X: pd.DataFrame | None, names: list[Hashable], labels: pd.Index
+) -> pd.DataFrame | None:
     """Return X for a series that joins a panel, in the order of the panel's columns."""
     offered_rows(X, labels, names, False)
     return None if X is None else X[names]
 
 
-def check_exposure(exposure: Array, counts: Array, labels: pd.Index, name: Any) -> None:
+def check_exposure(
+    exposure: Array, counts: Array, labels: pd.Index, name: Hashable
+) -> None:
     """Require an exposure that is positive, or else 0 where nothing was counted."""
     wrong = (exposure < 0) | (exposure == 0) & (counts > 0)
     if wrong.any():
@@ -57,7 +61,7 @@ def check_exposure(exposure: Array, counts: Array, labels: pd.Index, name: Any) 
 
 
 def offered_rows(
-    X: pd.DataFrame | None, labels: pd.Index, names: list[Any], may_drift: bool
+    X: pd.DataFrame | None, labels: pd.Index, names: list[Hashable], may_drift: bool
 ) -> tuple[Array, Array]:
     """Return X's rows for the labels, or NaN, and which of the labels it has."""
     if X is None and not names:
@@ -75,7 +79,11 @@ def offered_rows(
 
 
 def needed_rows(
-    X: Any, labels: pd.Index, names: list[Any], may_drift: bool, why: str = ""
+    X: pd.DataFrame | None,
+    labels: pd.Index,
+    names: list[Hashable],
+    may_drift: bool,
+    why: str = "",
 ) -> Array:
     """Return X's rows for the labels, all of which it must have in full."""
     rows, found = offered_rows(X, labels, names, may_drift)
@@ -88,7 +96,7 @@ def needed_rows(
         check_magnitudes(column, labels, f"Column {name!r} of X")
         if np.isnan(column).any():
             advice = "fill them in, as with X.interpolate(limit_direction='both')"
-            if X[name].isna().all():
+            if X is not None and X[name].isna().all():
                 advice = "give the column its values, or fit without it"
             raise ValueError(
                 f"Column {name!r} of X is missing (NaN) at "
@@ -112,7 +120,11 @@ def _growth(fitted: Array, seen: Array, rows: Array) -> Array:
 
 
 def judge_unseen_values(
-    data: Observations, rows: Array, names: list[Any], is_inert: Array, limited: bool
+    data: Observations,
+    rows: Array,
+    names: list[Hashable],
+    is_inert: Array,
+    limited: bool,
 ) -> Observations:
     """Warn of values, in the rows asked for or on the way, that the fit never met.
 

@@ -7,11 +7,12 @@ month that starts on the 15th, and takes every working week for Monday to Friday
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pandas import offsets
+from pandas.tseries.offsets import BaseOffset
 
 from skbayests._arguments import MAX_PERIODS
 from skbayests.inputs._labels import comparable
@@ -19,6 +20,7 @@ from skbayests.inputs._pattern import HOUR, WEEK, Pattern, seconds_of
 from skbayests.inputs._zones import at_time_of_day, in_zone
 from skbayests.sampling._types import Array
 
+_Plain: TypeAlias = int | pd.Timedelta | offsets.BaseOffset  # a step that is no pattern
 MOST_REMEMBERED = 1000  # labels in one entry of a cache
 
 
@@ -49,7 +51,7 @@ class Grid:
         return self.step if isinstance(self.step, Pattern) else None
 
     @property
-    def freq(self) -> Any:
+    def freq(self) -> BaseOffset | None:
         """The step as pandas names it, if it can."""
         return self.step.freq if self.pattern else self.step
 
@@ -118,12 +120,14 @@ class Grid:
 
 
 @lru_cache(maxsize=64, typed=True)
-def _remembered_dates(begin: Any, n: int, step: Any, unit: Any) -> pd.Index:
+def _remembered_dates(
+    begin: pd.Timestamp, n: int, step: offsets.BaseOffset, unit: str
+) -> pd.Index:
     """Return a date range. pandas steps through months one by one, in Python."""
     return pd.date_range(begin, periods=n, freq=step, unit=unit)
 
 
-def _labels(origin: pd.Index, step: Any, first: int, stop: int) -> pd.Index:
+def _labels(origin: pd.Index, step: _Plain, first: int, stop: int) -> pd.Index:
     start, counts = origin[0], np.arange(first, stop)
     if isinstance(origin, pd.DatetimeIndex):
         is_kept = origin.tz is None and len(counts) <= MOST_REMEMBERED
@@ -144,7 +148,7 @@ def _labels(origin: pd.Index, step: Any, first: int, stop: int) -> pd.Index:
     )
 
 
-def _steps(origin: pd.Index, step: Any, labels: pd.Index, name: str) -> Array:
+def _steps(origin: pd.Index, step: _Plain, labels: pd.Index, name: str) -> Array:
     """Count the steps from the one label ``origin``; off the grid, not a whole one."""
     if isinstance(origin, pd.TimedeltaIndex):
         return ((labels - origin[0]) / step).to_numpy()

@@ -1,7 +1,7 @@
 """One series as a forecaster remembers it: on a regular grid, with its covariates."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,9 @@ from skbayests.inputs._season import first_day, season_in_words, seasonal_clock
 from skbayests.inputs._shared_grid import revised_grid
 from skbayests.inputs._whole import on_grid
 from skbayests.model._observations import Observations
-from skbayests.sampling._types import Array, Parts
+from skbayests.model._season import Period
+from skbayests.sampling._numbers import TOLERANCE
+from skbayests.sampling._types import Array, Numbers, Parts
 
 _EVERY_ROW = (
     " This forecast needs X for every period up to the last in fh. If a pipeline or a "
@@ -44,14 +46,16 @@ class History:
     values: Array
     given: Array
     covariates: Array
-    names: list[Any]
-    phase: Any = 0
+    names: list[Hashable]
+    phase: Numbers = 0
     n_sampled: int = 0
-    sp: Any = None
-    exposure: Any = None
+    sp: Period | None = None
+    exposure: Hashable = None
 
     @classmethod
-    def start(cls, y: pd.Series, X: Any, grid: Grid | None = None) -> "History":
+    def start(
+        cls, y: pd.Series, X: pd.DataFrame | None, grid: Grid | None = None
+    ) -> "History":
         """Put a tidy series on a grid; by default on its own, which takes two rows."""
         names = [] if X is None else list(X.columns)
         if len(names) > MAX_COVARIATES:
@@ -136,12 +140,12 @@ class History:
             and bool(np.all(times == own_times))
         )
 
-    def clock(self) -> tuple[Any, Array | None]:
+    def clock(self) -> tuple[Period | None, Array | None]:
         """Return the season's period, and the ``times`` of `Observations`."""
         return seasonal_clock(self.grid, self.index, self.sp)
 
     @property
-    def effects(self) -> list[Any]:
+    def effects(self) -> list[Hashable]:
         """The columns of X that have a coefficient."""
         return [x for x in self.names if self.exposure is None or x != self.exposure]
 
@@ -167,7 +171,9 @@ class History:
         places, given = self.locate(y.index, "y"), y.notna().to_numpy()
         return bool(
             0 <= places[0] <= places[-1] < len(self.index) - 1
-            and np.allclose(y[given], self.values[places[given]], rtol=1e-9, atol=0)
+            and np.allclose(
+                y[given], self.values[places[given]], rtol=TOLERANCE, atol=0
+            )
         )
 
     def labels(self, first: int, stop: int) -> pd.Index:
@@ -273,7 +279,7 @@ class History:
         return replace(cls(**parts), grid=grid)
 
     def _observations(
-        self, values: Array, covariates: Array, times: Any
+        self, values: Array, covariates: Array, times: Array | None
     ) -> Observations:
         exposure, day = None, first_day(self.grid, self.index) if self.sp else None
         if self.exposure is not None:

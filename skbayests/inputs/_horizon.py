@@ -55,7 +55,7 @@ def check_times(n_times: int) -> None:
         )
 
 
-def warn_if_labels(first_step: Any, cutoff: Any) -> None:
+def warn_if_labels(first_step: object, cutoff: object) -> None:
     """Warn of steps ahead that were probably meant as years, or as row numbers."""
     if not (isinstance(first_step, Integral) and isinstance(cutoff, Integral)):
         return

@@ -18,6 +18,7 @@ _ISO_DATE = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d.*)?)?)?")
 _UTC_OFFSET = re.compile(r"[T ].*(Z|[+-]\d\d:?\d\d)$")
 _QUARTER = re.compile(r"\d{4}-?Q[1-4]")
 _ISO_WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)(?:-?([1-7]))?", re.IGNORECASE)
+_CODES = 18_000, 22_000_000  # from a quarter of 1800 to the days of 2199
 
 
 def tidy_index(index: pd.Index, name: str) -> pd.Index:
@@ -68,7 +69,7 @@ def as_dates(labels: pd.Index) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(starts, name=labels.name)
 
 
-def is_time_text(text: Any) -> bool:
+def is_time_text(text: object) -> bool:
     """Whether it is spelled as a date, a week or a quarter, and is no plain number."""
     spellings = _ISO_DATE, _ISO_WEEK, _QUARTER
     if not isinstance(text, str) or text.strip().isdigit():
@@ -78,7 +79,10 @@ def is_time_text(text: Any) -> bool:
 
 def coded_dates(index: pd.Index) -> str:
     """Return advice if sorted integer labels look like 202352, and else ""."""
-    if not types.is_integer_dtype(index) or not 18_000 < index[0] <= index[-1] < 22e6:
+    if (
+        not types.is_integer_dtype(index)
+        or not _CODES[0] < index[0] <= index[-1] < _CODES[1]
+    ):
         return ""
     numbers = index.to_numpy(np.int64)
 
@@ -166,7 +170,7 @@ def _with_sound_freq(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return index if is_true else pd.DatetimeIndex(index, freq=None)
 
 
-def _is_whole(label: Any) -> bool:
+def _is_whole(label: object) -> bool:
     return isinstance(label, Integral) or (
         isinstance(label, float) and label.is_integer()
     )

@@ -1,7 +1,7 @@
 """Signs that the times or the keys of ``y`` are not in its index, where they belong."""
 
+from collections.abc import Hashable
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ _MOST_COLUMNS = 8  # of whole numbers, in which to look for keys
 _LEAST_COINCIDENCES = 7.0  # chance then keeps all rows distinct once in 1,000 tables
 
 
-def set_index_advice(name: str, columns: list[Any]) -> str:
+def set_index_advice(name: str, columns: list[Hashable]) -> str:
     """Return the end of a sentence that says how to make labels of some columns."""
     keys = columns if len(columns) > 1 else columns[0]
     return (
@@ -35,7 +35,7 @@ def misplaced_labels(y: pd.DataFrame) -> str:
             )
     if y.shape[1] == 1:
         return ""
-    named = [name for name in KEY_NAMES if name in y.columns]
+    named: list[Hashable] = [name for name in KEY_NAMES if name in y.columns]
     keys = named
     if pd.api.types.is_integer_dtype(index):
         keys = _keys_and_time(y) or _leading_labels(y) or named
@@ -53,7 +53,7 @@ def misplaced_labels(y: pd.DataFrame) -> str:
     )
 
 
-def _leading_labels(y: pd.DataFrame) -> list[Any]:
+def _leading_labels(y: pd.DataFrame) -> list[Hashable]:
     """Return a first column that counts time, or a key and then a time within it."""
     if len(y) < 5:
         return []
@@ -67,7 +67,7 @@ def _leading_labels(y: pd.DataFrame) -> list[Any]:
     return list(y.columns[:2]) if is_even or restarts else []
 
 
-def _keys_and_time(y: pd.DataFrame) -> list[Any]:
+def _keys_and_time(y: pd.DataFrame) -> list[Hashable]:
     """Return columns of whole numbers that tell the rows apart, as chance would not."""
     values = y.to_numpy()
     whole = np.flatnonzero((values == np.round(values)).all(axis=0))

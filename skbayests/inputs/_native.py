@@ -69,7 +69,7 @@ def to_native(data: pd.Series | pd.DataFrame, container: Container) -> Any:
     return (frame.lazy() if shape == "lazy" else frame).to_native()
 
 
-def _library_of(data: Any) -> str | None:
+def _library_of(data: object) -> str | None:
     """Return its library, which is imported already if the data is of its types."""
     types = {
         "polars": ("DataFrame", "LazyFrame", "Series"),

@@ -64,7 +64,7 @@ def _open_slots(steps: Array, unit: int, share: float) -> Array:
     rate = _rate(seen, chances, slots & ~low)
     runs = ndimage.label((low & slots & (chances >= 2)).ravel())[0]
     totals = (np.bincount(runs, x.ravel()).astype(int) for x in (seen, chances))
-    unlikely = special.bdtr(*totals, rate) * slots.sum() < 0.1 * _CHANCE
+    unlikely = special.bdtr(*totals, rate) * slots.sum() < _CHANCE / 10
     return slots & ~(unlikely[runs] & (runs > 0)).reshape(7, -1)
 
 

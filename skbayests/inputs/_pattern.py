@@ -5,11 +5,11 @@ Times are whole seconds on the wall clock, counted from a Monday's midnight.
 
 from dataclasses import dataclass
 from itertools import compress, groupby
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas import offsets
+from pandas.tseries.offsets import BaseOffset
 
 from skbayests.sampling._types import Array
 
@@ -29,10 +29,10 @@ class Pattern:
     unit: int
     slots: tuple[int, ...]
     usual: tuple[int, ...]
-    freq: Any = None
+    freq: BaseOffset | None = None
 
     @classmethod
-    def of_days(cls, days: Any, usual: Any, time: int) -> "Pattern":
+    def of_days(cls, days: Array, usual: Array, time: int) -> "Pattern":
         """Return the pattern of one row, at a time of day, on the days of a mask."""
         freq = offsets.CustomBusinessDay(weekmask=weekmask_of(days))
         if all(days):
@@ -42,7 +42,7 @@ class Pattern:
         return cls(DAY, slots_of(days, DAY, time), slots_of(usual, DAY, time), freq)
 
     @classmethod
-    def of_offset(cls, freq: Any, label: pd.DatetimeIndex) -> "Pattern | None":
+    def of_offset(cls, freq: BaseOffset, label: pd.DatetimeIndex) -> "Pattern | None":
         """Return the pattern of business days or hours, through the one label."""
         working = isinstance(freq, offsets.BusinessDay | offsets.BusinessHour)
         if not working or freq.n != 1 or freq.offset:
@@ -121,7 +121,7 @@ def slots_of(mask: Array, unit: int, first: int) -> tuple[int, ...]:
     return tuple((np.flatnonzero(mask) * unit + first).tolist())
 
 
-def weekmask_of(days: Any) -> str:
+def weekmask_of(days: Array) -> str:
     """Return the names of the days of a mask."""
     return " ".join(compress(_DAY_NAMES, days))
 

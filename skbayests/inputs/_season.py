@@ -1,21 +1,23 @@
 """What ``sp`` means on a working calendar, where rows and time part company."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._notices import notify
 from skbayests.inputs._pattern import DAY, WEEK, Pattern, seconds_of
-from skbayests.sampling._types import Array
+from skbayests.model._season import Period
+from skbayests.sampling._types import Array, Numbers
 
 _YEAR = 365.25
 _LEAP_MARCH = 11_020  # 1 March 2000, in the days of `seconds_of`
 _LONG_SEASONS = (30, 31), (90, 92), (182, 183), (365, 366)  # in days
+_NEARER, _SAME_LENGTH = 0.25, 0.04  # of the absent rows; the relative error of a month
 
 
-def seasonal_clock(grid: Grid, index: pd.Index, sp: Any) -> tuple[Any, Array | None]:
+def seasonal_clock(
+    grid: Grid, index: pd.Index, sp: Period | None
+) -> tuple[Period | None, Array | None]:
     """Return the period, and each row's time since the first, unless it is its row.
 
     For a tuple of periods, both have an item for each.
@@ -36,7 +38,7 @@ def seasonal_clock(grid: Grid, index: pd.Index, sp: Any) -> tuple[Any, Array | N
     return n_cycles * size, times - times[0]
 
 
-def working_phase(grid: Grid, index: pd.Index, sp: Any) -> Any:
+def working_phase(grid: Grid, index: pd.Index, sp: Period) -> Numbers:
     """Return the first row's time on a clock that starts at the same date for all."""
     if isinstance(sp, tuple):
         return np.array([working_phase(grid, index, x) for x in sp])
@@ -56,7 +58,7 @@ def first_day(grid: Grid, index: pd.Index) -> float | None:
     return float(seconds_of(index[:1])[0] // DAY - _LEAP_MARCH) if is_daily else None
 
 
-def season_in_words(grid: Grid, sp: Any) -> str:
+def season_in_words(grid: Grid, sp: Period | None) -> str:
     """Say what ``sp`` was taken for, where that is not plain."""
     if sp is None or grid.pattern is None:
         return ""
@@ -84,7 +86,7 @@ def warn_if_sp_counts_rows(grid: Grid, seen: pd.Index, sp: float) -> None:
     if (years := (np.ptp(times) + unit) / (_YEAR * DAY)) >= 1:
         # Holidays that are absent rows, not a part of the calendar, are counted.
         n_periods = np.ptp(grid.rows(seen[-1:], seen[[0, -1]], "y")) + 1
-        if abs(len(seen) - sp * years) < 0.25 * (n_periods - len(seen)) > years:
+        if abs(len(seen) - sp * years) < _NEARER * (n_periods - len(seen)) > years:
             found.append(("year", _YEAR * DAY / unit))
     for name, length in found:
         if length != sp:
@@ -114,7 +116,7 @@ def _span(pattern: Pattern, sp: float) -> tuple[int, float]:
         if in_days == 1:
             return DAY, 1
         # 21 business days are a month, not three weeks.
-        if in_days == 7 * n and abs(sp / in_a_month - 1) > 0.04:
+        if in_days == 7 * n and abs(sp / in_a_month - 1) > _SAME_LENGTH:
             return WEEK, n
     if (DAY / pattern.unit) % sp == 0 or any(
         a <= in_days <= b for a, b in _LONG_SEASONS

@@ -15,6 +15,8 @@ from skbayests.inputs._spacing import grid_of_step, infer_grid
 
 _CALENDAR_STEPS = np.array([HOUR / DAY, 1, 7, 30.4, 91.3, 365.25]) * DAY
 _LEAST_FOR_A_PATTERN, _LEAST_FOR_A_STEP = 10, 24  # rows, for a series to keep its own
+_ALIKE, _SAME = 0.15, 0.02  # the relative differences of two steps, as months differ
+_FULL_PATTERN, _FULL_STEP = 0.75, 0.9  # the share of its own grid that a series fills
 
 
 def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | None]:
@@ -41,7 +43,7 @@ def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | N
         strides = np.array([stride_of(grid, x) for x, grid in known])
         if not known:
             return grids
-        shared = known[int(np.argmax(strides < 1.15 * strides.min()))][1]
+        shared = known[int(np.argmax(strides < (1 + _ALIKE) * strides.min()))][1]
     stride = stride_of(shared, every_label)
     for k, (index, own) in enumerate(zip(indexes, grids, strict=True)):
         if own != shared and not _stands_alone(own, index, shared):
@@ -49,7 +51,7 @@ def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | N
         if (
             own
             and grids[k] is own is not shared
-            and stride_of(own, index) > 1.15 * stride
+            and stride_of(own, index) > (1 + _ALIKE) * stride
         ):
             notify(
                 "mixed steps",
@@ -132,7 +134,7 @@ def stride_of(grid: Grid, index: pd.Index) -> float:
 
 
 def _are_alike(stride: float, other: float) -> bool:
-    return abs(stride - other) <= 0.15 * min(stride, other)
+    return abs(stride - other) <= _ALIKE * min(stride, other)
 
 
 def _stands_alone(own: Grid | None, index: pd.Index, shared: Grid) -> bool:
@@ -142,10 +144,10 @@ def _stands_alone(own: Grid | None, index: pd.Index, shared: Grid) -> bool:
     share = len(index) / (1 - own.rows(index[-1:], index[:1], "y")[0])
     if own.pattern:
         differs = not shared.pattern or shared.pattern.slots != own.pattern.slots
-        return differs and len(index) >= _LEAST_FOR_A_PATTERN and share >= 0.75
+        return differs and len(index) >= _LEAST_FOR_A_PATTERN and share >= _FULL_PATTERN
     stride = stride_of(own, index)
-    is_usual = (np.abs(stride / _CALENDAR_STEPS - 1) < 0.02).any()
-    return bool(is_usual and len(index) >= _LEAST_FOR_A_STEP and share >= 0.9)
+    is_usual = (np.abs(stride / _CALENDAR_STEPS - 1) < _SAME).any()
+    return bool(is_usual and len(index) >= _LEAST_FOR_A_STEP and share >= _FULL_STEP)
 
 
 def _on(shared: Grid, index: pd.Index) -> Grid | None:

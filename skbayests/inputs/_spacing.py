@@ -1,12 +1,12 @@
 """Infer the grid of one series from its labels, of which some may be absent."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
+from pandas.tseries.offsets import BaseOffset
 
 from skbayests.inputs._grid import Grid, ordinals
 from skbayests.inputs._labels import coded_dates
@@ -43,7 +43,7 @@ def _grid_of_one(label: pd.Index) -> Grid:
     )
 
 
-def grid_of_step(step: Any, index: pd.Index) -> Grid:
+def grid_of_step(step: BaseOffset | int, index: pd.Index) -> Grid:
     """Return the grid of a known step, through the last of the labels."""
     if not isinstance(index, pd.DatetimeIndex):
         return Grid(step)
@@ -149,7 +149,7 @@ def _regular_advice(index: pd.Index) -> str:
     )
 
 
-def _daily_step(clock: pd.DatetimeIndex) -> Any:
+def _daily_step(clock: pd.DatetimeIndex) -> BaseOffset | None:
     """Return the step of wall-clock times that share their time of day."""
     days = clock.to_numpy().astype("datetime64[D]")
     if found := _monthly_step(clock, days) or _named_step(clock):

@@ -73,7 +73,7 @@ def tidy(data: Any, name: str) -> Any:
     return _sorted(data, name)
 
 
-def is_unlabelled(data: Any) -> bool:
+def is_unlabelled(data: object) -> bool:
     """Whether the data is an array or a list, and so has no labels of its own."""
     if isinstance(data, list | tuple):
         return not (data and isinstance(data[0], pd.DataFrame))

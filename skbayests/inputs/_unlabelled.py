@@ -1,7 +1,5 @@
 """Give labels to rows that came without any."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -11,7 +9,7 @@ from skbayests.sampling._types import Array
 _LEAST_CHANGES = 4  # in a series, for new values not to repeat it by chance
 
 
-def row_for_row(X: Any, y: pd.Series | pd.DataFrame) -> pd.DataFrame:
+def row_for_row(X: pd.DataFrame | Array, y: pd.Series | pd.DataFrame) -> pd.DataFrame:
     """Give X the labels of y, before y is sorted."""
     if len(X) != len(y):
         raise ValueError(
@@ -30,7 +28,7 @@ def placed(frame: pd.DataFrame, history: History, first: int) -> pd.DataFrame:
     return frame.set_axis(index.set_levels(labels, level=-1))
 
 
-def first_row(history: History, X: Any, y: pd.Series | None) -> int:
+def first_row(history: History, X: pd.DataFrame | None, y: pd.Series | None) -> int:
     """Return where they start: after the cutoff, unless they repeat all known rows.
 
     The values decide if there are any, and else the covariates.
@@ -38,7 +36,7 @@ def first_row(history: History, X: Any, y: pd.Series | None) -> int:
     if y is not None:
         new, known = y.to_numpy(), history.values
         telling = int(np.count_nonzero(np.nan_to_num(np.diff(known)))) >= _LEAST_CHANGES
-    elif history.names and set(history.names) == set(X.columns):
+    elif X is not None and history.names and set(history.names) == set(X.columns):
         new, known, telling = X[history.names].to_numpy(), history.covariates, True
     else:
         return len(history.index)

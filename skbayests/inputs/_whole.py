@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,9 @@ def on_grid(index: pd.Index, grid: Grid | None) -> tuple[Grid, pd.Index | None]:
 
 
 @lru_cache(maxsize=256)
-def _dates_on_grid(values: bytes, dtype: Any, grid: Grid | None) -> tuple[Grid, Any]:
+def _dates_on_grid(
+    values: bytes, dtype: np.dtype, grid: Grid | None
+) -> tuple[Grid, pd.Index | None]:
     """Remember them: the series of a panel often share their dates."""
     index = pd.DatetimeIndex(np.frombuffer(values, dtype))
     grid = grid or infer_grid(index)

@@ -3,7 +3,7 @@
 Daily values that were converted from another time zone are such dates.
 """
 
-from typing import Any
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ def at_time_of_day(labels: pd.DatetimeIndex, time: int) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(clock - drifts, name=labels.name)
 
 
-def in_zone(clock: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+def in_zone(clock: pd.DatetimeIndex, zone: tzinfo | str) -> pd.DatetimeIndex:
     """Give wall-clock times a zone, even where its clocks skip or repeat them."""
     return clock.tz_localize(zone, np.ones(len(clock), bool), "shift_forward")
 

@@ -18,6 +18,12 @@ from skbayests.sampling._types import Array
 _USUAL_DRIFT = 0.05  # these three are in logs, for one period
 _DOUBTED_DRIFT = 0.06  # the most of a trend that is taken for noise
 _VOLATILE = 0.2
+_SHORT = 40  # values
+# The chances of d = 0, 1 and 2, and the factor for each further lag.
+_SHORT_MODELS, _LONG_MODELS = (0.15, 0.845, 0.005, 0.85), (0.4, 0.5, 0.1, 0.6)
+_CAUTION = 1.15  # σ is guessed to be so many of the present steps
+_LEAST_SIGMA, LARGEST_SIGMA = 1e-3, 12.0  # bounds of such a guess, in rough sds
+_BELIEVED_DRIFT = 0.35  # the least sd of a drift over its estimate
 
 
 def shortness(n: int) -> float:
@@ -26,12 +32,12 @@ def shortness(n: int) -> float:
     A short series cannot choose its own orders, so under "auto" its priors lean on
     what such series are usually like: a damped trend. A long one speaks for itself.
     """
-    return min(40 / n, 1.0) ** 2
+    return min(_SHORT / n, 1.0) ** 2
 
 
 def log_model_prior(n: int, d: Array | int, order: Array | int) -> Array:
     """Return the log prior of a number of differences and an order, less a constant."""
-    table = np.log([[0.15, 0.845, 0.005, 0.85], [0.4, 0.5, 0.1, 0.6]])
+    table = np.log([_SHORT_MODELS, _LONG_MODELS])
     blend = [shortness(n), 1 - shortness(n)] @ table
     return blend[:3][d] + blend[3] * order
 
@@ -67,19 +73,23 @@ class LogPrior:
             doubt = mean**2 / (1 + (mean / _DOUBTED_DRIFT) ** 2)
             sizes.append(math.sqrt(weights @ squares / weights.sum() + doubt))
         usual, present = sizes  # the second is that near the last level, as ``mean`` is
-        guess = max(1.15 * present, usual / (1 + weights.sum()), 1e-3 * unit)
+        guess = max(
+            _CAUTION * present, usual / (1 + weights.sum()), _LEAST_SIGMA * unit
+        )
         # A guess that far outweighs the data would sharpen the rest of the posterior.
         weight = float(np.clip(5 * ((usual / guess) ** 2 - 1), 0, 2 * len(spans)))
         df = short * (2 + weight)
         volatility = short * usual**2 / (usual**2 + _VOLATILE**2)
         return cls(
-            min(guess / unit, 12.0),
+            min(guess / unit, LARGEST_SIGMA),
             df,
             math.sqrt(np.average([guess**2, usual**2], None, [df, len(spans)])) / unit,
             volatility,
             (3 * volatility, 0.0, -2 * short),
             short * (unit / _USUAL_DRIFT) ** 2,
-            0.35 * abs(mean) / unit,  # so that steady growth is still believed
+            _BELIEVED_DRIFT
+            * abs(mean)
+            / unit,  # so that steady growth is still believed
         )
 
     def drift_sd(self, widest: float) -> float:

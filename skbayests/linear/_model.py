@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,8 +19,12 @@ from skbayests.model._design import Design
 from skbayests.model._interface import Model, Posterior
 from skbayests.model._marginal import Marginal
 from skbayests.model._observations import Observations
+from skbayests.sampling._numbers import LARGEST_EXPONENT, TOLERANCE
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays, Labels
+
+_PERSISTENT = 0.8  # a root below it is plainly stationary, however short the series
+_DICKEY_FULLER = 3.2  # a random walk passes so many standard errors once in fifty times
 
 
 class LinearPosterior(Posterior):
@@ -39,7 +43,7 @@ class LinearPosterior(Posterior):
     ) -> Array:
         log = self.state["log"]
         paths = Predictive.of(self).paths(_modelled(data, log), rows, n_paths, rng)
-        return np.exp(np.minimum(paths, 700)) if log else paths
+        return np.exp(np.minimum(paths, LARGEST_EXPONENT)) if log else paths
 
     def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
         data = _modelled(data, log := self.state["log"])
@@ -127,7 +131,7 @@ class LinearModel(Model[LinearPosterior]):
         }
 
 
-def _modelled(data: Observations, log: Any) -> Observations:
+def _modelled(data: Observations, log: Array | bool) -> Observations:
     return replace(data, values=np.log(data.values)) if log else data
 
 
@@ -147,5 +151,6 @@ def looks_integrated(values: Array, design: Array) -> bool:
     root = (before @ after) / (before @ before)
     errors = after - root * before
     standard_error = np.sqrt((errors @ errors) / (len(errors) - 2) / (before @ before))
-    # A random walk passes 3.2 standard errors once in fifty times.
-    return bool(root > 0.8 and 1 - root <= 3.2 * standard_error + 1e-9)
+    return bool(
+        root > _PERSISTENT and 1 - root <= _DICKEY_FULLER * standard_error + TOLERANCE
+    )

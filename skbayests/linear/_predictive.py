@@ -14,11 +14,14 @@ from skbayests.linear._filter import OUTLIER_DF
 from skbayests.model._design import Design
 from skbayests.model._interface import Posterior
 from skbayests.model._observations import Observations
+from skbayests.sampling._numbers import TOLERANCE
 from skbayests.sampling._pacf import to_partials
 from skbayests.sampling._types import Array, Arrays
 
 _MOST_COMPONENTS = 1000
 _N_TAIL_COMPONENTS = 100
+_FAR_TAIL = 0.02  # the share of a scale's distribution that those cover
+_FORGOTTEN, _LEAST_RADIUS = 1e-12, 0.1  # a weight that no forecast shows; a safe root
 
 
 @dataclass(frozen=True)
@@ -231,12 +234,16 @@ def _memory(ma: Array, n_observed: int) -> Array:
         return np.full(size, n_observed)
     companions = np.tile(np.eye(q, k=-1), (size, 1, 1))
     companions[:, 0] = -ma
-    radii = np.clip(np.abs(np.linalg.eigvals(companions)).max(axis=1), 0.1, 1 - 1e-9)
-    return np.minimum(np.log(1e-12) / np.log(radii) + 4 * q + 4, n_observed).astype(int)
+    radii = np.clip(
+        np.abs(np.linalg.eigvals(companions)).max(axis=1), _LEAST_RADIUS, 1 - TOLERANCE
+    )
+    return np.minimum(
+        np.log(_FORGOTTEN) / np.log(radii) + 4 * q + 4, n_observed
+    ).astype(int)
 
 
 def _strata(n_even: int) -> tuple[Array, Array]:
     """Return midpoints and sizes of strata of (0, 1), the lowest 2% on a log scale."""
-    tail = np.geomspace(1e-9, 0.02, _N_TAIL_COMPONENTS)
-    edges = np.concatenate([[0], tail, np.linspace(0.02, 1, n_even + 1)[1:]])
+    tail = np.geomspace(TOLERANCE, _FAR_TAIL, _N_TAIL_COMPONENTS)
+    edges = np.concatenate([[0], tail, np.linspace(_FAR_TAIL, 1, n_even + 1)[1:]])
     return (edges[1:] + edges[:-1]) / 2, np.diff(edges)

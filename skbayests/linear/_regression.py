@@ -15,12 +15,16 @@ from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.model._peaks import find_peaks
 from skbayests.model._season import Period
+from skbayests.sampling._numbers import MAD_TO_SD
 from skbayests.sampling._types import Array, Arrays
 
 MOST_HARMONICS = 12
 _N_SEASON_SIZES = 10
 _SEASON_DECAYS = np.array([0.5, 1.5, 3.0])
 _COVARIATE_WIDTH = 10.0  # prior sd of a standardised effect, in sds of the series
+_NO_SEASON, _START_SD = 0.02, 10.0  # the least size; a first value's sd
+_COLLINEAR = 1e-6  # a relative singular value
+_NOISELESS, _CONSTANT_UNIT = 1e-13, 1e-6  # of the values: rounding; a constant's σ
 
 
 @dataclass(frozen=True)
@@ -77,14 +81,19 @@ class Regression:
         )
         seasonal = np.empty((1, 0))
         if len(orders):
-            sizes = np.geomspace(0.02, 2 * spreads[0], _N_SEASON_SIZES)[:, None, None]
+            sizes = np.geomspace(_NO_SEASON, 2 * spreads[0], _N_SEASON_SIZES)[
+                :, None, None
+            ]
             seasonal = (sizes / orders ** _SEASON_DECAYS[:, None]).reshape(
                 -1, len(orders)
             )
         wide = _COVARIATE_WIDTH * spreads[0]
         tall = max(wide, np.ptp(seen))
         early = np.sort(seen[:5])
-        start = float(early[len(early) // 2]), max(10.0, float(early[-1] - early[0]))
+        start = (
+            float(early[len(early) // 2]),
+            max(_START_SD, float(early[-1] - early[0])),
+        )
         return cls(
             values,
             np.ascontiguousarray(columns),
@@ -141,13 +150,15 @@ def _rough_fit(values: Array, columns: Array, magnitude: float) -> tuple[Array, 
         if 0 < 2 * len(columns) < len(target):
             design = np.diff(columns, d)[:, rows].T
             design = design - design.mean(axis=0)
-            fitted = np.linalg.lstsq(design, target - target.mean(), rcond=1e-6)[0]
+            fitted = np.linalg.lstsq(design, target - target.mean(), rcond=_COLLINEAR)[
+                0
+            ]
             target = target - design @ fitted
         middle = len(target) // 2
         deviations = np.abs(target - np.partition(target, middle)[middle])
-        scale = 1.4826 * np.partition(deviations, middle)[middle]
-        if scale < 0.01 * deviations.mean() and scale <= 1e-13 * magnitude:
+        scale = MAD_TO_SD * np.partition(deviations, middle)[middle]
+        if scale < deviations.mean() / 100 and scale <= _NOISELESS * magnitude:
             scale = deviations.mean()  # most values are equal
-        if 1e-13 * magnitude < scale < best:
+        if _NOISELESS * magnitude < scale < best:
             best, guess = scale, fitted
-    return guess, float(best) if best < np.inf else 1e-6 * (magnitude or 1.0)
+    return guess, float(best) if best < np.inf else _CONSTANT_UNIT * (magnitude or 1.0)

@@ -19,6 +19,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from skbayests.sampling._numbers import NEGLIGIBLE_MASS, SQRT_2PI, TOLERANCE
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes
 from skbayests.sampling._types import Array
 
@@ -29,6 +30,8 @@ _MOST_PILOT_ROUNDS = 6
 _INFLATION = 3.0  # the proposal's variance over the posterior's
 _LARGEST_POINT = 8.0
 _LEAST_ACCEPTED = 4
+_SAME_MEAN, _SAME_SD = 0.3, 0.25  # two rounds agree within these, in sds and in logs
+_LEAST_EXPECTED = 1e-3  # a share of simulations that a normal cannot predict
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Normal:
         weights = weights / weights.sum()
         mean = weights @ points
         covariance = inflation * (weights * (points - mean).T) @ (points - mean)
-        covariance += np.diag(1e-9 * covariance.diagonal() + 1e-18)
+        covariance += np.diag(TOLERANCE * covariance.diagonal() + NEGLIGIBLE_MASS)
         return cls(mean, np.linalg.cholesky(covariance))
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
@@ -68,10 +71,7 @@ class Normal:
 
     def log_density(self, points: Array) -> Array:
         squares = (self.whiten(points - self.mean) ** 2).sum(axis=-1)
-        return (
-            -0.5 * squares
-            - np.log(self.factor.diagonal() * math.sqrt(2 * math.pi)).sum()
-        )
+        return -0.5 * squares - np.log(self.factor.diagonal() * SQRT_2PI).sum()
 
 
 def to_ma(points: Array) -> Array:
@@ -147,7 +147,7 @@ def refine(
 def _agree(last: Normal, new: Normal) -> bool:
     stretches = np.linalg.svd(new.whiten(last.factor.T), compute_uv=False)
     shift = np.linalg.norm(new.whiten(last.mean - new.mean))
-    return bool(shift < 0.3 and np.abs(np.log(stretches)).max() < 0.25)
+    return bool(shift < _SAME_MEAN and np.abs(np.log(stretches)).max() < _SAME_SD)
 
 
 def _round(
@@ -172,7 +172,7 @@ def _round(
     offset = (cloud.whiten(cloud.mean) ** 2).sum()
     expected = special.chndtr(distances[kept].max(), len(cloud.mean), offset)
     log_density = cloud.log_density(0 * cloud.mean) + math.log(
-        n_kept / size / max(expected, 1e-3)
+        n_kept / size / max(expected, _LEAST_EXPECTED)
     )
     top = log_weights.max()
     weights = np.exp(log_weights - top)

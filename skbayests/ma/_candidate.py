@@ -31,6 +31,10 @@ _N_IMPORTANCE_DRAWS = 256
 _TAG = np.dtype([("noise", np.int64), ("variance", float)])  # of one simulation
 _BANK_SIZE = 64  # noise series: ABC need only find the posterior's place and shape
 _MOST_ROUNDS = 3
+_NOISES_A_DRAW, _LONG, _NOISES_IF_LONG = 2, 2000, 1.25  # a long one's cost the most
+_NEGLIGIBLE = 0.01  # the chance of an order that the evidence may leave out
+_INFLATION = 1.5  # the variance of the evidence's proposal over the posterior's
+_LEAST_SD = 1e-3  # of a constant series, in rough sds
 
 
 class Candidate:
@@ -68,7 +72,8 @@ class Candidate:
 
     def _bank_size(self, run: Run) -> int:
         """Return just enough noise series, since a long one's are most of the cost."""
-        size = int(run.n_draws * (2 if self.contrasts.length < 2000 else 1.25))
+        is_long = self.contrasts.length >= _LONG
+        size = int(run.n_draws * (_NOISES_IF_LONG if is_long else _NOISES_A_DRAW))
         return min(size, self.model.n_simulations, 10_000)
 
     def _sample(self, run: Run, start: abc.Normal | None) -> Array:
@@ -168,12 +173,12 @@ class Candidate:
         """Return log p(d, data), by importance sampling around each order's draws."""
         terms = []
         for q, found in self.samples.items():
-            if self.order_chances[q - self.model.orders[0]] < 0.01:
+            if self.order_chances[q - self.model.orders[0]] < _NEGLIGIBLE:
                 continue
             points = abc.draw_prior(_N_IMPORTANCE_DRAWS, q, self.rng)
             log_weights = np.zeros(len(points))
             if q and len(found.points) > 2 * q:
-                proposal = abc.Normal.around(found.points, found.weights, 1.5)
+                proposal = abc.Normal.around(found.points, found.weights, _INFLATION)
                 points = proposal.draw(_N_IMPORTANCE_DRAWS, self.rng)
                 log_weights = abc.log_prior(points) - proposal.log_density(points)
             likelihood = self._conditional(
@@ -202,7 +207,10 @@ class Candidate:
         # residuals would overstate σ. Their σ matches the series' variance instead.
         if model.adjust and model.follows_the_paper:
             tags = self._discrepancy(ma)[1]  # the draws are no longer the simulated θ
-        sd, unit_sds = max(math.sqrt(self.observed[0]), 1e-3), np.sqrt(tags["variance"])
+        sd, unit_sds = (
+            max(math.sqrt(self.observed[0]), _LEAST_SD),
+            np.sqrt(tags["variance"]),
+        )
         if gamma is not None:
             weights *= two_step.chances_of_a_match(unit * sd / unit_sds, *gamma)
         picks = resample(weights, size, self.rng.random())

@@ -14,10 +14,12 @@ from skbayests.ma._contrasts import Contrasts, autocovariances
 from skbayests.sampling import _lanes as lanes
 from skbayests.sampling._jit import kernel
 from skbayests.sampling._lanes import WIDTH, by_draw, in_blocks, packed
+from skbayests.sampling._numbers import ROUNDING
 from skbayests.sampling._types import Array
 
 WEAK_GUESS = 1.0, 0.1  # at σ, and its weight in observations
 _LOWER, _INVERSE, _ERRORS = range(3)  # rows of L, 1 / D, and the columns' innovations
+_LEAST_PIVOT = 1e-8  # rounding can push one below zero near the edge of invertibility
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def _factors(products: Array, prior_sds: Array) -> Array:
     scales = np.column_stack([prior_sds, np.ones(len(prior_sds))])
     matrices = products * scales[:, :, None] * scales[:, None, :]
     diagonal = np.arange(scales.shape[1])
-    matrices[..., diagonal, diagonal] *= 1 + 1e-14  # against rounding, if collinear
+    matrices[..., diagonal, diagonal] *= 1 + ROUNDING  # against rounding, if collinear
     matrices[..., diagonal, diagonal] += diagonal < diagonal[-1]
     return np.linalg.cholesky(matrices)
 
@@ -122,12 +124,12 @@ def _whiten(table: Array, bands: Array, gammas: Array, skip: int, out: Array) ->
                         entry -= scaled[far] * rows[_LOWER, before, far - j]
                     scaled[j] = entry
                     rows[_LOWER, now, j] = entry * rows[_INVERSE, before, 0]
-                inverse = 1.0 / lanes.maximum(scaled[0], 1e-8)
+                inverse = 1.0 / lanes.maximum(scaled[0], _LEAST_PIVOT)
                 scaled[width] = inverse - rows[_INVERSE, (i - 1) & (ring - 1), 0]
                 rows[_INVERSE, now, 0], change = inverse, 0.0
                 for lane in range(WIDTH):
                     change += abs(spare[width, lane])
-                steady = steady + 1 if len(bands) == 1 and change < 1e-14 else 0
+                steady = steady + 1 if len(bands) == 1 and change < ROUNDING else 0
             inverse = rows[_INVERSE, now, 0]
             for a in range(n_columns):
                 error = lanes.filled(table[i, a])

@@ -14,6 +14,8 @@ from scipy import linalg, sparse
 from skbayests.linear._regression import Regression
 from skbayests.sampling._types import Array
 
+_JITTER, _COLLINEAR = 1e-10, 1e-12  # for a singular covariance, and a singular design
+
 
 def autocovariances(ma: Array) -> Array:
     """Return the model's autocovariances at lags 0 to q for σ = 1, on the last axis."""
@@ -82,12 +84,12 @@ class Contrasts:
         gamma, size = autocovariances(ma), len(self.table)
         rows = np.broadcast_to(self.bands @ gamma, (size, self.bands.shape[1]))
         upper = rows.T[::-1].copy()
-        upper[-1] *= 1 + 1e-10
+        upper[-1] *= 1 + _JITTER
         factor = linalg.cholesky_banded(upper), False
         # A short series cannot spare a degree of freedom for every harmonic.
         design = self.table[:, (0 if intercept else 1) : -1][:, : size // 2]
         weighted = linalg.cho_solve_banded(factor, design) if design.size else design
-        estimator = np.linalg.pinv(design.T @ weighted, rcond=1e-12) @ weighted.T
+        estimator = np.linalg.pinv(design.T @ weighted, rcond=_COLLINEAR) @ weighted.T
         covariance = sum(g * _shifts(self.length, lag) for lag, g in enumerate(gamma))
 
         def smooth(contrasts: Array) -> Array:

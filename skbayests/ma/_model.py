@@ -23,6 +23,7 @@ from skbayests.sampling._types import Array, Arrays
 from skbayests.sampling._weights import interleaving, resample
 
 _MOST_DRAWINGS = 4
+_EDGE, _UPDATE_INFLATION = 0.999999, 4.0  # of the last draws, as a first proposal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,9 +69,9 @@ class MAModel(LinearModel):
         """Draw from the posterior. With one model, the rounds begin near ``start``."""
         rng, proposal = run.generator(), None
         if start is not None and self.n_models == 1 and start.n_draws > 99:
-            partials = to_partials(-start.flat_draws()["ma"]).clip(-0.999999, 0.999999)
+            partials = to_partials(-start.flat_draws()["ma"]).clip(-_EDGE, _EDGE)
             proposal = abc.Normal.around(
-                np.arctanh(partials), np.ones(len(partials)), 4.0
+                np.arctanh(partials), np.ones(len(partials)), _UPDATE_INFLATION
             )
         corrects = self.exact and not self.follows_the_paper
         kind = CorrectedCandidate if corrects else Candidate

@@ -8,6 +8,7 @@ nearly as efficient as maximum likelihood, and always invertible.
 import numpy as np
 
 from skbayests.sampling._jit import kernel, routine
+from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 _LANES = 64  # simulations side by side, so that the inner loops vectorise
@@ -21,7 +22,7 @@ def _levinson(
 ) -> None:
     """Solve Yule-Walker for each column; ``ar`` becomes (1, -φ_1, ..., -φ_order)."""
     for lane in range(len(variance)):
-        variance[lane], ar[0, lane] = gamma[0, lane] + 1e-300, 1.0
+        variance[lane], ar[0, lane] = gamma[0, lane] + TINY, 1.0
     for k in range(1, order + 1):
         r = partials[k - 1]
         for lane in range(len(r)):
@@ -31,7 +32,7 @@ def _levinson(
             for lane in range(len(r)):
                 r[lane] += weights[lane] * lagged[lane]
         for lane in range(len(r)):
-            r[lane] = min(max(r[lane] / variance[lane], -1 + 1e-9), 1 - 1e-9)
+            r[lane] = min(max(r[lane] / variance[lane], -1 + TOLERANCE), 1 - TOLERANCE)
             variance[lane] *= 1 - r[lane] * r[lane]
         for j in range((k + 1) // 2):
             low, high = ar[j], ar[k - j]
@@ -102,5 +103,5 @@ def summarise(statistic: str, autocovariances: Array, q: int) -> Array:
     if statistic == "durbin":
         return np.arctanh(durbin_partials(autocovariances, q))
     if statistic == "acf":
-        return autocovariances[:, 1 : q + 1] / (autocovariances[:, :1] + 1e-300)
+        return autocovariances[:, 1 : q + 1] / (autocovariances[:, :1] + TINY)
     return autocovariances[:, 1 : q + 1]

@@ -28,6 +28,10 @@ _MOST_MOVES = 60  # after each resampling
 _SHORT_SHARE = 0.25
 _CORRELATION = 0.35  # with its last place, that the moves leave a particle
 _EDGE = math.pi / 2 - 1e-4
+_FEW_COPIES = 0.25  # of each effective particle, with which no move is needed
+_GUIDE_SCALE = 0.9  # over the particles' covariance, since its tails are heavier
+_SHORT_STRIDE, _TARGET_ACCEPTANCE = 0.4, 0.3
+_POWERS = 0.7 ** np.arange(48)  # the rises that are tried, over the most that is left
 
 
 def to_ma(angles: Array) -> Array:
@@ -109,7 +113,7 @@ class Particles:
             self._move(_CORRELATION)
         n_copies = size / float(effective_size(self._weights))
         self._resample(self._weights, size)
-        if n_copies > 0.25:
+        if n_copies > _FEW_COPIES:
             self._move(min(0.5 / (n_copies + 0.5), _CORRELATION))
         return to_ma(self._angles)
 
@@ -122,7 +126,7 @@ class Particles:
 
     def _resample(self, weights: Array, size: int) -> None:
         if len(weights) >= self._least:
-            self._guide = _Student(Normal.around(self._angles, weights, 0.9))
+            self._guide = _Student(Normal.around(self._angles, weights, _GUIDE_SCALE))
         picks = resample(weights, size, self._rng.random())
         self._angles, self._heights = self._angles[picks], self._heights[picks]
         self._weights = np.ones(size)
@@ -140,14 +144,14 @@ class Particles:
         for _ in range(_MOST_MOVES if self._angles.shape[1] else 0):
             # Some short strides free the particles to which the guide gives too little.
             is_short = self._rng.random(len(excess)) < _SHORT_SHARE
-            strides = self._stride * np.where(is_short, 0.4, 1.0)
+            strides = self._stride * np.where(is_short, _SHORT_STRIDE, 1.0)
             angles = self._guide.step(self._angles, strides, self._rng)
             heights = self._log_posterior(angles)
             proposed = self._excess(angles, heights)
             taken = proposed - excess > -self._rng.standard_exponential(len(angles))
             self._angles[taken], self._heights[taken] = angles[taken], heights[taken]
             excess[taken], rate = proposed[taken], taken.mean()
-            self._stride = min(self._stride * math.exp(rate - 0.3), 1.0)
+            self._stride = min(self._stride * math.exp(rate - _TARGET_ACCEPTANCE), 1.0)
             correlation *= 1 - np.mean(taken * (1 - np.sqrt(1 - strides**2)))
             if correlation < most_correlation:
                 break
@@ -156,7 +160,7 @@ class Particles:
 def _rise(gains: Array, most: float) -> float:
     """Return the highest power, up to ``most``, that leaves the weights even enough."""
     gains = gains[np.isfinite(gains)] - gains.max()
-    powers = most * 0.7 ** np.arange(48)
+    powers = most * _POWERS
     for batch in np.split(powers, [1, 8]):
         weights = np.exp(batch[:, None] * gains)
         is_even = effective_size(weights) >= _EVENNESS * len(gains)

@@ -1,15 +1,16 @@
 """Match what happened to a table of forecasts."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from skpro.distributions.base import BaseDistribution
 
 from skbayests.inputs._native import from_native
 
 
-def aligned_outcomes(y_true: Any, y_pred: Any) -> pd.DataFrame:
+def aligned_outcomes(
+    y_true: pd.Series | pd.DataFrame | ArrayLike, y_pred: BaseDistribution
+) -> pd.DataFrame:
     """Return the outcomes with the forecast's rows and columns."""
     if not isinstance(y_pred, BaseDistribution) or y_pred.ndim != 2:
         raise TypeError(

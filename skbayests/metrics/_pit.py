@@ -1,17 +1,21 @@
 """The probability integral transform."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from skpro.distributions.base import BaseDistribution
 
 from skbayests._arguments import check_integer
 from skbayests.metrics._outcomes import aligned_outcomes
+from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array
 
 
-def pit_histogram(y_true: Any, y_pred: Any, bins: int = 10) -> pd.Series:
+def pit_histogram(
+    y_true: pd.Series | pd.DataFrame | ArrayLike,
+    y_pred: BaseDistribution,
+    bins: int = 10,
+) -> pd.Series:
     """Return the histogram of the probability integral transform (PIT).
 
     It is flat for calibrated forecasts, U-shaped for ones that are too narrow, and
@@ -54,7 +58,7 @@ def pit_histogram(y_true: Any, y_pred: Any, bins: int = 10) -> pd.Series:
     if not len(lower):
         raise ValueError("No forecast has an outcome. Pass observed values as y_true.")
     edges = np.linspace(0, 1, bins + 1)
-    spans = np.maximum(upper - lower, 1e-300)
+    spans = np.maximum(upper - lower, TINY)
     below = [np.clip((edge - lower) / spans, 0, 1).mean() for edge in edges[1:-1]]
     index = pd.IntervalIndex.from_breaks(edges.round(12), name="pit")
     return pd.Series(np.diff([0, *below, 1]), index, float, "share")

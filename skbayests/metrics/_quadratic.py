@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from skpro.distributions.base import BaseDistribution
 from sktime.performance_metrics.forecasting.probabilistic import SquaredDistrLoss
 
 from skbayests._arguments import check_cells, check_choice
 from skbayests.distributions import CountDistribution
 from skbayests.metrics._outcomes import aligned_outcomes
+from skbayests.sampling._numbers import TOLERANCE
 from skbayests.sampling._types import Array
 
 
@@ -42,18 +44,26 @@ class QuadraticScore(SquaredDistrLoss):
         "lower_is_better": False,
     }
 
-    def __init__(self, multioutput: Any = "uniform_average") -> None:
+    def __init__(self, multioutput: str | ArrayLike = "uniform_average") -> None:
         super().__init__(multioutput=multioutput)
 
     def evaluate(
-        self, y_true: Any, y_pred: Any, multioutput: Any = None, **kwargs: Any
+        self,
+        y_true: pd.Series | pd.DataFrame | ArrayLike,
+        y_pred: BaseDistribution,
+        multioutput: str | ArrayLike | None = None,
+        **kwargs: object,
     ) -> Any:
         """Return the mean score; under "raw_values", a row with each column's."""
         scores = self.evaluate_by_index(y_true, y_pred, multioutput).mean()
         return scores.to_frame().T if isinstance(scores, pd.Series) else float(scores)
 
     def evaluate_by_index(
-        self, y_true: Any, y_pred: Any, multioutput: Any = None, **kwargs: Any
+        self,
+        y_true: pd.Series | pd.DataFrame | ArrayLike,
+        y_pred: BaseDistribution,
+        multioutput: str | ArrayLike | None = None,
+        **kwargs: object,
     ) -> Any:
         """Return the score at each time; under "raw_values", for each column."""
         outcomes = aligned_outcomes(y_true, y_pred)
@@ -80,7 +90,7 @@ def _sum_of_squares(forecast: BaseDistribution) -> Array:
     if isinstance(forecast, CountDistribution) or not _is_discrete(forecast):
         return forecast.pdfnorm(a=2).to_numpy()
     # skpro's own discrete marginals have a pdf, and so a norm, of zero.
-    first, last = (forecast.ppf(p).to_numpy() for p in (1e-9, 1 - 1e-9))
+    first, last = (forecast.ppf(p).to_numpy() for p in (TOLERANCE, 1 - TOLERANCE))
     if (first % 1).any() or (last % 1).any():
         raise ValueError("A discrete forecast must be of integers to have this score.")
     span = int((last - first).max()) + 1

@@ -1,14 +1,15 @@
 """The regressors of every model, in blocks that are named after their coefficients."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
 from skbayests.model._season import Peaks, Period, Season
-from skbayests.sampling._types import Array, Arrays, Parts
+from skbayests.sampling._numbers import ROUNDING
+from skbayests.sampling._types import Array, Arrays, Numbers, Parts
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,13 @@ class Covariates:
         scales = np.sqrt(((seen - centres) ** 2).mean(axis=0))
         # Judged by the range: a long constant column's mean is not exactly that value.
         ranges = np.ptp(seen, axis=0) if centred else scales
-        scales[ranges <= 1e-14 * np.abs(seen).max(axis=0)] = np.inf
+        scales[ranges <= ROUNDING * np.abs(seen).max(axis=0)] = np.inf
         return cls(centres, scales)
 
     def columns(self, data: Observations) -> Array:
         return np.nan_to_num(data.covariates - self.centres)
 
-    def labels(self, names: list[Any]) -> list[Any]:
+    def labels(self, names: list[Hashable]) -> list[Hashable]:
         return names
 
 
@@ -83,7 +84,7 @@ class Design:
         """What `standardised` divides each column by."""
         return self.by_column(**{name: x.scales for name, x in self.blocks.items()})
 
-    def by_column(self, **values: Any) -> Array:
+    def by_column(self, **values: Numbers) -> Array:
         """Spread a value, or an array of them, over the columns of each block."""
         parts = [values[name] + np.zeros(size) for name, size in self.sizes.items()]
         return np.concatenate([np.empty(0), *parts])

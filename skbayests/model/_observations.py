@@ -1,11 +1,10 @@
 """The series as a model sees it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Numbers
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Observations:
 
     values: Array
     covariates: Array
-    phase: Any = 0
+    phase: Numbers = 0
     n_sampled: int = 0
     times: Array | None = None
     exposure: Array | None = None

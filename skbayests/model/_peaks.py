@@ -11,6 +11,7 @@ import numpy as np
 
 from skbayests.model._observations import Observations
 from skbayests.model._season import Peaks, Season
+from skbayests.sampling._numbers import MAD_TO_SD, ROUNDING, TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 _MOST_PEAKS = 12
@@ -21,6 +22,11 @@ _PADDING, _SIDES = np.full(_REACH, np.nan), np.delete(np.arange(2 * _REACH + 1),
 _YEAR = 365.25
 
 Scores = Callable[[Array, Array], Array]  # from values, and those expected of them
+_LEAST_SCALE, _RIDGE = 1e-6, 1e-3  # of the values' sd, and of a column's square
+_QUANTILES = np.array([0.5, 0.9])  # of the errors, either of which may set their scale
+_WILD, _WILDEST = 3, 1e3  # in sds: what the smooth fit leaves out; what counts
+_UNEVENNESS = 0.3  # the relative sd of a peak from cycle to cycle
+_QUARTER = 0.25  # of a period: the step between moments, as leap years need
 
 
 def find_peaks(
@@ -43,7 +49,7 @@ def find_peaks(
     if not is_long.any():
         return None
     least_scale = max(
-        least_scale, 1e-6 * data.values[~np.isnan(data.values)].std(), 1e-300
+        least_scale, _LEAST_SCALE * data.values[~np.isnan(data.values)].std(), TINY
     )
     errors = _errors(data.values, columns, scores, least_scale)
     for k in np.flatnonzero(is_long):
@@ -58,7 +64,7 @@ def find_peaks(
             # The data may not tell neighbouring moments apart: take the middle one.
             best = int(np.argmax(evidence))
             apart = (candidates - candidates[best] + 1) % periods[k] - 1
-            ties = np.flatnonzero((evidence > evidence[best] - 1e-9) & (apart < 1))
+            ties = np.flatnonzero((evidence > evidence[best] - TOLERANCE) & (apart < 1))
             best = ties[np.argsort(apart[ties])[len(ties) // 2]]
             errors[rows[best][rows[best] >= 0]] = np.nan
             which.append(k)
@@ -74,10 +80,10 @@ def _errors(values: Array, columns: Array, scores: Scores, least: float) -> Arra
     seen = ~np.isnan(values)
     design = np.column_stack([columns - columns[seen].mean(axis=0), np.ones(len(seen))])
     gram = design[seen].T @ design[seen]
-    ridge = 1e-3 * gram.diagonal() + 1e-15 * gram.max()  # a column may be constant
+    ridge = _RIDGE * gram.diagonal() + ROUNDING * gram.max()  # a column may be constant
     hat = np.linalg.solve(gram + np.diag(ridge), design[seen].T)
     clean, smooth = values, np.zeros(len(values))
-    places = np.array([0.5, 0.9]) * (np.count_nonzero(seen) - 1)
+    places = _QUANTILES * (np.count_nonzero(seen) - 1)
     for turn in range(3):
         if turn:
             smooth = design @ (hat @ clean[seen])
@@ -85,8 +91,10 @@ def _errors(values: Array, columns: Array, scores: Scores, least: float) -> Arra
         errors = np.where(np.isnan(expected), 0 * values, scores(values, expected))
         sizes = np.sort(np.abs(errors[seen]))
         median, high = np.interp(places, np.arange(len(sizes)), sizes)
-        errors = (errors / max(1.4826 * median, 0.5 * high, least)).clip(-1e3, 1e3)
-        clean = np.where(np.abs(errors) > 3, expected, values)
+        errors = (errors / max(MAD_TO_SD * median, 0.5 * high, least)).clip(
+            -_WILDEST, _WILDEST
+        )
+        clean = np.where(np.abs(errors) > _WILD, expected, values)
     return errors
 
 
@@ -104,7 +112,7 @@ def _medians(table: Array) -> Array:
 
 def _rows_of_moments(times: Array, period: float) -> tuple[Array, Array]:
     """Return moments of a cycle, and the rows of each as (moment, cycle), or -1."""
-    step = 1.0 if period % 1 == 0 else 0.25 if period % 0.25 == 0 else 0.125
+    step = 1.0 if period % 1 == 0 else _QUARTER / (1 + (period % _QUARTER > 0))
     moments = np.arange(step / 2, period, step)
     cycles = np.arange(times[0] // period, times[-1] // period + 2)
     whole = np.floor(moments[:, None] + period * cycles)
@@ -116,14 +124,14 @@ def _is_a_date(since_first: Array, period: float, first_day: float | None) -> Ar
     """Return which moments of a year of days keep their date through the leap years."""
     if first_day is None or period != _YEAR:
         return np.zeros(len(since_first))
-    return 1.0 * ((since_first + first_day) % _YEAR % 1 < 0.25)
+    return 1.0 * ((since_first + first_day) % _YEAR % 1 < _QUARTER)
 
 
 def _evidence(errors: Array, rows: Array) -> Array:
     """Return each moment's log likelihood ratio for a shift, under heavy tails."""
     table = np.where(rows < 0, np.nan, errors[rows])
     shifts = _medians(table)[:, None]
-    widths = np.sqrt(1 + (0.3 * shifts) ** 2)
+    widths = np.sqrt(1 + (_UNEVENNESS * shifts) ** 2)
     shifted = (table - shifts) / widths
     gains = np.log((_DEGREES + table**2) / (_DEGREES + shifted**2)) * (_DEGREES + 1) / 2
     gains -= np.log(widths)

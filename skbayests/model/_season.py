@@ -1,8 +1,8 @@
 """Seasonal regressors: the harmonics of one or more periods, and peaks of one row."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from skbayests.sampling._types import Array
 Period = float | tuple[float, ...]  # several are in rising order
 LONG_PERIOD = 20  # from so many rows on, a series seldom has many cycles
 _MOST_REMEMBERED = 500  # rows: a short fit asks for the same columns five times
+_SAME_HARMONIC = 0.1  # two that are nearer than this cannot be told apart
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,8 @@ class Season:
     zero at whole times. With several periods, both fields have an element for each.
     """
 
-    period: Any
-    n_harmonics: Any
+    period: Period
+    n_harmonics: int | Array
 
     @classmethod
     def of(cls, period: Period, most_harmonics: int) -> "Season":
@@ -37,7 +38,7 @@ class Season:
         return _terms(*self._key)
 
     @cached_property
-    def _key(self) -> tuple[tuple[Any, ...], ...]:
+    def _key(self) -> tuple[tuple, ...]:
         fields = self.period, self.n_harmonics
         return tuple(tuple(np.atleast_1d(x).tolist()) for x in fields)
 
@@ -62,7 +63,7 @@ class Season:
             return _plain_columns(self._key, data.phase, n).copy()
         return _columns(self._key, data.clocks(len(self._key[0])))
 
-    def labels(self, names: list[Any]) -> list[Any]:
+    def labels(self, names: list[Hashable]) -> list[Hashable]:
         periods = np.atleast_1d(self.period)
         return [
             f"{('cos', 'sin')[sine]}{j}" + f"/{periods[k]:g}" * (len(periods) > 1)
@@ -76,19 +77,19 @@ def _terms(periods: tuple[float, ...], n_harmonics: tuple[int, ...]) -> Array:
     for k, n in enumerate(n_harmonics):
         taken = {periods[k] * j / periods[other] for other, j, _ in terms}
         for j in range(1, n + 1):
-            if all(abs(j - x) > 0.1 for x in taken):
+            if all(abs(j - x) > _SAME_HARMONIC for x in taken):
                 terms += [(k, j, 0), (k, j, 1)][: 1 + (2 * j != periods[k])]
     return np.array(terms).T
 
 
-def _columns(key: Any, clocks: Array) -> Array:
+def _columns(key: tuple[tuple, ...], clocks: Array) -> Array:
     (which, orders, is_sine), periods = _terms(*key), np.array(key[0])
     angles = 2 * np.pi * np.ascontiguousarray(clocks[which].T * orders / periods[which])
     return np.sin(angles, out=np.cos(angles), where=is_sine > 0)
 
 
 @lru_cache(maxsize=32)
-def _plain_columns(key: Any, phase: int, n: int) -> Array:
+def _plain_columns(key: tuple[tuple, ...], phase: int, n: int) -> Array:
     return _columns(key, np.tile(phase + np.arange(n), (len(key[0]), 1)))
 
 
@@ -119,6 +120,6 @@ class Peaks:
         times = data.clocks(len(self.periods))[self.which].T
         return 1.0 * ((self.moments - times) % self.periods[self.which] < 1)
 
-    def labels(self, names: list[Any]) -> list[Any]:
+    def labels(self, names: list[Hashable]) -> list[Hashable]:
         pairs = zip(self.moments, self.periods[self.which], strict=True)
         return [f"{int(moment) + 1}/{period:g}" for moment, period in pairs]

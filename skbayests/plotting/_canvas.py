@@ -1,15 +1,17 @@
 """What the plots share: axes, colours, legends, and what they read from a fit."""
 
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests._optional import import_optional
 from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._forecaster import BayesianForecaster
 from skbayests.sampling._diagnostics import scalar_draws
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +23,7 @@ CHAIN_COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", VERMILION, BLACK
 _SHOWN_TAIL = 1e-3
 
 
-def matplotlib(module: str) -> Any:
+def matplotlib(module: str) -> ModuleType:
     """Import one of matplotlib's modules."""
     return import_optional(f"matplotlib.{module}", extra="plot")
 
@@ -37,7 +39,9 @@ def axes(ax: "Axes | None") -> "Axes":
     return ax
 
 
-def check_forecaster(forecaster: Any, needs: str = "summary", kind: str = "") -> None:
+def check_forecaster(
+    forecaster: BaseForecaster, needs: str = "summary", kind: str = ""
+) -> None:
     """Require a fit to one series, by a forecaster with the attribute ``needs``."""
     usable = SktimeAdapter if needs == "predict_proba" else BayesianForecaster
     if not isinstance(forecaster, usable):
@@ -80,7 +84,7 @@ def legend_on_top(ax: "Axes") -> None:
     ax.update_datalim([(limits.x1, limits.y1 + 0.2 * limits.height)])
     ax.autoscale_view()
     # Compact enough for one of two axes side by side.
-    look: Any = {"fontsize": "small", "columnspacing": 1, "handlelength": 1.5}
+    look: Parts = {"fontsize": "small", "columnspacing": 1, "handlelength": 1.5}
     ax.legend(loc="upper left", ncols=3, frameon=False, **look)
 
 
@@ -130,7 +134,7 @@ def draw_pmf(ax: "Axes", table: pd.DataFrame, coverage: float) -> None:
     ax.legend()
 
 
-def draws_of(forecaster: Any, *parameters: str) -> list[Array]:
+def draws_of(forecaster: BaseForecaster, *parameters: str) -> list[Array]:
     """Return each scalar parameter's draws as (chain, draw)."""
     check_forecaster(forecaster)
     names = list(forecaster.summary().index)

@@ -1,10 +1,11 @@
 """Plots that show whether the chains agree."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import check_integer
 from skbayests.plotting import _canvas as canvas
@@ -14,7 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_trace(forecaster: Any, parameter: str, *, ax: "Axes | None" = None) -> "Axes":
+def plot_trace(
+    forecaster: BaseForecaster, parameter: str, *, ax: "Axes | None" = None
+) -> "Axes":
     """Draw each chain's draws of one parameter, in order.
 
     Parameters
@@ -48,7 +51,11 @@ def plot_trace(forecaster: Any, parameter: str, *, ax: "Axes | None" = None) -> 
 
 
 def plot_ranks(
-    forecaster: Any, parameter: str, *, bins: int = 20, ax: "Axes | None" = None
+    forecaster: BaseForecaster,
+    parameter: str,
+    *,
+    bins: int = 20,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw a histogram of each chain's ranks among all draws: flat if they agree.
 

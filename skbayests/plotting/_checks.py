@@ -1,9 +1,12 @@
 """Plots that compare forecasts with what happened."""
 
 from copy import copy
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+from skpro.distributions.base import BaseDistribution
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import check_integer, check_number
 from skbayests.metrics import pit_histogram
@@ -16,7 +19,11 @@ if TYPE_CHECKING:
 
 
 def plot_pit(
-    y_true: Any, y_pred: Any, *, bins: int = 10, ax: "Axes | None" = None
+    y_true: pd.Series | pd.DataFrame,
+    y_pred: BaseDistribution,
+    *,
+    bins: int = 10,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the PIT histogram, which is flat for calibrated forecasts.
 
@@ -50,7 +57,7 @@ def plot_pit(
 
 
 def plot_predictive_check(
-    forecaster: Any,
+    forecaster: BaseForecaster,
     *,
     coverage: float = 0.95,
     bins: int = 20,

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import BaseForecaster
 
+from skbayests.base._panel import Frame
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLACK, BLUE, VERMILION
 from skbayests.plotting._time_axis import time_axis
@@ -17,7 +19,11 @@ _MOST_EFFECTS = 6
 
 
 def plot_components(
-    forecaster: Any, fh: Any, X: Any = None, *, axes: "Sequence[Axes] | None" = None
+    forecaster: BaseForecaster,
+    fh: Any,
+    X: Frame = None,
+    *,
+    axes: "Sequence[Axes] | None" = None,
 ) -> "list[Axes]":
     """Draw the mean forecast and its level, and below them what each other part adds.
 

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from skpro.distributions.base import BaseDistribution
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import MAX_PERIODS, check_integer, check_probabilities
+from skbayests.base._panel import Frame
 from skbayests.inputs._native import from_native
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLACK, BLUE, VERMILION
 from skbayests.plotting._time_axis import time_axis
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,9 +25,9 @@ _LEAST_VIEW = 100  # periods
 
 
 def plot_fan_chart(
-    forecaster: Any,
+    forecaster: BaseForecaster,
     fh: Any,
-    X: Any = None,
+    X: Frame = None,
     *,
     coverage: float | Sequence[float] = (0.5, 0.8, 0.95),
     n_past: int | None = None,
@@ -97,7 +100,7 @@ def plot_fan_chart(
     _draw_fan(ax, forecast, levels, _outline(rows, times, step[1] - step[0], counts))
     if y_true is not None:
         outcomes = y_true.reindex(forecast.index).to_numpy(float, na_value=np.nan)
-        look: Any = {"color": VERMILION, "mec": "w", "mew": 0.5, "ms": 5}
+        look: Parts = {"color": VERMILION, "mec": "w", "mew": 0.5, "ms": 5}
         ax.plot(times, outcomes, "o", label="outcome", **look)
     if counts:
         canvas.whole_ticks(ax, "yaxis")
@@ -121,7 +124,9 @@ def _outline(rows: Array, times: Array, period: float, counts: bool) -> Array:
     return np.array(points[1:-1]).T
 
 
-def _draw_fan(ax: "Axes", forecast: Any, levels: list[float], outline: Array) -> None:
+def _draw_fan(
+    ax: "Axes", forecast: BaseDistribution, levels: list[float], outline: Array
+) -> None:
     counts = forecast.get_tag("distr:measuretype") == "discrete"
     span, picks = outline[0], outline[1].astype(int)
 

@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import check_choice
+from skbayests.base._panel import Frame
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLUE
 from skbayests.plotting._time_axis import time_axis
@@ -16,9 +18,9 @@ _COUNTS = "a count forecaster, such as NGINARForecaster or AutoCountForecaster"
 
 
 def plot_pmf(
-    forecaster: Any,
+    forecaster: BaseForecaster,
     fh: Any = 1,
-    X: Any = None,
+    X: Frame = None,
     *,
     coverage: float = 0.95,
     ax: "Axes | None" = None,
@@ -62,10 +64,10 @@ def plot_pmf(
 
 
 def plot_threshold_probability(
-    forecaster: Any,
+    forecaster: BaseForecaster,
     fh: Any,
     threshold: float,
-    X: Any = None,
+    X: Frame = None,
     *,
     coverage: float = 0.95,
     above: bool = False,

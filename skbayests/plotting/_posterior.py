@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import check_integer, check_number
 from skbayests.plotting import _canvas as canvas
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def plot_posterior(
-    forecaster: Any,
+    forecaster: BaseForecaster,
     parameter: str,
     *,
     coverage: float = 0.95,
@@ -67,7 +68,7 @@ def plot_posterior(
 
 
 def plot_posterior_scatter(
-    forecaster: Any, x: str, y: str, *, ax: "Axes | None" = None
+    forecaster: BaseForecaster, x: str, y: str, *, ax: "Axes | None" = None
 ) -> "Axes":
     """Draw the joint draws of two parameters.
 
@@ -102,7 +103,7 @@ def plot_posterior_scatter(
 
 
 def plot_innovation_pmf(
-    forecaster: Any, *, coverage: float = 0.95, ax: "Axes | None" = None
+    forecaster: BaseForecaster, *, coverage: float = 0.95, ax: "Axes | None" = None
 ) -> "Axes":
     """Draw the posterior of NGINAR's innovation pmf, with its credible band.
 
@@ -132,7 +133,9 @@ def plot_innovation_pmf(
     return ax
 
 
-def plot_outlier_probability(forecaster: Any, *, ax: "Axes | None" = None) -> "Axes":
+def plot_outlier_probability(
+    forecaster: BaseForecaster, *, ax: "Axes | None" = None
+) -> "Axes":
     """Draw each date's posterior probability of an outlier.
 
     Parameters

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.offsets import BaseOffset
 
 from skbayests.inputs._labels import as_dates
 from skbayests.plotting._canvas import matplotlib, whole_ticks
@@ -48,7 +49,7 @@ def time_axis(ax: "Axes", *indexes: pd.Index) -> list[Any]:
     return places
 
 
-def _ordinals(index: pd.Index, freq: Any) -> Array:
+def _ordinals(index: pd.Index, freq: BaseOffset | None) -> Array:
     with (
         warnings.catch_warnings()
     ):  # pandas still plots in its deprecated business days

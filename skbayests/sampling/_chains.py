@@ -16,6 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from skbayests.sampling._convergence import SHORT_RUN, TARGET_ESS, Sample, until_enough
+from skbayests.sampling._numbers import TINY
 from skbayests.sampling._run import ProgressBar, Run, on_threads, progress_bar
 from skbayests.sampling._types import Arrays, T
 
@@ -114,10 +115,10 @@ def _advance(
             size = min(size, total)
             began = time.perf_counter()
             results.append(step(size))
-            seconds = max(time.perf_counter() - began, _CHUNK_SECONDS / 1e6)
+            seconds = max(time.perf_counter() - began, TINY)
             total -= size
             bar.update(size * sweeps)
-            size = max(int(size * _CHUNK_SECONDS / seconds), 1)
+            size = max(int(min(size * _CHUNK_SECONDS / seconds, total)), 1)
         return results
 
     def advance(chain: Chain) -> list[Arrays]:

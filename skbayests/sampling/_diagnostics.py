@@ -15,6 +15,9 @@ from skbayests.sampling._jit import kernel, routine
 from skbayests.sampling._types import Array, Arrays
 
 _FEW_LAGS = 24  # these are summed directly, and any more come from an FFT
+_TAILS = 0.05, 0.95
+_BLOM = 0.375  # the offset of the ranks in Blom's normal scores
+_NO_VARIANCE = 1e-20  # of scores or indicators, which are all of order 1
 
 
 def scalar_draws(draws: Arrays) -> Array:
@@ -40,7 +43,7 @@ def tail_ess(draws: Array) -> Array:
     """Return the lower ESS of the 5% and the 95% quantile."""
     if draws.shape[2] < 4:
         return np.full(len(draws), np.nan)
-    low, high = np.quantile(draws, [0.05, 0.95], axis=(1, 2), keepdims=True)
+    low, high = np.quantile(draws, _TAILS, axis=(1, 2), keepdims=True)
     return np.fmin(
         _ess(_split(1.0 * (draws <= low))), _ess(_split(1.0 * (draws <= high)))
     )
@@ -55,7 +58,9 @@ def _split(draws: Array) -> Array:
 @lru_cache(maxsize=4)
 def _score_table(size: int) -> Array:
     """Return normal scores for the ranks 1, 1.5, 2, ...: ties have half ranks."""
-    return special.ndtri((np.arange(2, 2 * size + 1) / 2 - 0.375) / (size + 0.25))
+    return special.ndtri(
+        (np.arange(2, 2 * size + 1) / 2 - _BLOM) / (size + 1 - 2 * _BLOM)
+    )
 
 
 @routine
@@ -159,8 +164,8 @@ def _sum_pairs(
     for row in range(len(ess)):
         within, between = spreads[row, 0], spreads[row, 1]
         total, pair, time = covariances[row, 0] + between, math.inf, -1.0
-        ess[row] = 0.0 if total > 1e-20 else math.nan
-        for k in range(covariances.shape[1] // 2 * (total > 1e-20)):
+        ess[row] = 0.0 if total > _NO_VARIANCE else math.nan
+        for k in range(covariances.shape[1] // 2 * (total > _NO_VARIANCE)):
             even = 1.0 - (within - covariances[row, 2 * k]) / total * (k > 0)
             pair = min(
                 pair, even + 1.0 - (within - covariances[row, 2 * k + 1]) / total

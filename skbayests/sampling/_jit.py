@@ -10,12 +10,13 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite.binding import ModuleRef
 from numba.core.compiler import Compiler
 from numba.core.options import DefaultOptions
 from numba.extending import register_jitable
 
 from skbayests.sampling._cache import cache_name, clear_stale_entries, source_digest
-from skbayests.sampling._types import Parts
+from skbayests.sampling._types import Array, Parts
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,11 +29,11 @@ _RECORD_ATTRIBUTES = frozenset(dir(np.record))
 _NO_REFERENCE_COUNTS = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
 
 
-def _pipeline(optimise: Callable[[Any, Callable[[], None]], None]) -> type:
+def _pipeline(optimise: Callable[[ModuleRef, Callable[[], None]], None]) -> type:
     """Return numba's compiler with a hook round LLVM's optimisation, if it has one."""
 
     class Pipeline(Compiler):
-        def define_pipelines(self) -> Any:
+        def define_pipelines(self) -> list:
             state = self.state
             library = state.targetctx.codegen().create_library("skbayests")
             if all(
@@ -49,7 +50,7 @@ def _pipeline(optimise: Callable[[Any, Callable[[], None]], None]) -> type:
     return Pipeline
 
 
-def _with_private_routines(module: Any, optimise: Callable[[], None]) -> None:
+def _with_private_routines(module: ModuleRef, optimise: Callable[[], None]) -> None:
     """Make a kernel call its own copies of the routines.
 
     Otherwise a process that compiles calls separately optimised copies, and one that
@@ -115,7 +116,7 @@ def inlined(function: Function) -> Function:
     return register_jitable(forceinline=True, **_ROUTINE)(function)
 
 
-def record(fields: np.dtype, **values: Any) -> Any:
+def record(fields: np.dtype, **values: object) -> Array:
     """Return an array of one record: named scalars that a kernel can change."""
     # Without the JIT, record.shape or record.flat would be NumPy's own attribute.
     assert not set(fields.names or ()) & _RECORD_ATTRIBUTES

@@ -13,12 +13,14 @@ those that do not overflow.
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import (
     lower_builtin,
     models,
@@ -29,6 +31,7 @@ from numba.extending import (
 
 from skbayests.sampling import _vector_math
 from skbayests.sampling._jit import OPTIONS
+from skbayests.sampling._numbers import LARGEST_EXPONENT
 from skbayests.sampling._types import Array, Numbers, Parts
 from skbayests.sampling._vector_math import (
     exp_series,
@@ -68,16 +71,16 @@ class _Packed:
     def __init__(self, array: Array) -> None:
         self.array = array
 
-    def __getitem__(self, key: Any) -> Array:
+    def __getitem__(self, key: int | tuple[int, ...]) -> Array:
         return self.array[key].copy().view(_Value)
 
-    def __setitem__(self, key: Any, value: Any) -> None:
+    def __setitem__(self, key: int | tuple[int, ...], value: Numbers) -> None:
         self.array[key] = value
 
 
-def packed(array: Array) -> Any:
+def packed(array: Array) -> Array:
     """Return a view of a C-ordered array, with its last axis as one value."""
-    return _Packed(array)
+    return cast(Array, _Packed(array))
 
 
 def filled(x: float) -> Lanes:
@@ -85,24 +88,24 @@ def filled(x: float) -> Lanes:
     return np.full(WIDTH, x, float).view(_Value)
 
 
-def maximum(x: Lanes, y: Any) -> Lanes:
+def maximum(x: Lanes, y: Numbers) -> Lanes:
     """Return the larger of the two, and ``y`` if ``x`` is NaN."""
     return np.fmax(x, y)
 
 
-def minimum(x: Lanes, y: Any) -> Lanes:
+def minimum(x: Lanes, y: Numbers) -> Lanes:
     """Return the smaller of the two, and ``y`` if ``x`` is NaN."""
     return np.fmin(x, y)
 
 
-def above(x: Lanes, y: Any) -> Lanes:
+def above(x: Lanes, y: Numbers) -> Lanes:
     """Return 1 where ``x`` is the larger, and otherwise 0."""
     return 1.0 * (x > y)
 
 
 def exp(x: Lanes) -> Lanes:
     """Return e**x for x up to 700, with x raised to at least -700."""
-    return np.exp(np.maximum(x, -700.0))
+    return np.exp(np.maximum(x, -LARGEST_EXPONENT))
 
 
 def largest(x: Numbers) -> float:
@@ -125,17 +128,17 @@ class _LanesType(types.Type):
         self.n_digits, self.bias = (23, 127) if is_single else (52, 1023)
         super().__init__(f"Lanes({number})")
 
-    def vector(self, element: Any = None) -> Any:
+    def vector(self, element: ir.Type | None = None) -> ir.VectorType:
         """Return LLVM's type for lanes of these numbers, or of other elements."""
         own = ir.FloatType() if self.number == types.float32 else ir.DoubleType()
         return ir.VectorType(element or own, self.width)
 
-    def integers(self, n_bits: int = 0) -> Any:
+    def integers(self, n_bits: int = 0) -> ir.VectorType:
         return self.vector(ir.IntType(n_bits or self.number.bitwidth))
 
 
 class _PackedType(types.Type):
-    def __init__(self, array: Any) -> None:
+    def __init__(self, array: types.Array) -> None:
         self.array, self.dtype, self.ndim = array, array.dtype, array.ndim
         self.lanes = _LanesType(array.dtype)
         super().__init__(f"Packed({array})")
@@ -146,11 +149,17 @@ register_model(_PackedType)(models.ArrayModel)
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
+    def __init__(self, manager: object, kind: _LanesType) -> None:
         super().__init__(manager, kind, kind.vector())
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Any) -> Any:
+def _spread(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    value: ir.Value,
+    kind: types.Type,
+    lanes: _LanesType,
+) -> ir.Value:
     if kind == lanes:
         return value
     number = context.cast(builder, value, kind, lanes.number)
@@ -158,17 +167,24 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: Any) -> An
     return builder.shuffle_vector(first, first, lanes.integers(32)(None))
 
 
-def _define(function: Any, build: Callable[..., Any], *signatures: Any) -> None:
+def _define(
+    function: Callable, build: Callable[..., ir.Value], *signatures: tuple[type, ...]
+) -> None:
     """Compile a function of lanes and numbers to ``build(builder, kind, *vectors)``."""
 
-    def result(*kinds: Any) -> Any:
+    def result(*kinds: types.Type) -> _LanesType | None:
         fits = (all(map(isinstance, kinds, classes)) for classes in signatures)
         lanes = {kind for kind in kinds if isinstance(kind, _LanesType)}
         if not any(fits) or len(lanes) > 1:
             return None
         return lanes.pop() if lanes else _LanesType(types.float64)
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def lower(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: list[ir.Value],
+    ) -> ir.Value:
         pairs, kind = zip(values, signature.args, strict=True), signature.return_type
         vectors = [_spread(context, builder, *pair, kind) for pair in pairs]
         return build(builder, kind, *vectors)
@@ -180,12 +196,12 @@ def _define(function: Any, build: Callable[..., Any], *signatures: Any) -> None:
         lower_builtin(function, *classes)(lower)
 
 
-def _instruction(name: str) -> Callable[..., Any]:
+def _instruction(name: str) -> Callable[..., ir.Value]:
     return lambda builder, kind, *values: getattr(builder, name)(*values)
 
 
-def _intrinsic(name: str) -> Callable[..., Any]:
-    def build(builder: Any, kind: Any, x: Any) -> Any:
+def _intrinsic(name: str) -> Callable[..., ir.Value]:
+    def build(builder: ir.IRBuilder, kind: _LanesType, x: ir.Value) -> ir.Value:
         full = f"llvm.{name}.v{kind.width}f{kind.number.bitwidth}"
         signature = ir.FunctionType(x.type, [x.type])
         function = cgutils.get_or_insert_function(builder.module, signature, full)
@@ -194,29 +210,31 @@ def _intrinsic(name: str) -> Callable[..., Any]:
     return build
 
 
-def _chooser(comparison: str) -> Callable[..., Any]:
+def _chooser(comparison: str) -> Callable[..., ir.Value]:
     return lambda builder, kind, x, y: builder.select(
         builder.fcmp_ordered(comparison, x, y), x, y
     )
 
 
-def _constant(vector: Any, number: float) -> Any:
+def _constant(vector: ir.VectorType, number: float) -> ir.Value:
     return vector([number] * vector.count)
 
 
-def _build_above(builder: Any, kind: Any, x: Any, y: Any) -> Any:
+def _build_above(
+    builder: ir.IRBuilder, kind: _LanesType, x: ir.Value, y: ir.Value
+) -> ir.Value:
     ones, zeros = _constant(x.type, 1.0), _constant(x.type, 0.0)
     return builder.select(builder.fcmp_ordered(">", x, y), ones, zeros)
 
 
-def _build_exponent(builder: Any, kind: Any, x: Any) -> Any:
+def _build_exponent(builder: ir.IRBuilder, kind: _LanesType, x: ir.Value) -> ir.Value:
     bits, ints = kind.integers(), kind.integers(32)
     biased = builder.lshr(builder.bitcast(x, bits), _constant(bits, kind.n_digits))
     power = builder.sub(builder.trunc(biased, ints), _constant(ints, kind.bias))
     return builder.sitofp(power, x.type)
 
 
-def _build_two_to(builder: Any, kind: Any, power: Any) -> Any:
+def _build_two_to(builder: ir.IRBuilder, kind: _LanesType, power: ir.Value) -> ir.Value:
     bits, ints = kind.integers(), kind.integers(32)
     biased = builder.add(builder.fptosi(power, ints), _constant(ints, kind.bias))
     shifted = builder.shl(builder.zext(biased, bits), _constant(bits, kind.n_digits))
@@ -252,6 +270,7 @@ _INLINE: Parts = {
     "strict": False,
 }
 _LOG_2 = math.log(2.0)
+_LEAST_SINGLE = -87.0  # the lowest power of e that is normal in single precision
 
 
 @overload(exp, **_INLINE)
@@ -261,11 +280,15 @@ def _compiled_scalar_exp(x: types.Type) -> Callable[[float], float] | None:
 
 @overload(exp, **_INLINE)
 @overload(np.exp, **_INLINE)
-def _compiled_exp(x: Any) -> Any:
+def _compiled_exp(x: types.Type) -> Callable[[Lanes], Lanes] | None:
     if not isinstance(x, _LanesType):
         return None
     is_single = x.number == types.float32
-    least, series = (-87.0, short_exp_series) if is_single else (-700.0, exp_series)
+    least, series = (
+        (_LEAST_SINGLE, short_exp_series)
+        if is_single
+        else (-LARGEST_EXPONENT, exp_series)
+    )
 
     def implementation(x: Lanes) -> Lanes:
         bounded = np.maximum(x, least)
@@ -276,7 +299,7 @@ def _compiled_exp(x: Any) -> Any:
 
 
 @overload(np.log, **_INLINE)
-def _compiled_log(x: Any) -> Any:
+def _compiled_log(x: types.Type) -> Callable[[Lanes], Lanes] | None:
     if not isinstance(x, _LanesType):
         return None
     series = short_log_series if x.number == types.float32 else log_series
@@ -292,7 +315,12 @@ type_callable(largest)(lambda context: lambda x: x.number)
 
 
 @lower_builtin(largest, _LanesType)
-def _lower_largest(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _lower_largest(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    values: list[ir.Value],
+) -> ir.Value:
     kind, x = signature.args[0], values[0]
     for power in range(kind.width.bit_length() - 1):
         turned = kind.integers(32)([k ^ (1 << power) for k in range(kind.width)])
@@ -312,13 +340,23 @@ type_callable(operator.setitem)(
 
 
 @lower_builtin(packed, types.Array)
-def _lower_packed(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _lower_packed(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    values: list[ir.Value],
+) -> ir.Value:
     if context.enable_nrt:
         context.nrt.incref(builder, signature.args[0], values[0])
     return values[0]
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    values: list[ir.Value],
+) -> ir.Value:
     kind, key = signature.args[0].array, signature.args[1]
     lanes = signature.args[0].lanes
     pairs = [(values[1], key)]
@@ -344,12 +382,22 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 @lower_builtin(operator.getitem, _PackedType, types.Any)
-def _lower_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _lower_load(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    values: list[ir.Value],
+) -> ir.Value:
     return builder.load(_address(context, builder, signature, values), align=4)
 
 
 @lower_builtin(operator.setitem, _PackedType, types.Any, types.Any)
-def _lower_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _lower_store(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    signature: Signature,
+    values: list[ir.Value],
+) -> ir.Value:
     lanes = signature.args[0].lanes
     value = _spread(context, builder, values[2], signature.args[2], lanes)
     builder.store(value, _address(context, builder, signature, values), align=4)

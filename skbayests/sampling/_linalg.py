@@ -7,6 +7,7 @@ works on the leading ``size`` rows and reads the lower triangle only.
 import math
 
 from skbayests.sampling._jit import routine
+from skbayests.sampling._numbers import ROUNDING, TINY
 from skbayests.sampling._types import Array
 
 
@@ -21,7 +22,7 @@ def cholesky(matrix: Array, size: int) -> None:
             if j < i:
                 matrix[i, j] = total / matrix[j, j]
             else:  # rounding can push the pivot of collinear columns below zero
-                matrix[i, i] = math.sqrt(max(total, 1e-14 * matrix[i, i], 1e-300))
+                matrix[i, i] = math.sqrt(max(total, ROUNDING * matrix[i, i], TINY))
 
 
 @routine

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skbayests.sampling._numbers import SMALL
 from skbayests.sampling._types import Array
 from skbayests.sampling._weights import effective_size, relative_weights, resample
 
@@ -23,7 +24,6 @@ _EVENING, _LEAST_SHARE = 0.7, 0.02  # a share's power and floor, so that it can 
 _INERTIA = 0.5  # the weight of the last scale matrix, in points for each coordinate
 _DOUBTFUL_SCORE = 2.0  # a correlation of this many standard errors is halved
 _JITTER, _LEAST_EIGENVALUE = 1e-12, 1e-9  # these keep the matrices positive definite
-_NO_WEIGHT = 1e-100  # for a component with no points; its square is still a float
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class StudentMixture:
 
     def refitted(self, points: Array, weights: Array) -> "StudentMixture":
         """Move each component towards the points, by its row of the weights."""
-        weights, size = weights + _NO_WEIGHT, points.shape[1]
+        weights, size = weights + SMALL, points.shape[1]
         totals = weights.sum(axis=1)
         shares = weights / totals[:, None]
         counts = effective_size(shares)[:, None]

@@ -9,6 +9,7 @@ Array = NDArray[Any]
 Arrays = dict[str, Array]
 # A formula with no branches serves a number, an array of them, and SIMD lanes alike.
 Numbers = float | Array
+Number = TypeVar("Number", float, Array)  # the same, where what goes in comes out
 Labels = Sequence[Hashable]  # of rows or of columns, for messages
 Parts = dict[str, Any]  # named parts of any kind, such as those of a saved object
 T = TypeVar("T")

@@ -6,14 +6,20 @@ about 1e-14, and take finite arguments in the ranges stated.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic, overload
 from scipy import special
 
 from skbayests.sampling._jit import inlined
+from skbayests.sampling._numbers import LARGEST_EXPONENT
+from skbayests.sampling._types import Number
 
 _LOG_2 = math.log(2.0)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -27,22 +33,27 @@ def _from_bits(bits: int) -> float:
     return float(np.int64(bits).view(np.float64))
 
 
-def _type_reinterpret(context: Any, value: Any) -> Any:
+def _type_reinterpret(context: BaseContext, value: types.Type) -> tuple:
     target = types.int64 if value == types.float64 else types.float64
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: list[ir.Value],
+    ) -> ir.Value:
         return builder.bitcast(arguments[0], context.get_value_type(target))
 
     return target(value), generate
 
 
-_reinterpret: Any = intrinsic(_type_reinterpret)
+_reinterpret: Callable = intrinsic(_type_reinterpret)
 overload(_to_bits, inline="always", strict=False)(lambda x: lambda x: _reinterpret(x))
 overload(_from_bits, inline="always", strict=False)(lambda x: lambda x: _reinterpret(x))
 
 
 @inlined
-def exp_series(r: Any) -> Any:
+def exp_series(r: Number) -> Number:
     """Return e**r for |r| <= log(2) / 2."""
     series = 1 / 362880 + r * (1 / 3628800 + r * (1 / 39916800 + r / 479001600))
     series = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * series)))
@@ -50,7 +61,7 @@ def exp_series(r: Any) -> Any:
 
 
 @inlined
-def log_series(mantissa: Any) -> Any:
+def log_series(mantissa: Number) -> Number:
     """Return the logarithm of a number from √½ to √2."""
     s = (mantissa - 1.0) / (mantissa + 1.0)
     z = s * s
@@ -60,14 +71,14 @@ def log_series(mantissa: Any) -> Any:
 
 
 @inlined
-def short_exp_series(r: Any) -> Any:
+def short_exp_series(r: Number) -> Number:
     """Return `exp_series` to single precision."""
     series = 1 / 24 + r * (1 / 120 + r * (1 / 720))
     return 1.0 + r * (1.0 + r * (0.5 + r * (1 / 6 + r * series)))
 
 
 @inlined
-def short_log_series(mantissa: Any) -> Any:
+def short_log_series(mantissa: Number) -> Number:
     """Return `log_series` to single precision."""
     s = (mantissa - 1.0) / (mantissa + 1.0)
     z = s * s
@@ -77,7 +88,7 @@ def short_log_series(mantissa: Any) -> Any:
 @inlined
 def exp(x: float) -> float:
     """Return e**x, with x clipped to [-700, 700]."""
-    x = min(max(x, -700.0), 700.0)
+    x = min(max(x, -LARGEST_EXPONENT), LARGEST_EXPONENT)
     power = np.floor(x * (1.0 / _LOG_2) + 0.5)
     return exp_series(x - power * _LOG_2) * _from_bits((int(power) + 1023) << 52)
 
@@ -105,7 +116,7 @@ _NORMAL_TAIL = _fit_normal_tail()
 
 
 @inlined
-def scaled_normal_tail(z: Any) -> Any:
+def scaled_normal_tail(z: Number) -> Number:
     """Return P(Z > z) e^(z²/2) for z >= 0."""
     inverse = 1.0 / (z + 4.0)
     t, c = (z - 4.0) * inverse, _NORMAL_TAIL

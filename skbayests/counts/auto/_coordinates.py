@@ -27,6 +27,7 @@ from skbayests.counts.auto._parameters import (
     ZERO_PROBABILITY,
 )
 from skbayests.sampling._jit import inlined
+from skbayests.sampling._numbers import SMALL
 from skbayests.sampling._types import Array
 from skbayests.sampling._vector_math import exp, log
 
@@ -35,12 +36,12 @@ UNGROUPED = -1  # the GROUP of a coefficient whose SCALE is fixed
 LINEAR_DEGREES = 4.0
 # Many zeros can mean a large dispersion, or extra zeros between lumps of like size.
 JUMPING = (PERSISTENCE, ZERO_PROBABILITY, LINEAR)  # what tells those modes apart
+_LOGITS = -100.0, 30.0  # these keep a share off 0 and 1, whatever the rounding
 
 
 @inlined
 def _logistic(x: float) -> float:
-    # The bounds keep a share off 0 and 1, whatever the rounding.
-    return 1.0 / (1.0 + exp(-min(max(x, -100.0), 30.0)))
+    return 1.0 / (1.0 + exp(-min(max(x, _LOGITS[0]), _LOGITS[1])))
 
 
 @inlined
@@ -93,7 +94,7 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
         score = (table[ORIGIN, i] + position[i] * unit - table[LOCATION, i]) / scale
         total -= 0.5 * score * score
         determinant *= unit / scale
-        if determinant < 1e-200:
+        if determinant < SMALL:
             total, determinant = total + log(determinant), 1.0
         by_deviation = slopes[i] * (parameters[i] if i < RATES[1] else 1.0)
         slopes[i] = (by_deviation - score / scale) * unit

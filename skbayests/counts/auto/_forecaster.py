@@ -173,7 +173,7 @@ class AutoCountForecaster(CountForecaster):
         return super().pretrain(y, X)
 
     @all_or_nothing
-    def set_params(self, **params: Any) -> Self:
+    def set_params(self, **params: object) -> Self:
         """Set arguments, and forget the fit but not the pretraining."""
         kept = self._save_pretrained_state()
         super().set_params(**params)
@@ -214,7 +214,7 @@ class AutoCountForecaster(CountForecaster):
         if "pretrained_" in vars(self):
             self._pretrained_attrs = ["pretrained_"]
 
-    def _check_X_y(self, X: Any = None, y: Any = None, **options: Any) -> Any:
+    def _check_X_y(self, X: Any = None, y: Any = None, **options: object) -> Any:
         is_sized = isinstance(y, pd.Series | pd.DataFrame | list | np.ndarray)
         if (
             is_sized

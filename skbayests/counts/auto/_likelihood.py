@@ -257,7 +257,11 @@ def _back_to_parameters(
         by_slow_decay += by_slow * (state.slow_count - count)
         by_fast_decay += by_fast_weight * (state.fast_weight - factor)
         by_slow_decay += by_slow_weight * (state.slow_weight - factor)
-        by_level, by_raw, adjusted = work[BY_LEVEL, t], work[BY_RAW, t], state.last
+        by_level, by_raw, adjusted = (
+            work[BY_LEVEL, t],
+            work[BY_RAW, t],
+            float(state.last),
+        )
         by_last = on_last * by_level + work[BY_LAST, t]
         by_last += (1.0 - model.EARLIER_DECAY) * by_earlier
         by_earlier = model.EARLIER_DECAY * by_earlier + work[BY_EARLIER, t]

@@ -33,7 +33,7 @@ from skbayests.counts.auto._parameters import (
 )
 from skbayests.sampling._jit import allocating, inlined
 from skbayests.sampling._lanes import Lanes
-from skbayests.sampling._numbers import TINY
+from skbayests.sampling._numbers import SMALL, TINY
 from skbayests.sampling._types import Array, Numbers
 from skbayests.sampling._vector_math import exp, log
 
@@ -42,7 +42,6 @@ LEAST_EXCESS = 1e-3
 BURST_OFFSET = 0.3  # gives bursts a width where ordinary counts have no excess
 N_UNIFORMS = 4  # for one draw
 SMALL_COUNT = 64  # single precision holds the recursion's products up to here
-_LEAST_SHARE = 1e-100  # far beyond the trials; its inverse times a slope is finite
 
 
 class Mixture(NamedTuple):
@@ -159,7 +158,7 @@ def log_mass(
     fewest = middle * max(failures - 1.0, 0.0) * per_dispersion / (trials - 1.0)
     share = 1.0 if over else on_most + on_middle * middle + on_fewest * fewest
     share_slope = past * (1.0 - middle) + (1.0 - past) * (middle - fewest)
-    per_share = 1.0 / max(share, _LEAST_SHARE)
+    per_share = 1.0 / max(share, SMALL)
     by_size = rising_slope - log_dispersion if over else share_slope * per_share
     by_excess = (count - by_size * size) * per_excess
     by_dispersion = by_excess if over else -by_excess

@@ -18,7 +18,7 @@ from skbayests.counts.auto._observation import Mixture, Recursion, load_mixture
 from skbayests.counts.auto._parameters import COEFFICIENTS, ZERO_PROBABILITY
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._lanes import WIDTH, Lanes, filled, in_blocks, largest, packed
-from skbayests.sampling._numbers import LARGEST_LOG_EFFECT
+from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, TOLERANCE
 from skbayests.sampling._types import Array
 from skbayests.sampling._weights import resample
 
@@ -26,7 +26,7 @@ from skbayests.sampling._weights import resample
 _MOST_TIMES_LARGEST = 3.0
 _LARGEST_MEAN = 1e12  # and dispersion: the draws still fit an integer
 LARGEST_RECURRED = 600.0  # the mean and −log P(0) up to which small counts' pmfs serve
-_LARGEST_INVERTED, _ROUNDING = 2**20, 1e-9  # these end the search for a quantile
+_LARGEST_INVERTED = 2**20  # ends the search for a quantile, if rounding has not
 _FILTER_MEMORY = 20  # later counts say next to nothing about a missing one
 # The rows of a path's state and of its forecast, after a `State` and a `Mixture`.
 _CLOSED, _SPELL, _N_KEPT = range(N_STATES, N_STATES + 3)
@@ -277,9 +277,9 @@ def _quantile(terms: Recursion, level: Lanes) -> Lanes:
         mass = np.exp(-terms.exponent)
         for k in range(_LARGEST_INVERTED):
             level -= mass * observation.trials_share(terms, k)
-            if not largest(level) > _ROUNDING:
+            if not largest(level) > TOLERANCE:
                 break
-            count += level > _ROUNDING
+            count += level > TOLERANCE
             mass *= observation.next_ratio(terms, k)
     return count
 

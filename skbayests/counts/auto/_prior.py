@@ -1,19 +1,17 @@
 """The prior, scaled to one series.
 
-Rates and widths are log-normal and shares are logit-normal. The wide logit-normals
-put much of their mass where a part of the model is too small to matter. The linear
-dispersion is log-Student-t near 1: mostly Poisson, but free to leave. Coefficients
-are normal, with a scale for the shortest season, one for any longer ones, and one for
-the covariates.
+Those that ``_parameters`` leaves open are centred on the counts. Coefficients are
+normal, with a scale for the shortest season, one for any longer ones, and one for the
+covariates.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from skbayests.counts._exposure import log_exposures, mean_exposure
+from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._coordinates import (
     GROUP,
     INFORMATION,
@@ -22,21 +20,7 @@ from skbayests.counts.auto._coordinates import (
     SCALE,
     UNGROUPED,
 )
-from skbayests.counts.auto._parameters import (
-    BASE_RATE,
-    BURST_LIFT,
-    COEFFICIENTS,
-    COVARIATE_SCALE,
-    FIRST_LEVEL,
-    LONG_SEASON_SCALE,
-    OUTBREAK_LEVEL,
-    PRIORS,
-    QUADRATIC,
-    RATES,
-    SEASON_SCALE,
-    SPARSE_SHIFTS,
-    ZERO_PROBABILITY,
-)
+from skbayests.counts.auto._parameters import COEFFICIENTS, Normal
 from skbayests.counts.auto._pilot import (
     MANY_ZEROS,
     pilot_coefficients,
@@ -45,14 +29,25 @@ from skbayests.counts.auto._pilot import (
 )
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
-from skbayests.sampling._types import Array
+from skbayests.sampling._numbers import TINY
+from skbayests.sampling._types import Array, Numbers
 
-_PEAK_SCALE = 1.5
-_LARGEST_EFFECT_SCALE = 4.0
-_HARMONIC_DECAY = 1.75
-_WAVES = 6
-_OUTBREAK = 2.0
-_N_EARLY = 12
+_PEAK_SCALE, _LARGEST_EFFECT_SCALE = 1.5, 4.0  # the sds of effects on the log mean
+_HARMONIC_DECAY = 1.75  # the power of a harmonic by which its sd falls
+_N_EARLY = 12  # the counts on which the first level is centred
+# These are added to the log of the mean count, or of the early or the lasting one.
+_BASE_RATE, _FIRST_LEVEL, _OUTBREAK = (
+    Normal(0.0, 1.0),
+    Normal(0.0, 0.8),
+    Normal(2.0, 0.7),
+)
+# Large counts are relatively steadier: the second is added for each unit of log size.
+_QUADRATIC, _QUADRATIC_BY_SIZE = Normal(-3.0, 1.5), Normal(-0.3, 0.15)
+_LIFT, _LIFT_BY_SIZE = Normal(0.0, 0.7), Normal(-0.5, 0.0)  # about a Poisson sd
+_NO_EXTRA_ZEROS, _SHIFT = Normal(-40.0, 1.0), Normal(1.0, 0.0)
+_NOT_SMALL = 5  # a mean at which a zero is a stray one, and no sign of sparse demand
+_WAVES = 6  # how sharply zeros that come in runs stop counting as sparse demand
+_NEAR, _NEAR_CEILING = 0.1, 0.2  # shifts that no posterior shows: in sds; in logs
 
 
 @dataclass(frozen=True)
@@ -86,25 +81,29 @@ class Prior:
     @property
     def typical(self) -> float:
         """The mean count, without the season and the covariates."""
-        return np.exp(self.table[ORIGIN, BASE_RATE])
+        return np.exp(self.table[ORIGIN, at.BASE_RATE])
 
     def is_near(self, other: "Prior") -> bool:
         """Whether the two differ by too little to show in a posterior."""
         shifts = np.abs(self.table[LOCATION] - other.table[LOCATION])
         if "coef" in self.design.blocks:
             own, new = self.design.blocks["coef"], other.design.blocks["coef"]
-            scales = np.minimum([own.scales, new.scales], 1e300)  # may be infinite
-            moved = np.abs(own.centres - new.centres) >= 0.1 * scales[0]
-            if (moved | (np.ptp(np.log(scales), axis=0) >= 0.1)).any():
+            scales = np.minimum([own.scales, new.scales], 1 / TINY)  # may be infinite
+            moved = np.abs(own.centres - new.centres) >= _NEAR * scales[0]
+            if (moved | (np.ptp(np.log(scales), axis=0) >= _NEAR)).any():
                 return False
         own, new = (
             getattr(x.design.blocks.get("peak"), "moments", ()) for x in (self, other)
         )
         if not np.array_equal(own, new):
             return False
-        shifts[slice(*RATES)] += abs(math.log(self.unit_exposure / other.unit_exposure))
-        near = (shifts <= 0.1 * self.table[SCALE]).all()
-        return bool(near and abs(math.log(self.ceiling / other.ceiling)) < 0.2)
+        shifts[slice(*at.RATES)] += abs(
+            math.log(self.unit_exposure / other.unit_exposure)
+        )
+        near = (shifts <= _NEAR * self.table[SCALE]).all()
+        return bool(
+            near and abs(math.log(self.ceiling / other.ceiling)) < _NEAR_CEILING
+        )
 
 
 def ceiling_of(largest_count: float) -> float:
@@ -115,9 +114,9 @@ def coefficient_prior(design: Design) -> tuple[Array, Array]:
     """Return the GROUP and the SCALE of each coefficient."""
     is_long = design.blocks["season"].terms[0] > 0 if len(design.orders) else False
     groups = design.by_column(
-        season=np.where(is_long, LONG_SEASON_SCALE, SEASON_SCALE),
+        season=np.where(is_long, at.LONG_SEASON_SCALE, at.SEASON_SCALE),
         peak=UNGROUPED,
-        coef=COVARIATE_SCALE,
+        coef=at.COVARIATE_SCALE,
     )
     scales = design.by_column(
         season=_LARGEST_EFFECT_SCALE / design.orders**_HARMONIC_DECAY,
@@ -128,7 +127,10 @@ def coefficient_prior(design: Design) -> tuple[Array, Array]:
 
 
 def scaled_prior(
-    data: Observations, design: Design, closed: Any = False, shifts: Any = 0.0
+    data: Observations,
+    design: Design,
+    closed: Array | bool = False,
+    shifts: Numbers = 0.0,
 ) -> Prior:
     """Centre the prior on the size of the counts, outside the ``closed`` rows.
 
@@ -139,7 +141,7 @@ def scaled_prior(
     counts, columns = data.values[observed], design.standardised(data)[observed]
 
     table = np.zeros((5, COEFFICIENTS + columns.shape[1]))
-    for index, entry in PRIORS.items():
+    for index, entry in at.PRIORS.items():
         table[:2, index] = entry
     table[[GROUP, SCALE], COEFFICIENTS:] = coefficient_prior(design)
 
@@ -148,38 +150,42 @@ def scaled_prior(
     rate = (counts.sum() + 0.5) / factors.sum()
     early_rate = (counts[:_N_EARLY].sum() + 0.5) / factors[:_N_EARLY].sum()
     size = math.log1p(rate)
-    table[:2, BASE_RATE] = math.log(rate), 1.0
-    table[:2, FIRST_LEVEL] = math.log(early_rate), 0.8
-    table[:2, QUADRATIC] = -3.0 - 0.3 * size, 1.5 + 0.15 * size
-    table[:2, BURST_LIFT] = -0.5 * size, 0.7  # about a Poisson standard deviation
+    table[:2, at.BASE_RATE] = _moved(_BASE_RATE, math.log(rate))
+    table[:2, at.FIRST_LEVEL] = _moved(_FIRST_LEVEL, math.log(early_rate))
+    table[:2, at.QUADRATIC] = _moved(_QUADRATIC, size, _QUADRATIC_BY_SIZE)
+    table[:2, at.BURST_LIFT] = _moved(_LIFT, size, _LIFT_BY_SIZE)
     # Steady growth is no outbreak, so a level that has lasted counts as usual.
     lasting = np.median((counts / factors)[-(len(counts) // 5 + 1) :])
-    table[:2, OUTBREAK_LEVEL] = math.log(max(rate, lasting)) + _OUTBREAK, 0.7
-    table[ORIGIN, slice(*RATES)] = table[LOCATION, slice(*RATES)]
-    sparsity = _sparsity(data.values) / (1 + rate / 5)
-    for index, shift in SPARSE_SHIFTS.items():
+    table[:2, at.OUTBREAK_LEVEL] = _moved(_OUTBREAK, math.log(max(rate, lasting)))
+    table[ORIGIN, slice(*at.RATES)] = table[LOCATION, slice(*at.RATES)]
+    sparsity = _sparsity(data.values) / (1 + rate / _NOT_SMALL)
+    for index, shift in at.SPARSE_SHIFTS.items():
         table[:2, index] += sparsity * np.array(shift)
     n_stray = _count_stray_zeros(counts)
     if n_stray == 0 and np.mean(counts == 0) < MANY_ZEROS:
         # Extra zeros lift the mean of the other counts. With no call for them they
         # are ruled out, or a growing series would take that lift for a trend.
-        table[:2, ZERO_PROBABILITY] = -40.0, 1.0
+        table[:2, at.ZERO_PROBABILITY] = _NO_EXTRA_ZEROS
 
     means = rate * factors
     residuals = (counts - means) / np.sqrt(means)
     # If the series persists, changes tell more about a coefficient than levels do.
     overall = max(np.mean(residuals**2), 0.5)
     local = max(np.mean(np.diff(residuals) ** 2), 0.5)
-    table[INFORMATION, BASE_RATE] = means.sum() / overall
-    table[INFORMATION, FIRST_LEVEL] = 2 * early_rate / min(overall, local)
+    table[INFORMATION, at.BASE_RATE] = means.sum() / overall
+    table[INFORMATION, at.FIRST_LEVEL] = 2 * early_rate / min(overall, local)
     table[INFORMATION, COEFFICIENTS:] = np.maximum(
         means @ columns**2 / overall, means[1:] @ np.diff(columns, axis=0) ** 2 / local
     )
     pilot = pilot_position(table, coefficients, min(overall, local))
     if n_stray > 0:  # started lower, a chain can settle on very wide bursts instead
-        pilot[ZERO_PROBABILITY] = math.log(n_stray / (len(counts) - n_stray))
+        pilot[at.ZERO_PROBABILITY] = math.log(n_stray / (len(counts) - n_stray))
     modes = pilot_modes(counts, table, min(overall, local))
     return Prior(table, ceiling_of(counts.max()), design, pilot, modes, unit)
+
+
+def _moved(prior: Normal, amount: float, by: Normal = _SHIFT) -> Normal:
+    return Normal(prior.mean + amount * by.mean, prior.sd + amount * by.sd)
 
 
 def _sparsity(values: Array) -> float:
@@ -196,4 +202,4 @@ def _sparsity(values: Array) -> float:
 def _count_stray_zeros(counts: Array) -> int:
     """Count the zeros that stand among counts that are not small."""
     neighbours = np.convolve(counts, [0.5, 0.0, 0.5])[1:-1]
-    return int(np.count_nonzero((counts == 0) & (neighbours >= 5)))
+    return int(np.count_nonzero((counts == 0) & (neighbours >= _NOT_SMALL)))

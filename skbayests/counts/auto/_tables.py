@@ -20,6 +20,7 @@ from skbayests.counts.auto._paths import LARGEST_RECURRED, Paths
 from skbayests.distributions._count_marginal import bin_edges
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._lanes import WIDTH, Lanes, by_draw, filled, largest, packed
+from skbayests.sampling._numbers import ABOVE_DENORMAL
 from skbayests.sampling._types import Array, Numbers
 from skbayests.sampling._vector_math import exp
 
@@ -34,7 +35,6 @@ _BULK, _BULK_SHARE = (4, 3), 0.95  # that is so many sds about most paths' means
 # A pmf is negligible so many sds below its mean. Above, it has a normal body of so many
 # sds, and then a tail that falls by e about every D counts, for so many times.
 _BELOW, _BODY, _TAIL = 7, 5, 14
-_NO_MASS = 1e-290  # a sum of terms that have all underflowed to their floor
 
 
 def tabulate(paths: Paths, is_by_draw: bool) -> tuple[Array, Array]:
@@ -150,7 +150,7 @@ def _add_components(
             shape[k] = max(share * exp(value + offsets[first + k]), 0.0)
             total += shape[k]
         group = windows[0, i]
-        if total < _NO_MASS:  # the distribution is narrower than its bin
+        if total < ABOVE_DENORMAL:  # the distribution is narrower than its bin
             masses[group, windows[1, i] + windows[2, i] // 2] += weights[i]
             continue
         scale = weights[i] / total

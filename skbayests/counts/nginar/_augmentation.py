@@ -17,7 +17,10 @@ from skbayests.counts.nginar._state import (
 )
 from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT
 from skbayests.sampling._jit import inlined, routine
+from skbayests.sampling._numbers import LARGEST_EXPONENT
 from skbayests.sampling._types import Array
+
+_LEAST_GAMMA = 1e-30  # under a vague prior, an empty component's draw can underflow
 
 
 @routine
@@ -81,7 +84,7 @@ def bound_large(
     zero, positive, centre, spread = transition.normal_limit(
         state.counts[t] - expected, variance, mean, sd
     )
-    if rng.random() * (1 + math.exp(min(zero - positive, 700.0))) < 1:
+    if rng.random() * (1 + math.exp(min(zero - positive, LARGEST_EXPONENT))) < 1:
         return centre, spread, 1.0, math.inf
     return mean, sd, -math.inf, 1.0
 
@@ -173,7 +176,9 @@ def draw_mixture(
         squares = max(
             sums[2, c] + offset**2 / constants.kappa - precision * shift**2, 0.0
         )
-        gamma = max(rng.standard_gamma(constants.gamma_shape + 0.5 * sizes[c]), 1e-30)
+        gamma = max(
+            rng.standard_gamma(constants.gamma_shape + 0.5 * sizes[c]), _LEAST_GAMMA
+        )
         mixture[SD, c] = math.sqrt((constants.rate + 0.5 * squares) / gamma)
         mixture[MEAN, c] += (
             shift + mixture[SD, c] / math.sqrt(precision) * rng.standard_normal()

@@ -7,6 +7,7 @@ import numpy as np
 from skbayests.counts.nginar import _transition as transition
 from skbayests.counts.nginar._transition import WEIGHT
 from skbayests.sampling._jit import kernel
+from skbayests.sampling._numbers import NEGLIGIBLE_MASS, ROUNDING_VARIANCE, TINY
 from skbayests.sampling._types import Array
 
 
@@ -22,7 +23,7 @@ def innovation_masses(
                 mixtures[draw, WEIGHT, c], mean, sd, edges[draw], out[draw]
             )
         total = 0.0
-        out[draw, -1] += 1e-300  # in case all of it lies above them
+        out[draw, -1] += TINY  # in case all of it lies above them
         for j in range(out.shape[1]):
             total += out[draw, j]
         for j in range(out.shape[1]):
@@ -55,7 +56,7 @@ def offspring_masses(
                 thinning, parents[draw, path], rates[draw]
             )
             if transition.is_large(thinning, 0.0, mean):
-                sd = math.sqrt(variance + 1 / 12)
+                sd = math.sqrt(variance + ROUNDING_VARIANCE)
                 transition.add_normal_masses(
                     weight, mean + 0.5, sd, edges[draw], out[draw]
                 )
@@ -89,7 +90,7 @@ def add_marginals(
     for draw in range(len(out)):
         begin, own, other = 0, first_edges[draw], second_edges[draw]
         for i in range(first.shape[1]):
-            if first[draw, i] < 1e-18:
+            if first[draw, i] < NEGLIGIBLE_MASS:
                 continue
             own_width = own[i + 1] - own[i]
             while edges[begin + 1] <= own[i]:
@@ -97,7 +98,7 @@ def add_marginals(
             b = begin
             for j in range(second.shape[1]):
                 mass = first[draw, i] * second[draw, j]
-                if mass < 1e-20:
+                if mass < NEGLIGIBLE_MASS / 100:
                     continue
                 width = other[j + 1] - other[j]
                 low = own[i] + other[j] + 0.5 * (min(width, own_width) - 1)

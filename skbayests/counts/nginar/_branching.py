@@ -16,6 +16,7 @@ import numpy as np
 
 from skbayests.counts.nginar._transition import BINOMIAL, POISSON
 from skbayests.sampling._jit import kernel, routine
+from skbayests.sampling._numbers import NEGLIGIBLE_MASS
 from skbayests.sampling._types import Array
 
 
@@ -101,7 +102,8 @@ def generating_functions(
         # No factor exceeds 1 in size, so a frequency that has died stays dead.
         while (
             size > 1
-            and abs(immigrants[0, size - 1]) + abs(immigrants[1, size - 1]) < 1e-17
+            and abs(immigrants[0, size - 1]) + abs(immigrants[1, size - 1])
+            < 10 * NEGLIGIBLE_MASS
         ):
             size -= 1
         if h < horizons[slot]:
@@ -148,7 +150,7 @@ def exact_pmfs(
     circle = np.array([np.cos(angles), np.sin(angles)])
     values = np.zeros((1 if pooled else len(alpha), len(horizons), *circle.shape))
     for draw, pmf in enumerate(pmfs):
-        used = pmf[: np.flatnonzero(pmf > 1e-18)[-1] + 1]
+        used = pmf[: np.flatnonzero(pmf > NEGLIGIBLE_MASS)[-1] + 1]
         out = values[0 if pooled else draw]
         generating_functions(
             thinning, alpha[draw], used, parents[draw], horizons, circle, out

@@ -20,6 +20,10 @@ from skbayests.sampling._types import Array, Arrays
 if TYPE_CHECKING:
     from skbayests.counts.nginar._model import NGINARModel
 
+# Where a chain starts. Warm-up adapts the steps.
+_FIRST_STEPS, _FIRST_EFFORT = {"leap": 0.4, "local_step": 0.3}, 4.0
+_FIRST_SEASON_SCALE, _FIRST_PERSISTENCE, _FIRST_WEIGHT = 0.3, 0.99, 0.9
+
 
 class NGINARChain:
     """One chain: its arrays, and the conversion of its output to named draws.
@@ -45,9 +49,8 @@ class NGINARChain:
         self.state = State(
             record(
                 _state.SCALARS,
-                effort=4.0 * order,
-                leap=0.4,
-                local_step=0.3,
+                **_FIRST_STEPS,
+                effort=_FIRST_EFFORT * order,
                 mixture_step=n_periods**-0.5,
             ),
             counts.copy(),
@@ -66,16 +69,15 @@ class NGINARChain:
             np.zeros((2, n_components, WIDTH)),
             np.zeros(n_components, bool),
         )
-        theta = np.append(quasi.centre, math.log(0.3))
+        theta = np.append(quasi.centre, math.log(_FIRST_SEASON_SCALE))
         sds = 1 / np.sqrt(quasi.curvature.diagonal()[:order] + 100 * order**2)
         theta[:order] = np.abs(theta[:order] + sds * rng.standard_normal(order))
-        theta[:order] *= min(1.0, 0.99 / theta[:order].sum())
+        theta[:order] *= min(1.0, _FIRST_PERSISTENCE / theta[:order].sum())
         mean = 0.5 + quasi.innovation_mean + quasi.ridge @ (theta[:-1] - quasi.centre)
         # The second component is wide enough to give every count some probability.
-        mixture = np.tile(
-            [[0.1 / n_components], [mean], [quasi.count_sd]], n_components
-        )
-        mixture[0, 0] += 0.9
+        weight = (1 - _FIRST_WEIGHT) / n_components
+        mixture = np.tile([[weight], [mean], [quasi.count_sd]], n_components)
+        mixture[0, 0] += _FIRST_WEIGHT
         mixture[2, :2] = math.sqrt(quasi.innovation_variance), np.ptp(counts) + 1
         self.point, self.proposal = (
             Point(

@@ -14,6 +14,8 @@ from skbayests.counts.nginar import _augmentation as augmentation
 from skbayests.counts.nginar import _likelihood as likelihood
 from skbayests.counts.nginar._gaps import draw_missing
 from skbayests.counts.nginar._state import (
+    ALPHA_PRECISION,
+    WALK_STEP,
     NGINARSpec,
     Point,
     State,
@@ -28,6 +30,8 @@ from skbayests.sampling._jit import kernel, routine
 from skbayests.sampling._types import Array
 
 _MOST_EFFORT = 15.0  # cheap steps for each α
+_DOUBT_CHANCE, _DOUBT_POWER = 0.1, 0.15  # how often the guide is flattened, and how far
+_TARGET_ACCEPTANCE, _FIRST_PACE = 0.3, 1.5  # of the random walks, and their adaptation
 
 
 @routine
@@ -61,7 +65,7 @@ def _cheap_step(spec: NGINARSpec, theta: Array, kind: int, step: float) -> None:
             theta[k] += step * spec.directions[kind, k]
     else:
         k = kind - order
-        theta[k] += step / math.sqrt(8.0 + spec.curvature[k, k])
+        theta[k] += step / math.sqrt(ALPHA_PRECISION + spec.curvature[k, k])
 
 
 @routine
@@ -72,7 +76,7 @@ def propose_theta(
     constants, theta = spec.constants[0], point.theta
     prior, moved = log_theta_prior(spec, theta), False
     # Now and then a flatter guide, in case the true tails are heavier than its own.
-    trust = 0.15 if rng.random() < 0.1 else 1.0
+    trust = _DOUBT_POWER if rng.random() < _DOUBT_CHANCE else 1.0
     quasi = start = trust * _quasi_likelihood(spec, theta)
     # The means' prior is quadratic in how far the shift takes them from its centre.
     origin, location = _along_ridge(spec, theta), prior_location(spec, theta)
@@ -83,7 +87,7 @@ def propose_theta(
         pull += precision * (point.mixture[MEAN, c] - location)
     for _ in range(max(int(effort), 1)):
         kind = int(rng.random() * 2 * constants.order)
-        step = 2.4 * min(effort, 1.0) * rng.standard_normal()
+        step = WALK_STEP * min(effort, 1.0) * rng.standard_normal()
         _cheap_step(spec, theta, kind, step)
         new_prior = log_theta_prior(spec, theta)
         drift = _along_ridge(spec, theta) - origin
@@ -172,7 +176,7 @@ def collapsed(
     thin = n_sweeps // max(len(out), 1)
     for sweep in range(n_sweeps):
         tuning.n_warmup_sweeps += len(out) == 0
-        pace = 0.0 if len(out) else 1.5 / math.sqrt(tuning.n_warmup_sweeps + 3.0)
+        pace = 0.0 if len(out) else _FIRST_PACE / math.sqrt(tuning.n_warmup_sweeps + 3)
         n_local, current = (2 + size // 4) * (tuning.effort < size), 0.0
         for move in range(-1, 2 + size // 8 + n_local):
             local, log_ratio = move >= 2 + size // 8, 0.0
@@ -195,7 +199,7 @@ def collapsed(
             if accepted:
                 _adopt(proposal, point, state.sorted_counts[0] + 1)
                 current = proposed
-            growth = math.exp(pace * (accepted - 0.3))
+            growth = math.exp(pace * (accepted - _TARGET_ACCEPTANCE))
             if move == 0:
                 tuning.mixture_step = min(tuning.mixture_step * growth, 1.0)
             elif local:

@@ -1,7 +1,7 @@
 """The sktime forecaster for NGINAR."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import pandas as pd
 
@@ -140,7 +140,7 @@ class NGINARForecaster(CountForecaster):
         check_number("coverage", coverage, below=1)
         tables = []
         for member in self._panel.members:
-            posterior: Any = member.posterior
+            posterior = cast(NGINARPosterior, member.posterior)
             step = Predictive.of(
                 posterior, open_rows(member.history.observations())[0], 2000
             )

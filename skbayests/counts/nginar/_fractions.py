@@ -15,6 +15,7 @@ from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT, scaled_compone
 from skbayests.sampling import _lanes as lanes
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._lanes import WIDTH, packed
+from skbayests.sampling._numbers import TINY
 
 # Rows of ``state.block``, which are free once it has been scored.
 _UNIFORM, _BORN, _LATENT, _COMPONENT = range(IS_SUMMED + 1, IS_SUMMED + 5)
@@ -64,7 +65,7 @@ def draw_latents(
     mixture, block, fractions = point.mixture, state.block, state.lanes[scores.FRACTION]
     for c in range(mixture.shape[1]):
         state.sums[0, c] = state.sums[1, c] = state.sums[2, c] = 0.0
-        state.shares[c] = math.log(mixture[WEIGHT, c] / mixture[SD, c] + 1e-300)
+        state.shares[c] = math.log(mixture[WEIGHT, c] / mixture[SD, c] + TINY)
     scores.set_factors(spec, point)
     for first in range(0, len(state.by_size), WIDTH):
         periods = state.by_size[first : first + WIDTH]

@@ -7,9 +7,9 @@ import numpy as np
 from skbayests.counts.nginar import _transition as transition
 from skbayests.counts.nginar._scores import FRACTION
 from skbayests.counts.nginar._state import NGINARSpec, Point, State, load_family
-from skbayests.counts.nginar._transition import LEAST_PROBABILITY
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import routine
+from skbayests.sampling._numbers import SQRT_2PI, TINY
 from skbayests.sampling._types import Array
 
 
@@ -21,7 +21,7 @@ def _given_fraction(offspring: Array, fraction: float, mean: float, sd: float) -
         score = (count - s + fraction - mean) / sd
         total += offspring[s] * vector.exp(-0.5 * score * score)
     none = offspring[count] * transition.upper_tail((mean - 1) / sd)
-    return none + total / (sd * math.sqrt(2 * math.pi))
+    return none + total / (sd * SQRT_2PI)
 
 
 @routine
@@ -54,7 +54,7 @@ def _log_period(
     else:
         mean, sd = transition.scaled_component(point.mixture, only, point.factors[t])
         total = _given_fraction(offspring, state.lanes[FRACTION, period], mean, sd)
-    return math.log(total + LEAST_PROBABILITY)
+    return math.log(total + TINY)
 
 
 @routine

@@ -23,13 +23,13 @@ from skbayests.counts.nginar._state import (
 from skbayests.counts.nginar._transition import (
     BINOMIAL,
     HEADROOM,
-    LEAST_PROBABILITY,
     POISSON,
     WEIGHT,
 )
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._lanes import WIDTH
+from skbayests.sampling._numbers import ABOVE_DENORMAL, TINY
 
 _RUNNING, _LAST, _SUMS, _STEPS = range(-3, -7, -1)  # rows of ``lanes``
 
@@ -129,7 +129,7 @@ def sum_offspring(
         for i in range(active):
             running[i] += last[i] * chance
             # The floor keeps slow denormal numbers out.
-            last[i], sums[i] = sums[i] / (steps[i] - offset) + 1e-290, 0.0
+            last[i], sums[i] = sums[i] / (steps[i] - offset) + ABOVE_DENORMAL, 0.0
         for i in range(active if picking else 0):
             picked[i] += 1.0 if running[i] < thresholds[i] else 0.0
 
@@ -162,5 +162,5 @@ def evaluate(
                 running[i] = math.exp(HEADROOM)
     for i in range(len(totals)):
         totals[i] = running[i]
-        total += vector.log(running[i] * math.exp(-HEADROOM) + LEAST_PROBABILITY)
+        total += vector.log(running[i] * math.exp(-HEADROOM) + TINY)
     return total

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -143,7 +142,7 @@ def _carry_over(
     if not is_resumable or n_new > MOST_NEW_TO_CARRY * data.n_sampled:
         return None
     # The innovations are those of a period with the mean exposure and covariates.
-    factors: Any = mean_exposure(data) / last.state["unit_exposure"]
+    factors = mean_exposure(data) / last.state["unit_exposure"]
     if "coef" in design.blocks:
         old, new = last.design.blocks["coef"], design.blocks["coef"]
         if not np.allclose(old.scales, new.scales, rtol=_SCALE_TOLERANCE, atol=0):

@@ -19,6 +19,7 @@ from skbayests.counts.nginar._transition import (
 from skbayests.sampling import _lanes as lanes
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._lanes import WIDTH, Lanes, packed
+from skbayests.sampling._numbers import ABOVE_DENORMAL
 
 PARENTS, RATES, SCORES, _WEIGHTS, _RATIOS, _TERMS = range(6)  # the rows of ``families``
 # The first rows of ``block``. The moments are the offspring's.
@@ -79,7 +80,7 @@ def _recur(state: State, size: int, is_poisson: bool) -> None:
             term += families[_WEIGHTS, k] * last
             families[_TERMS, k], total = term, total + term
         # The floor keeps slow denormal numbers out.
-        last = total * (1 / (s + 1)) + 1e-290
+        last = total * (1 / (s + 1)) + ABOVE_DENORMAL
 
 
 @inlined

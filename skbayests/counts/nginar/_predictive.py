@@ -24,6 +24,9 @@ _LARGEST_EXACT_CEILING = 700
 _LARGEST_FFT = 8192
 _MOST_DRAWS = 256
 _LARGEST_COUNT = 1e13  # where a simulated path stops growing
+_FFT_ROOM, _MOST_WRAPPED = 1.5, 1e-10  # its size over the largest count; the mass lost
+# Bins are finest over the bulk of most draws, and of the components that weigh so much.
+_BULK, _MOST, _HEAVY = 0.01, 0.05, 0.05
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,7 @@ class Predictive:
                 [(alpha * lagged).sum(axis=1) + innovation_means, lagged[:, :-1]]
             )
             means.append(lagged[:, 0].mean())
-        size = 2 ** int(np.ceil(np.log2(1.5 * max(ceiling, 3 * parents.max()))))
+        size = 2 ** int(np.ceil(np.log2(_FFT_ROOM * max(ceiling, 3 * parents.max()))))
         while len(horizons) and size <= _LARGEST_FFT:
             batch = horizons[: 1000 if pooled else 16]
             tables = exact_pmfs(
@@ -125,7 +128,7 @@ class Predictive:
             )
             # Mass that wraps round lowers the mean, which is known exactly.
             lost = np.array(means)[batch - 1] - tables.mean(axis=0) @ np.arange(size)
-            n_good = int(np.argmax(np.append(lost > 1e-10 * size, True)))
+            n_good = int(np.argmax(np.append(lost > _MOST_WRAPPED * size, True)))
             yield from np.maximum(tables[:, :n_good], 0).swapaxes(0, 1)
             horizons, size = horizons[n_good:], size * (1 + (n_good < len(batch)))
 
@@ -205,7 +208,7 @@ class Predictive:
         """Return each draw's edges and masses; see `_edges` for ``aligned``."""
         mixtures, ceiling = self.draws["_mixture"], self._ceiling(factors)
         weights = mixtures[:, WEIGHT]
-        heavy = weights >= np.minimum(0.05, weights.max(axis=1, keepdims=True))
+        heavy = weights >= np.minimum(_HEAVY, weights.max(axis=1, keepdims=True))
         means = factors[:, None] * mixtures[:, MEAN]
         reach = 4 * np.sqrt(factors)[:, None] * mixtures[:, SD]
         lows = np.where(heavy, means - reach, np.inf).min(axis=1).clip(0, ceiling)
@@ -230,8 +233,10 @@ class Predictive:
         )
         other, innovations = self._innovations(factors, False)
         below, draws = innovations.cumsum(axis=1), np.arange(len(means))
-        low = np.quantile(lows + other[draws, np.argmax(below > 0.01, axis=1)], 0.05)
-        high = np.quantile(highs + other[draws, np.argmax(below > 0.99, axis=1)], 0.95)
+        low = np.quantile(lows + other[draws, np.argmax(below > _BULK, axis=1)], _MOST)
+        high = np.quantile(
+            highs + other[draws, np.argmax(below > 1 - _BULK, axis=1)], 1 - _MOST
+        )
         edges = bin_edges(low, high, (own[:, -1] + other[:, -1]).max() + 2)
         masses = np.zeros((len(means), len(edges) - 1))
         _binned.add_marginals(offspring, own, innovations, other, 1.0 * edges, masses)
@@ -249,7 +254,10 @@ def _edges(lows: Array, highs: Array, top: float, aligned: bool) -> Array:
     shifts = np.zeros(len(lows))
     if not aligned and lows.max() > 128:
         shifts = np.round(lows - lows.max())
-    low, high = np.quantile(lows - shifts, 0.05), np.quantile(highs - shifts, 0.95)
+    low, high = (
+        np.quantile(lows - shifts, _MOST),
+        np.quantile(highs - shifts, 1 - _MOST),
+    )
     base = bin_edges(low, max(high, low + 1), top, 256 if top <= 256 else 128)
     base = np.append(base[base <= top], int(top) + 1)
     edges = np.maximum(base + shifts[:, None], np.arange(len(base)))

@@ -9,6 +9,7 @@ from skbayests.counts.nginar import _likelihood as likelihood
 from skbayests.counts.nginar import _transition as transition
 from skbayests.counts.nginar._gaps import draw_missing
 from skbayests.counts.nginar._state import (
+    WALK_STEP,
     NGINARSpec,
     Point,
     State,
@@ -101,9 +102,9 @@ def published(
         for k in range(order):
             old = point.theta[k]
             log_ratio = -_log_alpha_posterior(spec, state, point, k)
-            # 2.4 conditional sds, which given the offspring are known in advance.
+            # Given the offspring, the conditional sd is known in advance.
             sd = math.sqrt(state.sums[0, k] + 1) / (state.sums[1, k] + 3)
-            point.theta[k] += 2.4 * sd * rng.standard_normal()
+            point.theta[k] += WALK_STEP * sd * rng.standard_normal()
             log_ratio += _log_alpha_posterior(spec, state, point, k)
             if not log_ratio > -rng.standard_exponential():
                 point.theta[k] = old

@@ -17,6 +17,11 @@ from skbayests.sampling._types import Array
 
 # The curvature is divided by this: too wide is safer than too narrow.
 _OVERSTATEMENT = 1.2
+LEAST_MEAN = 0.1  # is added to the mean count, which may be 0
+_LEAST_SUM, _MOST_SUM, _PENALTY = 1e-3, 0.98, 0.1  # these keep α inside its region
+_LEAST_VARIANCE, _EXTRA_VARIANCE = 0.05, 0.25  # for a count that never changes
+_ONE_SD = 0.68  # the quantile of squared normal errors that is their variance
+_LEAST_INNOVATION = 0.2  # the innovations' share in the variance
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ def fit_quasi(
         np.arange(len(counts)), order + 1
     )
     now, before = windows[:, -1], windows[:, -2::-1]
-    k, scale = len(columns), counts.mean() + 0.1
+    k, scale = len(columns), counts.mean() + LEAST_MEAN
     # λ / scale, α and β.
     values = np.concatenate([[0.5], np.full(order, 0.5 / order), np.zeros(k)])
     if k:  # a steep season is out of the reach of Gauss-Newton from a flat one
@@ -60,8 +65,10 @@ def fit_quasi(
         log_factors = values[1 + order :] @ columns + offsets
         log_factors = log_factors.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR)
         values[0] /= np.exp(log_factors).mean()
-    lower = np.concatenate([np.full(1 + order, 1e-3 / order), np.full(k, -np.inf)])
-    penalty = np.concatenate([np.full(1 + order, 0.1), 1 / prior_sds])
+    lower = np.concatenate(
+        [np.full(1 + order, _LEAST_SUM / order), np.full(k, -np.inf)]
+    )
+    penalty = np.concatenate([np.full(1 + order, _PENALTY), 1 / prior_sds])
     variances = 1 + 0.5 * (scale + counts[before].mean(axis=1))
     n_rounds = 12 if k else 3
     for round_ in range(n_rounds + 1):
@@ -83,7 +90,7 @@ def fit_quasi(
             fitted = optimize.nnls(
                 powers / variances[:, None], errors**2 / variances, maxiter=300
             )[0]
-            variances = np.maximum(powers @ fitted, 0.05)
+            variances = np.maximum(powers @ fitted, _LEAST_VARIANCE)
         slopes = np.hstack([linear, seasonal.T]) / np.sqrt(variances)[:, None]
         scores = errors / np.sqrt(variances)
         if round_ == n_rounds:
@@ -94,20 +101,21 @@ def fit_quasi(
             design, target, (lower - values, np.inf), method="bvls"
         ).x
         values += step / max(1.0, 2 * np.abs(step[1 + order :]).max(initial=0))
-        values[1 : 1 + order] *= min(1.0, 0.98 / values[1 : 1 + order].sum())
+        values[1 : 1 + order] *= min(1.0, _MOST_SUM / values[1 : 1 + order].sum())
     information, gradient = slopes.T @ slopes, slopes.T @ scores
     ridge = -information[0, 1:] / information[0, 0]
     sign = overdispersion(thinning)
     offspring_variance = (
         parts[:, 1:] * (1 + sign * values[1 : 1 + order] * ratios)
     ).sum(axis=1)
-    variance = min(np.mean(errors**2), np.quantile(errors**2, 0.68))
+    variance = min(np.mean(errors**2), np.quantile(errors**2, _ONE_SD))
+    own = max(variance - np.median(offspring_variance), _LEAST_INNOVATION * variance)
     return QuasiFit(
         values[1:],
         (gradient[1:] + ridge * gradient[0]) / _OVERSTATEMENT,
         (information[1:, 1:] + np.outer(ridge, information[0, 1:])) / _OVERSTATEMENT,
         ridge * scale,
         values[0] * scale,
-        float(np.sqrt(variance + 0.25)),
-        float(max(variance - np.median(offspring_variance), 0.2 * variance) + 0.25),
+        float(np.sqrt(variance + _EXTRA_VARIANCE)),
+        float(own + _EXTRA_VARIANCE),
     )

@@ -7,7 +7,6 @@ state, so warm-up needs no windows, and an update renews it in a few sweeps.
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from skbayests.counts.nginar._fractions import draw_latents
 from skbayests.counts.nginar._gaps import draw_missing
 from skbayests.counts.nginar._scores import BY_FACTOR, BY_SHIFT, BY_STRETCH
 from skbayests.counts.nginar._state import (
+    ALPHA_PRECISION,
     LOG_SEASON_SCALE_PRIOR,
     NGINARSpec,
     Point,
@@ -40,13 +40,17 @@ _SETTLING_SWEEPS = 4  # of Gibbs steps alone, before there is a mass matrix
 _SWEEPS_FOR_EACH_RENEWAL = 5
 _NOTHING = np.empty((0, 0))
 _TARGET_ACCEPTANCE = 0.7
+_ADAPTATION_DECAY, _LONGEST_LEAP = 0.6, 1.5  # a power of the sweeps; posterior sds
+_JITTER = 1e-10  # keeps the mass matrix positive definite
 
 
 class RegressionChain(NGINARChain):
     """A chain for a series with a season, covariates or an exposure."""
 
-    _information: Any = 0.0  # the data's, averaged over recent states as ``_theta`` is
-    _theta: Any = 0.0
+    _information: Array = np.zeros(
+        ()
+    )  # the data's, averaged over recent states as ``_theta`` is
+    _theta: Array = np.zeros(())
     _n_renewals = _n_warmed = 0
 
     @cached_property
@@ -98,8 +102,8 @@ class RegressionChain(NGINARChain):
         found[-1, -1] += 4 * prior.gamma_shape * len(sds)
         self._n_renewals += 1
         share = 4 / (self._n_renewals + 3)  # so that a poor start is forgotten
-        self._information += share * (found - self._information)
-        self._theta += share * (self.point.theta - self._theta)
+        self._information = self._information + share * (found - self._information)
+        self._theta = self._theta + share * (self.point.theta - self._theta)
         self._set_metric()
 
     def _set_metric(self) -> None:
@@ -112,13 +116,17 @@ class RegressionChain(NGINARChain):
         change = np.eye(len(self._information))
         change[terms, terms], change[terms, -3] = units, shares * theta[terms]
         # The prior is standard normal in these residuals, which are rows of slopes.
-        widths = [8**-0.5] * order, sds, [LOG_SEASON_SCALE_PRIOR[1], np.inf, np.inf]
+        widths = (
+            [ALPHA_PRECISION**-0.5] * order,
+            sds,
+            [LOG_SEASON_SCALE_PRIOR[1], np.inf, np.inf],
+        )
         residuals = change / np.concatenate(widths)[:, None]
         residuals[terms, -3] -= theta[terms] / sds[first:]
         residuals[terms] *= np.exp(-theta[-1])
         mass = change.T @ self._information @ change + residuals.T @ residuals
         mass[-3, -3] += 2 * shares @ (1 - shares)
-        lower = np.linalg.cholesky(mass + np.diag(1e-10 * mass.diagonal()))
+        lower = np.linalg.cholesky(mass + np.diag(_JITTER * mass.diagonal()))
         self.metric.axes[:] = np.linalg.inv(lower)
 
 
@@ -148,9 +156,9 @@ def with_regression(
             if not len(out):
                 tuning.n_warmup_sweeps += 1
                 chance = math.exp(min(gain, 0.0)) if gain > -math.inf else 0.0
-                pace = 2.0 / (tuning.n_warmup_sweeps + 3.0) ** 0.6
+                pace = 2.0 / (tuning.n_warmup_sweeps + 3) ** _ADAPTATION_DECAY
                 growth = math.exp(pace * (chance - _TARGET_ACCEPTANCE))
-                tuning.leap = min(tuning.leap * growth, 1.5)
+                tuning.leap = min(tuning.leap * growth, _LONGEST_LEAP)
         if len(out) and sweep % thin == thin - 1:
             keep(spec, state, point, out[sweep // thin])
             out[sweep // thin, -1 - spec.constants[0].order] = not gain > -DIVERGED

@@ -29,7 +29,6 @@ from skbayests.counts.nginar._state import NGINARSpec, Point, State
 from skbayests.counts.nginar._transition import (
     HEADROOM,
     HEAVY_WEIGHT,
-    LEAST_PROBABILITY,
     MEAN,
     SD,
     WEIGHT,
@@ -38,6 +37,7 @@ from skbayests.sampling import _lanes as lanes
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._lanes import WIDTH, Lanes, packed
+from skbayests.sampling._numbers import ROUNDING_VARIANCE, TINY
 
 LARGEST_LOG_FACTOR = 8.0
 # The first p rows of ``state.lanes`` hold the derivatives in each lag's log rate. These
@@ -132,7 +132,7 @@ def _sum_block(state: State, point: Point, size: int, sign: float) -> None:
         by_mean, by_scale = by_mean + pull, by_scale + pull * mean
         total, zero = total + some + chance * all_born, zero + chance
         members[1, c] = chance * all_born
-    total = lanes.maximum(total, LEAST_PROBABILITY * math.exp(HEADROOM))
+    total = lanes.maximum(total, TINY * math.exp(HEADROOM))
     share = 1.0 / total
     block[_TERM] = np.log(total) - HEADROOM
     block[_BY_MEAN], block[_BY_SCALE] = by_mean * share, by_scale * share
@@ -169,7 +169,7 @@ def _sum_large(state: State, point: Point, lane: int, sign: float) -> None:
         edge, cut = (1 - mean) / sd, (centre - 1) / spread
         pull, lift = none * transition.hazard(edge), transition.hazard(cut)
         latent, scatter = centre + spread * lift, spread**2 * (1 - lift * (lift + cut))
-        error, variance = excess + 0.5 - latent, block[VARIANCE] + 1 / 12
+        error, variance = excess + 0.5 - latent, block[VARIANCE] + ROUNDING_VARIANCE
         squares = none * excess**2 + some * (error**2 + scatter)
         by_mean = (some * (latent - mean) / sd - pull) / sd
         by_sd = some * (((latent - mean) ** 2 + scatter) / sd**2 - 1) - edge * pull

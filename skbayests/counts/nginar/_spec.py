@@ -8,8 +8,8 @@ import numpy as np
 
 from skbayests.counts._exposure import log_exposures, mean_exposure
 from skbayests.counts.nginar import _state
-from skbayests.counts.nginar._quasi import QuasiFit
-from skbayests.counts.nginar._state import NGINARSpec
+from skbayests.counts.nginar._quasi import LEAST_MEAN, QuasiFit
+from skbayests.counts.nginar._state import ALPHA_PRECISION, NGINARSpec
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.model._season import Period
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 
 _MOST_HARMONICS = 6
+_LEAST_KAPPA = 0.01  # for a constant series
+_WITHIN_SHARE = 0.4  # of the innovations' variance; the components' means give the rest
+_STICK_LEFT, _COMPONENTS = 1e-3, (4, 50)  # the mean weight that is cut off; the bounds
 
 
 @dataclass(frozen=True)
@@ -72,13 +75,15 @@ def build_spec(
         concentration=prior.concentration,
         location=seen.mean() if location == "series" else location,
         level=level,
-        kappa=max(seen.var(ddof=1), 0.01) if prior.kappa == "variance" else prior.kappa,
+        kappa=max(seen.var(ddof=1), _LEAST_KAPPA)
+        if prior.kappa == "variance"
+        else prior.kappa,
         gamma_shape=prior.shape,
-        rate=0.4 * prior.shape * quasi.innovation_variance
+        rate=_WITHIN_SHARE * prior.shape * quasi.innovation_variance
         if prior.rate == "scaled"
         else prior.rate,
         persistence=persistences.get(str(prior.persistence), prior.persistence),
-        typical_count=seen.mean() + 0.1,
+        typical_count=seen.mean() + LEAST_MEAN,
         count_sd=quasi.count_sd,
         ceiling=3 * seen.max() + 30,
     )
@@ -90,7 +95,9 @@ def build_spec(
         count_components(prior.concentration) * prior.shape / (fixed.kappa * fixed.rate)
     )
     precisions, axes = np.linalg.eigh(
-        curvature + 8 * np.eye(model.order) + stiffness * np.outer(drift, drift)
+        curvature
+        + ALPHA_PRECISION * np.eye(model.order)
+        + stiffness * np.outer(drift, drift)
     )
     return NGINARSpec(
         constants,
@@ -108,6 +115,5 @@ def build_spec(
 
 def count_components(concentration: float) -> int:
     """Return where to cut the stick: on average, under 0.1% of it is left there."""
-    return min(
-        max(math.ceil(math.log(1e-3) / -math.log1p(1 / concentration)) + 1, 4), 50
-    )
+    needed = math.ceil(math.log(_STICK_LEFT) / -math.log1p(1 / concentration)) + 1
+    return int(np.clip(needed, *_COMPONENTS))

@@ -14,6 +14,8 @@ from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._types import Array
 
 LOG_SEASON_SCALE_PRIOR = (math.log(0.1), 1.3)  # mean and sd
+ALPHA_PRECISION = 8.0  # about that of a share's prior, for the size of steps
+WALK_STEP = 2.4  # in sds: the best step of a random walk in one dimension
 PICKED, THRESHOLD = -1, -2  # the last rows of ``lanes``, which draw the offspring
 
 CONSTANTS = np.dtype(

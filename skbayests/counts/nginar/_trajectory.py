@@ -9,7 +9,7 @@ term is measured in its posterior sds given τ, so that one mass matrix suits ev
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,12 +27,14 @@ from skbayests.counts.nginar._state import (
 from skbayests.counts.nginar._transition import BINOMIAL, HEAVY_WEIGHT, MEAN, SD, WEIGHT
 from skbayests.sampling._hamiltonian import add_product
 from skbayests.sampling._jit import inlined, routine
+from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array
 
 _DURATION = 2.2  # in posterior standard deviations
 _MOST_STEPS = 16
 _WILDEST_LOG = 30.0  # of τ or of the stretch; beyond it, a trajectory has diverged
 _MOST_BOUNCES = 200  # in one step
+_SHORTEST_STEP, _CREEP_CHANCE = 0.7, 0.1  # as a share of the leap; of far shorter ones
 
 
 class Metric(NamedTuple):
@@ -45,7 +47,7 @@ class Metric(NamedTuple):
 
 
 @inlined
-def term_unit(information: Any, log_scale: float) -> tuple[Any, Any]:
+def term_unit(information: Array, log_scale: float) -> tuple[Array, Array]:
     """Return a seasonal term's unit, and the slope of its log in log τ."""
     precision = math.exp(-2 * log_scale)
     return 1 / np.sqrt(information + precision), precision / (information + precision)
@@ -58,7 +60,7 @@ def weigh_components(state: State, point: Point) -> None:
     for c in range(len(weights)):
         state.shares[c] = weights[c] * (weights[c] > HEAVY_WEIGHT)
     for c in state.allocations:
-        state.shares[c] = weights[c] + 1e-300
+        state.shares[c] = weights[c] + TINY
 
 
 @routine
@@ -236,8 +238,8 @@ def travel(
         gain += 0.5 * momentum[i] ** 2
     n_steps = int(min(_DURATION * (0.5 + rng.random()) / leap + 1, _MOST_STEPS))
     # Now and then the steps are short, to get through where the mass matrix is wrong.
-    step = leap * (0.7 + 0.5 * rng.random())
-    step *= rng.random() ** 2 if rng.random() < 0.1 else 1.0
+    step = leap * (_SHORTEST_STEP + 0.5 * rng.random())
+    step *= rng.random() ** 2 if rng.random() < _CREEP_CHANCE else 1.0
     for k in range(n_steps + 1):
         if k and not _drift(metric, spec.constants[0].order, step):
             return -math.inf

@@ -13,11 +13,11 @@ import math
 
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import inlined, routine
+from skbayests.sampling._numbers import LARGEST_SCORE, ROUNDING, ROUNDING_VARIANCE, TINY
 from skbayests.sampling._types import Array
 
 NEGATIVE_BINOMIAL, POISSON, BINOMIAL = range(3)
 WEIGHT, MEAN, SD = range(3)
-LEAST_PROBABILITY = 1e-300
 HEAVY_WEIGHT = 0.03  # a lighter component holds a few odd periods, if any
 HEADROOM = 400.0  # a recursion runs at e^400 times its size, so P(0) cannot underflow
 _REACH = 8.5  # standard deviations beyond which a component has no mass
@@ -84,7 +84,7 @@ def _binomial_pmf(parents: Array, rates: Array, out: Array, single: Array) -> No
     for s in range(1, len(out)):
         out[s] = 0.0
     for k in range(len(parents)):
-        size, rate = parents[k], min(max(rates[k], 1e-300), 1 - 1e-16)
+        size, rate = parents[k], min(max(rates[k], TINY), 1 - ROUNDING)
         top, odds = int(min(size, len(out) - 1)), rate / (1 - rate)
         mode = min(int(size * rate), top)
         log_choices = (
@@ -146,7 +146,7 @@ def add_normal_masses(
 
 @routine
 def _log_normal_cdf(score: float) -> float:
-    if score > -30:
+    if score > -LARGEST_SCORE:
         return math.log(upper_tail(-score))
     return -0.5 * score * score - math.log(-score) - _LOG_SQRT_2PI
 
@@ -173,7 +173,7 @@ def normal_limit(
     with a zero innovation and with a positive one, and in that case the mean and sd
     of the latent normal before it is cut to values above 1.
     """
-    variance += 1 / 12
+    variance += ROUNDING_VARIANCE
     total, error = variance + sd * sd, excess + 0.5 - mean
     centre, spread = mean + error * sd * sd / total, sd * math.sqrt(variance / total)
     zero = _log_normal_cdf((1 - mean) / sd) - 0.5 * (
@@ -222,11 +222,11 @@ def log_transition(
             share = 0.0
             for s in range(len(offspring)):
                 share += offspring[s] * innovation[len(offspring) - 1 - s]
-            shares[c] = share + LEAST_PROBABILITY
+            shares[c] = share + TINY
     for c in range(first, stop):
         shares[c] *= mixture[WEIGHT, c] if only < 0 else 1.0
         total += shares[c]
-    return offset + math.log(max(total, LEAST_PROBABILITY))
+    return offset + math.log(max(total, TINY))
 
 
 @inlined
@@ -247,7 +247,7 @@ def component_pmf(mixture: Array, component: int, factor: float, out: Array) -> 
     window, start = out[first:stop], first + 1 - mean
     for j in range(len(window)):
         score = (start + j) * scale
-        tail = vector.normal_tail(min(abs(score), 30.0))
+        tail = vector.normal_tail(min(abs(score), LARGEST_SCORE))
         window[j] = tail if score < 0 else -tail
     last = 0.0
     for j in range(len(window)):
@@ -278,4 +278,4 @@ def innovation_mean(mixture: Array, ceiling: float) -> float:
                 )
         total += mixture[WEIGHT, c] * tails
         beyond += mixture[WEIGHT, c] * upper_tail((ceiling + 1 - mean) / sd)
-    return max(total - ceiling * beyond, 0.0) / max(1 - beyond, 1e-12)
+    return max(total - ceiling * beyond, 0.0) / max(1 - beyond, 100 * ROUNDING)

@@ -18,14 +18,13 @@ from skbayests.counts.auto._screen import shutdown_chances
 from skbayests.distributions._count_marginal import CountMarginal, bin_edges
 from skbayests.model._observations import Observations
 from skbayests.model._season import LONG_PERIOD
-from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, TINY
+from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, ROUNDING, TINY, TOLERANCE
 from skbayests.sampling._seeds import FORECASTING, stream
 from skbayests.sampling._types import Array
 
 _DRAWS_FOR_MEANS = 64
-_NOISE = 1e-14  # of a difference of two cdfs
 _BULK, _BODY, _TAIL = 4, 7, 25  # a negative binomial's sds, and its tail in dispersions
-_BULK_LEVELS, _LEAST_LEVEL = [1e-4, 0.999], 1e-9
+_BULK_LEVELS = [1e-4, 0.999]  # the quantiles between which bins are finest
 
 
 class PooledPosterior(AutoCountPosterior):
@@ -149,7 +148,7 @@ def blended(own: CountMarginal, forecast: Array, factor: float) -> CountMarginal
     edges = bin_edges(low, high, highs.max() + 1)
     # A value between two counts is shared by them, which keeps the mean.
     shares = ((edges - lows[:, None]) / (highs - lows + 1)[:, None]).clip(0, 1)
-    return CountMarginal.trimmed(np.diff(levels) @ np.diff(shares), edges, _NOISE)
+    return CountMarginal.trimmed(np.diff(levels) @ np.diff(shares), edges, ROUNDING)
 
 
 def at_same_ranks(
@@ -159,7 +158,7 @@ def at_same_ranks(
     levels = np.interp(counts + rng.random(len(counts)), own.edges, own.below_edges)
     return (
         np.interp(
-            levels.clip(_LEAST_LEVEL, 1 - _LEAST_LEVEL),
+            levels.clip(TOLERANCE, 1 - TOLERANCE),
             marginal.below_edges,
             marginal.edges,
         )

@@ -8,14 +8,14 @@ present point of the season weigh most. The counts are negative binomial.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import optimize, signal
 from scipy.special import gammaln
 
 from skbayests.counts.auto.pooling._shrinkage import fitted_prior, posteriors
-from skbayests.sampling._types import Array
+from skbayests.sampling._numbers import GOLDEN, TINY, TOLERANCE
+from skbayests.sampling._types import Array, Numbers
 
 _POWER = 0.25
 _N_LAGS = 3
@@ -26,6 +26,12 @@ _LOCALITY = 2.0
 _MOST_CASES, _MOST_CASES_FOR_SPREAD = 60_000, 4_000
 _N_STEPS = 6
 _WEIGHTS = np.linspace(0, 1, 11)
+_PSEUDO_COUNT, _LEAST_NEARNESS = 0.3, 0.1  # floors of the common curve and of a weight
+_LARGE_COUNT = 5  # from here on, a series has a whole say in the common curve
+# The quasi-likelihood's variance: a floor for the rate, and an excess with its power.
+_LEAST_RATE, _EXCESS, _EXCESS_POWER = 0.02, 0.1, 1.5
+_LEAST_RIDGE, _FIRST_DAMPING, _LEAST_BASE = 1e-6, 0.7, 0.1  # keep the iteration stable
+_SEARCH = {"ftol": 1e-6, "eps": 1e-4}  # a rough optimum of the spread is enough
 
 
 @dataclass(frozen=True)
@@ -55,12 +61,12 @@ class Regression:
         y, factors = np.where(seen, counts, 0), np.where(seen, factors, 0)
         curve = np.ones(y.shape[1])
         for _ in range(2):  # a series' mean depends on when it was seen
-            means = (y.sum(axis=1) + 0.5) / (factors @ curve + 1e-9)
+            means = (y.sum(axis=1) + 0.5) / (factors @ curve + TOLERANCE)
             scales = means[:, None] * factors
-            weights = 1 / (scales + 5)
+            weights = 1 / (scales + _LARGE_COUNT)
             totals = (weights * scales).sum(axis=0)
-            curve = _carried((weights * y).sum(axis=0) / (totals + 1e-300), totals > 0)
-            curve += 0.3 / (scales.sum(axis=0).mean() + 1e-9)
+            curve = _carried((weights * y).sum(axis=0) / (totals + TINY), totals > 0)
+            curve += _PSEUDO_COUNT / (scales.sum(axis=0).mean() + TOLERANCE)
         shares = _shrunk(_smoothed(y), _smoothed(scales * curve))
         local = _carried(shares * _shrunk(y, scales * curve * shares), seen)
         own, common = _root(curve * local), _root(curve)
@@ -69,7 +75,7 @@ class Regression:
             (f(j * x), j) for x in angles for j in (1, 2) for f in (np.cos, np.sin)
         ]
         levels = own, own - _root(curve * shares), own - common
-        terms: list[tuple[Any, float]] = [
+        terms: list[tuple[Numbers, float]] = [
             (1.0, 0.0),
             *((x, _OWN_PENALTY) for x in (*_changes(own), *levels)),
             *((x, _COMMON_PENALTY) for x in _changes(common)),
@@ -79,7 +85,7 @@ class Regression:
         nearness = np.ones(y.shape[1])
         if len(angles):
             nearness = np.exp(_LOCALITY * np.cos(angles[-1] - angles[-1, -1]))
-        nearness = nearness / nearness.mean() + 0.1
+        nearness = nearness / nearness.mean() + _LEAST_NEARNESS
         scales = np.column_stack([scales, means])  # the last is at a factor of 1
         logs = np.log(curve) - np.log(curve).mean()
         swing = max(float(np.mean(logs[1:] * logs[:-1])), 0)
@@ -109,7 +115,10 @@ class Regression:
         counts, own = self.counts[series, 1:], own_means[:, 1:]
         seen = ~np.isnan(counts + own) & (np.arange(counts.shape[1]) >= _N_LAGS)
         scales = np.where(seen, self.scales[series, 1:-1], 1)
-        counts, own = np.where(seen, counts, 0), np.where(seen, own / scales, 1) + 1e-9
+        counts, own = (
+            np.where(seen, counts, 0),
+            np.where(seen, own / scales, 1) + TOLERANCE,
+        )
         pooled, fits = _rates(roots[:, :-1])[0], []
         for weight in _WEIGHTS:
             rates = own + weight * (pooled - own)
@@ -130,13 +139,14 @@ class Regression:
         coefficients, nearness = np.zeros(len(self.penalties)), self.nearness[times]
         for k in range(_N_STEPS):
             rates, slopes = _rates(roots + columns @ coefficients)
-            variances = (rates + 0.02) / scales + 0.1 * (rates + 0.02) ** 1.5
+            floored = rates + _LEAST_RATE
+            variances = floored / scales + _EXCESS * floored**_EXCESS_POWER
             weights = nearness * slopes**2 / variances
-            ridge = self.penalties * weights.sum() / seen.shape[1] + 1e-6
+            ridge = self.penalties * weights.sum() / seen.shape[1] + _LEAST_RIDGE
             moment = columns.T @ (weights * (counts / scales - rates) / slopes)
             gram = (columns.T * weights) @ columns + np.diag(ridge)
             move = np.linalg.solve(gram, moment - ridge * coefficients)
-            coefficients += move * (0.7 if k < 2 else 1)
+            coefficients += move * (_FIRST_DAMPING if k < 2 else 1)
         rates = _rates(roots + columns @ coefficients)[0]
         cases = counts, rates, scales, nearness / nearness.sum() * len(nearness)
         *few, weights = (_thinned(x, _MOST_CASES_FOR_SPREAD) for x in cases)
@@ -145,7 +155,7 @@ class Regression:
             [-1, -3, -3],
             method="L-BFGS-B",
             bounds=[(-14, 8)] * 3,
-            options={"ftol": 1e-6, "eps": 1e-4},
+            options=_SEARCH,
         )
         return coefficients, result.x
 
@@ -154,7 +164,7 @@ def _thinned(values: Array, most: int) -> Array:
     """Return some of the values, at no stride that could match a season."""
     if len(values) <= most:
         return values
-    return values[(np.arange(most) * 0.6180339887 % 1 * len(values)).astype(int)]
+    return values[(np.arange(most) * GOLDEN % 1 * len(values)).astype(int)]
 
 
 def _carried(values: Array, is_known: Array) -> Array:
@@ -183,7 +193,7 @@ def _root(rates: Array) -> Array:
 
 def _rates(roots: Array) -> tuple[Array, Array]:
     """Undo `_root`, and return the derivative too."""
-    bases = np.maximum(1 + _POWER * roots, 0.1)
+    bases = np.maximum(1 + _POWER * roots, _LEAST_BASE)
     return bases ** (1 / _POWER), bases ** (1 / _POWER - 1)
 
 

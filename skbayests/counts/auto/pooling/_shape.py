@@ -16,6 +16,7 @@ from scipy.special import softmax, xlogy
 from skbayests.counts.auto.pooling._shrinkage import fitted_prior, posteriors
 from skbayests.counts.auto.pooling._table import Table, Track
 from skbayests.model._season import Season
+from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 _LOADINGS = np.linspace(-0.5, 2, 11)
@@ -26,6 +27,7 @@ _PERSISTENCES = 0.0, 0.5, 0.8, 0.93, 0.98
 _DECAYS = 0.5, 1.5, 2.5  # of the scale, as a power of the harmonic
 _WAVE_TOLERANCE = 0.02
 _LEAST_EFFECT = 0.01
+_UNSEEN, _WAVE_NOISE = 1e6, 0.3  # variances of a log ratio: with no data; the least
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def _local_means(counts: Array, sizes: Array, width: int) -> Array:
         upper, lower = (np.take_along_axis(totals, x, 1) for x in (stops, starts))
         return upper - lower
 
-    return sizes * sums(counts) / np.where(seen, sums(sizes), 1).clip(1e-300)
+    return sizes * sums(counts) / np.where(seen, sums(sizes), 1).clip(TINY)
 
 
 def _mean_log_ratios(counts: Array, sizes: Array, width: int) -> tuple[Array, Array]:
@@ -102,7 +104,7 @@ def _mean_log_ratios(counts: Array, sizes: Array, width: int) -> tuple[Array, Ar
     ratios = (seen + 0.5) / (expected + 0.5)
     squares = ((weights * (counts - ratios * means)) ** 2).sum(axis=0)
     variances = np.maximum(squares, seen + 0.5) / (seen + 0.5) ** 2
-    return np.log(ratios), np.where(expected > 0, variances, 1e6)
+    return np.log(ratios), np.where(expected > 0, variances, _UNSEEN)
 
 
 def _ridge(columns: Array, orders: Array, logs: Array, variances: Array) -> Array:
@@ -139,7 +141,7 @@ def _products(
 
 def _wave_variance(residuals: Array, variances: Array) -> float:
     """Return the covariance of neighbouring residuals, or 0."""
-    weights = 1 / (variances + 0.3)
+    weights = 1 / (variances + _WAVE_NOISE)
     errors = residuals - np.average(residuals, weights=weights)
     pairs = np.sqrt(weights[1:] * weights[:-1])
     return max(float(np.average(errors[1:] * errors[:-1], weights=pairs)), 0)
@@ -151,7 +153,7 @@ def _loading_likelihoods(
     """Return quasi-Poisson log likelihoods, as (series, loading)."""
     fits = np.empty((len(counts), len(_LOADINGS)))
     for k, loading in enumerate(_LOADINGS):
-        means = _local_means(counts, sizes * np.exp(loading * curve), width) + 1e-9
+        means = _local_means(counts, sizes * np.exp(loading * curve), width) + TOLERANCE
         fits[:, k] = (counts - means - xlogy(counts, counts / means)).sum(axis=1)
     dispersions = -2 * fits.max(axis=1) / np.maximum((counts > 0).sum(axis=1) - 1, 1)
     noise = 1 + _LEVEL_NOISE / 5 * counts.max(axis=1)  # two counts can fit perfectly
