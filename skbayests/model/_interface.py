@@ -77,7 +77,7 @@ class Posterior(ABC):
         kept = total if most is None else min(most, total)
         picks = np.arange(kept) * total // kept
         return {
-            name: widened(values.reshape(total, *values.shape[2:])[picks])
+            name: widened(values.reshape(total, *values.shape[2:]).take(picks, axis=0))
             for name, values in self.draws.items()
         }
 

@@ -31,7 +31,7 @@ _FILTER_MEMORY = 20  # later counts say next to nothing about a missing one
 # The rows of a path's state and of its forecast, after a `State` and a `Mixture`.
 _CLOSED, _SPELL, _N_KEPT = range(N_STATES, N_STATES + 3)
 _N_MIXED = len(Mixture._fields)
-_FACTOR, _MEAN, _USUAL, _N_AHEAD = range(_N_MIXED, _N_MIXED + 4)
+_FACTOR, _MEAN, _USUAL, _COUNT, _N_AHEAD = range(_N_MIXED, _N_MIXED + 5)
 
 
 class Constants(NamedTuple):
@@ -65,6 +65,8 @@ class Paths:
     ----------
     n_each : int
         The number of paths of each draw. Results have the shape (n_each, draw).
+    is_draw : ndarray of shape (block * lane,)
+        1, but 0 in the lanes that only fill the last block.
     ahead : ndarray of shape (row, n_each * block, lane)
         Starts with the `Mixture` of the period that `look_ahead` last saw.
     """
@@ -73,9 +75,10 @@ class Paths:
         self, parameters: Array, states: Array | None, constants: Constants
     ) -> None:
         self.parameters, self.constants = parameters, constants
-        self.n_draws, self.n_each, self._shut = len(parameters), 1, 0.0
+        self.n_draws, self.n_each = len(parameters), 1
         self.is_small = constants.largest_count <= observation.SMALL_COUNT + 1
         self._blocks = in_blocks(parameters.T)
+        self.is_draw = 1.0 * (np.arange(self._blocks[:, 0].size) < self.n_draws)
         rows = np.zeros((_N_KEPT, self.n_draws))
         rows[:N_STATES] = model.start(parameters.T) if states is None else states.T
         self._hold(rows[:, None])
@@ -107,17 +110,15 @@ class Paths:
 
     def look_ahead(self, columns: Array, offset: float = 0, shut: float = 0) -> None:
         """Find the distribution of the next count, from its row of `Periods`."""
-        period, self._shut = (np.array(columns), float(offset)), float(shut)
-        given = self._blocks, self._rows, self.ahead, self.constants, self._shut
-        _look_ahead(*given, *period)
+        self._given = self._blocks, self.constants, float(shut)
+        _look_ahead(*self._given, self._rows, self.ahead, columns.copy(), float(offset))
 
     def draw(self, rng: np.random.Generator) -> Array:
-        """Draw the next count of each path."""
-        if self.is_small:
-            counts = np.empty(self.ahead.shape[1:])
-            uniforms = rng.random((len(self._blocks), WIDTH))
-            if _invert(self.ahead, uniforms, counts):
-                return self._by_path(counts)
+        """Draw the next count of each path. The next call may overwrite them."""
+        if self.is_small and _invert(
+            self.ahead, rng.random((len(self._blocks), WIDTH))
+        ):
+            return self._by_path(self.ahead[_COUNT])
         uniforms = rng.random((observation.N_UNIFORMS, self.n_each, self.n_draws))
         return np.asarray(observation.draw_count(self.mixture, uniforms, rng))
 
@@ -130,10 +131,8 @@ class Paths:
 
     def absorb(self, counts: Array | float) -> None:
         """Move past the next period. As far as it was closed, the state stays."""
-        padded = np.ones(self.ahead.shape[1:])
-        self._by_path(padded)[:] = counts
-        given = self._blocks, self._rows, self.ahead, self.constants, self._shut
-        _absorb(*given, padded)
+        self._by_path(self.ahead[_COUNT])[:] = counts
+        _absorb(*self._given, self._rows, self.ahead)
 
     def walk(
         self,
@@ -150,8 +149,9 @@ class Paths:
         filter, which leaves the draws their equal weights.
         """
         first, since_gap = int(np.argmin(np.isnan(counts))), _FILTER_MEMORY
+        columns, offsets, shutdowns = periods
         for row in rows:
-            self.look_ahead(*(x[row] for x in periods))
+            self.look_ahead(columns[row], offsets[row], shutdowns[row])
             yield row
             if row < first:  # the model starts at the first observed count
                 continue
@@ -173,7 +173,7 @@ class Paths:
         """Take the states as (row, n_each, draw)."""
         padded = rows.take(np.arange(len(self._blocks) * WIDTH), axis=2, mode="clip")
         self._rows = padded.reshape(_N_KEPT, -1, WIDTH)
-        self.ahead = np.empty((_N_AHEAD, *self._rows.shape[1:]))
+        self.ahead = np.ones((_N_AHEAD, *self._rows.shape[1:]))
 
     def _fork(self, n_each: int) -> None:
         if self.n_each < n_each:
@@ -210,10 +210,10 @@ def reweighed(
 @kernel
 def _look_ahead(
     blocks: Array,
-    rows: Array,
-    ahead: Array,
     constants: Constants,
     shut: float,
+    rows: Array,
+    ahead: Array,
     columns: Array,
     offset: float,
 ) -> None:
@@ -245,16 +245,11 @@ def _look_ahead(
 
 @kernel
 def _absorb(
-    blocks: Array,
-    rows: Array,
-    ahead: Array,
-    constants: Constants,
-    shut: float,
-    counts: Array,
+    blocks: Array, constants: Constants, shut: float, rows: Array, ahead: Array
 ) -> None:
     states, found = packed(rows), packed(ahead)
     for k in range(rows.shape[1]):
-        parameters, count = packed(blocks[k % len(blocks)]), packed(counts)[k]
+        parameters, count = packed(blocks[k % len(blocks)]), found[_COUNT, k]
         if_open = filled(1.0)  # the chance of a zero, which only a zero needs
         if largest(count < 0.5):
             m = load_mixture(found, k)
@@ -285,7 +280,7 @@ def _quantile(terms: Recursion, level: Lanes) -> Lanes:
 
 
 @kernel
-def _invert(ahead: Array, uniforms: Array, counts: Array) -> bool:
+def _invert(ahead: Array, uniforms: Array) -> bool:
     """Draw small counts by inversion; False if some may be too large for that.
 
     A draw's paths take uniforms that are evenly spaced, so their counts are stratified.
@@ -304,7 +299,7 @@ def _invert(ahead: Array, uniforms: Array, counts: Array) -> bool:
         is_burst = level > 1.0 - chance
         count = _quantile(ordinary, (1.0 - is_burst) * level / (1.0 - chance))
         count += _quantile(burst, is_burst * (1.0 - (1.0 - level) / chance))
-        packed(counts)[k] = count
+        packed(ahead)[_COUNT, k] = count
     return True
 
 

@@ -185,7 +185,7 @@ class AutoCountPosterior(CountPosterior):
         # Neighbouring lanes should have pmfs of about the same length.
         widths = draws["_burst_width"] * burst_excess(draws["_linear_dispersion"])
         order, periods = widths.argsort(), self.periods(data)
-        draws = {name: values[order] for name, values in draws.items()}
+        draws = {name: values.take(order, axis=0) for name, values in draws.items()}
         # With a stream for each leg, a row's pmf does not depend on the rows asked for.
         legs = np.split(rows, [rows.searchsorted(restart)])
         for start, leg, stream in zip((0, restart), legs, rng.spawn(2), strict=True):

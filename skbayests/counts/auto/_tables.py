@@ -40,11 +40,12 @@ _BELOW, _BODY, _TAIL = 7, 5, 14
 def tabulate(paths: Paths, is_by_draw: bool) -> tuple[Array, Array]:
     """Return bin edges, and the masses as (draw, bin), or their mean as (1, bin)."""
     if paths.is_small:
-        n_blocks = paths.ahead.shape[1] // paths.n_each
-        table = np.zeros((n_blocks if is_by_draw else 1, len(_SMALL_EDGES) - 1, WIDTH))
-        weights = (np.arange(n_blocks * WIDTH) < paths.n_draws) / paths.n_each
-        _add_small(paths.ahead, weights.reshape(-1, WIDTH), _SMALL_EDGES, table)
-        mean = table.sum(axis=(0, 2)) / paths.n_draws
+        weights = paths.is_draw.reshape(-1, WIDTH) / paths.n_each
+        table = np.zeros(
+            (len(weights) if is_by_draw else 1, len(_SMALL_EDGES) - 1, WIDTH)
+        )
+        _add_small(paths.ahead, weights, _SMALL_EDGES, table)
+        mean = np.einsum("bil->i", table) / paths.n_draws
         is_whole = abs(mean.sum() - 1) < _MOST_LOST
         if is_whole and mean[_N_SINGLE:].sum() < _MOST_IN_WIDE_BINS:
             masses = by_draw(table, paths.n_draws).T if is_by_draw else mean[None]
