@@ -56,11 +56,14 @@ def check_cells(what: str, n_cells: int, remedy: str) -> None:
 
 
 def _is_among(value: object, choices: tuple[object, ...]) -> bool:
-    return (
-        value is None or isinstance(value, str | bool | np.bool_)
-    ) and value in choices
+    return isinstance(value, str | bool | np.bool_ | None) and value in choices
 
 
 def _refuse(name: str, value: object, first: str, others: tuple[object, ...]) -> None:
     allowed = " or ".join([first, *map(repr, others)])
     raise ValueError(f"{name} must be {allowed}, but is {value!r}.")
+
+
+def central_levels(coverage: float) -> list[float]:
+    """Return the levels of the quantiles between which that share lies."""
+    return [0.5 - coverage / 2, 0.5 + coverage / 2]

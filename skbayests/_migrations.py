@@ -151,9 +151,7 @@ def _from_format_1(old: Parts) -> Parts:
         keys = [x if len(levels) > 1 else (x,)[: len(levels)] for x in table.index]
         panel = {"levels": levels, "instances": keys, "columns": list(table.columns)}
         # Each was a forecaster of its own, which has been read already.
-        members = [
-            x._saved_parts()["panel"]["members"][0] for x in table.to_numpy().flat
-        ]
+        members = [x._saved_parts()["panel"]["members"][0] for x in table.values.flat]
     layout = old["_converter_store_y"]
     return parts | {
         "panel": panel | {"members": members},
@@ -178,9 +176,8 @@ def _member_to_2(old: Parts) -> Parts:
         del state["tuning"]
     else:
         state["log"], most_harmonics = np.array(bool(old["log"])), 12
-    blocks: list[tuple[str, Parts]] = (
-        [("coef", {"centres": centres, "scales": scales})] if n_covariates else []
-    )
+    covariates: Parts = {"centres": centres, "scales": scales}
+    blocks = [("coef", covariates)] if n_covariates else []
     if (period := old["sp"]) not in (None, 1):
         n_harmonics = min(most_harmonics, int(period / 2))
         blocks.append(("season", {"period": period, "n_harmonics": n_harmonics}))

@@ -195,14 +195,10 @@ _BUILDERS: dict[str, Callable] = {
     "built_offset": _built_offset,
     "timestamp": itemgetter(0),
     "period": itemgetter(0),
-    "multi_index": lambda levels, codes, names: pd.MultiIndex(
-        levels, codes, names=names
-    ),
-    "range": lambda start, stop, step, name: pd.RangeIndex(
-        start, stop, step, name=name
-    ),
-    "periods": lambda ordinals, freq, name: pd.PeriodIndex.from_ordinals(
-        ordinals, freq=freq, name=name
+    "multi_index": lambda levels, codes, x: pd.MultiIndex(levels, codes, names=x),
+    "range": lambda start, stop, step, x: pd.RangeIndex(start, stop, step, name=x),
+    "periods": lambda x, freq, name: pd.PeriodIndex.from_ordinals(
+        x, freq=freq, name=name
     ),
     "dates": _dates,
     "durations": lambda x, freq, name: pd.TimedeltaIndex(x, freq=freq, name=name),

@@ -7,15 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skbayests._arguments import (
-    MAX_PERIODS,
-    check_choice,
-    check_integer,
-    check_number,
-)
+from skbayests._arguments import MAX_PERIODS, check_choice, check_integer, check_number
 from skbayests.sampling._pacf import to_coefficients, to_partials
-from skbayests.sampling._seeds import RandomState, draw_seed
-from skbayests.sampling._types import Array
+from skbayests.sampling._run import RandomState, draw_seed
+from skbayests.sampling._types import Array, Rng
 
 __all__ = ["simulate_ar", "simulate_ma", "simulate_nginar"]
 
@@ -23,9 +18,7 @@ __all__ = ["simulate_ar", "simulate_ma", "simulate_nginar"]
 def simulate_nginar(
     n: int,
     alpha: float | Sequence[float],
-    innovations: float
-    | Sequence[float]
-    | Callable[[np.random.Generator, int], ArrayLike] = 3.0,
+    innovations: float | Sequence[float] | Callable[[Rng, int], ArrayLike] = 3.0,
     *,
     thinning: str = "negative_binomial",
     random_state: RandomState = None,
@@ -165,9 +158,8 @@ def simulate_ma(
     """
     coefficients, rng = _start(n, "ma", ma, random_state, sigma, intercept)
     noise = sigma * rng.standard_normal(n + len(coefficients))
-    return pd.Series(
-        intercept + np.convolve(noise, [1, *coefficients], "valid"), name="y"
-    )
+    values = np.convolve(noise, [1, *coefficients], "valid")
+    return pd.Series(intercept + values, name="y")
 
 
 def _start(
@@ -177,7 +169,7 @@ def _start(
     random_state: RandomState,
     sigma: float = 1.0,
     intercept: float = 0.0,
-) -> tuple[Array, np.random.Generator]:
+) -> tuple[Array, Rng]:
     check_integer("n", n, 1, MAX_PERIODS)
     check_number("sigma", sigma)
     check_number("intercept", intercept, above=-math.inf)

@@ -23,6 +23,15 @@ count_classes = pytest.mark.parametrize("cls", COUNT_CLASSES)
 linear_classes = pytest.mark.parametrize("cls", LINEAR_CLASSES)
 
 
+# For tests that sample too little on purpose. Any other poor fit is still an error.
+FEW_DRAWS = "ignore:.*is never extended:sklearn.exceptions.ConvergenceWarning"
+few_draws = pytest.mark.filterwarnings(FEW_DRAWS)
+# For tests whose odd input raises all kinds of advice.
+ignore_advice = pytest.mark.filterwarnings(
+    "ignore::UserWarning", "error::sklearn.exceptions.ConvergenceWarning", FEW_DRAWS
+)
+
+
 def small(cls, **arguments):
     sizes = {ABCMAForecaster: {"n_simulations": 600}, BayesETSForecaster: {}}
     size = sizes.get(cls, {"n_warmup": 30})

@@ -11,8 +11,8 @@ from skbayests.sampling._cache import ABOVE_THE_KERNELS
 PACKAGE = Path(skbayests.__file__).parent
 # Each part may import only from earlier rows.
 LAYERS = [
-    ["_arguments", "_optional", "_saving", "sampling", "datasets"],
-    ["model"],
+    ["_arguments", "_optional", "sampling", "datasets"],
+    ["_saving", "model"],
     ["distributions", "inputs"],
     ["base"],
     ["linear", "compose"],

@@ -7,7 +7,9 @@ from skbayests.compose import CoherentForecaster, ProbabilisticPipeline
 from skbayests.distributions import CountDistribution, LogNormalMixture, NormalMixture
 from skbayests.distributions._floored import FlooredMixture
 from skbayests.distributions._transformed import TransformedCounts, TransformedMixture
-from tests.forecasters import CLASSES
+from tests.forecasters import CLASSES, ignore_advice
+
+pytestmark = pytest.mark.slow
 
 
 def assert_all_passed(results):
@@ -15,7 +17,7 @@ def assert_all_passed(results):
     assert {name: x for name, x in results.items() if x != "PASSED"} == {}
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@ignore_advice
 @pytest.mark.parametrize("which", [1, 0], ids=["with_options", "plainest"])
 @pytest.mark.parametrize("cls", [*CLASSES, ProbabilisticPipeline, CoherentForecaster])
 def test_sktime_checks(cls, which):

@@ -40,8 +40,8 @@ def test_output_is_exact_unless_a_page_says_otherwise():
         assert_shown("2006 0.75", "2006 0.76")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda x: x.name)
 def test_python_blocks_run_and_show_their_output_and_figures(page):
     for block, printed, figures in run(page):
@@ -77,6 +77,7 @@ def test_the_readme_links_every_page():
     assert linked == pages - {"docs/index.md"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "arguments", "expected"),
     [

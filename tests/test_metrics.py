@@ -18,6 +18,7 @@ from skbayests.metrics import (
     pit_histogram,
 )
 from skbayests.simulate import simulate_nginar
+from tests.forecasters import few_draws
 
 SMALL = {"n_draws": 50, "n_warmup": 50, "n_chains": 1, "random_state": 0}
 BINNED = CountDistribution([0.2, 0.5, 0.3], [3, 4, 10, 50])
@@ -71,6 +72,7 @@ def test_quadratic_score_matches_labels_and_combines_columns():
     assert QuadraticScore([3, 1])(y, forecast) == (-0.125 - 0.5) / 2
 
 
+@few_draws
 def test_quadratic_score_in_a_backtest():
     y, cv = load_PBS_dataset(), ExpandingWindowSplitter([1, 2], 200)
     folds = evaluate(
@@ -90,6 +92,7 @@ def test_quadratic_score_in_a_backtest():
     assert pit_histogram(y, folds["y_pred_proba"]).sum() == pytest.approx(1)
 
 
+@few_draws
 def test_a_grid_search_takes_the_highest_score():
     search = ForecastingGridSearchCV(
         NGINARForecaster(**SMALL),

@@ -12,6 +12,8 @@ from skbayests.distributions import CountDistribution
 from skbayests.metrics import QuadraticScore
 from skbayests.simulate import simulate_nginar
 
+pytestmark = pytest.mark.slow
+
 
 def test_shanghai_is_reproduced_by_both_samplers(tmp_path):
     tables = bayes_ar.main([str(tmp_path), "--quick"])

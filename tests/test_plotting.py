@@ -13,6 +13,9 @@ from sktime.forecasting.naive import NaiveForecaster
 from skbayests import BayesARForecaster, NGINARForecaster, plotting
 from skbayests.metrics import pit_histogram
 from skbayests.simulate import simulate_ar, simulate_nginar
+from tests.forecasters import few_draws
+
+pytestmark = few_draws
 
 SMALL = {"n_draws": 100, "n_warmup": 50, "random_state": 0}
 COUNTS = simulate_nginar(60, 0.4, random_state=0)

@@ -14,14 +14,12 @@ its own, by one lag.
 
 import math
 
-import numpy as np
-
 from skbayests.ar._spec import ARSpec, Dynamics
 from skbayests.sampling._jit import routine
 from skbayests.sampling._linalg import cholesky, solve_upper
 from skbayests.sampling._numbers import ROUNDING, SMALL, SQRT_2PI, TOLERANCE
 from skbayests.sampling._pacf import lower_orders, raise_order
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 # The proposal's ridge: its least precision, and its share under a heavy-tailed prior.
 _LEAST_RIDGE, _HEAVY_RIDGE = 0.01, 0.2
@@ -146,7 +144,7 @@ def _log_proposal(state: Dynamics, d: int, order: int, ar: Array) -> float:
 
 
 @routine
-def _pick_model(rng: np.random.Generator, visits: Array) -> tuple[int, int]:
+def _pick_model(rng: Rng, visits: Array) -> tuple[int, int]:
     total = 0.0
     for d in range(3):
         for order in range(visits.shape[1]):
@@ -161,9 +159,7 @@ def _pick_model(rng: np.random.Generator, visits: Array) -> tuple[int, int]:
 
 
 @routine
-def block_move(
-    rng: np.random.Generator, spec: ARSpec, state: Dynamics, walk: bool
-) -> bool:
+def block_move(rng: Rng, spec: ARSpec, state: Dynamics, walk: bool) -> bool:
     """Propose a whole model; return whether it was accepted.
 
     With ``walk`` it is the paper's move instead: a random step from the current
@@ -196,7 +192,7 @@ def block_move(
 
 
 @routine
-def birth_or_death(rng: np.random.Generator, spec: ARSpec, state: Dynamics) -> None:
+def birth_or_death(rng: Rng, spec: ARSpec, state: Dynamics) -> None:
     """Propose to add a last partial autocorrelation, or to drop it."""
     now, partials, ar = state.scalars[0], state.partials, state.scratch[0]
     birth = rng.random() < 0.5
@@ -221,9 +217,7 @@ def birth_or_death(rng: np.random.Generator, spec: ARSpec, state: Dynamics) -> N
 
 
 @routine
-def slice_move(
-    rng: np.random.Generator, spec: ARSpec, state: Dynamics, lag: int
-) -> None:
+def slice_move(rng: Rng, spec: ARSpec, state: Dynamics, lag: int) -> None:
     """Redraw one partial autocorrelation by shrinking (-1, 1) towards it."""
     now, partials = state.scalars[0], state.partials
     current, low, high, height = partials[lag], -1 + TOLERANCE, 1 - TOLERANCE, 0.0
@@ -242,14 +236,11 @@ def slice_move(
 
 
 @routine
-def draw_intercept_and_sigma(
-    rng: np.random.Generator, spec: ARSpec, state: Dynamics
-) -> None:
+def draw_intercept_and_sigma(rng: Rng, spec: ARSpec, state: Dynamics) -> None:
     """Draw both from their conjugate conditionals."""
     now, constants = state.scalars[0], spec.constants[0]
-    _, _, a, b, c = evaluate(
-        spec, state, now.d, now.order, state.partials, state.scratch[0]
-    )
+    ar = state.scratch[0]
+    _, _, a, b, c = evaluate(spec, state, now.d, now.order, state.partials, ar)
     width, precision = spec.intercept_variances[now.d], now.sigma**-2
     variance = width / (1 + width * c * precision)
     mean = variance * b * precision + math.sqrt(variance) * rng.standard_normal()

@@ -9,7 +9,7 @@ from skbayests._arguments import check_choice, check_integer
 from skbayests.ar._model import ARModel
 from skbayests.ar._prior import ARPrior
 from skbayests.linear._forecaster import LinearForecaster
-from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._run import RandomState
 
 _MAX_ORDER = 60
 _MOST_AUTO_ORDER = 10
@@ -151,14 +151,8 @@ class BayesARForecaster(LinearForecaster):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return small parameter sets that together use every sampler."""
         small = {"n_draws": 10, "n_warmup": 5, "n_chains": 1}
+        automatic = {"p": "auto", "d": "auto", "sp": 4}
         return [
             small | {"p": 2, "sampler": "metropolis", "n_chains": 2},
-            small
-            | {
-                "p": "auto",
-                "d": "auto",
-                "errors": "student_t",
-                "outliers": True,
-                "sp": 4,
-            },
+            small | automatic | {"errors": "student_t", "outliers": True},
         ]

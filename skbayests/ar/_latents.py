@@ -6,15 +6,13 @@ so everything here has a normal conditional.
 
 import math
 
-import numpy as np
-
 from skbayests.ar._spec import ARSpec, Dynamics, Latents
 from skbayests.linear._filter import level_weights
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._linalg import cholesky, solve_lower, solve_upper
 from skbayests.sampling._numbers import ROUNDING, SMALL
 from skbayests.sampling._pacf import raise_order
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 GAIN = -1  # the column of a filter that multiplies the intercept
 
@@ -43,22 +41,23 @@ def build_filters(state: Dynamics, filters: Array) -> None:
 
 @routine
 def _apply_filters(
-    first: int,
-    d: int,
-    order: int,
+    spec: ARSpec,
+    state: Dynamics,
     filters: Array,
     series: Array,
-    intercept: float,
+    mean: float,
     out: Array,
 ) -> None:
+    first, now = spec.constants[0].first_term, state.scalars[0]
+    d, order = now.d, now.order
     body = max(first, d + order)
     for t in range(first, body):
-        out[t] = filters[t - d, GAIN] * intercept
+        out[t] = filters[t - d, GAIN] * mean
         for lag in range(t + 1):
             out[t] += filters[t - d, lag] * series[t - lag]
     rest = out[body:]
     for t in range(len(rest)):
-        rest[t] = filters[order, GAIN] * intercept
+        rest[t] = filters[order, GAIN] * mean
     for lag in range(d + order + 1):
         lagged, weight = series[body - lag :], filters[order, lag]
         for t in range(len(rest)):
@@ -75,10 +74,7 @@ def refresh_errors(spec: ARSpec, state: Dynamics, latents: Latents) -> None:
         column, coefficient = latents.columns[j], latents.coefficients[j]
         for t in range(len(w)):
             w[t] -= coefficient * column[t]
-    first = spec.constants[0].first_term
-    _apply_filters(
-        first, now.d, now.order, latents.filters, w, now.intercept, latents.errors
-    )
+    _apply_filters(spec, state, latents.filters, w, now.intercept, latents.errors)
 
 
 @routine
@@ -102,9 +98,7 @@ def _log_evidence(
 
 
 @routine
-def draw_regression(
-    rng: np.random.Generator, spec: ARSpec, state: Dynamics, latents: Latents
-) -> None:
+def draw_regression(rng: Rng, spec: ARSpec, state: Dynamics, latents: Latents) -> None:
     """Move the seasonal scale with the coefficients integrated out, then draw them."""
     now, first = state.scalars[0], spec.constants[0].first_term
     filtered, k = latents.filtered, len(latents.coefficients)
@@ -114,9 +108,7 @@ def draw_regression(
             for t in range(first, len(series)):
                 filtered[0, t] = -latents.filters[min(t - now.d, now.order), GAIN]
         else:
-            _apply_filters(
-                first, now.d, now.order, latents.filters, series, 0.0, filtered[j]
-            )
+            _apply_filters(spec, state, latents.filters, series, 0.0, filtered[j])
     products, precisions = latents.normal_equations[0], state.precisions[first:]
     for i in range(k + 2):
         for j in range(i + 1):
@@ -125,17 +117,13 @@ def draw_regression(
                 total += precisions[t] * left[t] * right[t]
             products[i, j] = total / now.sigma**2
     width, factor = spec.intercept_variances[now.d], latents.normal_equations[1]
-    evidence = _log_evidence(
-        products, latents.prior_sds[now.season_scale], width, factor
-    )
-    scale = now.season_scale + int(rng.random() * 4 + 1) * (
-        1 if rng.random() < 0.5 else -1
-    )
-    if 0 <= scale < len(latents.prior_sds):
+    sds = latents.prior_sds
+    evidence = _log_evidence(products, sds[now.season_scale], width, factor)
+    step = int(rng.random() * 4 + 1)
+    scale = now.season_scale + (step if rng.random() < 0.5 else -step)
+    if 0 <= scale < len(sds):
         other = latents.normal_equations[2]
-        gain = (
-            _log_evidence(products, latents.prior_sds[scale], width, other) - evidence
-        )
+        gain = _log_evidence(products, sds[scale], width, other) - evidence
         if gain > -rng.standard_exponential():
             now.season_scale, factor = scale, other
     draws = factor[k + 1]
@@ -182,9 +170,7 @@ def shift_equation(
 
 
 @routine
-def draw_missing(
-    rng: np.random.Generator, spec: ARSpec, state: Dynamics, latents: Latents
-) -> None:
+def draw_missing(rng: Rng, spec: ARSpec, state: Dynamics, latents: Latents) -> None:
     """Draw all missing values jointly, so that a long gap mixes as fast as one value.
 
     Their precision matrix is banded. Row i of ``band`` holds its entries (i, i),

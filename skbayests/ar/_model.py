@@ -38,10 +38,7 @@ class ARModel(LinearModel):
     ) -> tuple[Arrays, Arrays]:
         """Draw from the posterior, starting each chain where ``start`` left it."""
         spec = build_spec(regression, self)
-        chains = [
-            ARChain(regression, self, spec, run.generator(c))
-            for c in range(run.n_chains)
-        ]
+        chains = [ARChain(regression, self, spec, rng) for rng in run.generators()]
         if start is not None:
             for number, chain in enumerate(chains):
                 chain.resume({name: x[number, -1] for name, x in start.draws.items()})

@@ -24,7 +24,7 @@ from skbayests.ar._spec import ARSpec, Dynamics, Latents, Runs
 from skbayests.sampling._jit import routine
 from skbayests.sampling._linalg import cholesky, solve_lower, solve_upper
 from skbayests.sampling._numbers import SQRT_2PI
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 _LONGEST = 12  # periods in a run
 _FLANK = 5  # the most periods on each side of it that the window also takes in
@@ -51,7 +51,7 @@ def prepare_runs(w: Array, reach: int) -> Runs:
 
 
 @routine
-def _other_end(rng: np.random.Generator, weights: Array, jump: int) -> int:
+def _other_end(rng: Rng, weights: Array, jump: int) -> int:
     """Pick where a run ends or starts, by its weight. Return ``jump`` if none fits."""
     choice, total = jump, 0.0
     for t in range(max(jump - _LONGEST, 0), min(jump + _LONGEST + 1, len(weights))):
@@ -91,7 +91,7 @@ def _set_clean(
 
 @routine
 def _move_window(
-    rng: np.random.Generator,
+    rng: Rng,
     spec: ARSpec,
     state: Dynamics,
     latents: Latents,
@@ -164,11 +164,7 @@ def _move_window(
 
 @routine
 def draw_runs(
-    rng: np.random.Generator,
-    spec: ARSpec,
-    state: Dynamics,
-    latents: Latents,
-    runs: Runs,
+    rng: Rng, spec: ARSpec, state: Dynamics, latents: Latents, runs: Runs
 ) -> None:
     """Propose a run at each sharp jump, half of the time."""
     shapes = rate_posterior(latents)

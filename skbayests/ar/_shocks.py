@@ -7,13 +7,11 @@ likelihood with the precisions summed out, and the precisions are then drawn afr
 
 import math
 
-import numpy as np
-
 from skbayests.ar._spec import OUTLIER_SCALE, ARSpec, Dynamics, Latents
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import routine
 from skbayests.sampling._numbers import SQRT_2PI, TOLERANCE
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 OUTLIER_RATE_PRIOR = (1.0, 49.0)  # Beta
 NU_PRIOR = (2.0, 0.1)  # shape and rate of a gamma, cut to ν > 2
@@ -30,12 +28,7 @@ def log_slab(size: float) -> float:
 
 @routine
 def gain_of_shift(
-    spec: ARSpec,
-    state: Dynamics,
-    latents: Latents,
-    t: int,
-    shift: float,
-    apply: bool,
+    spec: ARSpec, state: Dynamics, latents: Latents, t: int, shift: float, apply: bool
 ) -> float:
     """Return the change in the log likelihood if the clean value moves by ``shift``."""
     now, constants = state.scalars[0], spec.constants[0]
@@ -58,9 +51,7 @@ def gain_of_shift(
 
 
 @routine
-def draw_outliers(
-    rng: np.random.Generator, spec: ARSpec, state: Dynamics, latents: Latents
-) -> None:
+def draw_outliers(rng: Rng, spec: ARSpec, state: Dynamics, latents: Latents) -> None:
     """Propose at each date to add an outlier, or to resize and to remove it."""
     now, constants, n = state.scalars[0], spec.constants[0], len(latents.clean)
     log_odds = math.log(now.outlier_rate / (1 - now.outlier_rate))
@@ -103,7 +94,7 @@ def rate_posterior(latents: Latents) -> tuple[float, float]:
 
 
 @routine
-def draw_rate(rng: np.random.Generator, state: Dynamics, latents: Latents) -> None:
+def draw_rate(rng: Rng, state: Dynamics, latents: Latents) -> None:
     """Draw the chance that a date is an outlier."""
     a, b = rate_posterior(latents)
     share = rng.standard_gamma(a)
@@ -118,28 +109,23 @@ def _log_posterior(spec: ARSpec, errors: Array, sigma: float, nu: float) -> floa
         total += vector.log(1 + errors[t] ** 2 * scale)
     each = math.lgamma(0.5 * (nu + 1)) - math.lgamma(0.5 * nu) + 0.5 * math.log(scale)
     prior = (NU_PRIOR[0] - 1) * math.log(nu) - NU_PRIOR[1] * nu + math.log(nu - 2)
-    prior -= (
-        constants.sigma_df * math.log(sigma)
-        + 0.5 * constants.sigma_sum_of_squares / sigma**2
-    )
+    prior -= constants.sigma_df * math.log(sigma)
+    prior -= 0.5 * constants.sigma_sum_of_squares / sigma**2
     return len(errors) * each - 0.5 * (nu + 1) * total + prior
 
 
 @routine
 def _along_ridge(
-    rng: np.random.Generator, sigma: float, nu: float, reach: float, step: float
+    rng: Rng, sigma: float, nu: float, reach: float, step: float
 ) -> tuple[float, float]:
     """Propose σ and ν, symmetrically in (log σ, log(ν - 2))."""
     new = 2 + max((nu - 2) * math.exp(reach * rng.standard_normal()), TOLERANCE)
-    return sigma * math.exp(
-        1 / nu - 1 / new + _SIGMA_STEP * step * rng.standard_normal()
-    ), new
+    noise = _SIGMA_STEP * step * rng.standard_normal()
+    return sigma * math.exp(1 / nu - 1 / new + noise), new
 
 
 @routine
-def leap_tails(
-    rng: np.random.Generator, spec: ARSpec, state: Dynamics, latents: Latents
-) -> float:
+def leap_tails(rng: Rng, spec: ARSpec, state: Dynamics, latents: Latents) -> float:
     """Move ν and σ far, as part of a larger proposal. Return the log density's gain."""
     now, errors = state.scalars[0], latents.errors[spec.constants[0].first_term :]
     before = _log_posterior(spec, errors, now.sigma, now.nu)
@@ -149,9 +135,7 @@ def leap_tails(
 
 
 @routine
-def draw_tails(
-    rng: np.random.Generator, spec: ARSpec, state: Dynamics, latents: Latents
-) -> None:
+def draw_tails(rng: Rng, spec: ARSpec, state: Dynamics, latents: Latents) -> None:
     """Move ν and σ along their ridge, then draw each error's precision."""
     now, first = state.scalars[0], spec.constants[0].first_term
     errors = latents.errors[first:]

@@ -173,13 +173,8 @@ def build_spec(regression: Regression, model: "ARModel") -> ARSpec:
         start_mean=regression.start[0],
         start_sd=regression.start[1],
     )
-    return ARSpec(
-        constants,
-        means,
-        0 * sds if flat else sds**-2,
-        log_normalisers,
-        (widths * model.intercepts) ** 2,
-    )
+    precisions, variances = (not flat) * sds**-2, (widths * model.intercepts) ** 2
+    return ARSpec(constants, means, precisions, log_normalisers, variances)
 
 
 def _cautious_sigma(regression: Regression) -> tuple[float, float]:
@@ -191,6 +186,5 @@ def _cautious_sigma(regression: Regression) -> tuple[float, float]:
     steps = np.diff(regression.values - regression.guess @ regression.columns)
     steps = steps[~np.isnan(steps)]
     size = math.sqrt(steps @ steps / max(len(steps), 1))
-    return min(max(_CAUTION * size, 1.0), LARGEST_SIGMA), 2 * shortness(
-        len(regression.values)
-    )
+    weight = 2 * shortness(len(regression.values))
+    return min(max(_CAUTION * size, 1.0), LARGEST_SIGMA), weight

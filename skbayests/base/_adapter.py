@@ -16,18 +16,19 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster
 from sktime.split.base import BaseSplitter
 
-from skbayests._arguments import (
-    MAX_CELLS,
-    check_cells,
-    check_integer,
-    check_probabilities,
-)
+from skbayests import _arguments as arguments
 from skbayests._saving import Saved
-from skbayests.base import _reading as reading
 from skbayests.base import _state as state
 from skbayests.base import _tidying as tidying
+from skbayests.base._member import (
+    Covariance,
+    Forecast,
+    Reader,
+    Readings,
+    product_index,
+    read_each,
+)
 from skbayests.base._panel import Frame, Horizon, Panel
-from skbayests.base._reading import Forecast, Reader
 from skbayests.base._replay import replay
 from skbayests.base._state import all_or_nothing
 from skbayests.distributions._cellwise import CellwiseDistribution, distribution_of
@@ -35,8 +36,8 @@ from skbayests.inputs._history import History
 from skbayests.inputs._horizon import tidy_horizon, warn_if_labels
 from skbayests.inputs._native import from_native, to_native
 from skbayests.inputs._notices import explained_by, notify
-from skbayests.sampling._seeds import RandomState
-from skbayests.sampling._types import Array, Parts
+from skbayests.sampling._run import RandomState
+from skbayests.sampling._types import Array, Parts, Rng
 
 FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]  # what the hooks take
 
@@ -59,9 +60,7 @@ class SktimeAdapter(Saved, BaseForecaster):
     def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         raise NotImplementedError
 
-    def _covariances(
-        self, fh: Horizon, X: Frame
-    ) -> list[tuple[pd.Index, pd.DataFrame]]:
+    def _covariances(self, fh: Horizon, X: Frame) -> list[Covariance]:
         raise NotImplementedError
 
     def _paths(
@@ -194,9 +193,8 @@ class SktimeAdapter(Saved, BaseForecaster):
         DataFrame
             A row for each time; columns (variable, coverage, "lower" or "upper").
         """
-        return super().predict_interval(
-            fh, X, check_probabilities("coverage", coverage)
-        )
+        coverage = arguments.check_probabilities("coverage", coverage)
+        return super().predict_interval(fh, X, coverage)
 
     @all_or_nothing
     def predict_quantiles(
@@ -217,7 +215,7 @@ class SktimeAdapter(Saved, BaseForecaster):
         DataFrame
             A row for each time; columns (variable, alpha).
         """
-        alpha = None if alpha is None else check_probabilities("alpha", alpha)
+        alpha = None if alpha is None else arguments.check_probabilities("alpha", alpha)
         return super().predict_quantiles(fh, X, alpha)
 
     @all_or_nothing
@@ -282,10 +280,10 @@ class SktimeAdapter(Saved, BaseForecaster):
             series depend on one another.
         """
         fh, X = self._forecast_arguments(fh, X)
-        check_integer("n_paths", n_paths, 1, MAX_CELLS)
+        arguments.check_integer("n_paths", n_paths, 1, arguments.MAX_CELLS)
         panel = self._outputs()
         n_cells = int(n_paths) * len(fh) * len(panel.members)
-        check_cells("The paths", n_cells, "Ask for fewer paths or times.")
+        arguments.check_cells("The paths", n_cells, "Ask for fewer paths or times.")
         for history in panel.members:
             rows, labels = history.rows_of(fh)
             if rows[0] < len(history.index):
@@ -336,16 +334,14 @@ class SktimeAdapter(Saved, BaseForecaster):
     def _predict_quantiles(
         self, fh: Horizon, X: Frame, alpha: list[float]
     ) -> pd.DataFrame:
-        columns = reading.product_index(self._forecast_names(), alpha)
+        columns = product_index(self._forecast_names(), alpha)
         return self._read(fh, X, methodcaller("quantiles", alpha), columns)
 
     def _predict_interval(
         self, fh: Horizon, X: Frame, coverage: list[float]
     ) -> pd.DataFrame:
-        ends = [0.5 + side * c for c in coverage for side in (-0.5, 0.5)]
-        columns = reading.product_index(
-            self._forecast_names(), coverage, ["lower", "upper"]
-        )
+        ends = [end for share in coverage for end in arguments.central_levels(share)]
+        columns = product_index(self._forecast_names(), coverage, ["lower", "upper"])
         return self._read(fh, X, methodcaller("quantiles", ends), columns)
 
     def _predict_var(
@@ -354,15 +350,13 @@ class SktimeAdapter(Saved, BaseForecaster):
         names = self._forecast_names()
         if not cov:
             return self._read(fh, X, methodcaller("var"), names)
-        check_cells("The covariance", len(fh) ** 2, "Ask for fewer times.")
+        arguments.check_cells("The covariance", len(fh) ** 2, "Ask for fewer times.")
         index, groups = self._outputs().by_instance(self._covariances(fh, X))
         # As sktime lays them out: a column for each variable and time.
         tables = [pd.concat(group, axis=1, keys=names) for group in groups]
         return pd.concat(tables, ignore_index=True).set_axis(index)
 
-    def _joint_draws(
-        self, fh: Horizon, X: Frame, n_paths: int, rng: np.random.Generator
-    ) -> Array:
+    def _joint_draws(self, fh: Horizon, X: Frame, n_paths: int, rng: Rng) -> Array:
         """Return paths as (row, column, path), for the distribution's ``sample``."""
         tables = [(x.index, x.to_numpy()) for x in self._paths(fh, X, n_paths, rng)]
         groups = self._outputs().by_instance(tables)[1]
@@ -376,10 +370,8 @@ class SktimeAdapter(Saved, BaseForecaster):
         cells = np.concatenate([np.stack(group, axis=1) for group in groups])
         return pd.DataFrame(cells.reshape(len(index), -1), index, columns)
 
-    def _readings(
-        self, fh: Horizon, X: Frame, read: Reader
-    ) -> list[tuple[pd.Index, Array]]:
-        return [reading.read_each(read, x) for x in self._marginals(fh, X)]
+    def _readings(self, fh: Horizon, X: Frame, read: Reader) -> list[Readings]:
+        return [read_each(read, x) for x in self._marginals(fh, X)]
 
     def _forecast_names(self) -> pd.Index:
         return self._get_varnames()

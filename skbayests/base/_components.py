@@ -46,9 +46,8 @@ def _components(fh: Horizon, member: Member, X: Frame) -> pd.DataFrame:
     data, rows, labels = member.request(X, fh)
     posterior = member.posterior
     marginals = posterior.marginals(data, rows, member.stream())
-    effects = posterior.effects(
-        data, rows, means := np.array([x.mean() for x in marginals])
-    )
+    means = np.array([x.mean() for x in marginals])
+    effects = posterior.effects(data, rows, means)
     season = posterior.design.blocks.get("season")
     periods = np.atleast_1d((member.history.sp or season.period) if season else ())
     own = ["level", *(f"season_{period:g}" for period in periods)]

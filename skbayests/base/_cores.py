@@ -12,23 +12,20 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from threading import Lock, Thread
-from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 
+Work = Callable[[list], list]  # from a batch of tasks to their results
 _TASKS_FOR_A_PROCESS = 16  # with fewer, it would not repay its start
 _IDLE_SECONDS = 300
 _SECONDS_IF_WARM = 0.1
 
 
 def on_cores(
-    run: Callable[[list[Any]], list[Any]],
-    batches: list[list[Any]],
-    n_jobs: int,
-    tick: Callable[[int], Any],
-) -> list[list[Any]]:
+    run: Work, batches: list[list], n_jobs: int, tick: Callable[[int], None]
+) -> list[list]:
     """Return ``run(batch)`` for each. ``tick`` is told the size of each that ends."""
-    results: list[Any] = [None] * len(batches)
+    results: list[list] = [[]] * len(batches)
     waiting = list(range(len(batches)))[::-1]
     errors: dict[int, Exception] = {}
 
@@ -57,13 +54,9 @@ def on_cores(
 
     n_threads = min(n_jobs, len(batches)) - 1
     n_processes = min(n_threads, sum(map(len, batches)) // _TASKS_FOR_A_PROCESS)
-    processes: list[Any] = [
-        _Process(n_processes, run, batches[0][:1]) for _ in range(n_processes)
-    ]
-    threads = [
-        Thread(target=work, args=(process,), daemon=True)
-        for process in processes + [None] * (n_threads - n_processes)
-    ]
+    processes = [_Process(n_processes, run, batches[0][:1]) for _ in range(n_processes)]
+    helpers = [*processes, *[None] * (n_threads - n_processes)]
+    threads = [Thread(target=work, args=(x,), daemon=True) for x in helpers]
     try:
         for thread in threads:
             thread.start()
@@ -80,10 +73,10 @@ def on_cores(
 class _Process:
     """A place in a pool that outlives the call. It is ready after one rehearsal."""
 
-    _pool: Any = None
+    _pool: ProcessPoolExecutor
     _size, _lock = 0, Lock()
 
-    def __init__(self, size: int, run: Callable[..., Any], rehearsal: Any) -> None:
+    def __init__(self, size: int, run: Work, rehearsal: list) -> None:
         self._run, self._patience = run, _SECONDS_IF_WARM
         self._rehearsal: Future[bytes] = Future()
         with _Process._lock, suppress(Exception):
@@ -92,7 +85,7 @@ class _Process:
                 _Process._pool = ProcessPoolExecutor(size, timeout=_IDLE_SECONDS)
             self._rehearsal, _Process._size = self._submit(rehearsal), max(size, known)
 
-    def send(self, batch: list[Any]) -> Future[bytes] | None:
+    def send(self, batch: list) -> Future[bytes] | None:
         """Hand a batch over, or return None if the caller must run it itself."""
         is_ready, self._patience = wait([self._rehearsal], self._patience).done, 0.0
         with suppress(Exception):
@@ -100,11 +93,11 @@ class _Process:
                 return self._submit(batch)
         return None
 
-    def _submit(self, batch: list[Any]) -> Future[bytes]:
+    def _submit(self, batch: list) -> Future[bytes]:
         return self._pool.submit(_run_pickled, pickle.dumps((self._run, batch), 5))
 
 
-def _received(sent: Future[bytes] | None) -> list[Any] | None:
+def _received(sent: Future[bytes] | None) -> list | None:
     # Whatever went wrong there, the caller will meet it too, or do without it.
     with suppress(Exception):
         return None if sent is None else pickle.loads(sent.result())

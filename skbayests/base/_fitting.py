@@ -1,10 +1,13 @@
-"""Fit a model to one series, or update that fit."""
+"""Check a sampler's settings, and fit a model to one series or update that fit."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import BaseForecaster
 
+from skbayests._arguments import MAX_DRAWS, check_choice, check_integer, check_number
 from skbayests.base._member import Member, fingerprint_of
 from skbayests.base._panel import Frame
 from skbayests.inputs._covariates import check_exposure
@@ -14,10 +17,13 @@ from skbayests.inputs._labels import coded_dates
 from skbayests.inputs._notices import notify
 from skbayests.inputs._season import warn_if_sp_counts_rows
 from skbayests.inputs._tidy import check_magnitudes
+from skbayests.model._design import Period
 from skbayests.model._interface import Model
 from skbayests.sampling._convergence import convergence_warning
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array
+
+_MOST_SEASONS = 4
 
 
 @dataclass(frozen=True)
@@ -84,9 +90,8 @@ class Fitter:
         history, model, run = job.history, job.model, job.run
         if run is None:
             assert job.last is not None
-            return replace(
-                job.last, history=history, fingerprint=fingerprint_of(history)
-            )
+            fingerprint = fingerprint_of(history)
+            return replace(job.last, history=history, fingerprint=fingerprint)
         self._check_length(history.values, model)
         data = history.observations()
         posterior = model.fit(data, run, job.last and job.last.posterior)
@@ -99,9 +104,8 @@ class Fitter:
         history = replace(history, n_sampled=len(history.index))
         for kind, message in model.doubts(data).items():
             notify(kind, message)
-        return Member(
-            history, posterior, run.seed, run.generation, fingerprint_of(history)
-        )
+        fingerprint = fingerprint_of(history)
+        return Member(history, posterior, run.seed, run.generation, fingerprint)
 
     def _job(self, history: History, run: Run, last: Member | None) -> Job:
         return Job(history, replace(self.model, period=history.clock()[0]), run, last)
@@ -199,3 +203,37 @@ def warn_of_a_replay(history: History, y: pd.Series) -> None:
             "cannot move it back in update_predict: fit on the values before those "
             "that you replay, or use evaluate.",
         )
+
+
+def checked_period(sp: Any) -> Period | None:
+    """Return the seasonal period or periods, or None if there is no season."""
+    is_list = isinstance(sp, list | tuple | np.ndarray) and np.ndim(sp) == 1
+    for period in sp if is_list else [sp]:
+        check_number("sp", period, *[None] * (not is_list))
+        if period is not None and period < 2 and period != 1:
+            raise ValueError(f"sp must be at least 2, or None for no season: {sp!r}.")
+    if not is_list:
+        return None if sp in (None, 1) else sp
+    periods = tuple(sorted({float(period) for period in sp} - {1}))
+    if len(periods) > _MOST_SEASONS:
+        raise ValueError(
+            f"sp has {len(periods)} periods; the limit is {_MOST_SEASONS}. Leave out "
+            "those that divide a longer one."
+        )
+    return periods if len(periods) > 1 else next(iter(periods), None)
+
+
+def checked_run(forecaster: BaseForecaster) -> Run:
+    """Return the settings of a forecaster's sampler, but for the seed."""
+    n_chains = getattr(forecaster, "n_chains", 1)
+    n_warmup = getattr(forecaster, "n_warmup", 0)
+    n_draws, n_jobs, verbose = forecaster.n_draws, forecaster.n_jobs, forecaster.verbose
+    check_integer("n_chains", n_chains, 1, 1000)
+    check_integer("n_draws", n_draws, 1, MAX_DRAWS // n_chains)
+    check_integer("n_warmup", n_warmup, 0, MAX_DRAWS)
+    check_choice("verbose", verbose, False, True)
+    check_integer("n_jobs", n_jobs, -1000, 1000, None)
+    if n_jobs == 0:
+        raise ValueError("n_jobs must not be 0. Use 1, or -1 for every core.")
+    sizes = int(n_draws), int(n_warmup), int(n_chains)
+    return Run(*sizes, n_jobs=n_jobs, verbose=verbose)

@@ -12,22 +12,19 @@ from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import check_choice
 from skbayests.base._adapter import FRAMES, SktimeAdapter
-from skbayests.base._fitting import Fitter, Job
-from skbayests.base._member import Member
+from skbayests.base._fitting import Fitter, Job, checked_run
+from skbayests.base._member import Covariance, Forecast, Member, Reader, Readings
 from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.base._prior import BasePrior
-from skbayests.base._reading import Forecast, Reader
-from skbayests.base._settings import checked_run
 from skbayests.base._state import mark_fitted
 from skbayests.base._summary import summarise, to_arviz
 from skbayests.base._workers import IN_TURN, Workers
 from skbayests.inputs._covariates import covariates_like
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._history import History
-from skbayests.model._interface import Model, Posterior
-from skbayests.model._marginal import Marginal
-from skbayests.sampling._seeds import RandomState, draw_seed
-from skbayests.sampling._types import Array, Arrays, Parts, T, visible
+from skbayests.model._interface import Marginal, Model, Posterior
+from skbayests.sampling._run import RandomState, draw_seed
+from skbayests.sampling._types import Arrays, Parts, T, visible
 
 _CELLS_AT_ONCE = 20_000_000  # of paths, for a caller that takes them series by series
 
@@ -231,9 +228,7 @@ class BayesianForecaster(SktimeAdapter):
     def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         return self._each(self._panel, partial(Member.marginals, fh=fh), X)
 
-    def _readings(
-        self, fh: Horizon, X: Frame, read: Reader
-    ) -> list[tuple[pd.Index, Array]]:
+    def _readings(self, fh: Horizon, X: Frame, read: Reader) -> list[Readings]:
         return self._each(self._panel, partial(Member.readings, fh=fh, read=read), X)
 
     def _residuals(self, y: Frame, X: Frame) -> pd.DataFrame:
@@ -242,9 +237,7 @@ class BayesianForecaster(SktimeAdapter):
         step = partial(Member.residuals, point=self._point())
         return part.frame(self._each(part, step, X, values))
 
-    def _covariances(
-        self, fh: Horizon, X: Frame
-    ) -> list[tuple[pd.Index, pd.DataFrame]]:
+    def _covariances(self, fh: Horizon, X: Frame) -> list[Covariance]:
         return self._each(self._panel, partial(Member.covariance, fh=fh), X)
 
     def _paths(
@@ -253,9 +246,8 @@ class BayesianForecaster(SktimeAdapter):
         panel = self._panel
         inherit = random_state is None and self.random_state is not None
         seed = panel.members[0].seed if inherit else draw_seed(random_state)
-        streams = list(
-            map(partial(Member.path_stream, seed=seed), panel.members, panel.names)
-        )
+        pairs = zip(panel.members, panel.names, strict=True)
+        streams = [member.path_stream(name, seed) for member, name in pairs]
         step = partial(Member.paths, fh=fh, n_paths=n_paths)
         shares = panel.members, panel.covariates_of(X), streams
         size = max(_CELLS_AT_ONCE // (n_paths * len(fh)), 1)
@@ -321,7 +313,5 @@ class BayesianForecaster(SktimeAdapter):
         super()._restore(parts)
         if self.is_fitted:
             panel = Panel(**parts["panel"])
-            members = [
-                Member.from_parts(x, self._posterior_class) for x in panel.members
-            ]
-            self._keep(panel.holding(members))
+            read = partial(Member.from_parts, kind=self._posterior_class)
+            self._keep(panel.holding(list(map(read, panel.members))))

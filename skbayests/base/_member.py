@@ -1,31 +1,61 @@
 """One fitted series, and the forecasts that are read from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests.base._panel import Frame, Horizon
-from skbayests.base._reading import (
-    Forecast,
-    Reader,
-    covariance_of,
-    n_paths_for_correlations,
-    read_each,
-)
 from skbayests.inputs._covariates import judge_unseen_values
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
-from skbayests.model._interface import Posterior
-from skbayests.model._marginal import Marginal
+from skbayests.model._interface import Marginal, Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TINY
-from skbayests.sampling._seeds import FORECASTING, PATHS, digest, stream
-from skbayests.sampling._types import Array, Labels, Parts
+from skbayests.sampling._run import FORECASTING, PATHS, digest, stream
+from skbayests.sampling._types import Array, Labels, Parts, Rng
 
+Forecast = tuple[pd.Index, Sequence[Marginal]]  # of one series
+Covariance = tuple[pd.Index, pd.DataFrame]  # a row and a column for each time
+Readings = tuple[pd.Index, Array]  # a row for each time
+Reader = Callable[[Marginal], float | Array]
+_MOST_PATHS, _MOST_CELLS = 50_000, 10_000_000  # for correlations to two decimals
 _MISSING = 1e3  # beyond the arcsinh of any float
+
+
+def read_each(read: Reader, forecast: Forecast) -> Readings:
+    """Return a row for each time, which is far smaller to keep or to send."""
+    return forecast[0], np.array(list(map(read, forecast[1])), float)
+
+
+def n_paths_for_correlations(n_times: int) -> int:
+    """Return how many paths `covariance_of` should get."""
+    return min(_MOST_PATHS, _MOST_CELLS // n_times)
+
+
+def covariance_of(marginals: Sequence[Marginal], paths: Array) -> Array:
+    """Combine their variances with the correlations of paths of the last ones."""
+    correlation = np.eye(len(marginals))  # one-step errors in sample are uncorrelated
+    paths = paths - paths.mean(axis=1, keepdims=True)
+    paths /= np.maximum(np.linalg.norm(paths, axis=1, keepdims=True), TINY)
+    first = len(marginals) - len(paths)
+    correlation[first:, first:] = paths @ paths.T
+    variances = np.array([marginal.var() for marginal in marginals])
+    covariance = correlation * np.outer(np.sqrt(variances), np.sqrt(variances))
+    np.fill_diagonal(covariance, variances)
+    return covariance
+
+
+def product_index(*factors: Sequence) -> pd.MultiIndex:
+    """Return ``MultiIndex.from_product``, which can take as long as the forecast."""
+    if len(factors[0]) > 1 or type(factors[0][0]) not in (str, int):
+        return pd.MultiIndex.from_product(factors)
+    levels = [sorted(set(factor)) for factor in factors]
+    places = [list(map(x.index, y)) for x, y in zip(levels, factors, strict=True)]
+    codes = list(zip(*product(*places), strict=True))
+    return pd.MultiIndex(levels, codes, verify_integrity=False)
 
 
 @dataclass(frozen=True)
@@ -42,7 +72,7 @@ class Member:
     generation: int
     fingerprint: int
 
-    def stream(self) -> np.random.Generator:
+    def stream(self) -> Rng:
         """Return the generator of its forecasts, which is the same at every call."""
         return stream(self.seed, FORECASTING)
 
@@ -65,31 +95,27 @@ class Member:
         data, rows, labels = self.request(X, fh)
         return labels, self.posterior.marginals(data, rows, self.stream())
 
-    def readings(self, X: Frame, fh: Horizon, read: Reader) -> tuple[pd.Index, Array]:
+    def readings(self, X: Frame, fh: Horizon, read: Reader) -> Readings:
         return read_each(read, self.marginals(X, fh))
 
-    def path_stream(self, name: str, seed: int) -> np.random.Generator:
+    def path_stream(self, name: str, seed: int) -> Rng:
         """Return the generator of its paths, given its name in the panel."""
         return stream(seed, PATHS, self.fingerprint, digest(name.encode()))
 
-    def paths(
-        self, X: Frame, rng: np.random.Generator, fh: Horizon, n_paths: int
-    ) -> pd.DataFrame:
+    def paths(self, X: Frame, rng: Rng, fh: Horizon, n_paths: int) -> pd.DataFrame:
         data, rows, labels = self.request(X, fh)
         past, future = np.split(rows, [rows.searchsorted(len(self.history.index))])
-        parts = (
-            [self.posterior.paths(data, future, n_paths, rng)] if len(future) else []
-        )
+        parts = []
+        if len(future):
+            parts.append(self.posterior.paths(data, future, n_paths, rng))
         if len(past):
             marginals = self.posterior.marginals(data, past, self.stream())
-            parts.insert(
-                0, np.array([marginal.sample(n_paths, rng) for marginal in marginals])
-            )
+            parts.insert(0, np.array([x.sample(n_paths, rng) for x in marginals]))
         return pd.DataFrame(np.concatenate(parts), labels, copy=False)
 
     def residuals(
         self, X: Frame, y: pd.Series | None, point: Callable[[Marginal], float]
-    ) -> tuple[pd.Index, Array]:
+    ) -> Readings:
         history = self.history
         y = pd.Series(history.values, history.index) if y is None else y
         errors, seen = y.to_numpy(copy=True), y.notna().to_numpy()
@@ -98,13 +124,11 @@ class Member:
         check_times(int(seen.sum()))
         if seen.any():
             ahead = history.locate(y.index[seen], "y") - len(history.index) + 1
-            marginals = self.marginals(X, ForecastingHorizon(ahead, is_relative=True))[
-                1
-            ]
+            marginals = self.marginals(X, Horizon(ahead, is_relative=True))[1]
             errors[seen] -= [point(marginal) for marginal in marginals]
         return y.index, errors
 
-    def covariance(self, X: Frame, fh: Horizon) -> tuple[pd.Index, pd.DataFrame]:
+    def covariance(self, X: Frame, fh: Horizon) -> Covariance:
         data, rows, labels = self.request(X, fh)
         future, paths = rows[rows >= len(self.history.index)], np.empty((0, 1))
         if len(future):
@@ -119,16 +143,13 @@ class Member:
 
     @classmethod
     def from_parts(cls, parts: Parts, kind: type[Posterior]) -> "Member":
-        history, posterior = (
-            History.from_parts(parts["history"]),
-            kind.from_arrays(parts["posterior"]),
-        )
+        history = History.from_parts(parts["history"])
+        posterior = kind.from_arrays(parts["posterior"])
         return replace(cls(**parts), history=history, posterior=posterior)
 
 
 def fingerprint_of(history: History) -> int:
     # Single precision, so that the last digits of a transformer do not matter.
     numbers = np.column_stack([history.values, history.covariates])
-    return digest(
-        np.nan_to_num(np.arcsinh(numbers), nan=_MISSING).astype("<f4").tobytes()
-    )
+    numbers = np.nan_to_num(np.arcsinh(numbers), nan=_MISSING)
+    return digest(numbers.astype("<f4").tobytes())

@@ -95,9 +95,9 @@ class Panel(Generic[T]):
 
     def covariates_of(self, X: Frame) -> list[pd.DataFrame | None]:
         """Return each member's share of X. An X labelled by time alone serves all."""
-        frames: dict[Key, Frame] = (
-            {(): X} if X is None or self.is_one_series else _by_instance(X)
-        )
+        if X is None or self.is_one_series:
+            return [X] * len(self.keys)
+        frames = _by_instance(X)
         return [frames.get(key, frames.get(())) for key, _ in self.keys]
 
     def required_covariates(self, X: Frame) -> list[pd.DataFrame | None]:

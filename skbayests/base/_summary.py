@@ -18,11 +18,8 @@ _INTERVAL = 0.025, 0.975
 
 def summarise(member: Member) -> pd.DataFrame:
     """Return a row for each scalar parameter."""
-    draws, element_names, names = (
-        visible(member.posterior.draws),
-        member.element_names,
-        [],
-    )
+    draws, element_names = visible(member.posterior.draws), member.element_names
+    names = []
     for name, values in draws.items():
         elements = element_names(name, values.shape[2]) if values.ndim > 2 else None
         names += [name] if elements is None else [f"{name}[{x}]" for x in elements]
@@ -44,11 +41,8 @@ def summarise(member: Member) -> pd.DataFrame:
 
 def to_arviz(member: Member) -> Any:
     """Build ArviZ's container."""
-    posterior, values, labels = (
-        member.posterior,
-        member.history.values,
-        member.history.index,
-    )
+    posterior, values = member.posterior, member.history.values
+    labels = member.history.index
     n_cells = posterior.n_draws * len(labels)
     check_cells("The log likelihood", n_cells, "Use posterior_, or fewer draws.")
     arviz = import_optional("arviz", extra="arviz")

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from threading import Lock
-from typing import Any
 
 from sktime.forecasting.base import BaseForecaster
 from sktime.utils.parallel import parallelize
@@ -39,7 +38,7 @@ class Workers:
         """Return how many are left for the chains of one series."""
         return 1 if self.backend else max(self.n_cores // n_series, 1)
 
-    def map(self, function: Callable[..., Any], tasks: list[Any]) -> list[Any]:
+    def map(self, function: Callable, tasks: list) -> list:
         """Call a picklable function on tasks of (name of the series, *arguments)."""
         with progress_bar(len(tasks), "series", self.shown) as bar, _one_blas_thread():
             tick = bar.update
@@ -50,7 +49,9 @@ class Workers:
                 done = on_cores(partial(_run, function), batches, self.n_cores, tick)
         return [result for batch in done for result in batch]
 
-    def _with_backend(self, function: Any, tasks: Any, tick: Any) -> Iterator[Any]:
+    def _with_backend(
+        self, function: Callable, tasks: list, tick: Callable
+    ) -> Iterator[list]:
         backend = "dask" if self.backend == "dask_lazy" else self.backend
         for part in _cut(tasks, 100 if self.shown else len(tasks)):
             size = -(-len(part) // _MOST_BATCHES)
@@ -65,18 +66,18 @@ IN_TURN = Workers()  # for steps too small to share out
 class _Batch:
     """Hides the work from dask, which would take lists and dataclasses apart."""
 
-    def __init__(self, function: Callable[..., Any], tasks: list[Any]) -> None:
+    def __init__(self, function: Callable, tasks: list) -> None:
         self.function, self.tasks = function, tasks
 
-    def run(self, meta: Any) -> list[Any]:
+    def run(self, meta: object) -> list:
         return _run(self.function, self.tasks)
 
 
-def _cut(items: list[Any], size: int) -> list[list[Any]]:
+def _cut(items: list, size: int) -> list[list]:
     return [items[first : first + size] for first in range(0, len(items), size)]
 
 
-def _dwindling(tasks: list[Any], n_cores: int) -> Iterator[list[Any]]:
+def _dwindling(tasks: list, n_cores: int) -> Iterator[list]:
     """Yield ever smaller batches, so that the cores finish together."""
     first = 0
     while (n_left := len(tasks) - first) > 0:
@@ -84,7 +85,7 @@ def _dwindling(tasks: list[Any], n_cores: int) -> Iterator[list[Any]]:
         yield tasks[first : (first := first + size)]
 
 
-def _run(function: Callable[..., Any], tasks: list[Any]) -> list[Any]:
+def _run(function: Callable, tasks: list) -> list:
     results = []
     with _one_blas_thread():
         for name, *arguments in tasks:

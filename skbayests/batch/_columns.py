@@ -87,11 +87,7 @@ class Columns:
             return pd.Index([None], dtype=self.time_dtype)
 
     def table(
-        self,
-        keys: pd.Series,
-        times: list[pd.Index],
-        numbers: list[Array],
-        *texts: list,
+        self, keys: pd.Series, times: list[pd.Index], numbers: list[Array], *texts: list
     ) -> pd.DataFrame:
         """Join the results of some series. The texts are their errors and warnings."""
         rows = np.repeat(np.arange(len(times)), np.array(list(map(len, times)), int))

@@ -13,12 +13,11 @@ from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._panel import Frame, Panel
 from skbayests.base._workers import IN_TURN, Workers
 from skbayests.batch._columns import Columns
-from skbayests.batch._dask import forecast_lazily
-from skbayests.batch._request import Request
+from skbayests.batch._request import Request, forecast_lazily
 from skbayests.compose import CoherentForecaster
 from skbayests.inputs._horizon import tidy_horizon
 from skbayests.inputs._notices import collecting, pass_on
-from skbayests.sampling._seeds import draw_seed
+from skbayests.sampling._run import draw_seed
 
 
 def forecast(

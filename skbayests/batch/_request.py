@@ -1,5 +1,7 @@
-"""Forecast the series of one pandas frame, each on its own."""
+"""Forecast each series on its own, in a pandas frame or in the partitions of Dask's."""
 
+import sys
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,12 +10,13 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
+from skbayests._optional import import_optional
 from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._panel import Frame, Panel
-from skbayests.base._workers import Workers
+from skbayests.base._workers import IN_TURN, Workers
 from skbayests.batch._columns import IS_FUTURE, Columns
-from skbayests.inputs._notices import collecting, pass_on
-from skbayests.model._marginal import Marginal
+from skbayests.inputs._notices import category, collecting, pass_on
+from skbayests.model._interface import Marginal
 from skbayests.sampling._types import Array
 
 
@@ -37,23 +40,17 @@ class Request:
         rows = frame.take(order).set_index(columns.time)
         y, X = rows[columns.target], rows[columns.covariates]
         known = np.flatnonzero(n_pasts)  # X_future may have more series than the data
-        shares = [
-            (
-                bool(pd.isna(keys[k])),
-                y.iloc[firsts[k] : firsts[k] + n_pasts[k]],
-                X.iloc[firsts[k] : firsts[k] + sizes[k]]
-                if columns.covariates
-                else None,
-            )
-            for k in known
-        ]
+        shares = []
+        for k, first in zip(known, firsts[known], strict=True):
+            own = X.iloc[first : first + sizes[k]] if columns.covariates else None
+            shares.append((pd.isna(keys[k]), y.iloc[first : first + n_pasts[k]], own))
         panel: Panel = Panel([columns.key], [(x,) for x in keys[known]], [y.name])
         results = panel.map(self._outcome, workers, shares) if shares else []
         parts: list[list] = [[result[k] for result in results] for k in range(4)]
         return columns.table(rows[columns.key].iloc[firsts[known]], *parts)
 
     def _outcome(
-        self, share: pd.DataFrame
+        self, share: tuple[bool, pd.Series, Frame]
     ) -> tuple[pd.Index, Array, str | None, str | None]:
         """Return one series' times and numbers, its error and its warnings."""
         is_nameless, y, X = share
@@ -77,14 +74,11 @@ class Request:
 
     def _forecast(self, y: pd.Series, X: Frame) -> tuple[pd.Index, Array]:
         # In order, so that not even an error's message depends on that of the rows.
-        past, future = (
-            (None, None) if X is None else (X.iloc[: len(y)], X.iloc[len(y) :])
-        )
-        if future is not None and future.empty:
-            raise ValueError("X_future has no rows for this series. Add them.")
-        y, past, future = (
-            x if x is None else x.sort_index() for x in (y, past, future)
-        )
+        y, past, future = y.sort_index(), None, None
+        if X is not None:
+            past, future = X.iloc[: len(y)].sort_index(), X.iloc[len(y) :].sort_index()
+            if future.empty:
+                raise ValueError("X_future has no rows for this series. Add them.")
         fitted = self.forecaster.clone().fit(y, past, self.fh)
         if isinstance(fitted, SktimeAdapter):
             read = partial(_mean_and_quantiles, self.levels)
@@ -97,3 +91,38 @@ class Request:
 
 def _mean_and_quantiles(levels: list[float], marginal: Marginal) -> Array:
     return np.append(marginal.mean(), marginal.quantiles(levels))
+
+
+def forecast_lazily(
+    request: Request, data: pd.DataFrame, future: pd.DataFrame
+) -> pd.DataFrame:
+    """Return a Dask frame of forecasts, with as many partitions as the data."""
+    dask, frames = (import_optional(x, "dask") for x in ("dask", "dask.dataframe"))
+    pickler = import_optional("cloudpickle", "dask")
+    if isinstance(future, pd.DataFrame):
+        future = frames.from_pandas(future, npartitions=1, sort=False)
+    parts = request.columns.parts(data, future)
+    rows = (
+        frames.concat(parts, ignore_unknown_divisions=True) if parts[1:] else parts[0]
+    )
+    # With plain tasks, the loss of a worker repeats only what that worker held.
+    rows = rows.shuffle(
+        request.columns.key,
+        ignore_index=True,
+        npartitions=data.npartitions,
+        shuffle_method="tasks",
+    )
+    # As a task of its own, the request is not copied into that of every partition.
+    shared = dask.delayed(pickler.loads)(pickler.dumps(request))
+    empty = request.answer(rows._meta, IN_TURN)
+    return rows.map_partitions(_answer, shared, meta=empty, clear_divisions=True)
+
+
+def _answer(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
+    with collecting() as notices:
+        table = request.answer(rows, IN_TURN)
+    # On a cluster, distributed's own warn reaches the client.
+    warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
+    for kind, notice in notices.items():
+        warn(str(notice), category(kind))
+    return table

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from skbayests.base._member import Forecast
 from skbayests.base._panel import Frame, Horizon, Panel
-from skbayests.base._reading import Forecast
 from skbayests.compose._behaviour import Behaviour, behaviour_ahead, behaviour_in_sample
-from skbayests.compose._inner import Inner
+from skbayests.compose._fitted import Inner
 from skbayests.compose._marginals import (
     is_discrete,
     mapped,
@@ -20,12 +20,11 @@ from skbayests.compose._marginals import (
     of_one_class,
 )
 from skbayests.compose._trial import TABLE_ERROR, DirectedStep, StepFunction
-from skbayests.distributions._curved_marginal import CurvedMarginal
-from skbayests.distributions._discrete_marginal import DiscreteMarginal
+from skbayests.distributions._transformed import CurvedMarginal, DiscreteMarginal
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
-from skbayests.model._marginal import Marginal
-from skbayests.sampling._seeds import RandomState
+from skbayests.model._interface import Marginal
+from skbayests.sampling._run import RandomState
 from skbayests.sampling._types import Array
 
 _PATHS, _FEWEST_PATHS, _CELLS = 8_000, 2_000, 10_000_000  # for a marginal of one series
@@ -72,9 +71,8 @@ class _ActingStep:
         function, ahead = behaviour_ahead(functions, for_points)
         past = None
         if any(span.n_past for span in spans):
-            past = behaviour_in_sample(
-                function.at([x.past for x in spans], function.X), ahead
-            )
+            in_sample = function.at([x.past for x in spans], function.X)
+            past = behaviour_in_sample(in_sample, ahead)
         mixes = ahead.mix is not None and any(
             ahead.at(k, len(span.ahead) - 1) is None for k, span in enumerate(spans)
         )
@@ -88,15 +86,10 @@ def _functions(
     directed: DirectedStep, panel: Panel[History], spans: list[Span], X: Frame
 ) -> Iterator[StepFunction]:
     """Yield the step on the periods ahead, then on more, up to the series' length."""
-    yield (
-        function := StepFunction(
-            directed, panel.holding([span.ahead for span in spans]), X
-        )
-    )
-    sizes, length = (
-        [len(history.index) for history in panel.members],
-        function.sizes.min(),
-    )
+    function = StepFunction(directed, panel.holding([x.ahead for x in spans]), X)
+    yield function
+    sizes = [len(history.index) for history in panel.members]
+    length = function.sizes.min()
     while length < max(sizes):
         length = max(4 * length, 16)
         series = zip(panel.members, sizes, spans, strict=True)
@@ -157,18 +150,14 @@ class BackTransform:
         if self.n_mixing:
             # Only the first periods, which nothing is mixed into, need exact marginals.
             n_exact = max(map(self._n_unmixed, range(len(self.spans))))
-            if all(
-                len(span.labels) == len(fh) for span in self.spans
-            ):  # none is closed
+            if all(len(x.labels) == len(fh) for x in self.spans):  # none is closed
                 first = fh.to_pandas()[: max(n_exact, 1)]
                 fh = ForecastingHorizon(first, fh.is_relative)
             n_paths = self.n_paths(_PATHS)
             paths = self._paths(self.steps[: self.n_mixing], n_paths, 0)
         fitted = self.inner.series().values_of(self.inner.data)
         shares = zip(self.inner.marginals(fh, self.X), paths, fitted, strict=True)
-        marginals = of_one_class(
-            [self._marginals(k, *share) for k, share in enumerate(shares)]
-        )
+        marginals = of_one_class([self._marginals(k, *x) for k, x in enumerate(shares)])
         return [(x.labels, row) for x, row in zip(self.spans, marginals, strict=True)]
 
     def n_paths(self, wanted: int) -> int:
@@ -179,10 +168,8 @@ class BackTransform:
         return max(min(wanted, _CELLS // longest), _FEWEST_PATHS)
 
     def _n_unmixed(self, series: int) -> int:
-        return sum(
-            all(step.map_at(series, place) for step in self.steps)
-            for place in self.spans[series].places
-        )
+        places = self.spans[series].places
+        return sum(all(x.map_at(series, place) for x in self.steps) for place in places)
 
     def _marginals(
         self, series: int, marginals: list[Marginal], paths: Array, fitted: pd.Series

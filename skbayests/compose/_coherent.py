@@ -10,8 +10,8 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from skbayests._arguments import check_cells
 from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._forecaster import BayesianForecaster
+from skbayests.base._member import Covariance, Forecast, covariance_of
 from skbayests.base._panel import Frame, Horizon, Panel, without_totals
-from skbayests.base._reading import Forecast, covariance_of
 from skbayests.compose._hierarchy import Hierarchy, as_text
 from skbayests.compose._histories import frame_of
 from skbayests.compose._marginals import (
@@ -22,8 +22,8 @@ from skbayests.compose._marginals import (
 from skbayests.compose._reconciliation import reconcile
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
-from skbayests.model._marginal import Marginal
-from skbayests.sampling._seeds import PATHS, RandomState, digest, stream
+from skbayests.model._interface import Marginal
+from skbayests.sampling._run import PATHS, RandomState, digest, stream
 from skbayests.sampling._types import Array, Parts
 
 _MOST_PATHS, _LEAST_PATHS = 8000, 1000
@@ -84,9 +84,8 @@ class CoherentForecaster(SktimeAdapter):
         super().__init__()
 
     def _fit(self, y: pd.DataFrame, X: Frame, fh: Horizon) -> None:
-        if not isinstance(self.forecaster, SktimeAdapter) or isinstance(
-            self.forecaster, CoherentForecaster
-        ):
+        is_ours = isinstance(self.forecaster, SktimeAdapter)
+        if not is_ours or isinstance(self.forecaster, CoherentForecaster):
             raise TypeError(
                 f"forecaster is a {type(self.forecaster).__name__}, whose paths cannot "
                 "be reconciled. Pass a forecaster of skbayests, or its pipeline."
@@ -172,9 +171,8 @@ class CoherentForecaster(SktimeAdapter):
 
     def _predict(self, fh: Horizon, X: Frame) -> pd.DataFrame:
         if self._tree is None:
-            return self.forecaster_._predict(fh, X).set_axis(
-                self._get_varnames(), axis=1
-            )
+            table = self.forecaster_._predict(fh, X)
+            return table.set_axis(self._get_varnames(), axis=1)
         (labels, paths), panel = self._drawn(fh, X), self._outputs()
         inner, width = self.forecaster_, len(panel.columns)
         is_mean = not getattr(inner, "_predicts_median", lambda: True)()
@@ -198,9 +196,7 @@ class CoherentForecaster(SktimeAdapter):
         labels, paths = self._drawn(fh, X)
         return [(labels, marginals) for marginals in _marginals_of(paths)]
 
-    def _covariances(
-        self, fh: Horizon, X: Frame
-    ) -> list[tuple[pd.Index, pd.DataFrame]]:
+    def _covariances(self, fh: Horizon, X: Frame) -> list[Covariance]:
         if self._tree is None:
             return self.forecaster_._covariances(fh, X)
         labels, paths = self._drawn(fh, X)

@@ -1,31 +1,93 @@
 """The fitted steps of a pipeline, and how new values go through them."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from skpro.distributions import Normal
 from sktime.base import BaseEstimator
 from sktime.forecasting.base import BaseForecaster
 
 from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._panel import Frame, Horizon, Panel
-from skbayests.compose._histories import (
-    cut,
-    frame_of,
-    histories_from,
-    histories_of,
-    histories_to_parts,
-    merged,
-    merged_covariates,
-)
-from skbayests.compose._inner import Inner
-from skbayests.compose._step import Step, agree, as_given
+from skbayests.compose import _histories as histories
+from skbayests.compose._step import Step, StepError, agree, as_given
 from skbayests.compose._trial import DirectedStep
+from skbayests.distributions._cellwise import CellwiseDistribution
+from skbayests.distributions._mixture import NormalMixtureMarginal
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
+from skbayests.model._interface import Marginal
+from skbayests.sampling._numbers import SMALL
+from skbayests.sampling._run import RandomState, draw_seed
 from skbayests.sampling._types import Parts
+
+
+@dataclass(frozen=True)
+class Inner:
+    """A pipeline's forecaster, which need not be ours, and the frame that it has seen.
+
+    Results go by series.
+    """
+
+    forecaster: BaseForecaster
+    data: pd.DataFrame
+
+    def series(self) -> Panel[History]:
+        if isinstance(self.forecaster, SktimeAdapter):
+            return self.forecaster._outputs()
+        return histories.histories_of(self.data)
+
+    def points(self, fh: Horizon, X: Frame) -> list[pd.Series]:
+        table = pd.DataFrame(self.forecaster.predict(fh, X))
+        return self.series().values_of(table)
+
+    def points_at(self, labels: list[pd.Index], X: Frame) -> list[pd.Series]:
+        """Return the points of each series at labels of its own, which fh cannot."""
+        if not isinstance(self.forecaster, SktimeAdapter):
+            raise self._error("gives no residuals for series of unequal length")
+        panel = self.series()
+        zeros = panel.frame([(x, np.zeros(len(x))) for x in labels])
+        return panel.values_of(-self.forecaster._residuals(zeros, X))
+
+    def marginals(self, fh: Horizon, X: Frame) -> list[list[Marginal]]:
+        if isinstance(self.forecaster, SktimeAdapter):
+            return [list(x) for _, x in self.forecaster._marginals(fh, X)]
+        forecast = self.forecaster.predict_proba(fh, X)
+        if isinstance(forecast, CellwiseDistribution):
+            marginals = forecast._marginals
+        elif isinstance(forecast, Normal):
+            sds = np.sqrt(np.maximum(forecast.var().to_numpy(), SMALL))
+            marginals = np.frompyfunc(_normal, 2, 1)(forecast.mean().to_numpy(), sds)
+        else:
+            raise self._error(f"gives a {type(forecast).__name__}")
+        table = pd.DataFrame(marginals, forecast.index, forecast.columns)
+        return list(map(list, self.series().values_of(table)))
+
+    def paths(
+        self, fh: Horizon, X: Frame, n_paths: int, random_state: RandomState
+    ) -> Iterator[pd.DataFrame]:
+        if isinstance(self.forecaster, SktimeAdapter):
+            return self.forecaster._paths(fh, X, n_paths, random_state)
+        forecast = self.forecaster.predict_proba(fh, X, marginal=False)
+        if not (joint := getattr(forecast, "_joint", None)):
+            raise self._error("gives no joint paths")
+        seed = None if random_state is None else draw_seed(random_state)
+        return joint["forecaster"]._paths(joint["fh"], joint["X"], n_paths, seed)
+
+    def _error(self, fault: str) -> StepError:
+        return StepError(
+            f"{type(self.forecaster).__name__} {fault}, which this pipeline cannot "
+            "work with. Use a forecaster of skbayests, or sktime's "
+            "TransformedTargetForecaster."
+        )
+
+
+def _normal(mean: float, sd: float) -> Marginal:
+    return NormalMixtureMarginal(np.array([mean]), np.array([sd]))
 
 
 @dataclass(frozen=True)
@@ -70,7 +132,7 @@ class FittedPipeline:
     def updated(
         self, y: pd.DataFrame, X: Frame, update_params: bool, fh: Horizon
     ) -> "FittedPipeline":
-        seen, X = merged(self.seen, y), merged_covariates(self.X, X)
+        seen, X = histories.merged(self.seen, y), histories.merged_covariates(self.X, X)
         if len(seen.members) > len(self.seen.members) and not update_params:
             return self._with_series(seen, X, y.index, fh).updated(y, X, False, fh)
         pipeline = replace(self, X=X)._holding(seen, y.index)
@@ -83,13 +145,11 @@ class FittedPipeline:
 
     def before(self, y: pd.DataFrame) -> tuple["FittedPipeline", bool]:
         """Drop the values from y's first on; say if the parameters saw any of them."""
-        pipeline = self._holding(cut(self.seen, y), self.y.index)
+        pipeline = self._holding(histories.cut(self.seen, y), self.y.index)
         if len(pipeline.y) == len(self.y):
             return self, False
-        pipeline, forecaster = (
-            pipeline._stepped(Step.continued),
-            deepcopy(self.forecaster),
-        )
+        pipeline = pipeline._stepped(Step.continued)
+        forecaster = deepcopy(self.forecaster)
         old, leaks = self.inner.data, True
         if isinstance(forecaster, SktimeAdapter):
             leaks = forecaster._forget(old[~old.index.isin(pipeline.inner.data.index)])
@@ -108,7 +168,7 @@ class FittedPipeline:
 
     def _holding(self, seen: Panel[History], labels: pd.Index) -> "FittedPipeline":
         """Return it with other values. Labels that were never given stay out."""
-        y = frame_of(seen)
+        y = histories.frame_of(seen)
         given = y.index.isin(labels) | y.index.isin(self.y.index)
         given |= y.notna().to_numpy().any(axis=1)
         return replace(self, seen=seen, y=y if given.all() else y[given])
@@ -144,18 +204,20 @@ class FittedPipeline:
     ) -> "FittedPipeline":
         """Return that of some named steps, of which the k-th is the forecaster."""
         steps = [Step(name, x, y, y, series_name) for name, x in named]
-        seen = histories_of(y)
+        seen = histories.histories_of(y)
         pipeline = cls(seen, y, X, series_name, steps[:k], named[k][1], steps[k + 1 :])
         return pipeline._holding(seen, y.index)
 
     def to_parts(self) -> Parts:
         """Return the pipeline in lists and dicts, for saving."""
         steps = {x: list(map(Step.to_parts, vars(self)[x])) for x in ("first", "last")}
-        return vars(self) | steps | {"seen": histories_to_parts(self.seen)}
+        return vars(self) | steps | {"seen": histories.histories_to_parts(self.seen)}
 
     @classmethod
     def from_parts(
         cls, seen: Parts, first: list[Parts], last: list[Parts], **rest: Any
     ) -> "FittedPipeline":
         before, after = ([Step(**parts) for parts in side] for side in (first, last))
-        return cls(seen=histories_from(seen), first=before, last=after, **rest)
+        return cls(
+            seen=histories.histories_from(seen), first=before, last=after, **rest
+        )

@@ -207,15 +207,13 @@ class Hierarchy:
         if not any(TOTAL in key for key in given.instances):
             return self
         n, columns = len(self.parts.instances), self.parts.columns
-        sums = [
-            self._members @ np.nan_to_num(self._table(k)) for k in range(len(columns))
-        ]
+        tables = map(self._table, range(len(columns)))
+        sums = [self._members @ np.nan_to_num(table) for table in tables]
         for (key, column), values in zip(given.keys, given.values_of(y), strict=True):
             if (k := self.rows.get(key, 0) - n) >= 0:
                 own = pd.Series(sums[columns.index(column)][k], self._axis)
-                if (
-                    errors := (own - values).abs()
-                ).max() > _MISMATCH * values.abs().max():
+                errors = (own - values).abs()
+                if errors.max() > _MISMATCH * values.abs().max():
                     notify(
                         "totals",
                         f"At {errors.idxmax()}, the total {key} in y is not the sum of "
@@ -226,11 +224,8 @@ class Hierarchy:
 
     def to_parts(self) -> Parts:
         """Return it in lists and dicts, for saving."""
-        return {
-            "parts": histories_to_parts(self.parts),
-            "X": self.X,
-            "named": self.named,
-        }
+        parts = histories_to_parts(self.parts)
+        return {"parts": parts, "X": self.X, "named": self.named}
 
     @classmethod
     def from_parts(cls, parts: Parts, **rest: Any) -> "Hierarchy":

@@ -3,20 +3,20 @@
 import numpy as np
 from scipy import special
 
-from skbayests.distributions._count_marginal import CountMarginal
+from skbayests.distributions._count import CountMarginal
 from skbayests.distributions._curve import FAR, Curve, Map, snapped, with_midpoints
-from skbayests.distributions._curved_marginal import CurvedMarginal
-from skbayests.distributions._discrete_marginal import DiscreteMarginal
-from skbayests.distributions._floored_marginal import FlooredMarginal
-from skbayests.distributions._mixture_marginal import (
+from skbayests.distributions._floored import FlooredMarginal
+from skbayests.distributions._mixture import (
     LogNormalMixtureMarginal,
     NormalMixtureMarginal,
 )
-from skbayests.model._marginal import Marginal
+from skbayests.distributions._transformed import CurvedMarginal, DiscreteMarginal
+from skbayests.model._interface import Marginal
 from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array
 
 _STANDARD = NormalMixtureMarginal(np.zeros(1), np.ones(1))
+_BULK = 6  # sds of each component, within which a curve keeps all its knots
 _OWN_BIN = 30  # paths with one value, for it to have its own probability
 _NEARLY_WHOLE = 1e-6  # the relative error of a mapped count
 _LEAST_WIDTH = 1e-12  # of a constant, relative to its size
@@ -35,26 +35,19 @@ def mapped(marginal: Marginal, how: Map, rounded: bool) -> Marginal:
             return CountMarginal(marginal.masses, marginal.edges + int(shift))
         marginal = DiscreteMarginal.of(marginal, rounded)
     if isinstance(marginal, DiscreteMarginal):
-        return DiscreteMarginal(
-            snapped(how(marginal.values), _NEARLY_WHOLE),
-            marginal.masses,
-            marginal.sizes,
-        )
+        values = snapped(how(marginal.values), _NEARLY_WHOLE)
+        return DiscreteMarginal(values, marginal.masses, marginal.sizes)
     if type(marginal) is NormalMixtureMarginal:
-        sds = np.maximum(
-            abs(slope) * marginal.sds, 0 if slope else _LEAST_WIDTH * (1 + abs(shift))
-        )
-        base = NormalMixtureMarginal(
-            shift + slope * marginal.means, sds, marginal.weights
-        )
+        means, sds, weights = marginal.parameters()
+        sds = abs(slope) * sds + (0 if slope else _LEAST_WIDTH * (1 + abs(shift)))
+        base = NormalMixtureMarginal(shift + slope * means, sds, weights)
         return base if curve is None else CurvedMarginal.of(base, curve)
     marginal = _as_curved(marginal)
     base, first = marginal.base, marginal.curve.scaled(slope, shift)
     if slope < 0:
         base = NormalMixtureMarginal(-base.means, base.sds, base.weights)
-    bulk = np.array(
-        [(base.means - 6 * base.sds).min(), (base.means + 6 * base.sds).max()]
-    )
+    reach = _BULK * base.sds
+    bulk = np.array([(base.means - reach).min(), (base.means + reach).max()])
     return CurvedMarginal.of(base, first if curve is None else first.then(curve, bulk))
 
 
@@ -119,9 +112,8 @@ def _as_curved(marginal: Marginal) -> CurvedMarginal:
         return CurvedMarginal.of(marginal.base, marginal.curve())
     assert isinstance(marginal, NormalMixtureMarginal)
     logged = isinstance(marginal, LogNormalMixtureMarginal)
-    return CurvedMarginal.of(
-        marginal, Curve.exponential() if logged else Curve.identity()
-    )
+    curve = Curve.exponential() if logged else Curve.identity()
+    return CurvedMarginal.of(marginal, curve)
 
 
 def _quantiles(values: Array, step: float) -> tuple[Array, Array]:

@@ -12,8 +12,13 @@ from sktime.utils.sklearn import is_sklearn_transformer
 
 import skbayests.distributions._transformed  # noqa: F401  (it registers its classes)
 from skbayests.base._adapter import FRAMES, SktimeAdapter
+from skbayests.base._member import (
+    Covariance,
+    Forecast,
+    covariance_of,
+    n_paths_for_correlations,
+)
 from skbayests.base._panel import Frame, Horizon, Panel
-from skbayests.base._reading import Forecast, covariance_of, n_paths_for_correlations
 from skbayests.compose._back_transform import BackTransform, Span, every_step
 from skbayests.compose._fitted import FittedPipeline
 from skbayests.compose._histories import merged_covariates
@@ -21,7 +26,7 @@ from skbayests.compose._step import InSampleError, InverseError, StepError
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
 from skbayests.inputs._notices import notify
-from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._run import RandomState
 from skbayests.sampling._types import Array, Labels, Parts
 
 
@@ -98,9 +103,8 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
     def _fit(self, y: pd.DataFrame, X: Frame, fh: Horizon) -> None:
         is_series = self._y_metadata["mtype"] == "pd.Series"
         name = [self._converter_store_y.get("name")] if is_series else []
-        pipeline = FittedPipeline.of(
-            y, X, name, self.steps_, len(self.transformers_pre_)
-        )
+        n_first = len(self.transformers_pre_)
+        pipeline = FittedPipeline.of(y, X, name, self.steps_, n_first)
         self._keep(pipeline.fitted(fh))
         self._fitted.warn_of_another_scale()
 
@@ -117,14 +121,11 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
         return leaks
 
     def _keep(self, pipeline: FittedPipeline) -> None:
-        first, last = (
-            [x.transformer for x in y] for y in (pipeline.first, pipeline.last)
-        )
+        first = [step.transformer for step in pipeline.first]
+        last = [step.transformer for step in pipeline.last]
         steps = zip(self.steps_, [*first, pipeline.forecaster, *last], strict=True)
-        self._fitted, self.steps_ = (
-            pipeline,
-            [(name, step) for (name, _), step in steps],
-        )
+        self._fitted = pipeline
+        self.steps_ = [(name, step) for (name, _), step in steps]
         self._set_cutoff_from(pipeline.seen.members)
 
     def _inputs(self) -> Panel[History]:
@@ -164,9 +165,8 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
         if isinstance(error, InSampleError):
             raise error
         try:
-            points = TransformedTargetForecaster._predict(
-                self, every_step(fh, spans), X
-            )
+            every = every_step(fh, spans)
+            points = TransformedTargetForecaster._predict(self, every, X)
         except Exception as cause:
             raise error from cause
         if isinstance(error, InverseError):
@@ -198,10 +198,8 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
         """Return the points of each series at its own steps from its cutoff."""
         horizons = [ForecastingHorizon(np.array(x), is_relative=True) for x in steps]
         if len(set(steps)) > 1:
-            return [
-                x
-                for _, x in self._back_transform(horizons, X, for_points=True).points()
-            ]
+            back = self._back_transform(horizons, X, for_points=True)
+            return [x for _, x in back.points()]
         panel = self._outputs()
         table = pd.DataFrame(self._predict(horizons[0], X))
         shares = panel.values_of(table.set_axis(panel.columns, axis=1))
@@ -210,9 +208,7 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
     def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         return self._back_transform(fh, X).marginals()
 
-    def _covariances(
-        self, fh: Horizon, X: Frame
-    ) -> list[tuple[pd.Index, pd.DataFrame]]:
+    def _covariances(self, fh: Horizon, X: Frame) -> list[Covariance]:
         back, results = self._back_transform(fh, X), []
         paths = back.paths(back.n_paths(n_paths_for_correlations(len(fh))), 0)
         shares = zip(back.spans, back.marginals(), paths, strict=True)
@@ -255,8 +251,6 @@ def _adapted(step: object) -> object:
 
 
 def _rewrapped(pipeline: BaseForecaster) -> BaseForecaster:
-    return (
-        pipeline
-        if pipeline is NotImplemented
-        else ProbabilisticPipeline(pipeline.steps)
-    )
+    if pipeline is NotImplemented:
+        return pipeline
+    return ProbabilisticPipeline(pipeline.steps)

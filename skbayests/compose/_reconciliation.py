@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from skbayests.sampling._numbers import SMALL, TOLERANCE
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 _STRONGEST = 0.95  # correlation
 _TRIMMED = 0.002  # of each tail, for variances that one path cannot rule
@@ -42,7 +42,7 @@ class Reconciler:
     n_paths: int
     are_whole: bool
     are_positive: bool
-    rng: np.random.Generator
+    rng: Rng
 
     def __call__(self, paths: Array) -> Array:
         """Return coherent values for one period, given (series, path)."""
@@ -60,9 +60,8 @@ class Reconciler:
                 sums[np.lexsort((scores[total.row], sums))] = ordered[total.row]
             values[total.row] = sums
         for total, pull in zip(self.totals, pulls, strict=True):
-            values[total.parts] = self._shared(
-                values[total.row], values[total.parts], pull
-            )
+            sums = values[total.row]
+            values[total.parts] = self._shared(sums, values[total.parts], pull)
         for total in self.totals[::-1]:  # exactly, whatever the rounding
             values[total.row] = values[total.parts].sum(axis=0)
         return values
@@ -74,15 +73,10 @@ class Reconciler:
     def _scores(self, paths: Array, ordered: Array) -> Array:
         """Return the normal scores of each series' paths, with ties in random order."""
         sizes = np.abs(ordered[:, [self.n_paths // 10, -1 - self.n_paths // 10]])
-        noise = (
-            self.rng.random(paths.shape)
-            * TOLERANCE
-            * (sizes.max(axis=1)[:, None] + SMALL)
-        )
+        jitter = TOLERANCE * (sizes.max(axis=1)[:, None] + SMALL)
+        order = (paths + self.rng.random(paths.shape) * jitter).argsort(axis=1)
         scores = np.empty(paths.shape)
-        np.put_along_axis(
-            scores, (paths + noise).argsort(axis=1), self._normals, axis=1
-        )
+        np.put_along_axis(scores, order, self._normals, axis=1)
         return scores
 
     def _dependence(self, ordered: Array) -> tuple[list[float], list[Array]]:
@@ -121,7 +115,7 @@ class Reconciler:
         return np.diff(running, axis=0, prepend=0)
 
 
-def reconcile(paths: Array, totals: list[Total], rng: np.random.Generator) -> None:
+def reconcile(paths: Array, totals: list[Total], rng: Rng) -> None:
     """Make paths of shape (period, series, path) add up, in place."""
     are_whole = all((x == np.floor(x)).all() for x in paths)
     reconciler = Reconciler(totals, paths.shape[2], are_whole, paths.min() >= 0, rng)

@@ -83,9 +83,8 @@ class Step:
             X = None
         index = _numbered(data, self._series) if self.is_numbered else data.index
         given = as_given(data.copy().set_axis(index), self.series_name)
-        result = getattr(self.transformer, method)(
-            given, X if X is None else X.set_axis(index)
-        )
+        X = X if X is None else X.set_axis(index)
+        result = getattr(self.transformer, method)(given, X)
         if isinstance(result, pd.Series):
             result = result.to_frame(data.columns[0])
         if self.is_numbered:
@@ -212,10 +211,9 @@ def _has_odd_calendar(series: Panel[History]) -> bool:
 
 def _next_rows(series: Panel[History]) -> pd.DataFrame:
     """Return the mean of each series, for the two periods after it."""
-    rows = [
-        (x.labels(len(x.index), len(x.index) + 2), x.values) for x in series.members
-    ]
-    return series.frame([(x, np.full(2, np.nanmean(values))) for x, values in rows])
+    labels = [x.labels(len(x.index), len(x.index) + 2) for x in series.members]
+    means = [np.full(2, np.nanmean(x.values)) for x in series.members]
+    return series.frame(list(zip(labels, means, strict=True)))
 
 
 def _numbered(data: pd.DataFrame, series: Panel[History]) -> pd.Index:

@@ -41,9 +41,8 @@ class DirectedStep:
     def only_cleans(self) -> bool:
         """Whether it comes first, and leaves most known values as they are."""
         pairs = [(z, x.dropna()) for z, x in self.series.values()]
-        kept = np.concatenate(
-            [np.isclose(z.reindex(x.index), x, TOLERANCE, 0) for z, x in pairs]
-        )
+        close = [np.isclose(z.reindex(x.index), x, TOLERANCE, 0) for z, x in pairs]
+        kept = np.concatenate(close)
         return self.inverts and 2 * kept.sum() > len(kept)
 
     def labels_after(self, panel: Panel[T]) -> Panel[T]:
@@ -92,11 +91,9 @@ class StepFunction:
         if result.shape != cells.shape:
             raise self.error("changes the number of series or of periods")
         # Some steps sort the rows, and some lose their labels.
-        if (
-            not result.index.equals(layout.index)
-            and result.index.isin(layout.index).all()
-        ):
-            result = result.loc[layout.index]
+        labels = layout.index
+        if not result.index.equals(labels) and result.index.isin(labels).all():
+            result = result.loc[labels]
         if set(result.columns) == set(layout.columns):
             result = result[layout.columns] if len(layout.columns) > 1 else result
         x = np.empty(len(z))
@@ -146,9 +143,8 @@ class Trial:
         self.function, self.rng = function, np.random.default_rng(0)
         seen = [z.dropna().to_numpy() for z, _ in function.known]
         self.centres = np.array([np.median(z) for z in seen])
-        self.scales = np.maximum(
-            [z.std() for z in seen], _LEAST_SCALE * np.abs(self.centres)
-        )
+        least = _LEAST_SCALE * np.abs(self.centres)
+        self.scales = np.maximum([z.std() for z in seen], least)
         self.scales[self.scales == 0] = 1.0
         self.base = self.centres.repeat(function.sizes)
         self.scale = self.scales.repeat(function.sizes)
@@ -204,10 +200,8 @@ class Trial:
 
     def mixes_periods(self) -> bool:
         cells = np.arange(len(self.base))
-        changes = (
-            np.isin(cells, self.function.starts),
-            *self.rng.random((6, len(cells))),
-        )
+        firsts = np.isin(cells, self.function.starts)
+        changes = firsts, *self.rng.random((6, len(cells)))
         return any(self._spills(changed > 0.5) for changed in changes)
 
     def mixes_series(self) -> bool:
@@ -216,15 +210,12 @@ class Trial:
 
     def gives_known_values(self, maps: list[list[Map]]) -> bool:
         """Whether maps for past periods take what went in to what came out."""
-        series = zip(
-            maps, self.function.known, self.function.times.members, strict=True
-        )
-        for row, (z, x), labels in series:
+        known, times = self.function.known, self.function.times.members
+        for row, (z, x), labels in zip(maps, known, times, strict=True):
             found = list(map(Map.__call__, row, z.reindex(labels)))
             x = x.reindex(labels)
-            if (
-                abs(x - found) > _RESTORING_ERROR * x.std() + _SEARCH_ERROR * abs(x)
-            ).any():
+            slack = _RESTORING_ERROR * x.std() + _SEARCH_ERROR * abs(x)
+            if (abs(x - found) > slack).any():
                 return False
         return True
 
@@ -241,11 +232,8 @@ class Trial:
         for how, (z, x) in zip(maps, self.function.known, strict=True):
             x = x.reindex(z.index).dropna()
             misses = np.abs(how(z[x.index].to_numpy()) - x)
-            if len(
-                wrong := x[
-                    ~(misses <= _RESTORING_ERROR * (x.max() - x.min() + x.abs()))
-                ]
-            ):
+            slack = _RESTORING_ERROR * (x.max() - x.min() + x.abs())
+            if len(wrong := x[~(misses <= slack)]):
                 fault = f"does not give back {wrong.iloc[0]:g} at {wrong.index[0]}"
                 raise self.function.error(f"{fault} when it is inverted", InverseError)
 

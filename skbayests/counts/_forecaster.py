@@ -8,14 +8,14 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from skbayests._arguments import check_cells, check_choice, check_number
+from skbayests._arguments import central_levels, check_cells, check_choice, check_number
+from skbayests.base._fitting import checked_period
 from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._member import Member
 from skbayests.base._panel import Frame, Horizon
-from skbayests.base._settings import checked_period
 from skbayests.base._state import all_or_nothing
 from skbayests.counts._model import CountPosterior
-from skbayests.distributions._count_marginal import CountMarginal
+from skbayests.distributions._count import CountMarginal
 from skbayests.sampling._types import Array, Parts
 
 _LEFT_OUT_OF_PMF = 1e-7  # in each tail
@@ -105,22 +105,16 @@ def banded_pmf(
     first, last = marginal.ppf(_LEFT_OUT_OF_PMF), marginal.ppf(1 - _LEFT_OUT_OF_PMF)
     check_cells("The pmf", 10 * int(last - first), "Use predict_proba or predict_cdf.")
     counts = np.arange(0 if first < 100 else int(first), int(last) + 1)
-    band = np.quantile(
-        masses / np.diff(edges), [0.5 - coverage / 2, 0.5 + coverage / 2], axis=0
-    )
+    band = np.quantile(masses / np.diff(edges), central_levels(coverage), axis=0)
     columns = [
         _by_count(marginal.masses / np.diff(marginal.edges), marginal.edges, counts),
         *(_by_count(bound, edges, counts) for bound in band),
     ]
-    return pd.DataFrame(
-        np.column_stack(columns), pd.Index(counts, name="count"), _COLUMNS
-    )
+    return pd.DataFrame(np.transpose(columns), pd.Index(counts, name="count"), _COLUMNS)
 
 
 def _by_count(densities: Array, edges: Array, counts: Array) -> Array:
-    return np.concatenate([[0.0], densities, [0.0]])[
-        np.searchsorted(edges, counts, "right")
-    ]
+    return np.pad(densities, 1)[np.searchsorted(edges, counts, "right")]
 
 
 def _marginals_and_draws(
@@ -150,6 +144,6 @@ def _cdf_of(
     rows = []
     for marginal, (edges, masses) in forecasts:
         shares = np.clip((np.floor(threshold) + 1 - edges[:-1]) / np.diff(edges), 0, 1)
-        band = np.quantile(masses @ shares, [0.5 - coverage / 2, 0.5 + coverage / 2])
+        band = np.quantile(masses @ shares, central_levels(coverage))
         rows.append([marginal.cdf(threshold), *np.minimum(band, 1.0)])
     return pd.DataFrame(rows, labels, _COLUMNS)

@@ -1,4 +1,4 @@
-"""What the models of counts share."""
+"""What the models of counts share, such as the exposure: a known factor of the mean."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbayests.counts._exposure import log_exposures, open_rows
-from skbayests.distributions._count_marginal import CountMarginal
+from skbayests.distributions._count import CountMarginal
 from skbayests.model._interface import Fit, Model, Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TOLERANCE
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Labels
+from skbayests.sampling._types import Array, Labels, Rng
 
+Tables = Iterator[tuple[Array, Array]]  # by row: bin edges, and masses as (draw, bin)
 _MAX_COUNT = 1_000_000_000
 
 
@@ -26,25 +26,20 @@ class CountPosterior(Posterior):
     needs_every_row = True
 
     @abstractmethod
-    def _pmfs(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
-        """Yield for each row bin edges, and each draw's masses as (draw, bin)."""
+    def _pmfs(self, data: Observations, rows: Array, rng: Rng) -> Tables: ...
 
     @abstractmethod
     def _marginals(
-        self, data: Observations, rows: Array, rng: np.random.Generator
+        self, data: Observations, rows: Array, rng: Rng
     ) -> list[CountMarginal]: ...
 
     @abstractmethod
     def _paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
+        self, data: Observations, rows: Array, n_paths: int, rng: Rng
     ) -> Array: ...
 
     @abstractmethod
-    def _log_likelihood(
-        self, data: Observations, rng: np.random.Generator
-    ) -> Array: ...
+    def _log_likelihood(self, data: Observations, rng: Rng) -> Array: ...
 
     @property
     def limits_covariates(self) -> bool:
@@ -54,27 +49,20 @@ class CountPosterior(Posterior):
         """Return what each row's exposure adds to the log of its mean."""
         return log_exposures(data, float(self.state["unit_exposure"]))
 
-    def pmfs_by_draw(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
-        """Yield for each row bin edges, and each draw's masses as (draw, bin)."""
+    def pmfs_by_draw(self, data: Observations, rows: Array, rng: Rng) -> Tables:
+        """Yield each draw's own pmf."""
         data, places, is_open = _without_closed(data, rows)
         tables = self._pmfs(data, places, rng)
         return (next(tables) if x else (np.arange(2), np.ones((1, 1))) for x in is_open)
 
     def marginals(
-        self, data: Observations, rows: Array, rng: np.random.Generator
+        self, data: Observations, rows: Array, rng: Rng
     ) -> list[CountMarginal]:
         data, places, is_open = _without_closed(data, rows)
         marginals = iter(self._marginals(data, places, rng) if len(places) else [])
-        return [
-            next(marginals) if x else CountMarginal(np.ones(1), np.arange(2))
-            for x in is_open
-        ]
+        return [next(marginals) if x else CountMarginal(np.ones(1)) for x in is_open]
 
-    def paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
-    ) -> Array:
+    def paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
         data, places, is_open = _without_closed(data, rows)
         if is_open.all():
             return self._paths(data, places, n_paths, rng)
@@ -83,7 +71,7 @@ class CountPosterior(Posterior):
             counts[is_open] = self._paths(data, places, n_paths, rng)
         return counts
 
-    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+    def log_likelihood(self, data: Observations, rng: Rng) -> Array:
         data, is_open = open_rows(data)
         terms = np.full((self.n_draws, len(is_open)), np.nan)
         terms[:, is_open] = self._log_likelihood(data, rng)
@@ -125,9 +113,8 @@ class CountModel(Model[Fit]):
     def checked(self, values: Array, labels: Labels) -> Array:
         counts = np.round(values) + 0.0  # turns -0.0 into 0.0
         # Arithmetic on counts can leave them a hair off a whole number.
-        fractional = (
-            np.abs(values - counts) > TOLERANCE * np.maximum(np.abs(counts), 1) ** 0.5
-        )
+        hair = TOLERANCE * np.maximum(np.abs(counts), 1) ** 0.5
+        fractional = np.abs(values - counts) > hair
         faults = [
             (counts < 0, "is negative. Correct it, or mark it as missing with NaN"),
             (
@@ -148,3 +135,25 @@ class CountModel(Model[Fit]):
                     f"{reason}."
                 )
         return counts
+
+
+def mean_exposure(data: Observations) -> float:
+    """Return that of the observed rows, at which rates are stated; 1 if it has none."""
+    if data.exposure is None:
+        return 1.0
+    seen = data.exposure[~np.isnan(data.values)]
+    return float(seen.mean()) if len(seen) else float(data.exposure.max(initial=0) or 1)
+
+
+def log_exposures(data: Observations, unit: float) -> Array:
+    """Return what each row's exposure adds to the log of its mean."""
+    if data.exposure is None:
+        return np.zeros(len(data.values))
+    return np.log(data.exposure / unit)
+
+
+def open_rows(data: Observations) -> tuple[Observations, Array]:
+    """Return the series without its periods of no exposure, and a mask of the rest."""
+    if data.exposure is None or data.exposure.all():
+        return data, np.ones(len(data.values), bool)
+    return data.only(is_open := data.exposure != 0), is_open

@@ -5,20 +5,116 @@ with one large series does not pad all the others.
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import getitem
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype, is_list_like, is_scalar
+from skpro.distributions.base import BaseDistribution
 from sktime.base import BaseObject
 
+from skbayests._optional import import_optional
 from skbayests._saving import Saved
-from skbayests.distributions._labelled import LabelledDistribution
-from skbayests.model._marginal import Marginal
+from skbayests.model._interface import Marginal
 from skbayests.sampling._types import Array, Numbers, Parts
 
-_CLASSES: dict[
-    object, type["CellwiseDistribution"]
-] = {}  # the distribution for each class of marginal
+# The distribution for each class of marginal.
+_CLASSES: dict[object, type["CellwiseDistribution"]] = {}
+
+
+class LabelledDistribution(BaseDistribution):
+    """A distribution whose rows, columns and arguments are matched by label.
+
+    Each method mends a call that skpro refuses or misreads, and passes on the rest.
+    """
+
+    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Array:
+        if isinstance(keys, slice) or _is_mask(keys):
+            return pd.Series(np.arange(len(index)), index).loc[keys].to_numpy()
+        positions = super()._get_indexer_like_pandas(index, keys)
+        if (positions < 0).any():  # skpro would read -1 as the last row
+            unknown = list(keys)[int(np.argmax(positions < 0))]
+            remedy = (
+                f"Its columns are {list(index)}."
+                if index is self.columns
+                else "In a backtest, give y a row for every period, as with asfreq."
+            )
+            raise KeyError(f"{unknown!r} is not a label of this distribution. {remedy}")
+        return positions
+
+    def _loc(self, rowidx: Any = None, colidx: Any = None) -> Self:
+        # On a MultiIndex skpro reads loc[:, ["y"]], as sktime's metrics write it, as
+        # one row label.
+        pair = isinstance(rowidx, tuple) and len(rowidx) == 2 and colidx is None
+        names = rowidx[1] if pair else None
+        if isinstance(names, list) and pd.Index(names).isin(self.columns).all():
+            rowidx, colidx = rowidx
+        keys = rowidx, colidx
+        # To skpro, a date or a period is no scalar.
+        if all(map(_is_one_label, keys)):
+            return self._at(*keys)
+        return super()._loc(*(pd.Index([x]) if _is_one_label(x) else x for x in keys))
+
+    def _at(self, rowidx: object = None, colidx: object = None) -> Self:
+        return self._iat(self.index.get_loc(rowidx), self.columns.get_loc(colidx))
+
+    def _boilerplate(
+        self, method: str, columns: pd.Index | None = None, **kwargs: object
+    ) -> Any:
+        arguments = {name: self._for_each_cell(name, x) for name, x in kwargs.items()}
+        return super()._boilerplate(method, columns, **arguments)
+
+    def _for_each_cell(self, name: str, x: Any) -> Any:
+        """Return an argument as one that skpro broadcasts to the right cells."""
+        if isinstance(x, pd.DataFrame) or np.size(x) == 1:
+            return x
+        if self.ndim and isinstance(x, pd.Series) and x.index.is_unique:
+            if self.shape[1] > 1 and set(self.columns) <= set(x.index):
+                return x.loc[self.columns]
+            numbers_the_columns = x.index.equals(pd.RangeIndex(self.shape[1]))
+            if set(self.index) <= set(x.index) and not numbers_the_columns:
+                return x.loc[self.index].to_numpy()[:, None]
+        try:
+            return np.broadcast_to(x, self.shape)
+        except ValueError:
+            raise ValueError(
+                f"{name} has the shape {np.shape(x)}, and the distribution "
+                f"{self.shape}. Pass one number, an array of the distribution's shape, "
+                "or a Series that has each of its rows' labels once. For several "
+                "values of one distribution, call the method once for each."
+            ) from None
+
+    def quantile(self, alpha: Any) -> pd.DataFrame:
+        """Return the quantiles, with a column for each variable and level in alpha."""
+        return super().quantile(list(alpha) if is_list_like(alpha) else alpha)
+
+    def plot(self, fun: str | None = None, ax: Any = None, **kwargs: object) -> Any:
+        """Draw the "pdf", "pmf", "cdf" or "ppf" of each cell, as skpro does.
+
+        A table gets a new figure, and returns it with an array of its axes.
+        """
+        pyplot = import_optional("matplotlib.pyplot", "plot")
+        if not self.ndim or len(self) > 1:
+            return super().plot(fun, ax, **kwargs)
+        # skpro cannot index the axes of a single row.
+        shared = {name: kwargs.pop(name, True) for name in ("sharex", "sharey")}
+        figure, (axes,) = pyplot.subplots(*self.shape, squeeze=False, **shared)
+        for k, column in enumerate(self.columns):
+            self.iat[0, k].plot(fun, axes[k], **kwargs)
+            axes[k].set_title(f"{column}, {self.index[0]}")
+        return figure, axes
+
+
+def _is_one_label(key: object) -> bool:
+    return key is not None and is_scalar(key)
+
+
+def _is_mask(keys: object) -> bool:
+    if not isinstance(keys, list | np.ndarray | pd.Series):
+        return False
+    return infer_dtype(keys) == "boolean"
 
 
 class CellwiseDistribution(Saved, LabelledDistribution):
@@ -51,12 +147,8 @@ class CellwiseDistribution(Saved, LabelledDistribution):
             raise ValueError("All parameters must have the same rows and columns.")
         self._marginals = np.empty(shape, object)
         for cell in np.ndindex(shape):
-            self._marginals[cell] = type(self)._marginal(
-                *(
-                    x if x is None or not cell else x[cell[0]][cell[1]]
-                    for x in parameters
-                )
-            )
+            own = (x if x is None else reduce(getitem, cell, x) for x in parameters)
+            self._marginals[cell] = type(self)._marginal(*own)
         if shape:
             index = pd.RangeIndex(shape[0]) if index is None else index
             columns = pd.RangeIndex(shape[1]) if columns is None else columns
@@ -78,10 +170,8 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         cls, marginals: Sequence[Sequence[Marginal]], index: pd.Index, columns: pd.Index
     ) -> Self:
         cells = [[marginal.parameters() for marginal in row] for row in marginals]
-        parameters = [
-            [[cell[k] for cell in row] for row in cells]
-            for k in range(len(cells[0][0]))
-        ]
+        places = range(len(cells[0][0]))
+        parameters = [[[cell[k] for cell in row] for row in cells] for k in places]
         return cls(*parameters, index=index, columns=columns)  # type: ignore[misc]
 
     def __repr__(self) -> str:
@@ -122,9 +212,8 @@ class CellwiseDistribution(Saved, LabelledDistribution):
                 "The selection is empty, and a distribution needs a row and a column. "
                 f"This one has the shape {self.shape}: select from its index."
             )
-        part = self._from_marginals(
-            marginals.tolist(), self.index[rows], self.columns[columns]
-        )
+        labels = self.index[rows], self.columns[columns]
+        part = self._from_marginals(marginals.tolist(), *labels)
         part._marginals = marginals  # with whatever they have worked out
         if joint := self._joint:
             cells = {"rows": joint["rows"][rows], "columns": joint["columns"][columns]}
@@ -133,17 +222,15 @@ class CellwiseDistribution(Saved, LabelledDistribution):
 
     def _each(self, method: str, x: Numbers | None = None) -> Array:
         """Call a method of every marginal, with that cell's argument if any."""
-        result = np.empty(self._marginals.shape)
+        result = np.full(self._marginals.shape, np.nan)
         if x is not None:
             x = np.where(pd.isna(x), np.nan, x).astype(float)
             x = np.broadcast_to(x, self.shape)
         for cell, marginal in np.ndenumerate(self._marginals):
             if x is None:
                 result[cell] = getattr(marginal, method)()
-            else:
-                result[cell] = (
-                    np.nan if np.isnan(x[cell]) else getattr(marginal, method)(x[cell])
-                )
+            elif not np.isnan(x[cell]):
+                result[cell] = getattr(marginal, method)(x[cell])
         return result
 
     def _mean(self) -> Array:
@@ -188,9 +275,7 @@ class CellwiseDistribution(Saved, LabelledDistribution):
             paths = joint["forecaster"]._joint_draws(joint["fh"], joint["X"], size, rng)
             draws = paths[np.ix_(joint["rows"], joint["columns"])].transpose(2, 0, 1)
         else:
-            draws = np.column_stack(
-                [marginal.sample(size, rng) for marginal in self._marginals.flat]
-            )
+            draws = np.column_stack([x.sample(size, rng) for x in self._marginals.flat])
         if not self.ndim:
             return draws[0, 0] if n_samples is None else pd.DataFrame(draws)
         values = draws.reshape(-1, self.shape[1]).astype(float)

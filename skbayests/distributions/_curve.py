@@ -24,9 +24,8 @@ def snapped(x: Array, tolerance: float = 1e-11) -> Array:
     """Round the numbers that are whole but for a small share of their size."""
     whole = np.round(x)
     size = np.maximum(np.abs(x), min(np.abs(x).max(), 1))
-    return np.where(
-        np.abs(x - whole) <= np.minimum(tolerance * size, _MOST_SNAPPED), whole, x
-    )
+    slack = np.minimum(tolerance * size, _MOST_SNAPPED)
+    return np.where(np.abs(x - whole) <= slack, whole, x)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,11 @@ _NODES_AN_SD = 1.4
 
 
 def pair_integral(
-    means: Array, sds: Array, weights: Array, exponential: bool, of_density: bool
+    means: Array,
+    sds: Array,
+    weights: Array,
+    exponential: bool,
+    of_density: bool = False,
 ) -> float:
     """Return E|X - X'|, which is 2∫F(1 - F), or else the integral of f².
 
@@ -29,9 +33,8 @@ def pair_integral(
     start, stop = (means - reach).min(), (means + reach).max()
     if (2 * reach.sum() + stop - start) / step < len(means) ** 2:
         n_nodes = int((stop - start) / step) + 2
-        lower, upper = _on_grid(
-            means - start, sds, weights, reach, step, n_nodes, of_density
-        )
+        components = means - start, sds, weights, reach
+        lower, upper = _on_grid(components, step, n_nodes, of_density)
         values = lower**2 if of_density else 2 * lower * upper
         if exponential:
             nodes = start + step * np.arange(n_nodes)
@@ -46,15 +49,10 @@ def pair_integral(
 
 @kernel
 def _on_grid(
-    means: Array,
-    sds: Array,
-    weights: Array,
-    reach: Array,
-    step: float,
-    n_nodes: int,
-    of_density: bool,
+    components: tuple[Array, ...], step: float, n_nodes: int, of_density: bool
 ) -> tuple[Array, Array]:
     """Return F (or f) and 1 - F at 0, step, ..., each summed without cancellation."""
+    means, sds, weights, reach = components
     lower, upper = np.zeros(n_nodes), np.zeros(n_nodes)
     ended, begun = np.zeros(n_nodes + 1), np.zeros(n_nodes + 1)
     for m in range(len(means)):

@@ -20,14 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbayests.sampling._jit import inlined, kernel
-from skbayests.sampling._lanes import (
-    WIDTH,
-    Lanes,
-    exp,
-    filled,
-    maximum,
-    packed,
-)
+from skbayests.sampling._lanes import WIDTH, Lanes, exp, filled, packed
 from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array
 
@@ -120,8 +113,8 @@ def run_filter(
         outlying = scalars[OUTLIER_CHANCE] / (1.0 - RUN_CHANCE)
         for row in range(len(series.values)):
             loadings, slots = series.loadings[row], series.slots[row]
-            scale = maximum(squares / dof, series.least_scale**2)
-            noise = maximum(expected / dof, series.least_scale**2) / scale
+            scale = np.fmax(squares / dof, series.least_scale**2)
+            noise = np.fmax(expected / dof, series.least_scale**2) / scale
             outlying = scalars[OUTLIER_CHANCE] + RUN_CHANCE * outlying
             mean, spread = _predict(core, tables, loadings, slots, noise, work)
             is_kept = place + 1 < len(rows) and rows[place + 1] == row
@@ -193,7 +186,7 @@ def _predict(
         spread += work[0, i] * loadings[i]
     for k in range(len(slots)):
         mean += tables[slots[k], OFFSET]
-    return mean, maximum(spread, noise)
+    return mean, np.fmax(spread, noise)
 
 
 @inlined
@@ -215,9 +208,8 @@ def _keep(
         for k in range(len(slots)):
             parts[block, place, k] += tables[slots[k], OFFSET]
         for i in range(size):
-            parts[block, place, series.part_of[i]] += (
-                core[size, i] * series.loadings[row, i]
-            )
+            effect = core[size, i] * series.loadings[row, i]
+            parts[block, place, series.part_of[i]] += effect
     if place == 0:
         for i in range(results.cores.shape[1]):
             for j in range(min(i + 1, size)):
@@ -276,9 +268,8 @@ def _weigh(
         first, repeated = SEASON_SHIFT_CHANCES if k else LEVEL_SHIFT_CHANCES
         last = tables[slot, SURPRISE]
         wider = variance + SHIFT_WIDTH**2 * last * last
-        likeness = (
-            tables[slot, DOUBT] * wider / (wider + (error - last) * (error - last))
-        )
+        gap = error - last
+        likeness = tables[slot, DOUBT] * wider / (wider + gap * gap)
         tables[slot, OFFSET] += share * error
         tables[slot, SURPRISE] = (1.0 - share) * error
         tables[slot, DOUBT] = doubt = outlying + share * (1.0 - share)

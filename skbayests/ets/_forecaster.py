@@ -6,14 +6,14 @@ import numpy as np
 
 from skbayests._arguments import MAX_PERIODS, check_choice, check_number
 from skbayests.base._components import predict_components
+from skbayests.base._fitting import checked_period
 from skbayests.base._forecaster import BayesianForecaster
+from skbayests.base._member import Forecast
 from skbayests.base._panel import Frame, Horizon
-from skbayests.base._reading import Forecast
-from skbayests.base._settings import checked_period
-from skbayests.distributions._floored_marginal import FlooredMarginal
+from skbayests.distributions._floored import FlooredMarginal
 from skbayests.ets._model import SmootherModel
 from skbayests.ets._posterior import SmootherPosterior
-from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._run import RandomState
 
 
 class BayesETSForecaster(BayesianForecaster):
@@ -116,15 +116,10 @@ class BayesETSForecaster(BayesianForecaster):
         if not any(isinstance(marginals[0], FlooredMarginal) for _, marginals in found):
             return found
         # The cells of a distribution are of one class, though some series are signed.
-        return [
-            (labels, list(map(FlooredMarginal.of, marginals)))
-            for labels, marginals in found
-        ]
+        return [(labels, list(map(FlooredMarginal.of, x))) for labels, x in found]
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return tiny settings for sktime's conformance checks."""
-        return [
-            {"n_draws": 8},
-            {"n_draws": 8, "sp": 4, "sqrt": False, "point": "median"},
-        ]
+        tiny = {"n_draws": 8}
+        return [tiny, tiny | {"sp": 4, "sqrt": False, "point": "median"}]

@@ -6,8 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from skbayests.ets._filter import ERROR, LEVEL, FilterInput
-from skbayests.ets._pilot import PilotFit, early_spikes, least_scale, typical_change
-from skbayests.ets._shape import fine_shapes
+from skbayests.ets._pilot import (
+    PilotFit,
+    early_spikes,
+    fine_shapes,
+    least_scale,
+    typical_change,
+)
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array, Arrays

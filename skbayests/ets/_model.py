@@ -10,14 +10,13 @@ from skbayests.ets._pilot import PilotFit
 from skbayests.ets._posterior import SmootherPosterior
 from skbayests.ets._prior import Prior
 from skbayests.ets._system import deviations, filtered, system_of
-from skbayests.model._components import neutral_values
 from skbayests.model._design import Design
-from skbayests.model._interface import Model
+from skbayests.model._interface import Model, neutral_values
 from skbayests.model._observations import Observations
 from skbayests.sampling._importance import ImportanceSampler
 from skbayests.sampling._run import Run
 from skbayests.sampling._student_proposal import BATCH, StudentProposal
-from skbayests.sampling._types import Array, Arrays, Labels
+from skbayests.sampling._types import Array, Arrays, Labels, Rng
 
 _POINTS_A_DRAW, _MOST_POINTS_A_DRAW = 0.7, 50  # effective ones, and all
 # The order of the errors' autoregression, and the values that it needs. Without a
@@ -84,9 +83,7 @@ class SmootherModel(Model[SmootherPosterior]):
         return Frame.of(data, design, order, pilot)
 
 
-def _coefficients(
-    data: Observations, frame: Frame, draws: Arrays, rng: np.random.Generator
-) -> Array:
+def _coefficients(data: Observations, frame: Frame, draws: Arrays, rng: Rng) -> Array:
     """Draw those of the covariates given each draw, in units of z and of X."""
     series = frame.series(data)
     longer = series._replace(
@@ -95,10 +92,9 @@ def _coefficients(
         slots=np.pad(series.slots, [(0, 1), (0, 0)]),
     )
     part, parts = slice(frame.n_moving, frame.n_moving + frame.n_covariates), []
+    rows = np.array([len(data.values)])
     for system in system_of(draws, frame).in_shares():
-        _, (last,), _, cores = filtered(
-            longer, system, np.array([len(data.values)]), cores=True
-        )
+        _, (last,), _, cores = filtered(longer, system, rows, cores=True)
         scales = np.sqrt(last[at.SCALE] * last[at.DOF] / rng.chisquare(last[at.DOF]))
         noise = deviations(cores, rng, np.arange(len(scales)), part)
         parts.append(cores[-1, part] + scales * noise)

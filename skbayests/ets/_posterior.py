@@ -1,22 +1,21 @@
 """The smoother's forecasts, in the units of y."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from skbayests.distributions._floored_marginal import FlooredMarginal
-from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
+from skbayests.distributions._floored import FlooredMarginal
+from skbayests.distributions._mixture import NormalMixtureMarginal
 from skbayests.ets import _filter as at
 from skbayests.ets._filter import System
 from skbayests.ets._frame import Frame
 from skbayests.ets._outcomes import RARE_EVERY, mixtures, paths
 from skbayests.ets._pilot import PilotFit
 from skbayests.ets._system import filtered, system_of
-from skbayests.model._components import Effects
-from skbayests.model._interface import Posterior
-from skbayests.model._marginal import Marginal
+from skbayests.model._interface import Effects, Marginal, Posterior
 from skbayests.model._observations import Observations
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 _LEAST_DRAWS, _MOST_DRAWS = 256, 4096  # in a forecast, which takes a quarter of them
 
@@ -24,32 +23,25 @@ _LEAST_DRAWS, _MOST_DRAWS = 256, 4096  # in a forecast, which takes a quarter of
 class SmootherPosterior(Posterior):
     """Draws of the parameters alone. The state is filtered again for each forecast."""
 
-    def marginals(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> list[Marginal]:
+    def marginals(self, data: Observations, rows: Array, rng: Rng) -> list[Marginal]:
         frame, system, is_floored = self._setting(data)
         found = mixtures(frame.series(data), system, rows, data.span.stop)
-        rule = (np.zeros(1), np.array([frame.power])) if is_floored else ()
-        marginal: Callable[..., Marginal] = (
-            FlooredMarginal if is_floored else NormalMixtureMarginal
-        )
-        pairs = zip(frame.baseline(data)[rows], found, strict=True)
+        kind: Callable[..., Marginal] = NormalMixtureMarginal
+        if is_floored:
+            kind = partial(FlooredMarginal, floor=[0], power=[frame.power])
+        pairs, unit = zip(frame.baseline(data)[rows], found, strict=True), frame.unit
         return [
-            marginal(
-                baseline + frame.unit * means, frame.unit * squares**0.5, shares, *rule
-            )
+            kind(baseline + unit * means, unit * squares**0.5, shares)
             for baseline, (means, squares, shares) in pairs
         ]
 
-    def paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
-    ) -> Array:
+    def paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
         frame, system, is_floored = self._setting(data)
         z = paths(frame.series(data), system, rows, data.span.stop, n_paths, rng)
         z = frame.baseline(data)[rows, None] + frame.unit * z
         return np.maximum(z, 0) ** frame.power if is_floored else z
 
-    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+    def log_likelihood(self, data: Observations, rng: Rng) -> Array:
         """Return that of y, untempered. At a floored 0 it is the density of z."""
         frame, rows = self._frame(data), np.arange(len(data.values))
         series = frame.series(data)
@@ -81,9 +73,8 @@ class SmootherPosterior(Posterior):
         if frame.power == 2 and (data.values < 0).any():
             # An update kept the draws. They have no units, so they need no root.
             known = data.only(np.arange(len(data.values)) < data.span.stop)
-            return Frame.of(
-                known, self.design, frame.order, PilotFit.of(known, self.design, 1)
-            )
+            pilot = PilotFit.of(known, self.design, 1)
+            return Frame.of(known, self.design, frame.order, pilot)
         return frame
 
     def _setting(self, data: Observations) -> tuple[Frame, System, bool]:
@@ -100,7 +91,6 @@ def _secant(low: Array, high: Array, power: int) -> Array:
     """Return the slope of max(z, 0) ** power between two points."""
     ends = np.maximum(low, 0), np.maximum(high, 0)
     is_inside = (low >= 0) & (high >= 0)
-    inside = np.divide(
-        ends[1] - ends[0], high - low, 1.0 * is_inside, where=high != low
-    )
+    rise, run = ends[1] - ends[0], high - low
+    inside = np.divide(rise, run, 1.0 * is_inside, where=run != 0)
     return inside * (ends[0] + ends[1] if power == 2 else 1.0)

@@ -67,14 +67,10 @@ class Prior:
 
     def __init__(self, frame: Frame) -> None:
         sizes = dict.fromkeys(_SEASONAL, len(frame.periods))
-        sizes |= {
-            "later_lags": frame.order - 2,
-            "coef_scale": min(frame.n_covariates, 1),
-        }
-        layout = Layout()
-        for name in (x for x in _NORMALS if x not in sizes):
-            layout.add(name)
-        self.layout = layout.with_vectors(**sizes)
+        sizes["later_lags"] = frame.order - 2
+        sizes["coef_scale"] = min(frame.n_covariates, 1)
+        scalars = Layout.of(name for name in _NORMALS if name not in sizes)
+        self.layout = scalars.with_vectors(**sizes)
         lengths = np.minimum(np.log(frame.periods) / np.log(_LONG_PERIOD), 1)
         means, sds = np.empty((2, len(_SHARES), len(self.layout)))
         for name, place in self.layout.places.items():
@@ -89,11 +85,11 @@ class Prior:
         alpha = _MOST_ALPHA * expit(x["alpha"])
         lags = np.column_stack([x["lag_1"], x["lag_2"], x["later_lags"]])
         partials = _MOST_PARTIAL * np.tanh(lags)
+        room = np.maximum(1 - alpha, _LEAST_GAMMA_ROOM)
         draws = {
             "alpha": alpha,
             "beta": alpha * expit(x["beta"]),
-            "gamma": np.maximum(1 - alpha, _LEAST_GAMMA_ROOM)[:, None]
-            * expit(x["gamma"]),
+            "gamma": room[:, None] * expit(x["gamma"]),
             "damping": expit(x["damping"]),
             "ar": to_coefficients(partials),
             "discount": expit(x["discount"]),

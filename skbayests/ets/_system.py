@@ -8,9 +8,10 @@ from skbayests.ets._frame import Frame
 from skbayests.sampling._lanes import WIDTH, by_draw, in_blocks
 from skbayests.sampling._numbers import TINY
 from skbayests.sampling._run import on_threads
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 
 _WORK_IN_A_CALL = 2e7  # rows × size² × blocks: a tenth of a second, for Ctrl-C
+_LEVEL_SD = 3  # of the first level about the centre, in typical changes
 _NO_ROWS = np.empty(0, np.int64)
 
 
@@ -27,9 +28,8 @@ def system_of(draws: Arrays, frame: Frame) -> System:
     later = (ar[::-1] ** 2).cumsum(axis=0)[::-1]
     variances[at.ERROR : frame.n_moving] = draws["_error_variance"] * later
     if frame.n_covariates:
-        variances[frame.n_moving : first] = (
-            draws["_coef_scale"].T ** 2 / frame.n_covariates
-        )
+        each = draws["_coef_scale"].T ** 2 / frame.n_covariates
+        variances[frame.n_moving : first] = each
     for k, period in enumerate(periods):
         own = first + np.flatnonzero(which == k)
         harmonics = orders[which == k, None]
@@ -41,9 +41,8 @@ def system_of(draws: Arrays, frame: Frame) -> System:
         gains[own] = halved * 2 / period * draws["gamma"][:, k]
         gains[size + 1 + k] = draws["gamma"][:, k] * frame.is_long[k]
     # The centre is a median of the first values, with all the other parts in them.
-    variances[at.LEVEL] = (
-        9 + 4 * variances[:first].sum(axis=0) + 2 * variances[first:].sum(axis=0)
-    )
+    others = 4 * variances[:first].sum(axis=0) + 2 * variances[first:].sum(axis=0)
+    variances[at.LEVEL] = _LEVEL_SD**2 + others
     scalars = [draws["damping"], draws["discount"], draws["_base_scale"] ** 2]
     scalars += [draws["_base_dof"], draws["outlier_probability"], *ar]
     return System(np.array(scalars), gains, variances)
@@ -83,7 +82,7 @@ def filtered(
 
 
 def deviations(
-    cores: Array, rng: np.random.Generator, which: Array, part: slice = slice(None)
+    cores: Array, rng: Rng, which: Array, part: slice = slice(None)
 ) -> Array:
     """Draw a part of the core less its mean, in units of the scale, as (element, draw).
 
@@ -93,6 +92,5 @@ def deviations(
     roots = vectors * np.sqrt(values.clip(0))[:, None]
     noise = rng.standard_normal((values.shape[1], len(which)))
     # Column by column, since a matrix for each of many paths would not fit in memory.
-    return np.transpose(
-        sum(roots[which, :, j] * x[:, None] for j, x in enumerate(noise))
-    )
+    terms = (roots[which, :, j] * x[:, None] for j, x in enumerate(noise))
+    return np.transpose(sum(terms))

@@ -137,15 +137,11 @@ def judge_unseen_values(
         return data
     fitted = data.covariates[seen]
     rows = np.union1d(rows, np.arange(data.span.stop, rows[-1]))
-    low, high, every = (
-        fitted.min(axis=0),
-        fitted.max(axis=0),
-        np.arange(len(data.values)),
-    )
+    low, high = fitted.min(axis=0), fitted.max(axis=0)
+    every = np.arange(len(data.values))
     slack = _FAR * (high - low) * _growth(fitted, seen, every)
-    within = np.where(
-        is_inert, data.covariates, data.covariates.clip(low - slack, high + slack)
-    )
+    clipped = data.covariates.clip(low - slack, high + slack)
+    within = np.where(is_inert, data.covariates, clipped)
     values, far = data.covariates[rows], np.abs(data.covariates - within)[rows] > 0
     for k, name in enumerate(names):
         if is_inert[k] and np.nansum(np.abs(values[:, k] - fitted[0, k])):

@@ -101,15 +101,13 @@ class Grid:
             between = rows != np.floor(rows)
         between |= labels.duplicated()
         if between.any():
+            advice = "Put the labels on that grid with resample, or fit again."
+            if name == "fh":
+                advice = "Ask for labels on that grid, or for steps ahead."
             raise ValueError(
                 f"{name} has the label {given[np.argmax(between)]}, which is off the "
                 f"series' grid: it is not a whole number of {self._steps} from "
-                f"{index[-1]}. "
-                + (
-                    "Ask for labels on that grid, or for steps ahead."
-                    if name == "fh"
-                    else "Put the labels on that grid with resample, or fit again."
-                )
+                f"{index[-1]}. {advice}"
             )
         _check_reach(np.abs(rows - len(index) + 1).max(), given, name)
         return rows
@@ -139,13 +137,10 @@ def _labels(origin: pd.Index, step: _Plain, first: int, stop: int) -> pd.Index:
         labels = pd.timedelta_range(begin, periods=stop - first, freq=step)
         return labels.as_unit(origin.unit).rename(origin.name)
     if isinstance(origin, pd.PeriodIndex):
-        ordinals = start.ordinal + step * counts
-        return pd.PeriodIndex.from_ordinals(
-            ordinals, freq=origin.freq, name=origin.name
-        )
-    return pd.RangeIndex(
-        start + first * step, start + stop * step, step, name=origin.name
-    )
+        numbers = start.ordinal + step * counts
+        return pd.PeriodIndex.from_ordinals(numbers, freq=origin.freq, name=origin.name)
+    ends = start + first * step, start + stop * step
+    return pd.RangeIndex(*ends, step, name=origin.name)
 
 
 def _steps(origin: pd.Index, step: _Plain, labels: pd.Index, name: str) -> Array:

@@ -20,9 +20,9 @@ from skbayests.inputs._notices import notify
 from skbayests.inputs._pattern import Pattern
 from skbayests.inputs._season import first_day, season_in_words, seasonal_clock
 from skbayests.inputs._shared_grid import revised_grid
-from skbayests.inputs._whole import on_grid
+from skbayests.inputs._spacing import on_grid
+from skbayests.model._design import Period
 from skbayests.model._observations import Observations
-from skbayests.model._season import Period
 from skbayests.sampling._numbers import TOLERANCE
 from skbayests.sampling._types import Array, Numbers, Parts
 
@@ -65,12 +65,9 @@ class History:
             )
         grid, index = on_grid(y.index, grid)
         if index is None:
-            blanks = (
-                np.full(1, np.nan),
-                np.ones(1, bool),
-                np.full((1, len(names)), np.nan),
-            )
-            return cls(y.index[:1], grid, *blanks, names).merge(y, X)
+            row = np.full((1, len(names)), np.nan)
+            first = y.index[:1], grid, np.full(1, np.nan), np.ones(1, bool), row
+            return cls(*first, names).merge(y, X)
         rows = needed_rows(X, index, names, grid.time is not None)
         values = y.to_numpy(copy=True)
         return cls(index, grid, values, np.ones(len(y), bool), rows, names)
@@ -116,12 +113,9 @@ class History:
         grid = revised_grid(self.grid, known.append(labels).unique().sort_values())
         if grid == self.grid:
             return self
-        X = (
-            pd.DataFrame(self.covariates, self.index, self.names)
-            if self.names
-            else None
-        )
-        moved = History.start(pd.Series(self.values[self.given], known), X, grid)
+        y = pd.Series(self.values[self.given], known)
+        X = pd.DataFrame(self.covariates, self.index, self.names)
+        moved = History.start(y, X if self.names else None, grid)
         moved = replace(moved, sp=self.sp, exposure=self.exposure)
         if not moved.counts_as(self):
             return moved
@@ -169,12 +163,9 @@ class History:
     def is_replayed_by(self, y: pd.Series) -> bool:
         """Whether y ends before the cutoff, and only repeats values that are known."""
         places, given = self.locate(y.index, "y"), y.notna().to_numpy()
-        return bool(
-            0 <= places[0] <= places[-1] < len(self.index) - 1
-            and np.allclose(
-                y[given], self.values[places[given]], rtol=TOLERANCE, atol=0
-            )
-        )
+        if not 0 <= places[0] <= places[-1] < len(self.index) - 1:
+            return False
+        return np.allclose(y[given], self.values[places[given]], TOLERANCE, 0)
 
     def labels(self, first: int, stop: int) -> pd.Index:
         """Return the labels of the rows ``first <= row < stop``, known or not."""
@@ -223,11 +214,8 @@ class History:
             )
         labels = self.labels(rows[0], rows[-1] + 1)
         labels = labels if len(labels) == len(rows) else labels[rows - rows[0]]
-        if (
-            not fh.is_relative
-            and self.grid.time is not None
-            and (asked != labels).any()
-        ):
+        may_drift = not fh.is_relative and self.grid.time is not None
+        if may_drift and (asked != labels).any():
             return rows, asked.rename(labels.name)  # they have drifted from the grid
         return rows, labels
 
@@ -284,10 +272,8 @@ class History:
         exposure, day = None, first_day(self.grid, self.index) if self.sp else None
         if self.exposure is not None:
             column = self.names.index(self.exposure)
-            exposure, covariates = (
-                covariates[:, column],
-                np.delete(covariates, column, 1),
-            )
+            exposure = covariates[:, column]
+            covariates = np.delete(covariates, column, 1)
         clock = self.phase, self.n_sampled, times
         return Observations(values, covariates, *clock, exposure, day)
 

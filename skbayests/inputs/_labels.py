@@ -79,28 +79,23 @@ def is_time_text(text: object) -> bool:
 
 def coded_dates(index: pd.Index) -> str:
     """Return advice if sorted integer labels look like 202352, and else ""."""
-    if (
-        not types.is_integer_dtype(index)
-        or not _CODES[0] < index[0] <= index[-1] < _CODES[1]
-    ):
+    is_integer = types.is_integer_dtype(index)
+    if not (is_integer and _CODES[0] < index[0] <= index[-1] < _CODES[1]):
         return ""
     numbers = index.to_numpy(np.int64)
 
     def fits(size: int, low: int, high: int) -> bool:
         years, rest = np.divmod(numbers, size)
-        return bool(
-            ((years >= 1800) & (years < 2200) & (low <= rest) & (rest <= high)).all()
-        )
+        are_years = (years >= 1800) & (years < 2200)
+        return bool((are_years & (low <= rest) & (rest <= high)).all())
 
     text = "y.index.astype(str)"
     weeks = f"pd.to_datetime({text} + '1', format='%G%V%u') for ISO weeks"
     if fits(10_000, 101, 1231) and (numbers % 100 <= 31).all():
         what, how = "day", f"pd.to_datetime({text}, format='%Y%m%d')"
     elif fits(100, 1, 12):
-        what, how = (
-            "month or week",
-            f"pd.to_datetime({text}, format='%Y%m'), or {weeks}",
-        )
+        what = "month or week"
+        how = f"pd.to_datetime({text}, format='%Y%m'), or {weeks}"
     elif fits(100, 0, 53):
         what, how = "week", weeks
     elif fits(10, 1, 4) and numbers[0] // 10 < numbers[-1] // 10:
@@ -171,8 +166,8 @@ def _with_sound_freq(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def _is_whole(label: object) -> bool:
-    return isinstance(label, Integral) or (
-        isinstance(label, float) and label.is_integer()
+    return (
+        label.is_integer() if isinstance(label, float) else isinstance(label, Integral)
     )
 
 

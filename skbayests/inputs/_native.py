@@ -39,9 +39,7 @@ def from_native(data: Any, name: str) -> tuple[Any, Container | None]:
     table = table.collect() if is_lazy else table
     frame = pd.DataFrame({column: _column(table[column]) for column in table.columns})
     # An Arrow table that was made from pandas knows which columns were its index.
-    origin = (
-        getattr(data.schema, "pandas_metadata", None) if library == "pyarrow" else None
-    )
+    origin = data.schema.pandas_metadata if library == "pyarrow" else None
     former = [x for x in (origin or {}).get("index_columns", []) if x in table.columns]
     labels = former or _label_columns(frame, name)
     container |= {"shape": "lazy" if is_lazy else "frame", "labels": labels}

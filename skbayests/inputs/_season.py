@@ -6,7 +6,7 @@ import pandas as pd
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._notices import notify
 from skbayests.inputs._pattern import DAY, WEEK, Pattern, seconds_of
-from skbayests.model._season import Period
+from skbayests.model._design import Period
 from skbayests.sampling._types import Array, Numbers
 
 _YEAR = 365.25
@@ -25,9 +25,8 @@ def seasonal_clock(
     if sp is None or (pattern := grid.pattern) is None:
         return sp, None
     if isinstance(sp, tuple):
-        periods, clocks = zip(
-            *(seasonal_clock(grid, index, x) for x in sp), strict=True
-        )
+        each = [seasonal_clock(grid, index, period) for period in sp]
+        periods, clocks = zip(*each, strict=True)
         return periods, np.array(clocks)
     labels, (cycle, n_cycles) = grid.on_clock(index), _span(pattern, sp)
     if cycle:
@@ -103,11 +102,8 @@ def _span(pattern: Pattern, sp: float) -> tuple[int, float]:
     weeks = [np.array(pattern.slots), np.array(pattern.usual)]
     if pattern.unit < DAY:
         days = [np.unique(x // DAY, return_counts=True)[1] for x in weeks]
-        if sp in [
-            len(np.unique(weeks[0] % DAY)),
-            *map(max, days),
-            *map(np.median, days),
-        ]:
+        n_times = len(np.unique(weeks[0] % DAY))
+        if sp in [n_times, *map(max, days), *map(np.median, days)]:
             return DAY, 1
     in_days, in_a_month = sp * pattern.unit / DAY, len(weeks[0]) * _YEAR / 7 / 12
     for n in (1, 2, 3, 4, 52):
@@ -118,8 +114,5 @@ def _span(pattern: Pattern, sp: float) -> tuple[int, float]:
         # 21 business days are a month, not three weeks.
         if in_days == 7 * n and abs(sp / in_a_month - 1) > _SAME_LENGTH:
             return WEEK, n
-    if (DAY / pattern.unit) % sp == 0 or any(
-        a <= in_days <= b for a, b in _LONG_SEASONS
-    ):
-        return pattern.unit, sp
-    return 0, sp
+    is_long = any(low <= in_days <= high for low, high in _LONG_SEASONS)
+    return (pattern.unit if is_long or (DAY / pattern.unit) % sp == 0 else 0), sp

@@ -34,9 +34,7 @@ def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | N
             full = [bool((x == 1).all()) for x in jumps]
         else:
             shared = None
-    grids = [
-        shared if ok else inferred_grid(x) for x, ok in zip(indexes, full, strict=True)
-    ]
+    grids = [shared if full[k] else inferred_grid(x) for k, x in enumerate(indexes)]
     if shared is None:
         known = [(x, grid) for x, grid in zip(indexes, grids, strict=True) if grid]
         known.sort(key=lambda pair: -len(pair[0]))
@@ -48,11 +46,8 @@ def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | N
     for k, (index, own) in enumerate(zip(indexes, grids, strict=True)):
         if own != shared and not _stands_alone(own, index, shared):
             grids[k] = _on(shared, index) or own
-        if (
-            own
-            and grids[k] is own is not shared
-            and stride_of(own, index) > (1 + _ALIKE) * stride
-        ):
+        keeps_its_own = grids[k] is own is not shared
+        if own and keeps_its_own and stride_of(own, index) > (1 + _ALIKE) * stride:
             notify(
                 "mixed steps",
                 f"The panel has {shared}, but the series from {index[0]} to "
@@ -87,9 +82,8 @@ def revised_grid(grid: Grid, labels: pd.Index) -> Grid:
     Its pattern or its clock may change, but never the length of its step.
     """
     if grid.is_fixed and _has_drifted(grid, labels):
-        return replace(
-            revised_grid(replace(grid, is_fixed=False), labels), is_fixed=True
-        )
+        freed = revised_grid(replace(grid, is_fixed=False), labels)
+        return replace(freed, is_fixed=True)
     new = None if grid.is_fixed else inferred_grid(labels)
     if new is None or not _are_alike(stride_of(new, labels), stride_of(grid, labels)):
         return grid

@@ -1,6 +1,7 @@
 """Infer the grid of one series from its labels, of which some may be absent."""
 
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,10 @@ from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 from pandas.tseries.offsets import BaseOffset
 
-from skbayests.inputs._grid import Grid, ordinals
+from skbayests._arguments import MAX_PERIODS
+from skbayests.inputs._grid import MOST_REMEMBERED, Grid, ordinals
 from skbayests.inputs._labels import coded_dates
-from skbayests.inputs._opening_times import find_pattern
-from skbayests.inputs._pattern import DAY, Pattern, seconds_of
+from skbayests.inputs._pattern import DAY, Pattern, find_pattern, seconds_of
 from skbayests.inputs._zones import at_time_of_day, has_zone, in_zone
 from skbayests.sampling._types import Array
 
@@ -127,9 +128,8 @@ def _common_step(numbers: Array, index: pd.Index) -> int:
         return step
     sizes, counts = np.unique(differences, return_counts=True)
     usual = sizes[np.argmax(counts)]
-    unusual = (
-        differences % usual if (differences % usual).any() else differences != usual
-    )
+    rests = differences % usual
+    unusual = rests if rests.any() else differences != usual
     row = int(np.flatnonzero(unusual)[0]) + 1
     raise ValueError(
         f"The labels of y have no regular spacing: {index[row]} follows "
@@ -160,11 +160,7 @@ def _daily_step(clock: pd.DatetimeIndex) -> BaseOffset | None:
     numbers = days.astype(np.int64)
     weekdays = np.busday_count(days[0], days)
     spans_two_weekends = numbers[-1] - numbers[0] - weekdays[-1] >= 4
-    if (
-        np.is_busday(days).all()
-        and spans_two_weekends
-        and (np.diff(numbers) == 1).any()
-    ):
+    if spans_two_weekends and np.is_busday(days).all() and 1 in np.diff(numbers):
         return offsets.BusinessDay(_common_step(weekdays, clock))
     step = _common_step(numbers, clock)
     if step % 7 == 0:
@@ -199,8 +195,36 @@ def _monthly_step(clock: pd.DatetimeIndex, days: Array) -> offsets.BaseOffset | 
                 return pd.DateOffset(months=n, day=day)
             # pandas' name for a quarter or a year is the one that users expect.
             named = _named_step(clock) if n % 3 == 0 else None
-            anchored = (
-                named is not None and "-" in named.freqstr and named.name[0] != "W"
-            )
-            return named if anchored else offset(n)
+            is_anchored = named and "-" in named.freqstr and named.name[0] != "W"
+            return named if is_anchored else offset(n)
     return None
+
+
+def on_grid(index: pd.Index, grid: Grid | None) -> tuple[Grid, pd.Index | None]:
+    """Return the grid, by default their own, and the labels if they are consecutive."""
+    is_bare = isinstance(index, pd.DatetimeIndex) and not (index.freq or index.tz)
+    if is_bare and len(index) <= MOST_REMEMBERED and not (grid and grid.pattern):
+        found, dates = _dates_on_grid(index.values.tobytes(), index.dtype, grid)
+        return found, dates if dates is None else dates.rename(index.name)
+    grid = grid or infer_grid(index)
+    if isinstance(index, pd.RangeIndex):
+        is_whole = index.step == grid.step
+    elif isinstance(index, pd.PeriodIndex) and not grid.pattern:
+        is_whole = (np.diff(index.asi8) == grid.step).all()
+    else:
+        is_whole = getattr(index, "freq", None) is (grid.freq or 0)
+    return grid, index if is_whole and len(index) <= MAX_PERIODS else None
+
+
+@lru_cache(maxsize=256)
+def _dates_on_grid(
+    values: bytes, dtype: np.dtype, grid: Grid | None
+) -> tuple[Grid, pd.Index | None]:
+    """Remember them: the series of a panel often share their dates."""
+    index = pd.DatetimeIndex(np.frombuffer(values, dtype))
+    grid = grid or infer_grid(index)
+    if not grid.pattern:
+        with suppress(ValueError, OverflowError):  # `History.merge` will say why
+            if (dates := grid.labels(index[:1], 0, len(index))).equals(index):
+                return grid, dates
+    return grid, None

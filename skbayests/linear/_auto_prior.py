@@ -23,7 +23,7 @@ _SHORT = 40  # values
 _SHORT_MODELS, _LONG_MODELS = (0.15, 0.845, 0.005, 0.85), (0.4, 0.5, 0.1, 0.6)
 _CAUTION = 1.15  # σ is guessed to be so many of the present steps
 _LEAST_SIGMA, LARGEST_SIGMA = 1e-3, 12.0  # bounds of such a guess, in rough sds
-_BELIEVED_DRIFT = 0.35  # the least sd of a drift over its estimate
+_BELIEVED_DRIFT = 0.35  # a drift's least sd over its estimate: steady growth is real
 
 
 def shortness(n: int) -> float:
@@ -73,9 +73,8 @@ class LogPrior:
             doubt = mean**2 / (1 + (mean / _DOUBTED_DRIFT) ** 2)
             sizes.append(math.sqrt(weights @ squares / weights.sum() + doubt))
         usual, present = sizes  # the second is that near the last level, as ``mean`` is
-        guess = max(
-            _CAUTION * present, usual / (1 + weights.sum()), _LEAST_SIGMA * unit
-        )
+        least = max(usual / (1 + weights.sum()), _LEAST_SIGMA * unit)
+        guess = max(_CAUTION * present, least)
         # A guess that far outweighs the data would sharpen the rest of the posterior.
         weight = float(np.clip(5 * ((usual / guess) ** 2 - 1), 0, 2 * len(spans)))
         df = short * (2 + weight)
@@ -87,9 +86,7 @@ class LogPrior:
             volatility,
             (3 * volatility, 0.0, -2 * short),
             short * (unit / _USUAL_DRIFT) ** 2,
-            _BELIEVED_DRIFT
-            * abs(mean)
-            / unit,  # so that steady growth is still believed
+            _BELIEVED_DRIFT * abs(mean) / unit,
         )
 
     def drift_sd(self, widest: float) -> float:

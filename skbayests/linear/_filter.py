@@ -146,12 +146,9 @@ def run_filter(
                     rate = scalars[draw, OUTLIER_RATE]
                     wide = scalars[draw, OUTLIER_SCALE]
                     usual = math.log1p(-rate) + density
-                    stray = math.log(rate) + log_student_t(
-                        error, wide**2 + carried + own, OUTLIER_DF
-                    )
-                    density = max(usual, stray) + math.log1p(
-                        math.exp(-abs(usual - stray))
-                    )
+                    stray = log_student_t(error, wide**2 + carried + own, OUTLIER_DF)
+                    stray += math.log(rate)
+                    density = np.logaddexp(usual, stray)
                     chance = outlier_chances[t]
                     chance = math.exp(stray - density) if math.isnan(chance) else chance
                     observed = uniforms[t, draw] >= chance

@@ -5,8 +5,8 @@ from typing import ClassVar
 import pandas as pd
 
 from skbayests._arguments import check_choice, check_integer
+from skbayests.base._fitting import checked_period
 from skbayests.base._forecaster import BayesianForecaster
-from skbayests.base._settings import checked_period
 from skbayests.linear._model import LinearPosterior
 from skbayests.sampling._types import Parts
 
@@ -38,13 +38,12 @@ class LinearForecaster(BayesianForecaster):
         check_choice("fit_intercept", chosen := self.fit_intercept, None, True, False)
         order = getattr(self, self._order_name)
         low, high = (0, most_auto_order) if order == "auto" else (int(order),) * 2
+        intercepts = (True, True, False) if chosen is None else (bool(chosen),) * 3
         return {
             "period": checked_period(self.sp),
             "orders": range(low, high + 1),
             "differences": (0, 1, 2) if self.d == "auto" else (int(self.d),),
-            "intercepts": (True, True, False)
-            if chosen is None
-            else (bool(chosen),) * 3,
+            "intercepts": intercepts,
             "log": bool(self.log),
         }
 

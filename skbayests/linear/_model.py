@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from skbayests.distributions._mixture_marginal import (
+from skbayests.distributions._mixture import (
     LogNormalMixtureMarginal,
     NormalMixtureMarginal,
 )
@@ -16,12 +16,11 @@ from skbayests.linear._auto_prior import LogPrior
 from skbayests.linear._predictive import Predictive
 from skbayests.linear._regression import MOST_HARMONICS, Regression
 from skbayests.model._design import Design
-from skbayests.model._interface import Model, Posterior
-from skbayests.model._marginal import Marginal
+from skbayests.model._interface import Marginal, Model, Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import LARGEST_EXPONENT, TOLERANCE
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Arrays, Labels
+from skbayests.sampling._types import Array, Arrays, Labels, Rng
 
 _PERSISTENT = 0.8  # a root below it is plainly stationary, however short the series
 _DICKEY_FULLER = 3.2  # a random walk passes so many standard errors once in fifty times
@@ -31,21 +30,19 @@ class LinearPosterior(Posterior):
     """Forecasts on the modelled scale, with any log undone."""
 
     def marginals(
-        self, data: Observations, rows: Array, rng: np.random.Generator
+        self, data: Observations, rows: Array, rng: Rng
     ) -> Sequence[Marginal]:
         log = self.state["log"]
         marginal = LogNormalMixtureMarginal if log else NormalMixtureMarginal
         mixtures = Predictive.of(self).mixtures(_modelled(data, log), rows, rng)
         return marginal.for_rows(*mixtures)
 
-    def paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
-    ) -> Array:
+    def paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
         log = self.state["log"]
         paths = Predictive.of(self).paths(_modelled(data, log), rows, n_paths, rng)
         return np.exp(np.minimum(paths, LARGEST_EXPONENT)) if log else paths
 
-    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+    def log_likelihood(self, data: Observations, rng: Rng) -> Array:
         data = _modelled(data, log := self.state["log"])
         terms = Predictive.of(self, every_draw=True).log_likelihood(data, rng)
         return terms - data.values if log else terms
@@ -151,6 +148,5 @@ def looks_integrated(values: Array, design: Array) -> bool:
     root = (before @ after) / (before @ before)
     errors = after - root * before
     standard_error = np.sqrt((errors @ errors) / (len(errors) - 2) / (before @ before))
-    return bool(
-        root > _PERSISTENT and 1 - root <= _DICKEY_FULLER * standard_error + TOLERANCE
-    )
+    is_near_one = 1 - root <= _DICKEY_FULLER * standard_error + TOLERANCE
+    return bool(root > _PERSISTENT and is_near_one)

@@ -16,7 +16,7 @@ from skbayests.model._interface import Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TOLERANCE
 from skbayests.sampling._pacf import to_partials
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 
 _MOST_COMPONENTS = 1000
 _N_TAIL_COMPONENTS = 100
@@ -53,19 +53,13 @@ class Predictive:
         return cls(defaults | draws, fit.state, fit.design, widest)
 
     def mixtures(
-        self, data: Observations, rows: Array, rng: np.random.Generator
+        self, data: Observations, rows: Array, rng: Rng
     ) -> tuple[Array, Array, Array]:
         """Return the means and sds as (row, component), and the weights."""
         inside, outside, shuffler = self._streams(rng, 3)
         n_inside = np.searchsorted(rows, data.span.stop)
-        parts = [
-            self._run(data, part, stream, whole)[0]
-            for part, stream, whole in [
-                (rows[:n_inside], inside, True),
-                (rows[n_inside:], outside, False),
-            ]
-            if len(part)
-        ]
+        legs = (rows[:n_inside], inside, True), (rows[n_inside:], outside, False)
+        parts = [self._run(data, *leg)[0] for leg in legs if len(leg[0])]
         means, carried, own, _ = np.concatenate(parts, 1) if parts[1:] else parts[0]
         if self._is_normal:
             size = means.shape[1]
@@ -75,15 +69,13 @@ class Predictive:
         shocks = np.minimum(shocks, np.maximum(own[:, picks], self.widest_shock**2))
         return means[:, picks], np.sqrt(carried[:, picks] + shocks), weights
 
-    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+    def log_likelihood(self, data: Observations, rng: Rng) -> Array:
         """Return each value's log density given the earlier ones, as (draw, row)."""
         terms = self._run(data, np.arange(len(data.values)), rng, True)[0][3].T
         terms[:, : data.span.start + self.state["differences"][-1]] = np.nan
         return terms
 
-    def paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
-    ) -> Array:
+    def paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
         """Return joint draws of future rows, as (row, path)."""
         ends = self._run(data, rows[:0], rng, False)[1]
         picks = np.resize(rng.permutation(len(ends)), n_paths)
@@ -98,7 +90,7 @@ class Predictive:
         paths = self.design.columns(data)[rows] @ self.design.coefficients(draws).T
         slots = {row: slot for slot, row in enumerate(rows)}
         for t in range(data.span.stop, rows[-1] + 1):
-            scales = self._shock_scales(draws["nu"], draws["sigma"], (n_paths,), rng)
+            scales = self._shock_scales(draws, (n_paths,), rng)
             shocks = draws["sigma"] * np.sqrt(scales) * rng.standard_normal(n_paths)
             value = constant + (weights * state).sum(axis=0) + shocks
             state = np.roll(state, 1, axis=0)
@@ -112,28 +104,25 @@ class Predictive:
         """Whether it has no heavy tails, and so its mixtures need no random numbers."""
         return self.draws["nu"][0] == np.inf and "outlier_scale" not in self.state
 
-    def _streams(self, rng: np.random.Generator, n: int) -> list[np.random.Generator]:
+    def _streams(self, rng: Rng, n: int) -> list[Rng]:
         return [rng] * n if self._is_normal else rng.spawn(n)
 
-    def _outliers(self, rates: Array, rng: np.random.Generator) -> Array | float:
+    def _outliers(self, rates: Array, rng: Rng) -> Array | float:
         if "outlier_scale" not in self.state:
             return 0.0
-        sds = self.state["outlier_scale"] / np.sqrt(
-            rng.chisquare(OUTLIER_DF, len(rates)) / OUTLIER_DF
-        )
+        precisions = rng.chisquare(OUTLIER_DF, len(rates)) / OUTLIER_DF
+        sds = self.state["outlier_scale"] / np.sqrt(precisions)
         sizes = rng.normal(0, np.minimum(sds, self.widest_shock))
         return sizes * (rng.random(len(rates)) < rates)
 
-    def _shock_scales(
-        self, nu: Array, sigma: Array, shape: tuple[int, ...], rng: np.random.Generator
-    ) -> Array:
+    def _shock_scales(self, draws: Arrays, shape: tuple[int, ...], rng: Rng) -> Array:
+        nu, sigma = draws["nu"], draws["sigma"]
         if np.isinf(nu[0]):
             return np.ones(shape)
-        return np.minimum(
-            nu / rng.chisquare(nu, shape), (self.widest_shock / sigma) ** 2
-        )
+        most = (self.widest_shock / sigma) ** 2
+        return np.minimum(nu / rng.chisquare(nu, shape), most)
 
-    def _last_shocks(self, rng: np.random.Generator) -> tuple[Array, ...]:
+    def _last_shocks(self, rng: Rng) -> tuple[Array, ...]:
         """Lay out the components for the distribution of a row's own shock and outlier.
 
         Returns each one's draw, the factor on its shock's variance, the variance
@@ -155,13 +144,11 @@ class Predictive:
             picks = np.concatenate([picks, more])
             scales = np.concatenate([scales, np.ones(len(more))])
             extra = np.concatenate([extra, slab * self.state["outlier_scale"] ** 2])
-            weights = np.concatenate(
-                [weights * (1 - rates.mean()), shares * rates.mean()]
-            )
+            weights = np.append(weights * (1 - rates.mean()), shares * rates.mean())
         return picks, scales, extra, weights
 
     def _run(
-        self, data: Observations, rows: Array, rng: np.random.Generator, whole: bool
+        self, data: Observations, rows: Array, rng: Rng, whole: bool
     ) -> tuple[Array, Array]:
         """Filter the whole series, or as little of it as decides the last state."""
         draws, design = self.draws, self.design.columns(data)
@@ -190,9 +177,7 @@ class Predictive:
             chances[: len(judged)] = judged
         moments = np.empty((4, len(rows), size))
         ends = np.zeros((size, n_levels + q + 2, n_levels + q))
-        scalars = [
-            draws[name] for name in ("d", "sigma", "intercept", "nu", "outlier_rate")
-        ]
+        scalars = [draws[x] for x in ("d", "sigma", "intercept", "nu", "outlier_rate")]
         scalars += [np.full(size, self.state.get("outlier_scale", 0.0)), begins - first]
         _filter.run_filter(
             np.array(values),
@@ -203,9 +188,7 @@ class Predictive:
             np.column_stack(scalars),
             np.array(self.state["start"]),
             known,
-            self._shock_scales(
-                draws["nu"], draws["sigma"], (n_scaled, size), scales_stream
-            ),
+            self._shock_scales(draws, (n_scaled, size), scales_stream),
             outlier_stream.random((n_judged, size)),
             chances,
             slots,
@@ -234,12 +217,9 @@ def _memory(ma: Array, n_observed: int) -> Array:
         return np.full(size, n_observed)
     companions = np.tile(np.eye(q, k=-1), (size, 1, 1))
     companions[:, 0] = -ma
-    radii = np.clip(
-        np.abs(np.linalg.eigvals(companions)).max(axis=1), _LEAST_RADIUS, 1 - TOLERANCE
-    )
-    return np.minimum(
-        np.log(_FORGOTTEN) / np.log(radii) + 4 * q + 4, n_observed
-    ).astype(int)
+    radii = np.abs(np.linalg.eigvals(companions)).max(axis=1)
+    spans = np.log(_FORGOTTEN) / np.log(radii.clip(_LEAST_RADIUS, 1 - TOLERANCE))
+    return np.minimum(spans + 4 * q + 4, n_observed).astype(int)
 
 
 def _strata(n_even: int) -> tuple[Array, Array]:

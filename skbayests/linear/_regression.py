@@ -11,10 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbayests.model._design import Design
+from skbayests.model._design import Design, Period
 from skbayests.model._observations import Observations
 from skbayests.model._peaks import find_peaks
-from skbayests.model._season import Period
 from skbayests.sampling._numbers import MAD_TO_SD
 from skbayests.sampling._types import Array, Arrays
 
@@ -68,45 +67,24 @@ class Regression:
         values = data.values[span] - centre
         design = Design.of(data, period, MOST_HARMONICS, centred)
         if period is not None:
-            smooth = design.standardised(data)
-            design = design.with_peaks(
-                find_peaks(data, design.blocks["season"], smooth)
-            )
+            peaks = find_peaks(data, design.blocks["season"], design.standardised(data))
+            design = design.with_peaks(peaks)
         columns, orders = design.standardised(data)[span].T, design.orders
         guess, unit = _rough_fit(values, columns, float(np.abs(seen).max()))
         values, seen = values / unit, (seen - centre) / unit
         differences = [seen, *(_present(np.diff(values, d)) for d in (1, 2))]
-        spreads = np.array(
-            [max(np.sqrt(x @ x / max(len(x), 1)), 1) for x in differences]
-        )
+        spreads = np.sqrt([x @ x / max(len(x), 1) for x in differences]).clip(1)
         seasonal = np.empty((1, 0))
         if len(orders):
-            sizes = np.geomspace(_NO_SEASON, 2 * spreads[0], _N_SEASON_SIZES)[
-                :, None, None
-            ]
-            seasonal = (sizes / orders ** _SEASON_DECAYS[:, None]).reshape(
-                -1, len(orders)
-            )
+            sizes = np.geomspace(_NO_SEASON, 2 * spreads[0], _N_SEASON_SIZES)
+            seasonal = np.vstack([x / orders ** _SEASON_DECAYS[:, None] for x in sizes])
         wide = _COVARIATE_WIDTH * spreads[0]
         tall = max(wide, np.ptp(seen))
         early = np.sort(seen[:5])
-        start = (
-            float(early[len(early) // 2]),
-            max(_START_SD, float(early[-1] - early[0])),
-        )
-        return cls(
-            values,
-            np.ascontiguousarray(columns),
-            np.array(
-                [design.by_column(coef=wide, season=x, peak=tall) for x in seasonal]
-            ),
-            guess / unit,
-            spreads,
-            start,
-            centre,
-            unit,
-            design,
-        )
+        start = float(early[len(early) // 2]), max(_START_SD, float(np.ptp(early)))
+        sds = [design.by_column(coef=wide, season=x, peak=tall) for x in seasonal]
+        arrays = values, np.ascontiguousarray(columns), np.array(sds), guess / unit
+        return cls(*arrays, spreads, start, centre, unit, design)
 
     def in_data_units(
         self, sigma: Array, intercept: Array | None, coefficients: Array, d: Array
@@ -150,9 +128,7 @@ def _rough_fit(values: Array, columns: Array, magnitude: float) -> tuple[Array, 
         if 0 < 2 * len(columns) < len(target):
             design = np.diff(columns, d)[:, rows].T
             design = design - design.mean(axis=0)
-            fitted = np.linalg.lstsq(design, target - target.mean(), rcond=_COLLINEAR)[
-                0
-            ]
+            fitted = np.linalg.lstsq(design, target - target.mean(), _COLLINEAR)[0]
             target = target - design @ fitted
         middle = len(target) // 2
         deviations = np.abs(target - np.partition(target, middle)[middle])

@@ -19,9 +19,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from skbayests.sampling._jit import kernel
 from skbayests.sampling._numbers import NEGLIGIBLE_MASS, SQRT_2PI, TOLERANCE
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 # From coefficients to (summary less the observed one, the caller's tag for the draw).
 Discrepancy = Callable[[Array], tuple[Array, Array]]
@@ -29,9 +30,10 @@ Discrepancy = Callable[[Array], tuple[Array, Array]]
 _MOST_PILOT_ROUNDS = 6
 _INFLATION = 3.0  # the proposal's variance over the posterior's
 _LARGEST_POINT = 8.0
-_LEAST_ACCEPTED = 4
+_LEAST_ACCEPTED, _BATCH = 4, 20_000  # draws; the simulations that are held at once
 _SAME_MEAN, _SAME_SD = 0.3, 0.25  # two rounds agree within these, in sds and in logs
 _LEAST_EXPECTED = 1e-3  # a share of simulations that a normal cannot predict
+_MOST_TRIES = 10_000_000  # for one draw, so that Ctrl-C gets through
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Normal:
         covariance += np.diag(TOLERANCE * covariance.diagonal() + NEGLIGIBLE_MASS)
         return cls(mean, np.linalg.cholesky(covariance))
 
-    def draw(self, size: int, rng: np.random.Generator) -> Array:
+    def draw(self, size: int, rng: Rng) -> Array:
         return self.mean + rng.standard_normal((size, len(self.mean))) @ self.factor.T
 
     @cached_property
@@ -79,7 +81,7 @@ def to_ma(points: Array) -> Array:
     return -to_coefficients(np.tanh(np.clip(points, -_LARGEST_POINT, _LARGEST_POINT)))
 
 
-def draw_prior(size: int, q: int, rng: np.random.Generator) -> Array:
+def draw_prior(size: int, q: int, rng: Rng) -> Array:
     """Draw points whose coefficients are uniform on the invertible region."""
     return 0.5 * special.logit(rng.beta(*uniform_region_shapes(q), (size, q)))
 
@@ -87,11 +89,8 @@ def draw_prior(size: int, q: int, rng: np.random.Generator) -> Array:
 def log_prior(points: Array) -> Array:
     a, b = uniform_region_shapes(points.shape[1])
     log_share = special.log_expit(2 * points)
-    return (
-        log_share @ (a + b)
-        - 2 * points @ b
-        + (math.log(2) - special.betaln(a, b)).sum()
-    )
+    constant = (math.log(2) - special.betaln(a, b)).sum()
+    return log_share @ (a + b) - 2 * points @ b + constant
 
 
 def adjusted(points: Array, discrepancies: Array) -> Array:
@@ -108,7 +107,7 @@ def explore(
     q: int,
     size: int,
     n_rounds: int,
-    rng: np.random.Generator,
+    rng: Rng,
     proposal: Normal | None,
 ) -> tuple[WeightedDraws | None, int]:
     """Run short rounds until two agree; return the last, and the simulations used."""
@@ -129,7 +128,7 @@ def refine(
     q: int,
     n_simulations: int,
     n_draws: int,
-    rng: np.random.Generator,
+    rng: Rng,
     proposal: Normal | None = None,
 ) -> WeightedDraws:
     """Sample one order in rounds, starting from ``proposal`` or from the prior."""
@@ -156,7 +155,7 @@ def _round(
     size: int,
     n_kept: int,
     proposal: Normal | None,
-    rng: np.random.Generator,
+    rng: Rng,
 ) -> WeightedDraws:
     points = draw_prior(size, q, rng) if proposal is None else proposal.draw(size, rng)
     discrepancies, tags = discrepancy(to_ma(points))
@@ -171,15 +170,13 @@ def _round(
     # corrected by how many more simulations came near than that normal expects.
     offset = (cloud.whiten(cloud.mean) ** 2).sum()
     expected = special.chndtr(distances[kept].max(), len(cloud.mean), offset)
-    log_density = cloud.log_density(0 * cloud.mean) + math.log(
-        n_kept / size / max(expected, _LEAST_EXPECTED)
-    )
+    correction = n_kept / size / max(expected, _LEAST_EXPECTED)
+    log_density = cloud.log_density(0 * cloud.mean) + math.log(correction)
     top = log_weights.max()
     weights = np.exp(log_weights - top)
     weights = np.minimum(weights, math.sqrt(n_kept) * weights.mean())  # truncation
-    return WeightedDraws(
-        points, weights, tags[kept], log_density + top + math.log(weights.mean())
-    )
+    log_evidence = log_density + top + math.log(weights.mean())
+    return WeightedDraws(points, weights, tags[kept], log_evidence)
 
 
 def reject(
@@ -189,30 +186,25 @@ def reject(
     n_draws: int,
     tolerance: float | None,
     adjust: bool,
-    rng: np.random.Generator,
+    rng: Rng,
 ) -> dict[int, WeightedDraws]:
     """Keep the first draws within the tolerance, or else the nearest ones."""
     top, closest = orders[-1], math.inf
     kept: list[Array] = []
-    for first in range(0, n_simulations, 20_000):
-        size = min(20_000, n_simulations - first)
+    for first in range(0, n_simulations, _BATCH):
+        size = min(_BATCH, n_simulations - first)
         order = rng.integers(orders[0], top + 1, size)
         points = draw_prior(size, top, rng) * (np.arange(top) < order[:, None])
         discrepancies, tags = discrepancy(to_ma(points))
         distances = np.linalg.norm(discrepancies, axis=1)
         closest = min(closest, distances.min())
         batch = [distances, order, points, discrepancies, tags]
-        kept = (
-            [np.concatenate(pair) for pair in zip(kept, batch, strict=True)]
-            if kept
-            else batch
-        )
+        if kept:
+            batch = list(map(np.concatenate, zip(kept, batch, strict=True)))
         near = (
-            np.argsort(kept[0])
-            if tolerance is None
-            else np.flatnonzero(kept[0] <= tolerance)
+            np.flatnonzero(batch[0] <= tolerance) if tolerance else batch[0].argsort()
         )
-        kept = [values[near[:n_draws]] for values in kept]
+        kept = [values[near[:n_draws]] for values in batch]
         if tolerance is not None and len(kept[0]) == n_draws:
             break
     _, order, points, discrepancies, tags = kept
@@ -226,7 +218,55 @@ def reject(
     for q in np.unique(order).tolist():
         own, rows = points[order == q, :q], order == q
         own = adjusted(own, discrepancies[rows]) if adjust else own
-        samples[q] = WeightedDraws(
-            own, np.ones(len(own)), tags[rows], math.log(len(own))
-        )
+        n = len(own)
+        samples[q] = WeightedDraws(own, np.ones(n), tags[rows], math.log(n))
     return samples
+
+
+def chances_of_a_match(sigmas: Array, shape: float, rate: float) -> Array:
+    """Return the relative chance that the prior comes near each matching σ."""
+    log_chances = -shape * np.log(sigmas) - rate / sigmas
+    return np.exp(log_chances - log_chances.max())
+
+
+@kernel
+def _search(
+    rng: Rng, unit_sd: float, target: float, prior: tuple, tolerance: float, most: int
+) -> tuple[float, float]:
+    """Return the first σ within the tolerance, and the least distance seen."""
+    sigma, closest, (shape, rate) = 0.0, np.inf, prior
+    for _ in range(most):
+        sigma = rate / rng.standard_gamma(shape)
+        closest = min(closest, abs(sigma * unit_sd - target))
+        if closest <= tolerance:
+            break
+    return sigma, closest
+
+
+def draw_within(
+    tolerance: float,
+    unit_sds: Array,
+    observed_sd: float,
+    prior: tuple[float, float],
+    n_simulations: int,
+    rng: Rng,
+) -> Array:
+    """Take the paper's second step: ABC for σ, on the sample standard deviation.
+
+    The paper plugs in the posterior mean of θ. Here each draw gets its own σ, on the
+    noise that it was accepted with, so that the uncertainty of θ reaches it. That noise
+    gave the ``unit_sds`` at σ = 1. ``prior`` is the shape and rate of 1/σ.
+    """
+    n_tries, sigmas = min(n_simulations, _MOST_TRIES), np.empty(len(unit_sds))
+    for row, unit_sd in enumerate(unit_sds):
+        sigmas[row], closest = _search(
+            rng, unit_sd, observed_sd, prior, tolerance, n_tries
+        )
+        if closest > tolerance:
+            raise ValueError(
+                f"None of {n_tries:,} draws of sigma from its prior came within the "
+                f"tolerance of {tolerance:g} of the series' standard deviation, "
+                f"{observed_sd:.4g}; the closest came within {closest:.3g}. Raise "
+                "tolerance or n_simulations, or use prior='scaled'."
+            )
+    return sigmas

@@ -12,15 +12,18 @@ from skbayests.linear._auto_prior import log_model_prior
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma import _summaries as summaries
-from skbayests.ma import _two_step as two_step
-from skbayests.ma._conditional import WEAK_GUESS, Conditional
-from skbayests.ma._contrasts import Contrasts
-from skbayests.ma._simulation_kernels import sample_autocovariances
-from skbayests.ma._simulators import DirectSimulator, GramSimulator, Recipe, Simulator
+from skbayests.ma._conditional import WEAK_GUESS, Conditional, Contrasts
+from skbayests.ma._simulators import (
+    DirectSimulator,
+    GramSimulator,
+    Recipe,
+    Simulator,
+    sample_autocovariances,
+)
 from skbayests.ma._tempering import Particles
 from skbayests.sampling._pacf import to_coefficients
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 from skbayests.sampling._weights import interleaving, resample
 
 if TYPE_CHECKING:
@@ -48,7 +51,7 @@ class Candidate:
         d: int,
         model: "MAModel",
         run: Run,
-        rng: np.random.Generator,
+        rng: Rng,
         tick: Callable[[int], None],
         start: abc.Normal | None,
     ) -> None:
@@ -58,9 +61,7 @@ class Candidate:
         self.contrasts = Contrasts.build(regression, d, model.orders[-1])
         self.n_statistics = max(model.orders[-1], 1)
         recipe, self.observed = self._recipe()
-        self.target = summaries.summarise(
-            model.statistic, self.observed[None], self.n_statistics
-        )
+        self.target = self._summaries(self.observed[None])
         self.simulator: Simulator
         if model.direct:
             self.simulator = DirectSimulator(recipe, rng)
@@ -86,14 +87,8 @@ class Candidate:
                 for q in model.orders
             }
         else:
-            self.samples = abc.reject(
-                self._discrepancy,
-                model.orders,
-                *budget,
-                model.tolerance,
-                model.adjust,
-                rng,
-            )
+            rule = *budget, model.tolerance, model.adjust
+            self.samples = abc.reject(self._discrepancy, model.orders, *rule, rng)
         self.n_accepted = sum(len(found.points) for found in self.samples.values())
         log_chances = np.full(len(model.orders), -np.inf)
         for q, found in self.samples.items():
@@ -115,14 +110,16 @@ class Candidate:
                 smooth = contrasts.smoother(pilot, intercept)
                 sample_autocovariances(smooth(series)[None].copy(), observed)
                 n_lags = summaries.durbin_lags(observed[0], length, self.n_statistics)
-                pilot = -to_coefficients(
-                    summaries.durbin_partials(observed[:, :n_lags], q)[0]
-                )
+                partials = summaries.durbin_partials(observed[:, :n_lags], q)
+                pilot = -to_coefficients(partials[0])
             recipe = replace(recipe, linear_map=lambda x: smooth(contrasts.of(x)))
         if self.model.statistic == "durbin":
             n_lags = summaries.durbin_lags(observed[0], length, self.n_statistics)
             recipe = replace(recipe, n_lags=n_lags)
         return recipe, observed[0, : recipe.n_lags]
+
+    def _summaries(self, gammas: Array) -> Array:
+        return summaries.summarise(self.model.statistic, gammas, self.n_statistics)
 
     def _discrepancy(self, ma: Array) -> tuple[Array, Array]:
         """Return the summaries' differences from the data's, and a tag for each."""
@@ -136,13 +133,10 @@ class Candidate:
                 simulated *= self.observed[0] / simulated[:, :1]
             elif model.statistic == "acovf" and model.sigma is not None:
                 simulated *= (model.sigma / unit) ** 2
-            gaps[rows] = summaries.summarise(
-                model.statistic, simulated, self.n_statistics
-            )
+            gaps[rows] = self._summaries(simulated)
             self.tick(len(simulated))
-        return (gaps - self.target) * (
-            unit**2 if model.statistic == "acovf" else 1
-        ), tags
+        scale = unit**2 if model.statistic == "acovf" else 1
+        return (gaps - self.target) * scale, tags
 
     def _conditional(self, ma: Array) -> Conditional:
         regression, model, guess = self.regression, self.model, WEAK_GUESS
@@ -181,10 +175,8 @@ class Candidate:
                 proposal = abc.Normal.around(found.points, found.weights, _INFLATION)
                 points = proposal.draw(_N_IMPORTANCE_DRAWS, self.rng)
                 log_weights = abc.log_prior(points) - proposal.log_density(points)
-            likelihood = self._conditional(
-                abc.to_ma(self._padded(points))
-            ).log_likelihood
-            terms.append(likelihood + log_weights + self._log_prior(q))
+            conditional = self._conditional(abc.to_ma(self._padded(points)))
+            terms.append(conditional.log_likelihood + log_weights + self._log_prior(q))
         return special.logsumexp(terms)
 
     def _accepted(self) -> tuple[Array, ...]:
@@ -207,18 +199,16 @@ class Candidate:
         # residuals would overstate σ. Their σ matches the series' variance instead.
         if model.adjust and model.follows_the_paper:
             tags = self._discrepancy(ma)[1]  # the draws are no longer the simulated θ
-        sd, unit_sds = (
-            max(math.sqrt(self.observed[0]), _LEAST_SD),
-            np.sqrt(tags["variance"]),
-        )
+        sd = max(math.sqrt(self.observed[0]), _LEAST_SD)
+        unit_sds = np.sqrt(tags["variance"])
         if gamma is not None:
-            weights *= two_step.chances_of_a_match(unit * sd / unit_sds, *gamma)
+            weights *= abc.chances_of_a_match(unit * sd / unit_sds, *gamma)
         picks = resample(weights, size, self.rng.random())
         ma, conditional = ma[picks], self._conditional(ma[picks])
         sigma = sd / unit_sds[picks] if model.follows_the_paper else None
         if gamma is not None and model.tolerance is not None:
             search = unit_sds[picks], unit * sd, gamma, model.n_simulations, self.rng
-            sigma = two_step.draw_within(model.tolerance, *search) / unit
+            sigma = abc.draw_within(model.tolerance, *search) / unit
         return self._named(ma, orders[picks], conditional, sigma)
 
     def _named(
@@ -232,12 +222,9 @@ class Candidate:
             sigma = conditional.draw_sigma(self.rng)
         coefficients = conditional.draw_coefficients(sigma, self.rng)
         d = np.full(size, self.d)
-        draws = {"ma": ma} | self.regression.in_data_units(
-            sigma,
-            coefficients[:, 0] if model.has_intercept else None,
-            coefficients[:, 1:],
-            d,
-        )
+        intercept = coefficients[:, 0] if model.has_intercept else None
+        named = self.regression.in_data_units(sigma, intercept, coefficients[:, 1:], d)
+        draws = {"ma": ma} | named
         if model.sigma is not None:
             draws["sigma"] = np.full(size, model.sigma)
         if len(model.orders) > 1:
@@ -257,12 +244,8 @@ class CorrectedCandidate(Candidate):
 
     def _sample(self, run: Run, start: abc.Normal | None) -> Array:
         self.particles = [self._particles(q, run, start) for q in self.model.orders]
-        self._log_evidences = np.array(
-            [
-                found.log_evidence + self._log_prior(q)
-                for q, found in zip(self.model.orders, self.particles, strict=True)
-            ]
-        )
+        priors = np.array([self._log_prior(q) for q in self.model.orders])
+        self._log_evidences = priors + [x.log_evidence for x in self.particles]
         return self._log_evidences
 
     def _particles(self, q: int, run: Run, start: abc.Normal | None) -> Particles:

@@ -5,21 +5,136 @@ coefficients have normal priors scaled by σ, so they and σ have a closed-form
 posterior, and integrating them out gives the likelihood of θ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import linalg, sparse, special
 
-from skbayests.ma._contrasts import Contrasts, autocovariances
+from skbayests.linear._regression import Regression
 from skbayests.sampling import _lanes as lanes
 from skbayests.sampling._jit import kernel
 from skbayests.sampling._lanes import WIDTH, by_draw, in_blocks, packed
 from skbayests.sampling._numbers import ROUNDING
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
+_JITTER, _COLLINEAR = 1e-10, 1e-12  # for a singular covariance, and a singular design
 WEAK_GUESS = 1.0, 0.1  # at σ, and its weight in observations
 _LOWER, _INVERSE, _ERRORS = range(3)  # rows of L, 1 / D, and the columns' innovations
 _LEAST_PIVOT = 1e-8  # rounding can push one below zero near the edge of invertibility
+
+
+def autocovariances(ma: Array) -> Array:
+    """Return the model's autocovariances at lags 0 to q for σ = 1, on the last axis."""
+    full = np.concatenate([np.ones((*ma.shape[:-1], 1)), ma], axis=-1)
+    size = full.shape[-1]
+    lags = [(full[..., k:] * full[..., : size - k]).sum(-1) for k in range(size)]
+    return np.stack(lags, -1)
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """What a series with gaps, and its regressors, say about the MA part x = Δ^d w.
+
+    A contrast is an observed value less its extrapolation from the d observed values
+    before it. It is a weighted sum of a few x's, so the contrasts have a banded
+    covariance. With no gaps they are the x's themselves.
+
+    Attributes
+    ----------
+    table : ndarray of shape (contrast, 1 + k + 1)
+        Those of the intercept, of the k other regressors, and of the series.
+    weights : sparse matrix of shape (contrast, length), or None with no gaps
+        Each contrast's weights on the x's.
+    bands : ndarray of shape (contrast, band, q + 1), or (1, band, q + 1)
+        Cov(c_i, c_{i-j}) is ``bands[i, j]`` times the autocovariances.
+    """
+
+    table: Array
+    weights: sparse.csr_array | None
+    bands: Array
+
+    @classmethod
+    def build(cls, regression: Regression, d: int, q: int) -> "Contrasts":
+        times = np.flatnonzero(~np.isnan(regression.values))
+        table = np.vstack([regression.columns, regression.values]).T[times]
+        gaps = np.diff(times)
+        if d > 0:
+            table = np.diff(table, axis=0)
+        if d > 1:
+            table = table[1:] - table[:-1] * (gaps[1:] / gaps[:-1])[:, None]
+        if len(times) == len(regression.values):
+            table = np.column_stack([np.ones(len(table)), table])
+            return cls(table, None, np.eye(q + 1)[None])
+        weights = _weights(times, d)
+        bands = np.zeros((len(table), q + 1 + (d > 1), q + 1))
+        for lag in range(q + 1):
+            product = weights @ _shifts(weights.shape[1], lag) @ weights.T
+            for band in range(min(bands.shape[1], len(table))):
+                bands[band:, band, lag] = product.diagonal(-band)
+        return cls(np.column_stack([weights.sum(axis=1), table]), weights, bands)
+
+    @property
+    def length(self) -> int:
+        """The number of x's, observed or not."""
+        return len(self.table) if self.weights is None else self.weights.shape[1]
+
+    def of(self, series: Array) -> Array:
+        """Return the contrasts of complete series, given as columns."""
+        return series if self.weights is None else self.weights @ series
+
+    def smoother(self, ma: Array, intercept: bool) -> Callable[[Array], Array]:
+        """Return the linear map from contrasts to their best estimate of the x's.
+
+        It takes the regression out and bridges the gaps, as is best if ``ma`` is
+        true. Data and simulations pass through the same map, so a wrong ``ma``
+        costs some precision and causes no bias.
+        """
+        gamma, size = autocovariances(ma), len(self.table)
+        rows = np.broadcast_to(self.bands @ gamma, (size, self.bands.shape[1]))
+        upper = rows.T[::-1].copy()
+        upper[-1] *= 1 + _JITTER
+        factor = linalg.cholesky_banded(upper), False
+        # A short series cannot spare a degree of freedom for every harmonic.
+        design = self.table[:, (0 if intercept else 1) : -1][:, : size // 2]
+        weighted = linalg.cho_solve_banded(factor, design) if design.size else design
+        estimator = np.linalg.pinv(design.T @ weighted, rcond=_COLLINEAR) @ weighted.T
+        covariance = sum(g * _shifts(self.length, lag) for lag, g in enumerate(gamma))
+
+        def smooth(contrasts: Array) -> Array:
+            residuals = contrasts - design @ (estimator @ contrasts)
+            if self.weights is None:
+                return residuals
+            solved = linalg.cho_solve_banded(factor, residuals, check_finite=False)
+            return covariance @ (self.weights.T @ solved)
+
+        return smooth
+
+
+def _shifts(size: int, lag: int) -> sparse.csr_array:
+    """Return the matrix with ones at a distance ``lag`` from the diagonal."""
+    if lag >= size:
+        return sparse.csr_array((size, size))
+    above = sparse.eye_array(size, k=lag, format="csr")
+    return above + above.T if lag else above
+
+
+def _weights(times: Array, d: int) -> sparse.csr_array:
+    """Express each contrast in the x's, which start at time d."""
+    shape = len(times) - d, times[-1] + 1 - d
+    if d == 0:
+        return sparse.eye_array(shape[1], format="csr")[times]
+    t = np.arange(1, times[-1] + 1)
+    after = np.searchsorted(times, t)  # the first observation at or after t
+    if d == 1:
+        return sparse.csr_array((np.ones(len(t)), (after - 1, t - 1)), shape)
+    gaps = np.diff(times)
+    falling = times[after] - t + 1.0
+    rising = (t - times[after - 1] - 1) * np.append(gaps[1:] / gaps[:-1], 0)[after - 1]
+    values = np.concatenate([falling, rising])
+    rows, columns = np.concatenate([after - 2, after - 1]), np.tile(t - 2, 2)
+    kept = (rows >= 0) & (values > 0)
+    return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape)
 
 
 @dataclass(frozen=True)
@@ -44,7 +159,7 @@ class Conditional:
         prior_sds: Array,
         skip: int,
         sigma: float | None,
-        rng: np.random.Generator,
+        rng: Rng,
         guess: tuple[float, float] = WEAK_GUESS,
     ) -> "Conditional":
         """``prior_sds`` has a row for each seasonal scale; each draw gets one.
@@ -66,11 +181,11 @@ class Conditional:
         log_likelihood = _log_evidence(factors, dof, sigma) - 0.5 * log_determinants
         return cls(factors, prior_sds[picks], dof, log_likelihood + log_weights)
 
-    def draw_sigma(self, rng: np.random.Generator) -> Array:
+    def draw_sigma(self, rng: Rng) -> Array:
         squares = self.factors[:, -1, -1] ** 2
         return np.sqrt(squares / rng.chisquare(self.dof, len(squares)))
 
-    def draw_coefficients(self, sigma: Array, rng: np.random.Generator) -> Array:
+    def draw_coefficients(self, sigma: Array, rng: Rng) -> Array:
         """Return (μ, β) for each draw."""
         noise = sigma[:, None] * rng.standard_normal(self.prior_sds.shape)
         upper = self.factors[:, :-1, :-1].swapaxes(1, 2)
@@ -124,7 +239,7 @@ def _whiten(table: Array, bands: Array, gammas: Array, skip: int, out: Array) ->
                         entry -= scaled[far] * rows[_LOWER, before, far - j]
                     scaled[j] = entry
                     rows[_LOWER, now, j] = entry * rows[_INVERSE, before, 0]
-                inverse = 1.0 / lanes.maximum(scaled[0], _LEAST_PIVOT)
+                inverse = 1.0 / np.fmax(scaled[0], _LEAST_PIVOT)
                 scaled[width] = inverse - rows[_INVERSE, (i - 1) & (ring - 1), 0]
                 rows[_INVERSE, now, 0], change = inverse, 0.0
                 for lane in range(WIDTH):
@@ -134,9 +249,8 @@ def _whiten(table: Array, bands: Array, gammas: Array, skip: int, out: Array) ->
             for a in range(n_columns):
                 error = lanes.filled(table[i, a])
                 for j in range(reach, 0, -1):
-                    error -= (
-                        rows[_LOWER, now, j] * rows[_ERRORS, (i - j) & (ring - 1), a]
-                    )
+                    before = (i - j) & (ring - 1)
+                    error -= rows[_LOWER, now, j] * rows[_ERRORS, before, a]
                 rows[_ERRORS, now, a], weighted = error, error * inverse
                 for b in range(a + 1 if i >= skip else 0):
                     products[block, a, b] += weighted * rows[_ERRORS, now, b]

@@ -6,7 +6,7 @@ from skbayests._arguments import check_choice, check_integer, check_number
 from skbayests.linear._forecaster import LinearForecaster
 from skbayests.ma._model import MAModel
 from skbayests.ma._prior import MAPrior
-from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._run import RandomState
 
 _MAX_ORDER = 24
 _MAX_SIMULATIONS = 100_000_000
@@ -177,8 +177,5 @@ class ABCMAForecaster(LinearForecaster):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
         """Return small parameter sets that together use every sampler."""
         small = {"n_simulations": 40, "n_draws": 10}
-        return [
-            small
-            | {"d": "auto", "statistic": "acf", "adjust": False, "simulator": "direct"},
-            small | {"q": "auto", "d": 1},
-        ]
+        plain = {"statistic": "acf", "adjust": False, "simulator": "direct"}
+        return [small | {"d": "auto"} | plain, small | {"q": "auto", "d": 1}]

@@ -19,7 +19,7 @@ from skbayests.model._observations import Observations
 from skbayests.sampling._convergence import Sample, until_enough
 from skbayests.sampling._pacf import to_partials
 from skbayests.sampling._run import Run, progress_bar
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 from skbayests.sampling._weights import interleaving, resample
 
 _MOST_DRAWINGS = 4
@@ -70,15 +70,13 @@ class MAModel(LinearModel):
         rng, proposal = run.generator(), None
         if start is not None and self.n_models == 1 and start.n_draws > 99:
             partials = to_partials(-start.flat_draws()["ma"]).clip(-_EDGE, _EDGE)
-            proposal = abc.Normal.around(
-                np.arctanh(partials), np.ones(len(partials)), _UPDATE_INFLATION
-            )
+            points, weights = np.arctanh(partials), np.ones(len(partials))
+            proposal = abc.Normal.around(points, weights, _UPDATE_INFLATION)
         corrects = self.exact and not self.follows_the_paper
         kind = CorrectedCandidate if corrects else Candidate
         n_runs = self.n_models if self.refines else len(self.differences)
-        with progress_bar(
-            self.n_simulations * n_runs, "simulation", run.verbose
-        ) as bar:
+        total = self.n_simulations * n_runs
+        with progress_bar(total, "simulation", run.verbose) as bar:
             candidates = [
                 kind(regression, d, self, run, rng, bar.update, proposal)
                 for d in self.differences
@@ -96,10 +94,7 @@ class MAModel(LinearModel):
 
 
 def _pool(
-    candidates: list[Candidate],
-    chances: Array,
-    n_draws: int,
-    rng: np.random.Generator,
+    candidates: list[Candidate], chances: Array, n_draws: int, rng: Rng
 ) -> Arrays:
     """Draw from each d in proportion, and interleave the draws."""
     if not candidates[0].model.refines:  # a tolerance may have accepted fewer
@@ -108,6 +103,4 @@ def _pool(
     sizes = np.bincount(picks, minlength=len(chances))
     parts = [c.draw(size) for c, size in zip(candidates, sizes, strict=True) if size]
     order = interleaving(sizes)
-    return {
-        name: np.concatenate([x[name] for x in parts])[None, order] for name in parts[0]
-    }
+    return {k: np.concatenate([x[k] for x in parts])[None, order] for k in parts[0]}

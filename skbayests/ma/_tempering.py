@@ -17,7 +17,7 @@ from scipy import special
 
 from skbayests.ma._abc import Normal
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 from skbayests.sampling._weights import effective_size, resample
 
 _DOF = 7.0
@@ -59,11 +59,11 @@ class _Student:
         height = math.lgamma(power) - math.lgamma(_DOF / 2) - volume
         return height - power * np.log1p(self.squares(points) / _DOF)
 
-    def draw(self, size: int, rng: np.random.Generator) -> Array:
+    def draw(self, size: int, rng: Rng) -> Array:
         scales = np.sqrt(_DOF / rng.chisquare(_DOF, (size, 1)))
         return self.shape.mean + scales * (self.shape.draw(size, rng) - self.shape.mean)
 
-    def step(self, points: Array, strides: Array, rng: np.random.Generator) -> Array:
+    def step(self, points: Array, strides: Array, rng: Rng) -> Array:
         """Make reversible moves that keep this density; a stride of 1 is a draw."""
         (size, q), mean = points.shape, self.shape.mean
         variances = (_DOF + self.squares(points)) / rng.chisquare(_DOF + q, size)
@@ -85,7 +85,7 @@ class Particles:
         rough: Array,
         weights: Array,
         size: int,
-        rng: np.random.Generator,
+        rng: Rng,
     ) -> None:
         self._log_likelihood, self._rng, self._stride = log_likelihood, rng, 1.0
         self._start = _Student(Normal.around(np.arcsin(rough), weights, _INFLATION))

@@ -9,7 +9,7 @@ from scipy import special
 from skpro.distributions.base import BaseDistribution
 
 from skbayests.distributions import CountDistribution
-from skbayests.distributions._count_marginal import CountMarginal
+from skbayests.distributions._count import CountMarginal
 from skbayests.sampling._types import Array
 
 # Where a marginal's tail is read, from the end of its table: at every count to begin
@@ -76,9 +76,7 @@ def bhattacharyya_distance(p: Any, q: Any) -> Any:
 def _compare(p: Any, q: Any, measure: Callable[[Array, Array, Array], float]) -> Any:
     """Apply a measure to each pair of pmfs, on runs of counts where both are flat."""
     tables = [x for x in (p, q) if isinstance(x, CountDistribution) and x.ndim]
-    if len(tables) == 2 and not (
-        p.index.equals(q.index) and p.columns.equals(q.columns)
-    ):
+    if tables[1:] and not (p.index.equals(q.index) and p.columns.equals(q.columns)):
         raise ValueError(
             "p and q must have the same rows and columns. Select them with loc."
         )

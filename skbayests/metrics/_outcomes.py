@@ -1,5 +1,7 @@
 """Match what happened to a table of forecasts."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -7,10 +9,10 @@ from skpro.distributions.base import BaseDistribution
 
 from skbayests.inputs._native import from_native
 
+Outcomes: TypeAlias = pd.Series | pd.DataFrame | ArrayLike
 
-def aligned_outcomes(
-    y_true: pd.Series | pd.DataFrame | ArrayLike, y_pred: BaseDistribution
-) -> pd.DataFrame:
+
+def aligned_outcomes(y_true: Outcomes, y_pred: BaseDistribution) -> pd.DataFrame:
     """Return the outcomes with the forecast's rows and columns."""
     if not isinstance(y_pred, BaseDistribution) or y_pred.ndim != 2:
         raise TypeError(

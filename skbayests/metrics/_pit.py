@@ -2,19 +2,16 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from skpro.distributions.base import BaseDistribution
 
 from skbayests._arguments import check_integer
-from skbayests.metrics._outcomes import aligned_outcomes
+from skbayests.metrics._outcomes import Outcomes, aligned_outcomes
 from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array
 
 
 def pit_histogram(
-    y_true: pd.Series | pd.DataFrame | ArrayLike,
-    y_pred: BaseDistribution,
-    bins: int = 10,
+    y_true: Outcomes, y_pred: BaseDistribution, bins: int = 10
 ) -> pd.Series:
     """Return the histogram of the probability integral transform (PIT).
 
@@ -46,14 +43,9 @@ def pit_histogram(
     [0.5, 0.0, 0.25, 0.25]
     """
     check_integer("bins", bins, 1, 1000)
-    several = isinstance(y_pred, list | tuple) or (
-        isinstance(y_pred, pd.Series) and y_pred.dtype == object
-    )
-    forecasts = y_pred if several else [y_pred]
-    ends = [
-        _pit_ends(aligned_outcomes(y_true, forecast), forecast)
-        for forecast in forecasts
-    ]
+    is_column = isinstance(y_pred, pd.Series) and y_pred.dtype == object
+    forecasts = y_pred if is_column or isinstance(y_pred, list | tuple) else [y_pred]
+    ends = [_pit_ends(aligned_outcomes(y_true, x), x) for x in forecasts]
     lower, upper = np.hstack([np.empty((2, 0)), *ends])
     if not len(lower):
         raise ValueError("No forecast has an outcome. Pass observed values as y_true.")

@@ -10,7 +10,7 @@ from sktime.performance_metrics.forecasting.probabilistic import SquaredDistrLos
 
 from skbayests._arguments import check_cells, check_choice
 from skbayests.distributions import CountDistribution
-from skbayests.metrics._outcomes import aligned_outcomes
+from skbayests.metrics._outcomes import Outcomes, aligned_outcomes
 from skbayests.sampling._numbers import TOLERANCE
 from skbayests.sampling._types import Array
 
@@ -49,7 +49,7 @@ class QuadraticScore(SquaredDistrLoss):
 
     def evaluate(
         self,
-        y_true: pd.Series | pd.DataFrame | ArrayLike,
+        y_true: Outcomes,
         y_pred: BaseDistribution,
         multioutput: str | ArrayLike | None = None,
         **kwargs: object,
@@ -60,7 +60,7 @@ class QuadraticScore(SquaredDistrLoss):
 
     def evaluate_by_index(
         self,
-        y_true: pd.Series | pd.DataFrame | ArrayLike,
+        y_true: Outcomes,
         y_pred: BaseDistribution,
         multioutput: str | ArrayLike | None = None,
         **kwargs: object,

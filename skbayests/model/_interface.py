@@ -1,19 +1,80 @@
-"""A model, and the posterior that fitting it gives."""
+"""A model, the posterior that fitting it gives, and the marginals of its forecasts."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass
-from typing import ClassVar, Generic, Self, TypeVar
+from typing import ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from skbayests.model._components import Effects
-from skbayests.model._design import KINDS, Design
-from skbayests.model._marginal import Marginal
+from skbayests.model._design import KINDS, Design, Period
 from skbayests.model._observations import Observations
-from skbayests.model._season import Period
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Arrays, Labels, Parts, widened
+from skbayests.sampling._types import Array, Arrays, Labels, Parts, Rng, widened
+
+_COMMON = 0.05  # the share of zeros at which a covariate is something that is off or on
+
+
+class Marginal(Protocol):
+    """The distribution of one scalar X."""
+
+    def parameters(self) -> tuple[Array, ...]:
+        """Return the arguments that rebuild it."""
+
+    def mean(self) -> float:
+        """Return E X."""
+
+    def var(self) -> float:
+        """Return the variance."""
+
+    def log_density(self, x: float) -> float:
+        """Return the log of the pdf or the pmf."""
+
+    def cdf(self, x: float) -> float:
+        """Return P(X <= x)."""
+
+    def surv(self, x: float) -> float:
+        """Return P(X > x)."""
+
+    def ppf(self, p: float) -> float:
+        """Return the least x with P(X <= x) >= p."""
+
+    def quantiles(self, levels: list[float]) -> Array:
+        """Return `ppf` at several levels, for little more than the cost of one."""
+
+    def distance_to(self, x: float) -> float:
+        """Return E|X - x|."""
+
+    def spread(self) -> float:
+        """Return E|X - X'| for an independent copy X'."""
+
+    def density_norm(self, power: float) -> float:
+        """Return the integral, or the sum, of the density to a power."""
+
+    def sample(self, size: int, rng: Rng) -> Array:
+        """Return independent draws."""
+
+
+class Effects(NamedTuple):
+    """What each season and covariate adds to the mean of y, as (effect, row).
+
+    ``short_term`` has one row, or none if the model has no such part.
+    """
+
+    seasons: Array
+    covariates: Array
+    short_term: Array
+
+
+def neutral_values(data: Observations) -> Array:
+    """Return the value at which each covariate is said to have no effect.
+
+    That is 0 for a dummy or another column that is often 0, and else its mean.
+    """
+    fitted = slice(data.n_sampled or None)
+    seen = data.covariates[fitted][~np.isnan(data.values[fitted])]
+    seen = seen if len(seen) else data.covariates[fitted]  # a series with no values yet
+    return np.where((seen == 0).mean(axis=0) >= _COMMON, 0.0, seen.mean(axis=0))
 
 
 @dataclass(frozen=True)
@@ -42,18 +103,16 @@ class Posterior(ABC):
 
     @abstractmethod
     def marginals(
-        self, data: Observations, rows: Array, rng: np.random.Generator
+        self, data: Observations, rows: Array, rng: Rng
     ) -> Sequence[Marginal]:
         """Return each row's, given the values before it, whatever ``rows`` is."""
 
     @abstractmethod
-    def paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
-    ) -> Array:
+    def paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
         """Return joint draws of future rows, of shape (row, path)."""
 
     @abstractmethod
-    def log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+    def log_likelihood(self, data: Observations, rng: Rng) -> Array:
         """Return log p(y_t | earlier values, draw) as (draw, row), or else NaN."""
 
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:

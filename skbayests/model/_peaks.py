@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from skbayests.model._design import Peaks, Season
 from skbayests.model._observations import Observations
-from skbayests.model._season import Peaks, Season
 from skbayests.sampling._numbers import MAD_TO_SD, ROUNDING, TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
@@ -48,15 +48,13 @@ def find_peaks(
     is_long = (periods >= shortest) & (periods < length)
     if not is_long.any():
         return None
-    least_scale = max(
-        least_scale, _LEAST_SCALE * data.values[~np.isnan(data.values)].std(), TINY
-    )
+    seen = data.values[~np.isnan(data.values)]
+    least_scale = max(least_scale, _LEAST_SCALE * seen.std(), TINY)
     errors = _errors(data.values, columns, scores, least_scale)
     for k in np.flatnonzero(is_long):
         candidates, rows = _rows_of_moments(clocks[k], periods[k])
-        bonus = _is_a_date(
-            candidates - np.resize(data.phase, k + 1)[k], periods[k], data.first_day
-        )
+        since_first = candidates - np.resize(data.phase, k + 1)[k]
+        bonus = _is_a_date(since_first, periods[k], data.first_day)
         for _ in range(min(_MOST_PEAKS, int(periods[k] / 3))):
             evidence = _evidence(errors, rows) + 0.5 * bonus
             if evidence.max() < np.log(periods[k]) + _LOG_ODDS:
@@ -91,9 +89,8 @@ def _errors(values: Array, columns: Array, scores: Scores, least: float) -> Arra
         errors = np.where(np.isnan(expected), 0 * values, scores(values, expected))
         sizes = np.sort(np.abs(errors[seen]))
         median, high = np.interp(places, np.arange(len(sizes)), sizes)
-        errors = (errors / max(MAD_TO_SD * median, 0.5 * high, least)).clip(
-            -_WILDEST, _WILDEST
-        )
+        scale = max(MAD_TO_SD * median, 0.5 * high, least)
+        errors = (errors / scale).clip(-_WILDEST, _WILDEST)
         clean = np.where(np.abs(errors) > _WILD, expected, values)
     return errors
 

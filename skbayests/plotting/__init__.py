@@ -5,16 +5,20 @@ Each function draws on ``ax``, or on a new figure, and returns the axes;
 series: from a panel, pass an element of ``forecasters_``.
 """
 
-from skbayests.plotting._chains import plot_ranks, plot_trace
 from skbayests.plotting._checks import plot_pit, plot_predictive_check
-from skbayests.plotting._components import plot_components
-from skbayests.plotting._fan_chart import plot_fan_chart
-from skbayests.plotting._forecasts import plot_pmf, plot_threshold_probability
+from skbayests.plotting._forecasts import (
+    plot_components,
+    plot_fan_chart,
+    plot_pmf,
+    plot_threshold_probability,
+)
 from skbayests.plotting._posterior import (
     plot_innovation_pmf,
     plot_outlier_probability,
     plot_posterior,
     plot_posterior_scatter,
+    plot_ranks,
+    plot_trace,
 )
 
 __all__ = [

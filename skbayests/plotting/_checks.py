@@ -8,7 +8,7 @@ import pandas as pd
 from skpro.distributions.base import BaseDistribution
 from sktime.forecasting.base import BaseForecaster
 
-from skbayests._arguments import check_integer, check_number
+from skbayests._arguments import central_levels, check_integer, check_number
 from skbayests.metrics import pit_histogram
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLACK, BLUE
@@ -91,7 +91,8 @@ def plot_predictive_check(
     >>> from sktime.datasets import load_PBS_dataset
     >>> from skbayests import NGINARForecaster
     >>> from skbayests.plotting import plot_predictive_check
-    >>> plot_predictive_check(NGINARForecaster().fit(load_PBS_dataset())).get_ylabel()
+    >>> forecaster = NGINARForecaster(random_state=0).fit(load_PBS_dataset())
+    >>> plot_predictive_check(forecaster).get_ylabel()
     'periods'
     """
     canvas.check_forecaster(forecaster)
@@ -105,9 +106,8 @@ def plot_predictive_check(
     counts = forecast.get_tag("distr:measuretype") == "discrete"
     skewed = counts and canvas.is_skewed(y.median(), y.max())
     if skewed:
-        edges = (
-            np.unique(np.geomspace(y.min() + 1, y.max() + 2, bins + 1).round()) - 1.5
-        )
+        stops = np.geomspace(y.min() + 1, y.max() + 2, bins + 1)
+        edges = np.unique(stops.round()) - 1.5
     elif counts:
         width = np.ceil((np.ptp(y) + 1) / bins)
         edges = np.arange(y.min(), y.max() + width + 1, width) - 0.5
@@ -140,4 +140,4 @@ def _frequency_band(chances: Array, coverage: float) -> Array:
     for chance in chances.T[:, :, None]:
         pmfs = (1 - chance) * pmfs + chance * np.roll(pmfs, 1, axis=1)
     cdfs = pmfs.cumsum(axis=1)
-    return np.array([(cdfs < 0.5 + x * coverage).sum(axis=1) for x in (-0.5, 0.5)])
+    return np.array([(cdfs < x).sum(axis=1) for x in central_levels(coverage)])

@@ -33,9 +33,8 @@ def bulk_ess_and_r_hat(draws: Array) -> tuple[Array, Array]:
     halves = _split(draws)
     flat = np.ascontiguousarray(halves.reshape(len(draws), -1), float)
     scores, r_hats = np.empty(halves.shape), np.empty((len(draws), 2))
-    _normal_scores(
-        flat, flat.argsort(axis=1), _score_table(flat.shape[1]), scores, r_hats
-    )
+    table = _score_table(flat.shape[1])
+    _normal_scores(flat, flat.argsort(axis=1), table, scores, r_hats)
     return _ess(scores), np.fmax(*r_hats.T)
 
 
@@ -44,9 +43,7 @@ def tail_ess(draws: Array) -> Array:
     if draws.shape[2] < 4:
         return np.full(len(draws), np.nan)
     low, high = np.quantile(draws, _TAILS, axis=(1, 2), keepdims=True)
-    return np.fmin(
-        _ess(_split(1.0 * (draws <= low))), _ess(_split(1.0 * (draws <= high)))
-    )
+    return np.fmin(*(_ess(_split(1.0 * (draws <= x))) for x in (low, high)))
 
 
 def _split(draws: Array) -> Array:
@@ -58,9 +55,8 @@ def _split(draws: Array) -> Array:
 @lru_cache(maxsize=4)
 def _score_table(size: int) -> Array:
     """Return normal scores for the ranks 1, 1.5, 2, ...: ties have half ranks."""
-    return special.ndtri(
-        (np.arange(2, 2 * size + 1) / 2 - _BLOM) / (size + 1 - 2 * _BLOM)
-    )
+    ranks = np.arange(2, 2 * size + 1) / 2
+    return special.ndtri((ranks - _BLOM) / (size + 1 - 2 * _BLOM))
 
 
 @routine
@@ -167,9 +163,8 @@ def _sum_pairs(
         ess[row] = 0.0 if total > _NO_VARIANCE else math.nan
         for k in range(covariances.shape[1] // 2 * (total > _NO_VARIANCE)):
             even = 1.0 - (within - covariances[row, 2 * k]) / total * (k > 0)
-            pair = min(
-                pair, even + 1.0 - (within - covariances[row, 2 * k + 1]) / total
-            )
+            odd = 1.0 - (within - covariances[row, 2 * k + 1]) / total
+            pair = min(pair, even + odd)
             if pair <= 0.0 or k == n_pairs - 1:
                 time += max(even, 0.0)
                 ess[row] = n_chains * n / max(time, 1.0 / math.log10(n_chains * n))

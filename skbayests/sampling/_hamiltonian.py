@@ -23,7 +23,7 @@ from scipy.special import ndtr
 
 from skbayests.sampling._jit import inlined, record
 from skbayests.sampling._numbers import TINY
-from skbayests.sampling._types import Array, Arrays, T
+from skbayests.sampling._types import Array, Arrays, Rng, T
 
 TUNING = np.dtype([("log_step", "f8"), ("duration", "f8"), ("n_adapted", "f8")])
 N_UNIFORMS = 5
@@ -123,9 +123,8 @@ def run_sweeps(
                 position[jumping[j]] = modes[mode, 0, j] + shift
             gain -= _log_jump_density(position, jumping, modes)
         elif move > 0:
-            step = math.exp(tuning.log_step) * (
-                0.5 + _STEP_JITTER * uniforms[row - 1, 0]
-            )
+            jitter = 0.5 + _STEP_JITTER * uniforms[row - 1, 0]
+            step = math.exp(tuning.log_step) * jitter
             duration = tuning.duration * (0.5 + uniforms[row - 1, 1])
             n_steps = int(min(duration / step + 1.0, _MOST_STEPS))
             for j in range(d):
@@ -182,9 +181,7 @@ class HamiltonianChain:
     ``start`` holds a "position", or all the `state` of an earlier chain.
     """
 
-    def __init__(
-        self, target: Target, start: Arrays, n_warmup: int, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, target: Target, start: Arrays, n_warmup: int, rng: Rng) -> None:
         self.target, self.rng, d = target, rng, len(start["position"])
         root = start.get("root", 0.5 * np.eye(d))
         self.sampler = Sampler(

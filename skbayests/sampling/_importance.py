@@ -15,7 +15,7 @@ import numpy as np
 
 from skbayests.sampling._convergence import Sample, until_enough
 from skbayests.sampling._run import ProgressBar, Run, progress_bar
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 from skbayests.sampling._weights import effective_size, relative_weights, resample
 
 _GROWTH = 1.1  # of the effective number of points, after a sample that is not enough
@@ -26,9 +26,7 @@ class Proposal(Protocol):
 
     log_densities: Array  # of each point under their mixture, up to a constant
 
-    def extend(
-        self, log_weights: Array, shortfall: float, rng: np.random.Generator
-    ) -> Array | None:
+    def extend(self, log_weights: Array, shortfall: float, rng: Rng) -> Array | None:
         """Adapt to the weights, and return a new batch of points; None to give up.
 
         ``shortfall`` is the share by which the effective number must still grow.
@@ -46,7 +44,7 @@ class ImportanceSampler:
     proposal: Proposal
     named: Callable[[Array], Arrays]
     run: Run
-    rng: np.random.Generator
+    rng: Rng
     _weights: Array = field(init=False)
 
     def sample(self, n_effective: float, most_points: float) -> Sample | None:

@@ -36,9 +36,7 @@ def _pipeline(optimise: Callable[[ModuleRef, Callable[[], None]], None]) -> type
         def define_pipelines(self) -> list:
             state = self.state
             library = state.targetctx.codegen().create_library("skbayests")
-            if all(
-                hasattr(library, x) for x in ("_optimize_final_module", "_final_module")
-            ):
+            if {"_optimize_final_module", "_final_module"} <= set(dir(library)):
                 usual = library._optimize_final_module
                 library._optimize_final_module = lambda: optimise(
                     library._final_module, usual
@@ -72,11 +70,8 @@ _KERNEL = {
     "pipeline_class": _pipeline(_with_private_routines),
 }
 # A routine is optimised once, inside its kernel, and not at every level on the way.
-_ROUTINE = {
-    **OPTIONS,
-    **_NO_REFERENCE_COUNTS,
-    "pipeline_class": _pipeline(lambda *_: None),
-}
+_UNOPTIMISED = _pipeline(lambda *_: None)
+_ROUTINE = {**OPTIONS, **_NO_REFERENCE_COUNTS, "pipeline_class": _UNOPTIMISED}
 
 
 def kernel(function: Function) -> Function:
@@ -106,9 +101,7 @@ def allocating(function: Function) -> Function:
 
     Only kernels and others of its kind may call it.
     """
-    return register_jitable(**OPTIONS, pipeline_class=_ROUTINE["pipeline_class"])(
-        function
-    )
+    return register_jitable(**OPTIONS, pipeline_class=_UNOPTIMISED)(function)
 
 
 def inlined(function: Function) -> Function:

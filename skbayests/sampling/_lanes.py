@@ -4,8 +4,8 @@ The compiler does not vectorise a recursion with a large state by itself. Here t
 last axis of an array holds ``WIDTH`` draws, or ``SINGLE_WIDTH`` in single precision.
 After `packed`, indexing its other axes gives one SIMD value. Arithmetic, ``<`` and
 ``>`` (which give 1 or 0), the functions below, and NumPy's ``abs``, ``floor``,
-``sqrt``, ``exp``, ``log``, ``minimum`` and ``maximum`` work on it. Such code reads as
-if it were for one draw, and also runs on NumPy arrays, as it does with the JIT off.
+``sqrt``, ``exp``, ``log``, ``minimum``, ``maximum`` and ``fmax`` work on it. Such code
+reads as if it were for one draw, and also runs on NumPy arrays, as with the JIT off.
 Compiled, ``log`` takes only positive numbers that are not denormal, and ``exp`` only
 those that do not overflow.
 """
@@ -13,7 +13,7 @@ those that do not overflow.
 import math
 import operator
 from collections.abc import Callable
-from typing import Any, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from llvmlite import ir
@@ -29,16 +29,10 @@ from numba.extending import (
     type_callable,
 )
 
-from skbayests.sampling import _vector_math
+from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import OPTIONS
 from skbayests.sampling._numbers import LARGEST_EXPONENT
 from skbayests.sampling._types import Array, Numbers, Parts
-from skbayests.sampling._vector_math import (
-    exp_series,
-    log_series,
-    short_exp_series,
-    short_log_series,
-)
 
 Lanes = Array
 WIDTH, SINGLE_WIDTH = 8, 32
@@ -88,21 +82,6 @@ def filled(x: float) -> Lanes:
     return np.full(WIDTH, x, float).view(_Value)
 
 
-def maximum(x: Lanes, y: Numbers) -> Lanes:
-    """Return the larger of the two, and ``y`` if ``x`` is NaN."""
-    return np.fmax(x, y)
-
-
-def minimum(x: Lanes, y: Numbers) -> Lanes:
-    """Return the smaller of the two, and ``y`` if ``x`` is NaN."""
-    return np.fmin(x, y)
-
-
-def above(x: Lanes, y: Numbers) -> Lanes:
-    """Return 1 where ``x`` is the larger, and otherwise 0."""
-    return 1.0 * (x > y)
-
-
 def exp(x: Lanes) -> Lanes:
     """Return e**x for x up to 700, with x raised to at least -700."""
     return np.exp(np.maximum(x, -LARGEST_EXPONENT))
@@ -122,9 +101,9 @@ def _two_to(power: Lanes) -> Lanes:
 
 
 class _LanesType(types.Type):
-    def __init__(self, number: Any) -> None:
+    def __init__(self, number: types.Type) -> None:
         self.number, is_single = number, number == types.float32
-        self.width = SINGLE_WIDTH if is_single else WIDTH
+        self.width, self.n_bits = (SINGLE_WIDTH, 32) if is_single else (WIDTH, 64)
         self.n_digits, self.bias = (23, 127) if is_single else (52, 1023)
         super().__init__(f"Lanes({number})")
 
@@ -134,7 +113,7 @@ class _LanesType(types.Type):
         return ir.VectorType(element or own, self.width)
 
     def integers(self, n_bits: int = 0) -> ir.VectorType:
-        return self.vector(ir.IntType(n_bits or self.number.bitwidth))
+        return self.vector(ir.IntType(n_bits or self.n_bits))
 
 
 class _PackedType(types.Type):
@@ -153,18 +132,28 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.vector())
 
 
-def _spread(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    value: ir.Value,
-    kind: types.Type,
-    lanes: _LanesType,
-) -> ir.Value:
-    if kind == lanes:
-        return value
-    number = context.cast(builder, value, kind, lanes.number)
-    first = builder.insert_element(lanes.vector()(None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, lanes.integers(32)(None))
+class _Call(NamedTuple):
+    """What numba hands to the code that compiles one call."""
+
+    context: BaseContext
+    builder: ir.IRBuilder
+    signature: Signature
+    values: list[ir.Value]
+
+    def spread(self, k: int, lanes: _LanesType) -> ir.Value:
+        """Return an argument as lanes, with a number in every lane."""
+        value, kind, builder = self.values[k], self.signature.args[k], self.builder
+        if kind == lanes:
+            return value
+        number = self.context.cast(builder, value, kind, lanes.number)
+        first = builder.insert_element(lanes.vector()(None), number, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, lanes.integers(32)(None))
+
+
+def _lowers(function: Callable, *kinds: object) -> Callable:
+    """Register a function of a `_Call` as the code for arguments of these types."""
+    register = lower_builtin(function, *kinds)
+    return lambda lower: register(lambda *parts: lower(_Call(*parts)))
 
 
 def _define(
@@ -179,21 +168,16 @@ def _define(
             return None
         return lanes.pop() if lanes else _LanesType(types.float64)
 
-    def lower(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        values: list[ir.Value],
-    ) -> ir.Value:
-        pairs, kind = zip(values, signature.args, strict=True), signature.return_type
-        vectors = [_spread(context, builder, *pair, kind) for pair in pairs]
-        return build(builder, kind, *vectors)
+    def lower(call: _Call) -> ir.Value:
+        kind = call.signature.return_type
+        vectors = [call.spread(k, kind) for k in range(len(call.values))]
+        return build(call.builder, kind, *vectors)
 
     is_unary = len(signatures[0]) == 1
     typer = (lambda x: result(x)) if is_unary else (lambda x, y: result(x, y))
     type_callable(function)(lambda context: typer)
     for classes in signatures:
-        lower_builtin(function, *classes)(lower)
+        _lowers(function, *classes)(lower)
 
 
 def _instruction(name: str) -> Callable[..., ir.Value]:
@@ -202,7 +186,7 @@ def _instruction(name: str) -> Callable[..., ir.Value]:
 
 def _intrinsic(name: str) -> Callable[..., ir.Value]:
     def build(builder: ir.IRBuilder, kind: _LanesType, x: ir.Value) -> ir.Value:
-        full = f"llvm.{name}.v{kind.width}f{kind.number.bitwidth}"
+        full = f"llvm.{name}.v{kind.width}f{kind.n_bits}"
         signature = ir.FunctionType(x.type, [x.type])
         function = cgutils.get_or_insert_function(builder.module, signature, full)
         return builder.call(function, [x])
@@ -216,8 +200,8 @@ def _chooser(comparison: str) -> Callable[..., ir.Value]:
     )
 
 
-def _constant(vector: ir.VectorType, number: float) -> ir.Value:
-    return vector([number] * vector.count)
+def _constant(kind: ir.VectorType, number: float) -> ir.Value:
+    return kind([number] * kind.count)
 
 
 def _build_above(
@@ -244,18 +228,16 @@ def _build_two_to(builder: ir.IRBuilder, kind: _LanesType, power: ir.Value) -> i
 _ONE = (_LanesType,)
 _TWO = (_LanesType,) * 2, (_LanesType, types.Number), (types.Number, _LanesType)
 for _name, _code in {
-    "add": "fadd",
-    "sub": "fsub",
-    "mul": "fmul",
-    "truediv": "fdiv",
+    "add": "add",
+    "sub": "sub",
+    "mul": "mul",
+    "truediv": "div",
 }.items():
-    _define(getattr(operator, _name), _instruction(_code), *_TWO)
-    _define(getattr(operator, f"i{_name}"), _instruction(_code), *_TWO)
-_define(maximum, _chooser(">"), *_TWO)
-_define(minimum, _chooser("<"), *_TWO)
-_define(above, _build_above, *_TWO)
+    _define(getattr(operator, _name), _instruction(f"f{_code}"), *_TWO)
+    _define(getattr(operator, f"i{_name}"), _instruction(f"f{_code}"), *_TWO)
 _define(np.maximum, _chooser(">"), *_TWO)
 _define(np.minimum, _chooser("<"), *_TWO)
+_define(np.fmax, _chooser(">"), *_TWO)  # for a first argument that may be NaN
 _define(operator.gt, _build_above, *_TWO)
 _define(operator.lt, lambda b, kind, x, y: _build_above(b, kind, y, x), *_TWO)
 _define(operator.neg, _instruction("fneg"), _ONE)
@@ -265,17 +247,14 @@ _define(np.sqrt, _intrinsic("sqrt"), _ONE)
 _define(np.floor, _intrinsic("floor"), _ONE)
 _define(_exponent, _build_exponent, _ONE)
 _define(_two_to, _build_two_to, _ONE)
-_INLINE: Parts = {
-    "jit_options": OPTIONS | {"forceinline": True},
-    "strict": False,
-}
+_INLINE: Parts = {"jit_options": OPTIONS | {"forceinline": True}, "strict": False}
 _LOG_2 = math.log(2.0)
 _LEAST_SINGLE = -87.0  # the lowest power of e that is normal in single precision
 
 
 @overload(exp, **_INLINE)
 def _compiled_scalar_exp(x: types.Type) -> Callable[[float], float] | None:
-    return (lambda x: _vector_math.exp(x)) if isinstance(x, types.Float) else None
+    return (lambda x: vector.exp(x)) if isinstance(x, types.Float) else None
 
 
 @overload(exp, **_INLINE)
@@ -284,11 +263,8 @@ def _compiled_exp(x: types.Type) -> Callable[[Lanes], Lanes] | None:
     if not isinstance(x, _LanesType):
         return None
     is_single = x.number == types.float32
-    least, series = (
-        (_LEAST_SINGLE, short_exp_series)
-        if is_single
-        else (-LARGEST_EXPONENT, exp_series)
-    )
+    least = _LEAST_SINGLE if is_single else -LARGEST_EXPONENT
+    series = vector.short_exp_series if is_single else vector.exp_series
 
     def implementation(x: Lanes) -> Lanes:
         bounded = np.maximum(x, least)
@@ -302,7 +278,7 @@ def _compiled_exp(x: types.Type) -> Callable[[Lanes], Lanes] | None:
 def _compiled_log(x: types.Type) -> Callable[[Lanes], Lanes] | None:
     if not isinstance(x, _LanesType):
         return None
-    series = short_log_series if x.number == types.float32 else log_series
+    series = vector.short_log_series if x.number == types.float32 else vector.log_series
 
     def implementation(x: Lanes) -> Lanes:
         power = _exponent(x * 2.0**0.5)
@@ -314,14 +290,9 @@ def _compiled_log(x: types.Type) -> Callable[[Lanes], Lanes] | None:
 type_callable(largest)(lambda context: lambda x: x.number)
 
 
-@lower_builtin(largest, _LanesType)
-def _lower_largest(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    signature: Signature,
-    values: list[ir.Value],
-) -> ir.Value:
-    kind, x = signature.args[0], values[0]
+@_lowers(largest, _LanesType)
+def _lower_largest(call: _Call) -> ir.Value:
+    builder, kind, x = call.builder, call.signature.args[0], call.values[0]
     for power in range(kind.width.bit_length() - 1):
         turned = kind.integers(32)([k ^ (1 << power) for k in range(kind.width)])
         x = _chooser(">")(builder, kind, x, builder.shuffle_vector(x, x, turned))
@@ -333,39 +304,25 @@ type_callable(operator.getitem)(
     lambda context: lambda x, key: x.lanes if isinstance(x, _PackedType) else None
 )
 type_callable(operator.setitem)(
-    lambda context: (
-        lambda x, key, value: types.none if isinstance(x, _PackedType) else None
-    )
+    lambda _: lambda x, key, value: types.none if isinstance(x, _PackedType) else None
 )
 
 
-@lower_builtin(packed, types.Array)
-def _lower_packed(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    signature: Signature,
-    values: list[ir.Value],
-) -> ir.Value:
-    if context.enable_nrt:
-        context.nrt.incref(builder, signature.args[0], values[0])
-    return values[0]
+@_lowers(packed, types.Array)
+def _lower_packed(call: _Call) -> ir.Value:
+    if call.context.enable_nrt:
+        call.context.nrt.incref(call.builder, call.signature.args[0], call.values[0])
+    return call.values[0]
 
 
-def _address(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    signature: Signature,
-    values: list[ir.Value],
-) -> ir.Value:
-    kind, key = signature.args[0].array, signature.args[1]
-    lanes = signature.args[0].lanes
+def _address(call: _Call) -> ir.Value:
+    context, builder, signature, values = call
+    whole, key = signature.args[:2]
+    kind, lanes = whole.array, whole.lanes
     pairs = [(values[1], key)]
     if isinstance(key, types.BaseTuple):
-        pairs = list(
-            zip(
-                cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True
-            )
-        )
+        places = cgutils.unpack_tuple(builder, values[1])
+        pairs = list(zip(places, signature.args[1], strict=True))
     assert kind.layout == "C" and len(pairs) == kind.ndim - 1
     index = [context.cast(builder, *pair, types.intp) for pair in pairs]
     array = context.make_array(kind)(context, builder, values[0])
@@ -381,24 +338,13 @@ def _address(
     return builder.bitcast(first, lanes.vector().as_pointer())
 
 
-@lower_builtin(operator.getitem, _PackedType, types.Any)
-def _lower_load(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    signature: Signature,
-    values: list[ir.Value],
-) -> ir.Value:
-    return builder.load(_address(context, builder, signature, values), align=4)
+@_lowers(operator.getitem, _PackedType, types.Any)
+def _lower_load(call: _Call) -> ir.Value:
+    return call.builder.load(_address(call), align=4)
 
 
-@lower_builtin(operator.setitem, _PackedType, types.Any, types.Any)
-def _lower_store(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    signature: Signature,
-    values: list[ir.Value],
-) -> ir.Value:
-    lanes = signature.args[0].lanes
-    value = _spread(context, builder, values[2], signature.args[2], lanes)
-    builder.store(value, _address(context, builder, signature, values), align=4)
-    return context.get_dummy_value()
+@_lowers(operator.setitem, _PackedType, types.Any, types.Any)
+def _lower_store(call: _Call) -> ir.Value:
+    value = call.spread(2, call.signature.args[0].lanes)
+    call.builder.store(value, _address(call), align=4)
+    return call.context.get_dummy_value()

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from skbayests.sampling._jit import inlined, kernel, routine
 from skbayests.sampling._lanes import SINGLE_WIDTH, Lanes, packed
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 from skbayests.sampling._weights import effective_size, relative_weights
 
 _BATCH = 32  # the fewest blocks that are drawn at a time
@@ -40,9 +40,7 @@ class NormalProposal:
         self._log_sums = self._points[:, 0]
         self.log_densities = self._log_sums.ravel()
 
-    def extend(
-        self, log_weights: Array, shortfall: float, rng: np.random.Generator
-    ) -> Array | None:
+    def extend(self, log_weights: Array, shortfall: float, rng: Rng) -> Array | None:
         n, shares = len(self._latest), np.ones(len(self._latest))
         is_late = len(self._components) >= _PATIENCE * n
         if is_late and effective_size(relative_weights(log_weights)) < _LEAST_TO_FIT:

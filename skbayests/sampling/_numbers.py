@@ -2,6 +2,10 @@
 
 import math
 
+import numpy as np
+
+from skbayests.sampling._types import Array
+
 TINY = 1e-300  # keeps a divisor or a logarithm's argument off zero
 SMALL = 1e-100  # does the same, where the result is still to be squared or multiplied
 ABOVE_DENORMAL = 1e-290  # a floor for recursions, which denormal numbers would slow
@@ -15,3 +19,8 @@ SQRT_2PI = math.sqrt(2 * math.pi)
 GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fill (0, 1) evenly, with no period
 MAD_TO_SD = 1.4826  # a normal's sd over its median absolute deviation
 ROUNDING_VARIANCE = 1 / 12  # that of a uniform on a unit interval
+
+
+def factor_of(log_effect: Array) -> Array:
+    """Return the factor by which effects multiply a mean."""
+    return np.exp(log_effect.clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT))

@@ -1,16 +1,48 @@
-"""The settings of one run of a sampler, its threads and its progress bar."""
+"""One run of a sampler: its settings, random streams, threads and progress bar.
 
+One integer seeds a fit, and every use of it has a stream of its own.
+"""
+
+import hashlib
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 from joblib import cpu_count
 
-from skbayests.sampling._seeds import SAMPLING, stream
-from skbayests.sampling._types import T, U
+from skbayests.sampling._types import Rng, T, U
+
+RandomState = int | np.random.RandomState | Rng | None
+
+SAMPLING, FORECASTING, PATHS = range(3)
+
+
+def draw_seed(random_state: RandomState) -> int:
+    """Reduce any accepted ``random_state`` to one non-negative integer."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**62, dtype=np.int64))
+    if random_state is None or isinstance(random_state, Rng):
+        return int(np.random.default_rng(random_state).integers(2**62))
+    if isinstance(random_state, Integral) and random_state >= 0:
+        return int(random_state)
+    raise ValueError(
+        "random_state must be None, a non-negative integer, or a NumPy RandomState "
+        f"or Generator, but is {random_state!r}."
+    )
+
+
+def stream(seed: int, *key: int) -> Rng:
+    """Return the generator for one purpose, independent of those for other keys."""
+    return Rng(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+def digest(content: bytes) -> int:
+    """Return a key for `stream` that is the same in every process."""
+    return int.from_bytes(hashlib.blake2b(content, digest_size=8).digest())
 
 
 @dataclass(frozen=True)
@@ -33,7 +65,11 @@ class Run:
     def n_threads(self) -> int:
         return cores_for(self.n_jobs)
 
-    def generator(self, chain: int = 0) -> np.random.Generator:
+    def generators(self) -> list[Rng]:
+        """Return a new generator for each chain."""
+        return list(map(self.generator, range(self.n_chains)))
+
+    def generator(self, chain: int = 0) -> Rng:
         """Return a new generator for one chain."""
         return stream(self.seed, SAMPLING, self.generation, chain)
 

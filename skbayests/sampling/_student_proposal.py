@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skbayests.sampling._numbers import SMALL
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 from skbayests.sampling._weights import effective_size, relative_weights, resample
 
 BATCH = 256  # the fewest points that are drawn at a time
@@ -58,9 +58,7 @@ class StudentProposal:
         self._points, self._power = np.empty((0, size)), 0.0
         self._densities = self.log_densities = np.empty(0)
 
-    def extend(
-        self, log_weights: Array, shortfall: float, rng: np.random.Generator
-    ) -> Array:
+    def extend(self, log_weights: Array, shortfall: float, rng: Rng) -> Array:
         n = _FIRST_BATCH
         if len(log_weights):
             self._refit(log_weights - log_weights.max())
@@ -125,11 +123,10 @@ class StudentMixture:
         scales = offsets.mT @ (offsets * shares[:, :, None]) + _JITTER * np.eye(size)
         kept = (_INERTIA * size / (counts + _INERTIA * size))[:, :, None]
         scales = kept * self.scales + (1 - kept) * _denoised(scales, counts)
-        return StudentMixture(
-            totals, (counts * centres + self.centres) / (counts + 1), scales
-        )
+        centres = (counts * centres + self.centres) / (counts + 1)
+        return StudentMixture(totals, centres, scales)
 
-    def sample(self, n_points: int, rng: np.random.Generator) -> Array:
+    def sample(self, n_points: int, rng: Rng) -> Array:
         noise = rng.standard_normal((n_points, self.centres.shape[1]))
         noise *= np.sqrt(_DOF / rng.chisquare(_DOF, (n_points, 1)))
         which = resample(self.shares, n_points, rng.random())

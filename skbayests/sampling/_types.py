@@ -3,10 +3,12 @@
 from collections.abc import Hashable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Arrays = dict[str, Array]
+Rng = np.random.Generator
 # A formula with no branches serves a number, an array of them, and SIMD lanes alike.
 Numbers = float | Array
 Number = TypeVar("Number", float, Array)  # the same, where what goes in comes out

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 
 _LEAST_LOG_WEIGHT = -30.0  # below the largest; its square is normal in single precision
 MOST_NEW_TO_CARRY = 0.1  # of the known rows; more would change the prior's scale too
@@ -62,9 +62,7 @@ def interleaving(sizes: Array) -> Array:
     return np.argsort(places, kind="stable")
 
 
-def carry_over(
-    draws: Arrays, log_weights: Array, rng: np.random.Generator
-) -> Arrays | None:
+def carry_over(draws: Arrays, log_weights: Array, rng: Rng) -> Arrays | None:
     """Turn draws from the last posterior into fewer draws from the new one.
 
     The newest three quarters of each chain are resampled, in order, by the

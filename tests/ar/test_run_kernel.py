@@ -18,6 +18,8 @@ from skbayests.model._design import Design
 from skbayests.sampling._jit import OPTIONS
 from tests.forecasters import hyperparameters
 
+pytestmark = pytest.mark.slow
+
 # For each d, a run with a gap in it, of a height that leaves it in doubt.
 SERIES = {
     0: np.array([-3.0, 0.3, -0.2, 3.2, np.nan, 3.7, 3.0, 0.4]),

@@ -5,7 +5,7 @@ from sktime.exceptions import NotFittedError
 
 from skbayests import AutoCountForecaster, BayesARForecaster, BayesETSForecaster
 from skbayests.plotting import plot_components
-from tests.forecasters import covariates, monthly, small
+from tests.forecasters import covariates, few_draws, monthly, small
 
 explaining = pytest.mark.parametrize("cls", [AutoCountForecaster, BayesETSForecaster])
 RNG, T = np.random.default_rng(0), np.arange(230)
@@ -17,6 +17,7 @@ LOGS = np.array([SHORT, LONG, 0.4 * X["sale"], -0.04 * (X["heat"] - 20)])
 Y = pd.Series(RNG.poisson(400 * np.exp(LOGS.sum(axis=0))))[:200]
 
 
+@few_draws
 @explaining
 def test_the_parts_are_the_true_ones_and_add_up(cls):
     forecaster, fh = small(cls, sp=[30.5, 7], n_draws=100).fit(Y, X), range(-59, 31)
@@ -32,6 +33,7 @@ def test_the_parts_are_the_true_ones_and_add_up(cls):
         assert np.std(found - expected) < 0.25 * np.std(expected)
 
 
+@few_draws
 @explaining
 def test_gaps_panels_and_awkward_names(cls):
     y = pd.concat({"a": monthly(30), "b": monthly(30, 1)}).astype(float).to_frame()
@@ -46,6 +48,7 @@ def test_gaps_panels_and_awkward_names(cls):
         small(cls).predict_components([1])
 
 
+@few_draws
 def test_a_peak_is_a_part_of_its_season_and_a_closed_period_has_no_parts():
     means = 20 * (1 + 4 * (T % 30 == 7))
     X = pd.DataFrame({"open": 1.0 * (T != 220)})
@@ -57,6 +60,7 @@ def test_a_peak_is_a_part_of_its_season_and_a_closed_period_has_no_parts():
     assert (table.loc[220] == 0).all()
 
 
+@few_draws
 @explaining
 def test_the_plot_shows_the_table(cls):
     X = pd.DataFrame(np.random.default_rng(0).normal(size=(43, 7)), monthly(43).index)

@@ -11,7 +11,7 @@ import pytest
 from skbayests import AutoCountForecaster
 from skbayests.base import _cores
 from skbayests.base._workers import Workers
-from tests.forecasters import forecast, small
+from tests.forecasters import few_draws, forecast, small
 
 TASKS = [(f"series {k}", k) for k in range(48)]
 TWO = Workers(n_cores=2)
@@ -40,6 +40,7 @@ def patient(monkeypatch):
     monkeypatch.setattr(_cores, "_SECONDS_IF_WARM", 120)
 
 
+@few_draws
 def test_a_process_shares_the_work_and_changes_no_forecast(patient):
     found, processes, _ = zip(*TWO.map(where, TASKS), strict=True)
     assert list(found) == list(range(48)) and len(set(processes)) == 2

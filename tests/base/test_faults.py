@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.forecasters import every_class, forecast, monthly, small
+from tests.forecasters import every_class, few_draws, forecast, monthly, small
 from tests.processes import output_of, posix_only, python
 
 
+@few_draws
 @every_class
 @pytest.mark.parametrize("panel", [False, True])
 def test_a_failed_or_interrupted_call_changes_nothing(cls, panel, monkeypatch):

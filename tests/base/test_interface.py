@@ -16,11 +16,14 @@ from tests.forecasters import (
     count_classes,
     counts,
     every_class,
+    few_draws,
     forecast,
     linear_classes,
     monthly,
     small,
 )
+
+pytestmark = few_draws
 
 
 @every_class
@@ -81,14 +84,10 @@ def test_paths_are_seeded_and_in_the_future(cls):
 def test_posterior_summary_and_fitted_params_agree(cls):
     forecaster = small(cls).fit(monthly())
     summary, params = forecaster.summary(), forecaster.get_fitted_params()
+    own = {"AutoCount": ["pareto_k", "divergences"], "BayesETS": ["pareto_k"]}
     assert list(summary) == [
-        "mean",
-        "sd",
-        "lower",
-        "upper",
-        "ess_bulk",
-        "ess_tail",
-        "r_hat",
+        *("mean", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"),
+        *own.get(cls.__name__.removesuffix("Forecaster"), []),
     ]
     means = np.concatenate([np.ravel(params[name]) for name in forecaster.posterior_])
     np.testing.assert_allclose(summary["mean"], means)

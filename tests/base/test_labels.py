@@ -8,7 +8,16 @@ from hypothesis import strategies as st
 from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests import BayesARForecaster
-from tests.forecasters import count_classes, counts, every_class, forecast, small
+from tests.forecasters import (
+    count_classes,
+    counts,
+    every_class,
+    few_draws,
+    forecast,
+    small,
+)
+
+pytestmark = few_draws
 
 N = 40
 

@@ -6,7 +6,9 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.difference import Differencer
 
 from skbayests import BayesARForecaster
-from tests.forecasters import covariates, every_class, monthly, small
+from tests.forecasters import covariates, every_class, few_draws, monthly, small
+
+pytestmark = few_draws
 
 WIDE = pd.DataFrame({name: monthly(30, seed) for seed, name in enumerate("acb")})
 PANEL = WIDE.sort_index(axis=1).unstack().to_frame("y")

@@ -17,10 +17,13 @@ from tests.forecasters import (
     count_classes,
     covariates,
     every_class,
+    few_draws,
     forecast,
     monthly,
     small,
 )
+
+pytestmark = few_draws
 
 SERIES = {"south": monthly(30, 0), "north": monthly(40, 1), "east": monthly(35, 2)}
 PANEL = pd.concat(SERIES, names=["shop", "month"]).to_frame()

@@ -13,7 +13,9 @@ from sktime.transformations.impute import Imputer
 
 from skbayests import BayesARForecaster
 from skbayests.simulate import simulate_nginar
-from tests.forecasters import covariates, every_class, monthly, small
+from tests.forecasters import covariates, every_class, few_draws, monthly, small
+
+pytestmark = few_draws
 
 N = 4000
 NOISE = 4.5 / N**0.5  # of a correlation

@@ -4,7 +4,16 @@ import pytest
 from sktime.split import ExpandingWindowSplitter
 
 from skbayests import BayesARForecaster
-from tests.forecasters import covariates, every_class, forecast, monthly, small
+from tests.forecasters import (
+    covariates,
+    every_class,
+    few_draws,
+    forecast,
+    monthly,
+    small,
+)
+
+pytestmark = few_draws
 
 Y = monthly(60)
 

@@ -16,11 +16,14 @@ from tests.forecasters import (
     counts,
     covariates,
     every_class,
+    few_draws,
     forecast,
     linear_classes,
     monthly,
     small,
 )
+
+pytestmark = few_draws
 
 DTYPES = [
     *("int8", "uint8", "uint64", "float16", "float32", "Int64", "UInt8", "Float64"),

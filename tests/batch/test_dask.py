@@ -7,11 +7,11 @@ import pytest
 from skbayests import AutoCountForecaster
 from skbayests.batch import forecast
 from tests.batch.frames import Watched, future_prices, in_order, long_frame, with_faults
-from tests.forecasters import small
+from tests.forecasters import few_draws, small
 
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
-pytestmark = pytest.mark.filterwarnings("ignore:.*y has no row for")
+pytestmark = [pytest.mark.filterwarnings("ignore:.*y has no row for"), pytest.mark.slow]
 DATA, COUNTS = with_faults(long_frame()), small(AutoCountForecaster)
 ASKED = {"fh": [1, 3], "alpha": [0.1, 0.9], "warning_col": "warning"}
 
@@ -27,6 +27,7 @@ def assert_equal(found, expected):
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
+@few_draws
 @pytest.mark.parametrize(
     ("n_partitions", "changes"),
     [(1, {}), (3, {"unique_id": "category"}), (11, {"ds": str, "y": "Int32"})],
@@ -38,6 +39,7 @@ def test_the_result_is_that_of_pandas_whatever_the_partitions(n_partitions, chan
     assert_equal(found, forecast(COUNTS, DATA[::-1].astype(changes), **ASKED))
 
 
+@few_draws
 def test_future_covariates_may_be_of_either_kind():
     future = future_prices(DATA)
     expected = forecast(COUNTS, DATA, X_future=future, **ASKED)
@@ -51,6 +53,7 @@ def test_future_covariates_may_be_of_either_kind():
         forecast(COUNTS, DATA, X_future=X, **ASKED)
 
 
+@few_draws
 def test_nothing_is_computed_until_asked_and_then_always_the_same():
     def refuse(*_, **__):
         raise AssertionError("computed")
@@ -61,6 +64,7 @@ def test_nothing_is_computed_until_asked_and_then_always_the_same():
     assert_equal(*(lazy.compute(scheduler="sync") for _ in range(2)))
 
 
+@few_draws
 def test_parquet_to_parquet_on_a_cluster_that_loses_a_worker(cluster, tmp_path):
     data = with_faults(long_frame(48))
     panel = long_frame(3).set_index(["unique_id", "ds"]).sort_index()[["y"]]

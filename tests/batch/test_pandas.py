@@ -8,7 +8,9 @@ from skbayests import AutoCountForecaster, BayesARForecaster
 from skbayests.batch import forecast
 from skbayests.compose import CoherentForecaster
 from tests.batch.frames import future_prices, long_frame, with_faults
-from tests.forecasters import CLASSES, small
+from tests.forecasters import CLASSES, few_draws, small
+
+pytestmark = few_draws
 
 DATA, FH, ALPHA = long_frame(), [1, 3], [0.9, 0.1]
 COUNTS = small(AutoCountForecaster)

@@ -21,6 +21,8 @@ from tests.calibration.harness import (
 )
 from tests.forecasters import hyperparameters, observations
 
+pytestmark = pytest.mark.slow
+
 N, SIGMA_DF, N_TRIALS = 24, 8.0, 800
 
 

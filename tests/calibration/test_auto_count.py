@@ -16,9 +16,8 @@ from skbayests.counts.auto._coordinates import (
 from skbayests.counts.auto._model import AutoCountModel
 from skbayests.counts.auto._parameters import COEFFICIENTS, SCALARS
 from skbayests.counts.auto._prior import Prior
-from skbayests.model._design import Covariates, Design
+from skbayests.model._design import Covariates, Design, Season
 from skbayests.model._observations import Observations
-from skbayests.model._season import Season
 from skbayests.sampling import _hamiltonian, _normal_proposal
 from skbayests.sampling._jit import inlined
 from skbayests.sampling._run import Run
@@ -30,6 +29,8 @@ from tests.calibration.harness import (
     recompiled,
 )
 from tests.counts.auto import twin
+
+pytestmark = pytest.mark.slow
 
 N, N_TRIALS = 40, 400
 SAMPLERS = Counter()

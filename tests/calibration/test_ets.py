@@ -18,6 +18,8 @@ from tests.calibration.harness import (
 )
 from tests.ets import twin
 
+pytestmark = pytest.mark.slow
+
 N, N_TRIALS = 24, 400
 
 

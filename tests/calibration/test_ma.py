@@ -20,7 +20,6 @@ from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma import _model
 from skbayests.ma import _tempering as tempering
-from skbayests.ma import _two_step as two_step
 from skbayests.ma._candidate import Candidate
 from skbayests.ma._conditional import Conditional
 from skbayests.ma._model import MAModel
@@ -37,6 +36,8 @@ from tests.calibration.harness import (
     log_likelihoods,
 )
 from tests.forecasters import hyperparameters, observations
+
+pytestmark = pytest.mark.slow
 
 N, N_TRIALS = 120, 300
 NAMES = "d", "ma", "sigma", "intercept"
@@ -190,9 +191,7 @@ def drop_the_evidence(patch):
 
 
 def misweigh_sigma(patch):
-    patch.setattr(
-        two_step, "chances_of_a_match", lambda sigmas, shape, rate: sigmas**10
-    )
+    patch.setattr(abc, "chances_of_a_match", lambda sigmas, shape, rate: sigmas**10)
 
 
 def drop_the_importance_weights(patch):

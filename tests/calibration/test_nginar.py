@@ -7,9 +7,8 @@ from scipy import stats
 from skbayests import NGINARPrior
 from skbayests.counts.nginar import _chain, _collapsed, _model
 from skbayests.counts.nginar._chain import NGINARChain
-from skbayests.counts.nginar._collapsed import LOG_SEASON_SCALE_PRIOR
 from skbayests.counts.nginar._model import NGINARModel
-from skbayests.counts.nginar._spec import count_components
+from skbayests.counts.nginar._state import LOG_SEASON_SCALE_PRIOR, count_components
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
 from skbayests.model._design import Design
 from skbayests.sampling._jit import routine
@@ -22,6 +21,8 @@ from tests.calibration.harness import (
     recompiled,
 )
 from tests.forecasters import hyperparameters, observations
+
+pytestmark = pytest.mark.slow
 
 N, ORDER, N_TRIALS = 22, 2, 400
 

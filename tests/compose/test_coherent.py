@@ -16,7 +16,16 @@ from skbayests import AutoCountForecaster, BayesARForecaster
 from skbayests.compose import CoherentForecaster
 from skbayests.compose._reconciliation import Total, reconcile
 from tests.counts.auto.pooling.panels import MONTHS, auto, long, waves, wide
-from tests.forecasters import CLASSES, COUNT_CLASSES, forecast, monthly, small
+from tests.forecasters import (
+    CLASSES,
+    COUNT_CLASSES,
+    few_draws,
+    forecast,
+    monthly,
+    small,
+)
+
+pytestmark = few_draws
 
 KEYS = [("n", "a"), ("n", "b"), ("s", "a"), ("s", "c"), ("w", "a")]
 TOP = "__total", "__total"

@@ -15,7 +15,9 @@ from tests.compose.steps import (
     name_of,
     step,
 )
-from tests.forecasters import monthly, small
+from tests.forecasters import few_draws, monthly, small
+
+pytestmark = few_draws
 
 Y = seasonal()
 

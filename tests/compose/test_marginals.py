@@ -21,7 +21,9 @@ from tests.compose.steps import (
     name_of,
     step,
 )
-from tests.forecasters import count_classes, every_class, monthly, small
+from tests.forecasters import count_classes, every_class, few_draws, monthly, small
+
+pytestmark = few_draws
 
 Y, FH = seasonal(), [1, 2, 7, 14]
 

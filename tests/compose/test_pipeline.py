@@ -31,7 +31,9 @@ from skbayests.compose import ProbabilisticPipeline
 from skbayests.plotting import plot_fan_chart
 from tests.compose.checks import N_PATHS, assert_matches_paths, panel, seasonal
 from tests.compose.steps import ar
-from tests.forecasters import covariates, every_class, forecast, small
+from tests.forecasters import covariates, every_class, few_draws, forecast, small
+
+pytestmark = few_draws
 
 Y = seasonal()
 KINDS = {

@@ -29,10 +29,13 @@ from tests.forecasters import (
     COUNT_CLASSES,
     covariates,
     every_class,
+    few_draws,
     forecast,
     monthly,
     small,
 )
+
+pytestmark = few_draws
 
 
 @every_class

@@ -19,6 +19,7 @@ from tests.compose.steps import (
     name_of,
     step,
 )
+from tests.forecasters import few_draws, ignore_advice
 
 Y, FH = seasonal(), [1, 2, 7, 14]
 
@@ -143,6 +144,7 @@ def test_chains_against_simulation(steps):
     assert_carried(ProbabilisticPipeline([*steps, ar(n_draws=200)]).fit(Y), Y)
 
 
+@few_draws
 @pytest.mark.parametrize("parts", [[PROPORTIONAL, LOG], [LOG, DIFFERENCE]])
 def test_a_nested_chain_gives_what_its_parts_give(parts):
     nested = ProbabilisticPipeline([step("TransformerPipeline", parts), ar()]).fit(Y)
@@ -173,7 +175,7 @@ def test_a_clear_sky_gives_no_power_at_night():
     assert_matches_paths(forecast.iloc[[1]], paths)
 
 
-@pytest.mark.filterwarnings("ignore")
+@ignore_advice
 @pytest.mark.parametrize("transformer", REFUSED, ids=name_of)
 def test_what_cannot_be_treated_is_named(transformer):
     pipeline = ProbabilisticPipeline([transformer, ar()]).fit(Y)
@@ -182,6 +184,7 @@ def test_what_cannot_be_treated_is_named(transformer):
             getattr(pipeline, method)([1, 2])
 
 
+@few_draws
 @pytest.mark.parametrize("name", [*RECONCILERS, "MiddleOutReconciler"])
 def test_reconcilers_give_points_but_no_probabilities(name):
     y = pd.concat({"north": panel((30, 30)), "south": panel((30, 30))}, names=["land"])
@@ -196,6 +199,7 @@ def test_reconcilers_give_points_but_no_probabilities(name):
         pipeline.predict_proba([2])
 
 
+@few_draws
 def test_an_aggregator_adds_a_total_with_its_own_distribution():
     y, aggregator = panel((30, 30)), step("Aggregator")
     forecast = (aggregator * ar()).fit(y).predict_proba([1])

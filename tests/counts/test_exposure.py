@@ -7,7 +7,16 @@ import pandas as pd
 import pytest
 
 from skbayests import AutoCountForecaster
-from tests.forecasters import count_classes, counts, covariates, forecast, small
+from tests.forecasters import (
+    count_classes,
+    counts,
+    covariates,
+    few_draws,
+    forecast,
+    small,
+)
+
+pytestmark = few_draws
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame({"people": np.r_[RNG.uniform(500, 2000, 80), 550, 2200, 1000]})

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from skbayests.distributions._curved_marginal import CurvedMarginal
-from skbayests.distributions._floored_marginal import FlooredMarginal
-from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
+from skbayests.distributions._floored import FlooredMarginal
+from skbayests.distributions._mixture import NormalMixtureMarginal
+from skbayests.distributions._transformed import CurvedMarginal
 
 SDS, WEIGHTS = np.array([1.0, 0.5, 6.0]), np.array([0.6, 0.35, 0.05])
 RULES = pytest.mark.parametrize(("floor", "power"), [(0, 2), (0, 1), (-np.inf, 1)])

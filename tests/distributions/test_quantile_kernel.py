@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skbayests.distributions._count_marginal import CountMarginal
-from skbayests.distributions._mixture_marginal import NormalMixtureMarginal
+from skbayests.distributions._count import CountMarginal
+from skbayests.distributions._mixture import NormalMixtureMarginal
 
 LEVELS = [1e-12, 1e-4, 0.001, 0.1, 0.5, 0.77, 0.9999]
 

@@ -14,7 +14,7 @@ from sktime.performance_metrics.forecasting.probabilistic import (
 )
 
 from skbayests.distributions import CountDistribution, LogNormalMixture, NormalMixture
-from skbayests.distributions._count_marginal import bin_edges
+from skbayests.distributions._count import bin_edges
 
 
 def scores(distribution, y):

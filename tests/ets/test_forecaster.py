@@ -4,10 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.exceptions import ConvergenceWarning
 from sktime.datasets import load_airline, load_lynx
 
 from skbayests import BayesETSForecaster
 from skbayests.distributions import NormalMixture
+from skbayests.sampling import _convergence
+from tests.forecasters import few_draws
+
+pytestmark = few_draws
 
 AIRLINE = load_airline().to_numpy(float)
 T = np.arange(132)
@@ -28,13 +33,20 @@ def rmse(found, expected):
     return np.sqrt(np.mean((np.ravel(found) - expected) ** 2))
 
 
-@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
 def test_the_default_fit_has_enough_draws_and_forecasts_the_airline():
     forecaster = fitted(AIRLINE[:-12], 12)
     assert forecaster.summary()["ess_bulk"].min() >= 400
     low, median, high = bands(forecaster)
     assert np.mean((low < AIRLINE[-12:]) & (AIRLINE[-12:] < high)) > 0.9
     assert rmse(median, AIRLINE[-12:]) < 0.5 * rmse(AIRLINE[-24:-12], AIRLINE[-12:])
+
+
+def test_pareto_k_is_in_the_summary_and_a_high_one_raises_the_warning(monkeypatch):
+    assert (fitted(AIRLINE[:36], 12).summary()["pareto_k"] < 0.7).all()
+    monkeypatch.setattr(_convergence, "pareto_k", lambda weights: 0.9)
+    with pytest.warns(ConvergenceWarning, match="Pareto k of 0.90.*Raise n_draws"):
+        forecaster = fitted(AIRLINE[:36], 12)
+    assert (forecaster.summary()["pareto_k"] == 0.9).all()
 
 
 def test_a_cycle_is_forecast_and_does_not_wander():

@@ -7,8 +7,8 @@ import pytest
 
 from skbayests.ets import _filter as at
 from skbayests.ets import _system
+from skbayests.ets._outcomes import responses, spread_of_slots
 from skbayests.ets._prior import Prior
-from skbayests.ets._shocks import responses, spread_of_slots
 from skbayests.ets._system import deviations, filtered, system_of
 from tests.ets import twin
 

@@ -9,16 +9,19 @@ import polars as pl
 import pytest
 
 from skbayests import AutoCountForecaster
-from skbayests.inputs._layout import misplaced_labels
+from skbayests.inputs._tidy import misplaced_labels
 from tests.forecasters import (
     count_classes,
     counts,
     covariates,
     every_class,
+    few_draws,
     forecast,
     small,
 )
 from tests.inputs.calendars import ar, days, told
+
+pytestmark = few_draws
 
 DAYS = days(range(7), 7)[:43]
 Y, X = counts(index=DAYS[:40]).rename("y"), covariates(DAYS)

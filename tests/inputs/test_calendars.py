@@ -13,8 +13,17 @@ from sktime.transformations.difference import Differencer
 
 from skbayests import AutoCountForecaster
 from skbayests.inputs._spacing import infer_grid
-from tests.forecasters import counts, covariates, every_class, forecast, small
+from tests.forecasters import (
+    counts,
+    covariates,
+    every_class,
+    few_draws,
+    forecast,
+    small,
+)
 from tests.inputs.calendars import ar, days, grid_of, hours, peaked, told
+
+pytestmark = few_draws
 
 SIX = days(range(6))
 SHOP = peaked(SIX, SIX.dayofweek == 5)

@@ -13,8 +13,17 @@ import pytest
 from sktime.transformations.boxcox import LogTransformer
 
 from skbayests.metrics import pit_histogram
-from tests.forecasters import counts, covariates, every_class, forecast, small
+from tests.forecasters import (
+    counts,
+    covariates,
+    every_class,
+    few_draws,
+    forecast,
+    small,
+)
 from tests.inputs.calendars import ar, days
+
+pytestmark = few_draws
 
 DATES = days(range(6), 8)[:43]
 Y = counts(43, index=DATES).rename("y")

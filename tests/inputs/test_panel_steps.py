@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.forecasters import counts, every_class, forecast, small
+from tests.forecasters import counts, every_class, few_draws, forecast, small
 from tests.inputs.calendars import ar, days, grid_of, told
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*no row")
+pytestmark = [pytest.mark.filterwarnings("ignore:.*no row"), few_draws]
 DAYS, SIX = days(range(7)), days(range(6))
 MONTHS = pd.date_range("2020-01-01", periods=40, freq="MS")
 MONDAYS = pd.date_range("2024-01-01", periods=30, freq="W-MON")

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.forecasters import CLASSES, counts, forecast, small
+from tests.forecasters import CLASSES, counts, forecast, ignore_advice, small
 from tests.inputs.calendars import ar, days, hours
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = ignore_advice
 ZONES = st.sampled_from(
     [None, "UTC", "Europe/Berlin", "America/New_York", "Australia/Sydney"]
 )

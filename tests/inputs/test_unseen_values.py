@@ -9,7 +9,7 @@ import pytest
 from sktime.transformations.difference import Differencer
 
 from skbayests import AutoCountForecaster
-from tests.forecasters import counts, every_class, small
+from tests.forecasters import counts, every_class, few_draws, small
 from tests.inputs.calendars import ar, told
 
 T = np.arange(160.0)
@@ -65,6 +65,7 @@ def test_a_first_promotion_is_only_said_to_have_no_known_effect(recwarn):
     assert "never varied" in text
 
 
+@few_draws
 def test_a_trend_that_jumps_is_named():
     X = pd.DataFrame({"time": np.where(T < 40, T, 2024 + T)})
     with pytest.warns(UserWarning, match="'time' of X has the value 2064"):
@@ -80,6 +81,7 @@ def test_the_range_is_that_of_the_rows_behind_the_draws(recwarn):
     assert len(told(recwarn)) == 1
 
 
+@few_draws
 def test_a_count_model_is_warned_of_the_periods_on_the_way():
     X = PRICE.assign(price=np.where(T == 40, 8.99, PRICE["price"]))
     with pytest.warns(UserWarning, match="'price'"):
@@ -96,6 +98,7 @@ CALLS = [
 ]
 
 
+@few_draws
 @pytest.mark.parametrize("backend", [None, "threading", "loky"])
 def test_it_reaches_the_callers_line_once_from_any_back_end(backend):
     config = {"backend:parallel": backend, "backend:parallel:params": {"n_jobs": 2}}
@@ -111,6 +114,7 @@ def test_it_reaches_the_callers_line_once_from_any_back_end(backend):
         assert warning.filename == __file__
 
 
+@few_draws
 def test_a_warning_that_is_made_an_error_leaves_the_forecaster_as_it_was():
     forecaster = ar().fit(counts(), PRICE, fh=[1])
     with warnings.catch_warnings(action="error"), pytest.raises(UserWarning):

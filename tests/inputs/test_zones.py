@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.forecasters import counts, covariates, forecast
+from tests.forecasters import counts, covariates, few_draws, forecast
 from tests.inputs.calendars import ar, hours
+
+pytestmark = few_draws
 
 
 def converted(freq, source, target, n=43):

@@ -15,7 +15,15 @@ from skbayests.linear._predictive import Predictive
 from skbayests.model._design import Covariates, Design
 from skbayests.model._observations import Observations
 from skbayests.simulate import simulate_ar, simulate_ma
-from tests.forecasters import counts, covariates, forecast, linear_classes, small
+from tests.forecasters import (
+    counts,
+    covariates,
+    few_draws,
+    forecast,
+    ignore_advice,
+    linear_classes,
+    small,
+)
 
 START = np.array([1.0, 4.0])
 
@@ -108,7 +116,7 @@ def assert_agrees_with_sarimax(forecaster, y, X, order, future=None):
     np.testing.assert_allclose(np.sqrt(variances), theirs.se_mean, rtol=0.1)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@ignore_advice
 @pytest.mark.parametrize("d", [0, 1])
 @pytest.mark.parametrize("model", ["ar", "ma"])
 def test_sarimax_with_covariates_and_gaps(model, d):
@@ -127,7 +135,7 @@ def test_sarimax_with_covariates_and_gaps(model, d):
     assert_agrees_with_sarimax(cls(2, d, random_state=0), y, X[:1000], order, X[1000:])
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@ignore_advice
 @pytest.mark.parametrize(
     ("name", "order", "log"),
     [
@@ -187,6 +195,7 @@ def test_auto_finds_the_differences_and_the_order(cls, d):
     assert 0.3 < chances.max() < 1  # it averages, and does not pick
 
 
+@few_draws
 @pytest.mark.kernels
 @settings(max_examples=40)
 @given(st.data())

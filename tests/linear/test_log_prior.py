@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from skbayests import ABCMAForecaster, BayesARForecaster
+from tests.forecasters import few_draws
 
 both = pytest.mark.parametrize("cls", [BayesARForecaster, ABCMAForecaster])
 LEVELS = [0.025, 0.5, 0.975]
@@ -38,6 +39,7 @@ def test_steady_growth_is_believed(cls):
     assert middle == pytest.approx(1.8, rel=0.1)
 
 
+@few_draws
 @both
 def test_a_volatile_random_walk_keeps_its_coverage(cls):
     """The leanings must not make a series that fits the model overconfident."""

@@ -7,10 +7,8 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
-from skbayests.ma._conditional import whitened_products
-from skbayests.ma._contrasts import Contrasts
-from skbayests.ma._simulation_kernels import evaluate_gram
-from skbayests.ma._simulators import Recipe
+from skbayests.ma._conditional import Contrasts, whitened_products
+from skbayests.ma._simulators import Recipe, evaluate_gram
 from skbayests.ma._summaries import durbin_partials
 from skbayests.model._observations import Observations
 from skbayests.sampling._pacf import to_coefficients

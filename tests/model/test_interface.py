@@ -44,12 +44,7 @@ def test_named_coefficients_give_the_effect_that_the_sampler_saw(order):
     )
 
 
-def test_draws_saved_before_a_parameter_was_added_keep_their_meaning():
-    old, new = Layout(), Layout()
-    for name in ("level", "spread"):
-        old.add(name)
-    places = new.add("level"), new.add("added", default=0.5), new.add("spread")
+def test_draws_keep_their_meaning_in_another_order_of_parameters():
+    old, new = Layout.of(["level", "spread"]), Layout.of(["spread", "level"])
     saved = old.with_vectors(coef=2).unpack(np.array([[1.0, 2.0, 3.0, 4.0]]))
-    vector = new.with_vectors(coef=2).pack(saved)[0]
-    assert vector[list(places)].tolist() == [1.0, 0.5, 2.0]
-    assert vector[3:].tolist() == [3.0, 4.0]
+    assert new.with_vectors(coef=2).pack(saved).tolist() == [[2.0, 1.0, 3.0, 4.0]]

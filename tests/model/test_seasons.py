@@ -14,9 +14,18 @@ from skbayests import (
 )
 from skbayests.counts.auto._screen import Screening
 from skbayests.linear._regression import Regression
-from skbayests.model._season import Season
-from tests.forecasters import counts, every_class, forecast, observations, small
+from skbayests.model._design import Season
+from tests.forecasters import (
+    counts,
+    every_class,
+    few_draws,
+    forecast,
+    observations,
+    small,
+)
 from tests.inputs.calendars import grid_of, hours
+
+pytestmark = few_draws
 
 sharp_classes = pytest.mark.parametrize("cls", [AutoCountForecaster, BayesARForecaster])
 

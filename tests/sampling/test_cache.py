@@ -9,10 +9,12 @@ import pytest
 from skbayests.sampling._cache import cache_name
 from tests.processes import copy_of_the_package, edit, output_of, posix_only, python
 
+pytestmark = pytest.mark.slow
+
 FIRST_FIT = """
 import json
 from skbayests import BayesARForecaster, __file__
-from skbayests.ar._kernel import advance
+from skbayests.ar._chain import advance
 forecaster = BayesARForecaster(n_draws=50, random_state=0).fit([3, 1, 4, 1, 5, 9, 2, 6])
 means = forecaster.summary()["mean"].round(9).to_dict()
 print(json.dumps(means | {"file": __file__, "loaded": len(advance.stats.cache_hits)}))
@@ -22,7 +24,7 @@ SMALL = """
 import json
 import numpy as np
 from skbayests import __file__
-from skbayests.counts.nginar._binned import innovation_means as kernel
+from skbayests.counts.nginar._pmfs import innovation_means as kernel
 mean = kernel(np.ones((1, 1, 3, 1)), 50.0).item()
 loaded = len(kernel.stats.cache_hits)
 print(json.dumps({"mean": mean, "file": __file__, "loaded": loaded}))
@@ -46,7 +48,7 @@ def test_an_upgrade_runs_the_new_code_and_clears_the_old(tmp_path):
     before = first_fit(tmp_path, NUMBA_CACHE_DIR=cache)
     assert str(package) in before["file"]
     old = entries(tmp_path)
-    [index] = tmp_path.rglob("_kernel.advance*.nbi")
+    [index] = tmp_path.rglob("_chain.advance*.nbi")
     # The first release left an index under this name. Opening this one would fail.
     line = index.name.split("-")[1]
     legacy = index.with_name(f"_kernel.advance-{line}")

@@ -11,10 +11,10 @@ def arithmetic(array, out):
     for i in range(len(array)):
         total = lanes.filled(1) + x[i] * 2 - 3.0 / x[i]
         total /= x[i]
-        results[i, 0], results[i, 1] = total, lanes.maximum(x[i], 1.0)
+        results[i, 0], results[i, 1] = total, np.fmax(x[i], 1.0)
         results[i, 2], results[i, 3] = np.sqrt(x[i]), np.log(x[i])
         results[i, 4], results[i, 5] = lanes.exp(0.0 - x[i]), 7
-        results[i, 6], results[i, 7] = lanes.above(x[i], 1.0), lanes.minimum(x[i], 1.0)
+        results[i, 6], results[i, 7] = x[i] > 1.0, np.minimum(x[i], 1.0)
 
 
 def test_compiled_lanes_are_numpy():

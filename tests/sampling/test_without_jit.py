@@ -12,8 +12,10 @@ from skbayests import (
     BayesETSForecaster,
     NGINARForecaster,
 )
-from tests.forecasters import covariates, forecast, monthly, small
+from tests.forecasters import covariates, few_draws, forecast, monthly, small
 from tests.processes import output_of, python
+
+pytestmark = pytest.mark.slow
 
 PLAIN = monthly(24).astype(float)
 GAPPED = PLAIN.mask(np.isin(np.arange(24), [9, 22])) + 30 * (np.arange(24) == 15)
@@ -57,7 +59,7 @@ def result(case):
 def interpreted():
     code = """
 import inspect, json
-from skbayests.ar._kernel import advance
+from skbayests.ar._chain import advance
 from tests.sampling.test_without_jit import CASES, result
 assert inspect.isfunction(advance)
 print(json.dumps({case: result(case) for case in CASES}))
@@ -65,6 +67,7 @@ print(json.dumps({case: result(case) for case in CASES}))
     return json.loads(output_of(python(code, NUMBA_DISABLE_JIT="1")))
 
 
+@few_draws
 @pytest.mark.parametrize("case", CASES)
 def test_python_gives_the_compiled_result(case, interpreted):
     tolerance = 1e-3 if case == "auto count, short" else 1e-6  # single precision

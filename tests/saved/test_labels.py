@@ -10,10 +10,11 @@ import pandas as pd
 import pytest
 from sktime.base import load
 
+from tests.forecasters import ignore_advice
 from tests.inputs.calendars import grid_of
 from tests.saved.labels import N, fitted, kinds, labels_of, reading, series
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = ignore_advice
 # Formats 1 and 2 did not save pytz's offsets, and forecast the others on wrong labels.
 RELABELLED = "pytz offset", "converted weeks", "business hours"
 

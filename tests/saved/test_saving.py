@@ -13,7 +13,7 @@ from sktime.base import load
 
 from skbayests import AutoCountForecaster, BayesARForecaster, _saving
 from tests.base.test_labels import GRIDS
-from tests.forecasters import counts, every_class, monthly, small
+from tests.forecasters import counts, every_class, few_draws, monthly, small
 from tests.saved.make import objects
 from tests.saved.steps import (
     N_PATHS,
@@ -24,6 +24,8 @@ from tests.saved.steps import (
     shares_up_to,
     summary_of,
 )
+
+pytestmark = few_draws
 
 FIXTURES = sorted(Path(__file__).parent.glob("format_*/*.pickle"))
 

@@ -25,7 +25,7 @@ from skbayests.sampling._hamiltonian import (
     run_sweeps,
 )
 from skbayests.sampling._jit import inlined, kernel
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 
 _IMPOSSIBLY_HIGH = 1000.0  # for the log posterior of counts: a numerical fault
 
@@ -70,7 +70,7 @@ def sweep(
 @kernel
 def sweep_with_gaps(
     gaps: Gaps,
-    rng: np.random.Generator,
+    rng: Rng,
     series: CompleteSeries,
     sampler: Sampler,
     adapt: bool,
@@ -116,7 +116,7 @@ class AutoCountChain(HamiltonianChain):
         offsets: Array,
         prior: Prior,
         n_warmup: int,
-        rng: np.random.Generator,
+        rng: Rng,
         last: Arrays | None = None,
     ) -> None:
         self._prior, d = prior, len(prior.pilot)

@@ -15,17 +15,7 @@ I comes from a rough pilot fit. It affects the speed, never the posterior.
 
 import math
 
-from skbayests.counts.auto._parameters import (
-    BASE_RATE,
-    COEFFICIENTS,
-    LINEAR,
-    PERSISTENCE,
-    POSITIVES,
-    QUADRATIC,
-    RATES,
-    SHARES,
-    ZERO_PROBABILITY,
-)
+from skbayests.counts.auto import _parameters as at
 from skbayests.sampling._jit import inlined
 from skbayests.sampling._numbers import SMALL
 from skbayests.sampling._types import Array
@@ -35,7 +25,11 @@ LOCATION, SCALE, INFORMATION, ORIGIN, GROUP = range(5)  # the rows of `Prior.tab
 UNGROUPED = -1  # the GROUP of a coefficient whose SCALE is fixed
 LINEAR_DEGREES = 4.0
 # Many zeros can mean a large dispersion, or extra zeros between lumps of like size.
-JUMPING = (PERSISTENCE, ZERO_PROBABILITY, LINEAR)  # what tells those modes apart
+JUMPING = (
+    at.PERSISTENCE,
+    at.ZERO_PROBABILITY,
+    at.LINEAR,
+)  # what tells those modes apart
 _LOGITS = -100.0, 30.0  # these keep a share off 0 and 1, whatever the rounding
 
 
@@ -51,13 +45,13 @@ def _unit(table: Array, parameters: Array, index: int) -> tuple[float, float, fl
     The slope is that of the log unit, in the persistence or in the group's scale.
     """
     scale, information = table[SCALE, index], table[INFORMATION, index]
-    if index >= COEFFICIENTS:
+    if index >= at.COEFFICIENTS:
         group = int(table[GROUP, index])
         driver = parameters[group] if group != UNGROUPED else 1.0
         scale *= driver
         variance = 1.0 / (1.0 / (scale * scale) + information)
         return math.sqrt(variance), scale, variance / (scale * scale * driver)
-    weight = parameters[PERSISTENCE] - (1.0 if index == BASE_RATE else 0.0)
+    weight = parameters[at.PERSISTENCE] - (1.0 if index == at.BASE_RATE else 0.0)
     variance = 1.0 / (1.0 / (scale * scale) + information * weight * weight)
     return math.sqrt(variance), scale, -variance * information * weight
 
@@ -65,17 +59,17 @@ def _unit(table: Array, parameters: Array, index: int) -> tuple[float, float, fl
 @inlined
 def to_parameters(position: Array, table: Array, parameters: Array) -> None:
     """Fill in the parameters that a position stands for."""
-    for i in range(*SHARES):
+    for i in range(*at.SHARES):
         parameters[i] = _logistic(position[i])
-    total, share = exp(position[LINEAR]), _logistic(position[QUADRATIC])
-    parameters[LINEAR] = total * (1.0 - share)
-    parameters[QUADRATIC] = total * share * exp(-table[ORIGIN, BASE_RATE])
-    for i in range(*POSITIVES):
+    total, share = exp(position[at.LINEAR]), _logistic(position[at.QUADRATIC])
+    parameters[at.LINEAR] = total * (1.0 - share)
+    parameters[at.QUADRATIC] = total * share * exp(-table[ORIGIN, at.BASE_RATE])
+    for i in range(*at.POSITIVES):
         parameters[i] = exp(position[i])
-    for i in range(*RATES):
+    for i in range(*at.RATES):
         deviation = position[i] * _unit(table, parameters, i)[0]
         parameters[i] = exp(table[ORIGIN, i] + deviation)
-    for i in range(COEFFICIENTS, len(position)):
+    for i in range(at.COEFFICIENTS, len(position)):
         parameters[i] = position[i] * _unit(table, parameters, i)[0]
 
 
@@ -88,7 +82,7 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
     """
     total, determinant = 0.0, 1.0
     for i in range(len(position)):
-        if RATES[1] <= i < COEFFICIENTS:
+        if at.RATES[1] <= i < at.COEFFICIENTS:
             continue
         unit, scale, unit_slope = _unit(table, parameters, i)
         score = (table[ORIGIN, i] + position[i] * unit - table[LOCATION, i]) / scale
@@ -96,20 +90,20 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
         determinant *= unit / scale
         if determinant < SMALL:
             total, determinant = total + log(determinant), 1.0
-        by_deviation = slopes[i] * (parameters[i] if i < RATES[1] else 1.0)
+        by_deviation = slopes[i] * (parameters[i] if i < at.RATES[1] else 1.0)
         slopes[i] = (by_deviation - score / scale) * unit
         by_driver = (slopes[i] * position[i] + 1.0) * unit_slope
-        if i < RATES[1]:
-            slopes[PERSISTENCE] += by_driver
+        if i < at.RATES[1]:
+            slopes[at.PERSISTENCE] += by_driver
         elif table[GROUP, i] != UNGROUPED:
             group = int(table[GROUP, i])
             slopes[group] += by_driver + (score * score - 1.0) / parameters[group]
 
-    for i in range(RATES[1], COEFFICIENTS):
-        is_share = SHARES[0] <= i < SHARES[1]
+    for i in range(at.RATES[1], at.COEFFICIENTS):
+        is_share = at.SHARES[0] <= i < at.SHARES[1]
         value = position[i] if is_share else log(parameters[i])
         score = (value - table[LOCATION, i]) / table[SCALE, i]
-        if i == LINEAR:
+        if i == at.LINEAR:
             stretch = 1.0 + score * score / LINEAR_DEGREES
             total -= 0.5 * (LINEAR_DEGREES + 1.0) * log(stretch)
             score *= (1.0 + 1.0 / LINEAR_DEGREES) / stretch
@@ -118,7 +112,7 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
         slopes[i] *= parameters[i] * (1.0 - parameters[i] if is_share else 1.0)
         slopes[i] -= score / table[SCALE, i]
     # From the logs of the two dispersions to their total and share: a Jacobian of 1.
-    by_total = slopes[LINEAR] + slopes[QUADRATIC]
-    slopes[QUADRATIC] -= _logistic(position[QUADRATIC]) * by_total
-    slopes[LINEAR] = by_total
+    by_total = slopes[at.LINEAR] + slopes[at.QUADRATIC]
+    slopes[at.QUADRATIC] -= _logistic(position[at.QUADRATIC]) * by_total
+    slopes[at.LINEAR] = by_total
     return total + log(determinant)

@@ -66,18 +66,9 @@ class Prediction(NamedTuple):
 
 
 @inlined
-def load(rows: Array, i: int) -> State:
+def load(x: Array, i: int) -> State:
     """Return the state in a column of the first rows."""
-    return State(
-        rows[0, i],
-        rows[1, i],
-        rows[2, i],
-        rows[3, i],
-        rows[4, i],
-        rows[5, i],
-        rows[6, i],
-        rows[7, i],
-    )
+    return State(x[0, i], x[1, i], x[2, i], x[3, i], x[4, i], x[5, i], x[6, i], x[7, i])
 
 
 @inlined
@@ -142,21 +133,17 @@ def step(
 @inlined
 def between(old: State, new: State, share: Numbers) -> State:
     """Return the mean of two states, of which the old has this share."""
-    fast = _smoothed(
-        old.fast_count / old.fast_weight, new.fast_count / new.fast_weight, share
-    )
-    slow = _smoothed(
-        old.slow_count / old.slow_weight, new.slow_count / new.slow_weight, share
-    )
+    fasts = old.fast_count / old.fast_weight, new.fast_count / new.fast_weight
+    slows = old.slow_count / old.slow_weight, new.slow_count / new.slow_weight
     fast_weight = _smoothed(old.fast_weight, new.fast_weight, share)
     slow_weight = _smoothed(old.slow_weight, new.slow_weight, share)
     return State(
         _smoothed(old.last_count, new.last_count, share),
         _smoothed(old.last, new.last, share),
         _smoothed(old.earlier, new.earlier, share),
-        fast * fast_weight,
+        _smoothed(fasts[0], fasts[1], share) * fast_weight,
         fast_weight,
-        slow * slow_weight,
+        _smoothed(slows[0], slows[1], share) * slow_weight,
         slow_weight,
         _smoothed(old.variance_factor, new.variance_factor, share),
     )

@@ -17,18 +17,17 @@ from skbayests.base._state import all_or_nothing
 from skbayests.base._workers import Workers
 from skbayests.counts._forecaster import CountForecaster
 from skbayests.counts.auto._model import AutoCountModel
-from skbayests.counts.auto.pooling._jobs import with_panel_priors
 from skbayests.counts.auto.pooling._panel_forecasts import (
     outdated_keys,
     with_panel_forecasts,
 )
-from skbayests.counts.auto.pooling._panel_prior import Pretrained
+from skbayests.counts.auto.pooling._panel_prior import Pretrained, with_panel_priors
 from skbayests.counts.auto.pooling._posterior import PooledPosterior
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._native import from_native
 from skbayests.inputs._shared_grid import grid_of_one_row
 from skbayests.inputs._tidy import tidy
-from skbayests.sampling._seeds import RandomState
+from skbayests.sampling._run import RandomState
 from skbayests.sampling._types import Parts
 
 
@@ -216,13 +215,8 @@ class AutoCountForecaster(CountForecaster):
 
     def _check_X_y(self, X: Any = None, y: Any = None, **options: object) -> Any:
         is_sized = isinstance(y, pd.Series | pd.DataFrame | list | np.ndarray)
-        if (
-            is_sized
-            and not len(y)
-            and not self.is_fitted
-            and (earlier := self._earlier)
-        ):
-            y = earlier.no_values(y)
+        if is_sized and not len(y) and not self.is_fitted and self._earlier:
+            y = self._earlier.no_values(y)
         return super()._check_X_y(X, y, **options)
 
     def _grids(
@@ -246,10 +240,8 @@ class AutoCountForecaster(CountForecaster):
 
     def _renew(self, panel: Panel[Member], jobs: Panel[Job], fitter: Fitter) -> None:
         if fitter.may_borrow:
-            workers = Workers.of(self, self.verbose)
-            jobs = with_panel_priors(
-                panel, jobs, self._earlier, self._pools(panel), workers
-            )
+            workers, pools = Workers.of(self, self.verbose), self._pools(panel)
+            jobs = with_panel_priors(panel, jobs, self._earlier, pools, workers)
         super()._renew(panel, jobs, fitter)
         if self.pool:
             self._keep(with_panel_forecasts(self._panel, outdated_keys(panel, jobs)))

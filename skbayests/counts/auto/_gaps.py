@@ -15,13 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbayests.counts.auto._dynamics import (
-    load,
-    predict,
-    step,
-    surprise,
-    usual_dispersion,
-)
+from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto._likelihood import (
     COUNT,
     FACTOR,
@@ -32,7 +26,7 @@ from skbayests.counts.auto._likelihood import (
 from skbayests.counts.auto._observation import N_UNIFORMS, draw_count, mixture_of
 from skbayests.sampling._jit import allocating, routine
 from skbayests.sampling._numbers import LARGEST_EXPONENT
-from skbayests.sampling._types import Array, Numbers
+from skbayests.sampling._types import Array, Numbers, Rng
 
 _REACH = 2  # a new value is guessed from this many counts on each side
 _LEAST_SPACING = 5
@@ -62,15 +56,9 @@ class Gaps(NamedTuple):
     @classmethod
     def of(cls, rows: Array, n_counts: int, work: Array) -> "Gaps":
         n_deep = np.count_nonzero(rows[3:] - rows[:-3] == 3)  # after three missing
-        return cls(
-            rows,
-            n_counts,
-            min(-(-int(n_deep) // 2), _MOST_RUNS),
-            work.copy(),
-            np.zeros(_MOST_TOGETHER + 2, np.int64),
-            np.zeros((4, _MOST_TOGETHER + 2)),
-            np.empty(N_UNIFORMS),
-        )
+        n_runs, size = min(-(-int(n_deep) // 2), _MOST_RUNS), _MOST_TOGETHER + 2
+        room = np.zeros(size, np.int64), np.zeros((4, size)), np.empty(N_UNIFORMS)
+        return cls(rows, n_counts, n_runs, work.copy(), *room)
 
 
 @routine
@@ -86,7 +74,7 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @routine
-def _choose(gaps: Gaps, rng: np.random.Generator) -> int:
+def _choose(gaps: Gaps, rng: Rng) -> int:
     """Pick a missing row in each cell of a shifted grid; return how many there are."""
     width = max(_LEAST_SPACING, gaps.n_counts // _MOST_TOGETHER + 1)
     shift, first, size = int(width * rng.random()), 0, 0
@@ -102,7 +90,7 @@ def _choose(gaps: Gaps, rng: np.random.Generator) -> int:
 
 @allocating
 def _guess(
-    parameters: Array, work: Array, t: int, n_counts: int, rng: np.random.Generator
+    parameters: Array, work: Array, t: int, n_counts: int, rng: Rng
 ) -> tuple[float, float]:
     """Return a new count for row t, and the log ratio of the two proposals' chances.
 
@@ -116,16 +104,14 @@ def _guess(
             weight += work[FACTOR, s] / abs(s - t)
     mean = min(work[FACTOR, t] * total / weight, _LARGEST_MEAN)
     slope = 0.25 * (work[COUNT, t + 1] - work[COUNT, t - 1])
-    old, usual = work[COUNT, t], usual_dispersion(parameters, mean)
+    old, usual = work[COUNT, t], model.usual_dispersion(parameters, mean)
     dispersion = _WIDENING * usual + slope * slope / mean
     if rng.random() < (_STEEP_CHANCE if dispersion > _STEEP * usual else _RARELY):
         leap = _LOG_STEP * rng.standard_normal()
         new = np.floor((old + 1.0 + rng.random()) * math.exp(leap)) - 1.0
         return (new, leap) if 0.0 <= new < _LARGEST_MEAN else (old, 0.0)
-    excess = max(
-        dispersion * (_FAR_WIDER if rng.random() < _RARELY else 1.0) - 1.0,
-        _LEAST_EXCESS,
-    )
+    dispersion *= _FAR_WIDER if rng.random() < _RARELY else 1.0
+    excess = max(dispersion - 1.0, _LEAST_EXCESS)
     size = mean / excess
     new = 1.0 * rng.poisson(min(excess * rng.standard_gamma(size), _LARGEST_MEAN))
     log_ratio = math.lgamma(old + size) - math.lgamma(new + size)
@@ -146,21 +132,14 @@ def _chance(
 
 @allocating
 def _redraw_scattered(
-    parameters: Array,
-    design: Array,
-    ceiling: float,
-    work: Array,
-    gaps: Gaps,
-    rng: np.random.Generator,
+    parameters: Array, design: Array, ceiling: float, work: Array, gaps: Gaps, rng: Rng
 ) -> None:
     spare, trials, size = gaps.spare, gaps.trials, _choose(gaps, rng)
     tried, log_ratio = gaps.tried[:size], 0.0
     for i, t in enumerate(tried):
-        trials[_OLD, i] = work[COUNT, t]
-        trials[_NEW, i], trials[_LOG_RATIO, i] = _guess(
-            parameters, work, t, gaps.n_counts, rng
-        )
-        _put(spare, t, trials[_NEW, i])
+        new, trials[_LOG_RATIO, i] = _guess(parameters, work, t, gaps.n_counts, rng)
+        trials[_OLD, i], trials[_NEW, i] = work[COUNT, t], new
+        _put(spare, t, new)
     log_terms(parameters, design, ceiling, spare)
     for i in range(size):
         chance = _chance(gaps, i, size, work[TERM], spare[TERM], 1.0)
@@ -188,29 +167,24 @@ def _redraw_scattered(
 
 @allocating
 def _redraw_run(
-    parameters: Array,
-    design: Array,
-    ceiling: float,
-    work: Array,
-    gaps: Gaps,
-    rng: np.random.Generator,
+    parameters: Array, design: Array, ceiling: float, work: Array, gaps: Gaps, rng: Rng
 ) -> None:
     missing, spare, uniforms = gaps.rows, gaps.spare, gaps.uniforms
     length = int((min(len(missing), _LONGEST_RUN) + 1.0) ** rng.random())
     first = int(rng.random() * (len(missing) + length - 1)) - length + 1
     run, place = missing[max(first, 0) : first + length], 0
-    state = load(work, run[0])
+    state = model.load(work, run[0])
     for t in range(run[0], run[-1] + 1):
         factor = work[FACTOR, t]
-        ahead = predict(parameters, state, factor, ceiling, _LARGEST_MEAN)
+        ahead = model.predict(parameters, state, factor, ceiling, _LARGEST_MEAN)
         if t == run[place]:
             place += 1
             for j in range(N_UNIFORMS):
                 uniforms[j] = rng.random()
             mixture = mixture_of(parameters, ahead.mean, ahead.dispersion)
             _put(spare, t, draw_count(mixture, uniforms, rng))
-        square = surprise(spare[COUNT, t], ahead.mean, ahead.usual)
-        state = step(parameters, state, spare[COUNT, t], factor, factor, square)
+        square = model.surprise(spare[COUNT, t], ahead.mean, ahead.usual)
+        state = model.step(parameters, state, spare[COUNT, t], factor, factor, square)
     gain = log_terms(parameters, design, ceiling, spare)
     for t in range(gaps.n_counts):
         gain -= work[TERM, t]
@@ -224,12 +198,7 @@ def _redraw_run(
 
 @allocating
 def redraw_missing(
-    parameters: Array,
-    design: Array,
-    ceiling: float,
-    work: Array,
-    gaps: Gaps,
-    rng: np.random.Generator,
+    parameters: Array, design: Array, ceiling: float, work: Array, gaps: Gaps, rng: Rng
 ) -> None:
     """Update the counts in ``work``, whose other rows must be these parameters'."""
     for _ in range(gaps.n_runs):

@@ -32,14 +32,7 @@ from skbayests.counts.auto._report import named_draws
 from skbayests.sampling._convergence import TARGET_ESS
 from skbayests.sampling._importance import ImportanceSampler
 from skbayests.sampling._jit import inlined, kernel
-from skbayests.sampling._lanes import (
-    SINGLE_WIDTH,
-    Lanes,
-    by_draw,
-    in_blocks,
-    maximum,
-    packed,
-)
+from skbayests.sampling._lanes import SINGLE_WIDTH, Lanes, by_draw, in_blocks, packed
 from skbayests.sampling._normal_proposal import NormalProposal
 from skbayests.sampling._numbers import LARGEST_LOG_EFFECT
 from skbayests.sampling._run import Run
@@ -136,9 +129,8 @@ def _has_clear_effects(logs: Array, columns: Array) -> bool:
         return False
     centred = columns - columns.mean(axis=0)
     moments = logs @ centred
-    explained = moments @ np.linalg.solve(
-        centred.T @ centred + _RIDGE * np.eye(k), moments
-    )
+    gram = centred.T @ centred + _RIDGE * np.eye(k)
+    explained = moments @ np.linalg.solve(gram, moments)
     return bool(chdtrc(k, (n - 1) * explained / (logs @ logs + _RIDGE)) < _CLEAR)
 
 
@@ -158,9 +150,7 @@ def _first_proposal(prior: Prior, counts: Array) -> Array:
         extra = np.array([logit - _CAUTION - location[zeros], sd + _CAUTION])
         inflated[:, :, zeros] = extra / scale[zeros]
     lump = np.log(max(counts.sum(), 1) / max(int(np.count_nonzero(counts)), 1))
-    inflated[:, 0, at.BASE_RATE] += (lump - location[at.BASE_RATE]) / scale[
-        at.BASE_RATE
-    ]
+    inflated[:, 0, at.BASE_RATE] += ((lump - location) / scale)[at.BASE_RATE]
 
     # The pilot's effects, which the prior's draws would seldom come near.
     effects = slice(at.COEFFICIENTS, None)
@@ -224,9 +214,8 @@ def _log_posteriors(
             ahead = predict(parameters, state, factor, ceiling, np.inf)
             mixture = mixture_of(parameters, ahead.mean, ahead.dispersion)
             mass = small_probability(mixture, count)
-            total += np.log(
-                maximum(mass * (mass < 2.0), _LEAST_MASS)
-            )  # or it overflowed
+            mass *= mass < 2.0  # or it overflowed
+            total += np.log(np.fmax(mass, _LEAST_MASS))
             square = surprise(count, ahead.mean, ahead.usual)
             state = step(parameters, state, count, factor, factor, square)
             if t + 1 == stop:

@@ -131,14 +131,10 @@ def _terms(parameters: Array, work: Array, slopes: Array) -> float:
     zero_probability = parameters[at.ZERO_PROBABILITY]
     total = n_ordinary = n_bursts = by_width = by_low = by_lift = 0.0
     for t in range(n):
+        count, chances = work[COUNT, t], (burst_probability, zero_probability)
+        ordinary, share, burst = work[ORDINARY, t], work[SHARE, t], work[BURST, t]
         term, ordinary, burst = mixed(
-            work[COUNT, t],
-            work[LOG_FACTORIAL, t],
-            work[ORDINARY, t],
-            work[SHARE, t],
-            work[BURST, t],
-            burst_probability,
-            zero_probability,
+            count, work[LOG_FACTORIAL, t], ordinary, share, burst, chances
         )
         weight, dispersion = work[WEIGHT, t], work[DISPERSION, t]
         ordinary, burst = weight * ordinary, weight * burst
@@ -188,9 +184,7 @@ def _back_to_states(
         residual = work[COUNT, t] - mean
         bound = mean * usual + residual * residual / model.SURPRISE_LIMIT
         pull = work[BY_SURPRISE, t] * model.SURPRISE_GAIN * residual / (bound * bound)
-        by_usual = work[BY_DISPERSION, t] * (
-            1.0 + volatility * (state.variance_factor - 1.0)
-        )
+        by_usual = work[BY_DISPERSION, t] * model.dispersion_factor(parameters, state)
         by_usual -= pull * residual * mean
         by_mean = work[BY_MEAN, t] - pull * usual * (2.0 * mean + residual)
         by_log_mean = (by_mean + quadratic * by_usual) * mean
@@ -257,11 +251,8 @@ def _back_to_parameters(
         by_slow_decay += by_slow * (state.slow_count - count)
         by_fast_decay += by_fast_weight * (state.fast_weight - factor)
         by_slow_decay += by_slow_weight * (state.slow_weight - factor)
-        by_level, by_raw, adjusted = (
-            work[BY_LEVEL, t],
-            work[BY_RAW, t],
-            float(state.last),
-        )
+        by_level, by_raw = work[BY_LEVEL, t], work[BY_RAW, t]
+        adjusted = float(state.last)
         by_last = on_last * by_level + work[BY_LAST, t]
         by_last += (1.0 - model.EARLIER_DECAY) * by_earlier
         by_earlier = model.EARLIER_DECAY * by_earlier + work[BY_EARLIER, t]

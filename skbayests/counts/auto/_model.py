@@ -8,25 +8,27 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from skbayests.counts._exposure import log_exposures, mean_exposure
-from skbayests.counts._model import CountModel
+from skbayests.counts._model import CountModel, log_exposures, mean_exposure
 from skbayests.counts.auto._chain import AutoCountChain, after_last_count
-from skbayests.counts.auto._closures import ClosureRates
 from skbayests.counts.auto._importance import weighted_draws
 from skbayests.counts.auto._paths import reweighed
 from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.counts.auto._prior import Prior, ceiling_of, scaled_prior
 from skbayests.counts.auto._report import minor, report, season_strength
-from skbayests.counts.auto._screen import MOST_HARMONICS, Screening, without
+from skbayests.counts.auto._screen import (
+    MOST_HARMONICS,
+    ClosureRates,
+    Screening,
+    without,
+)
 from skbayests.counts.auto.pooling._donors import LONG, Borrowed
 from skbayests.counts.auto.pooling._posterior import PooledPosterior
-from skbayests.model._design import Design
+from skbayests.model._design import Design, Season
 from skbayests.model._observations import Observations
-from skbayests.model._season import Season
 from skbayests.sampling._chains import run_chains
 from skbayests.sampling._convergence import Mixing, Sample
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 from skbayests.sampling._weights import MOST_NEW_TO_CARRY, carry_over
 
 _CHAIN = "chain_"  # starts the names of what a posterior keeps of each chain's state
@@ -60,10 +62,9 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
     ) -> PooledPosterior:
         n_seen = data.n_observed
         if self.prior:
+            never = {"closure_rates": np.array(ClosureRates())}
             closed = np.zeros(len(data.values), bool)
-            screening = Screening(
-                self.prior.design, closed, {"closure_rates": np.array(ClosureRates())}
-            )
+            screening = Screening(self.prior.design, closed, never)
         else:
             screen = Screening.of if n_seen > 1 else Screening.plain
             screening = screen(data, self.period)
@@ -86,10 +87,8 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
         borrowed = Borrowed.of(self.donors, self.n_donors, data, screening.design, run)
         if borrowed.share < _NEGLIGIBLE:
             return self._sampled(data, run, screening, None)
-        draws, state = (
-            borrowed.draws,
-            Sample(borrowed.draws, Mixing(borrowed.ess, 1.0)).state,
-        )
+        draws = borrowed.draws
+        state = Sample(borrowed.draws, Mixing(borrowed.ess, 1.0)).state
         state |= {"unit_exposure": np.array(mean_exposure(data))}
         state["ceiling"] = np.array(ceiling_of(borrowed.largest_count))
         state["stop"] = np.array(borrowed.stop)
@@ -181,16 +180,14 @@ def _prior_of(last: AutoCountPosterior | None, new: Prior) -> Prior | None:
     """Return the prior of the last fit, if its chains can carry on under it."""
     if last is None or "table" not in last.state:
         return None
-    table, ceiling, pilot, modes = (
-        last.state[name] for name in ("table", "ceiling", "pilot", "modes")
-    )
-    unit = float(last.state["unit_exposure"])
-    prior = Prior(table, float(ceiling), last.design, pilot, modes, unit)
+    table, pilot, modes = (last.state[name] for name in ("table", "pilot", "modes"))
+    ceiling, unit = float(last.state["ceiling"]), float(last.state["unit_exposure"])
+    prior = Prior(table, ceiling, last.design, pilot, modes, unit)
     return prior if table.shape == new.table.shape and prior.is_near(new) else None
 
 
 def _carry_over(
-    data: Observations, last: AutoCountPosterior, prior: Prior, rng: np.random.Generator
+    data: Observations, last: AutoCountPosterior, prior: Prior, rng: Rng
 ) -> Arrays | None:
     """Reweight the last draws by the new counts, if those are few and complete."""
     first, stop = int(last.state["stop"]), data.span.stop

@@ -25,16 +25,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbayests.counts.auto._parameters import (
-    BURST_LIFT,
-    BURST_PROBABILITY,
-    BURST_WIDTH,
-    ZERO_PROBABILITY,
-)
+from skbayests.counts.auto import _parameters as at
 from skbayests.sampling._jit import allocating, inlined
 from skbayests.sampling._lanes import Lanes
 from skbayests.sampling._numbers import SMALL, TINY
-from skbayests.sampling._types import Array, Numbers
+from skbayests.sampling._types import Array, Numbers, Rng
 from skbayests.sampling._vector_math import exp, log
 
 # Nearer to the Poisson than this, the derivatives would be lost to cancellation.
@@ -74,25 +69,25 @@ def burst_excess(dispersion: Numbers) -> Numbers:
 @inlined
 def shares_of_mean(parameters: Array) -> tuple[Numbers, Numbers]:
     """Return the means of an ordinary count and of a burst, over that of both."""
-    ordinary = 1.0 / (1.0 + parameters[BURST_PROBABILITY] * parameters[BURST_LIFT])
-    return ordinary, ordinary * (1.0 + parameters[BURST_LIFT])
+    ordinary = 1.0 / (
+        1.0 + parameters[at.BURST_PROBABILITY] * parameters[at.BURST_LIFT]
+    )
+    return ordinary, ordinary * (1.0 + parameters[at.BURST_LIFT])
 
 
 @inlined
 def mixture_of(parameters: Array, mean: Numbers, dispersion: Numbers) -> Mixture:
     """Return the distribution of a count with the moments of a `Prediction`."""
     low, high = shares_of_mean(parameters)
-    wide = 1.0 + parameters[BURST_WIDTH] * burst_excess(dispersion)
-    chances = parameters[BURST_PROBABILITY], parameters[ZERO_PROBABILITY]
+    wide = 1.0 + parameters[at.BURST_WIDTH] * burst_excess(dispersion)
+    chances = parameters[at.BURST_PROBABILITY], parameters[at.ZERO_PROBABILITY]
     return Mixture(low * mean, dispersion, high * mean, wide, chances[0], chances[1])
 
 
 @inlined
-def load_mixture(rows: Array, i: int) -> Mixture:
+def load_mixture(x: Array, i: int) -> Mixture:
     """Return the mixture in a column of the first rows."""
-    return Mixture(
-        rows[0, i], rows[1, i], rows[2, i], rows[3, i], rows[4, i], rows[5, i]
-    )
+    return Mixture(x[0, i], x[1, i], x[2, i], x[3, i], x[4, i], x[5, i])
 
 
 @inlined
@@ -162,9 +157,8 @@ def log_mass(
     by_size = rising_slope - log_dispersion if over else share_slope * per_share
     by_excess = (count - by_size * size) * per_excess
     by_dispersion = by_excess if over else -by_excess
-    power += (
-        0.0 if over else (on_middle * middle + 2.0 * on_fewest * fewest) * per_share
-    )
+    fewer = on_middle * middle + 2.0 * on_fewest * fewest
+    power += 0.0 if over else fewer * per_share
     share = share if over | (count <= trials) else 0.0
     by_dispersion = (by_dispersion - power * per_dispersion) * (excess > LEAST_EXCESS)
     return value, share, by_size * per_excess, by_dispersion
@@ -177,13 +171,14 @@ def mixed(
     ordinary: float,
     share: float,
     burst: float,
-    burst_probability: float,
-    zero_probability: float,
+    chances: tuple[float, float],
 ) -> tuple[float, float, float]:
     """Return log P(y), and the chances that y is ordinary and that it is a burst.
 
-    ``ordinary``, ``share`` and ``burst`` come from `log_mass`.
+    ``ordinary``, ``share`` and ``burst`` come from `log_mass`. ``chances`` are those
+    of a burst and of an extra zero.
     """
+    burst_probability, zero_probability = chances
     ordinary = ordinary if share > 0.0 else burst
     top = 0.0 if count == 0.0 else max(ordinary, burst)
     counted = 1.0 - zero_probability
@@ -195,16 +190,14 @@ def mixed(
 
 @inlined
 def log_probability(mixture: tuple, count: float, log_factorial: float) -> float:
-    mean, dispersion, burst_mean, wide, burst_chance, zero_chance = mixture
+    mean, dispersion, burst_mean, wide = mixture[:4]
     ordinary, share, _, _ = log_mass(count, mean, dispersion, False)
     burst = log_mass(count, burst_mean, wide, True)[0]
-    return mixed(
-        count, log_factorial, ordinary, share, burst, burst_chance, zero_chance
-    )[0]
+    return mixed(count, log_factorial, ordinary, share, burst, mixture[4:])[0]
 
 
 @allocating
-def draw_count(mixture: Mixture, uniforms: Array, rng: np.random.Generator) -> Numbers:
+def draw_count(mixture: Mixture, uniforms: Array, rng: Rng) -> Numbers:
     """Draw a count from N_UNIFORMS uniforms and a generator; or an array of counts."""
     mean, dispersion, burst_mean, wide, burst_chance, zero_chance = mixture
     is_burst = uniforms[0] < burst_chance

@@ -12,14 +12,14 @@ import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto import _observation as observation
-from skbayests.counts.auto._closures import ClosureRates, after_zero, chance_open
 from skbayests.counts.auto._dynamics import N_STATES
 from skbayests.counts.auto._observation import Mixture, Recursion, load_mixture
 from skbayests.counts.auto._parameters import COEFFICIENTS, ZERO_PROBABILITY
+from skbayests.counts.auto._screen import ClosureRates, after_zero, chance_open
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._lanes import WIDTH, Lanes, filled, in_blocks, largest, packed
 from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, TOLERANCE
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 from skbayests.sampling._weights import resample
 
 # An outbreak out of season, times the season to come, could give any mean at all.
@@ -113,11 +113,10 @@ class Paths:
         self._given = self._blocks, self.constants, float(shut)
         _look_ahead(*self._given, self._rows, self.ahead, columns.copy(), float(offset))
 
-    def draw(self, rng: np.random.Generator) -> Array:
+    def draw(self, rng: Rng) -> Array:
         """Draw the next count of each path. The next call may overwrite them."""
-        if self.is_small and _invert(
-            self.ahead, rng.random((len(self._blocks), WIDTH))
-        ):
+        shape = len(self._blocks), WIDTH
+        if self.is_small and _invert(self.ahead, rng.random(shape)):
             return self._by_path(self.ahead[_COUNT])
         uniforms = rng.random((observation.N_UNIFORMS, self.n_each, self.n_draws))
         return np.asarray(observation.draw_count(self.mixture, uniforms, rng))
@@ -135,12 +134,7 @@ class Paths:
         _absorb(*self._given, self._rows, self.ahead)
 
     def walk(
-        self,
-        counts: Array,
-        periods: Periods,
-        rows: range,
-        n_each: int,
-        rng: np.random.Generator,
+        self, counts: Array, periods: Periods, rows: range, n_each: int, rng: Rng
     ) -> Iterator[int]:
         """Move over the rows, and yield each while the paths look ahead to it.
 
@@ -177,12 +171,10 @@ class Paths:
 
     def _fork(self, n_each: int) -> None:
         if self.n_each < n_each:
-            self._rows, self.ahead = (
-                np.tile(x, (1, n_each, 1)) for x in (self._rows, self.ahead)
-            )
-            self.n_each = n_each
+            self._rows = np.tile(self._rows, (1, n_each, 1))
+            self.ahead, self.n_each = np.tile(self.ahead, (1, n_each, 1)), n_each
 
-    def _resample(self, log_weights: Array, rng: np.random.Generator) -> None:
+    def _resample(self, log_weights: Array, rng: Rng) -> None:
         weights = np.exp(log_weights - log_weights.max(axis=0)).T
         picks = resample(weights, self.n_each, rng.random((self.n_draws, 1))).T
         rows = self._by_path(self._rows)
@@ -196,7 +188,7 @@ def reweighed(
     rows: range,
     first_new: int,
     kept_row: int,
-    rng: np.random.Generator,
+    rng: Rng,
 ) -> tuple[Array, Array]:
     """Return each draw's log likelihood of the new rows, and its state before a row."""
     totals, states = np.zeros(paths.n_draws), paths.states

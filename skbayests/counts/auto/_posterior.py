@@ -11,20 +11,19 @@ from typing import Self
 import numpy as np
 from scipy.special import exprel, logsumexp
 
-from skbayests.counts._model import CountPosterior
+from skbayests.counts._model import CountPosterior, Tables
 from skbayests.counts.auto import _parameters as at
-from skbayests.counts.auto._closures import ClosureRates
 from skbayests.counts.auto._observation import burst_excess
 from skbayests.counts.auto._paths import Constants, Paths, Periods
 from skbayests.counts.auto._report import STATES
-from skbayests.counts.auto._screen import shutdown_chances
+from skbayests.counts.auto._screen import ClosureRates, shutdown_chances
 from skbayests.counts.auto._tables import BURST_EVERY, tabulate
-from skbayests.distributions._count_marginal import CountMarginal
-from skbayests.model._components import Effects, neutral_values
+from skbayests.distributions._count import CountMarginal
+from skbayests.model._interface import Effects, neutral_values
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, NEGLIGIBLE_MASS
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 
 _MARGINAL_DRAWS, _MARGINAL_PATHS = 512, 2048  # the most draws, and the paths of all
 _BAND_DRAWS, _BAND_PATHS = 256, 128  # and the paths of each, whose own pmf must show
@@ -41,30 +40,21 @@ class AutoCountPosterior(CountPosterior):
     """
 
     def _marginals(
-        self, data: Observations, rows: Array, rng: np.random.Generator
+        self, data: Observations, rows: Array, rng: Rng
     ) -> list[CountMarginal]:
         n_draws = min(self.n_draws, _MARGINAL_DRAWS)
         n_each = _MARGINAL_PATHS // n_draws // BURST_EVERY * BURST_EVERY
         visits = self._visit(data, rows, n_draws, n_each, rng)
         tables = (tabulate(paths, is_by_draw=False) for paths in visits)
-        return [
-            CountMarginal.trimmed(x[0], edges, NEGLIGIBLE_MASS) for edges, x in tables
-        ]
+        return [CountMarginal.trimmed(y[0], x, NEGLIGIBLE_MASS) for x, y in tables]
 
-    def _pmfs(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
+    def _pmfs(self, data: Observations, rows: Array, rng: Rng) -> Tables:
         visits = self._visit(data, rows, _BAND_DRAWS, _BAND_PATHS, rng)
         return (tabulate(paths, is_by_draw=True) for paths in visits)
 
-    def _paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
-    ) -> Array:
-        start, stop, periods = (
-            self._restart_row(data),
-            data.span.stop,
-            self.periods(data),
-        )
+    def _paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
+        start, stop = self._restart_row(data), data.span.stop
+        periods = self.periods(data)
         paths = self.started(self.flat_draws(), data, start > 0)
         for _ in paths.walk(data.values, periods, range(start, stop), _PARTICLES, rng):
             pass
@@ -78,7 +68,7 @@ class AutoCountPosterior(CountPosterior):
                 counts[place], place = drawn[0], place + 1
         return counts
 
-    def _log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+    def _log_likelihood(self, data: Observations, rng: Rng) -> Array:
         terms = np.full((self.n_draws, len(data.values)), np.nan)
         for row, paths in self.in_sample(self.flat_draws(), data, _PARTICLES, rng):
             by_path = paths.log_masses(data.values[row])
@@ -88,10 +78,8 @@ class AutoCountPosterior(CountPosterior):
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
         """Share what the factor adds to the means by the logs of its parts."""
         blocks, layout = self.design.blocks, self.layout
-        draws, season = (
-            layout.unpack(layout.pack(self.flat_draws())),
-            blocks.get("season"),
-        )
+        draws = layout.unpack(layout.pack(self.flat_draws()))
+        season = blocks.get("season")
         seasons = np.zeros((np.size(season.period) if season else 0, len(rows)))
         covariates = (data.covariates[rows] - neutral_values(data)).T
         for name, block in blocks.items():
@@ -130,7 +118,7 @@ class AutoCountPosterior(CountPosterior):
         return Periods(self.design.columns(data), self.offsets(data), shutdowns)
 
     def in_sample(
-        self, draws: Arrays, data: Observations, n_each: int, rng: np.random.Generator
+        self, draws: Arrays, data: Observations, n_each: int, rng: Rng
     ) -> Iterator[tuple[int, Paths]]:
         """Yield each observed row, with paths that look ahead to it."""
         paths, rows = self.started(draws, data, False), range(data.span.stop)
@@ -138,7 +126,7 @@ class AutoCountPosterior(CountPosterior):
             if not np.isnan(data.values[row]):
                 yield row, paths
 
-    def with_closure(self, data: Observations, rng: np.random.Generator) -> Self:
+    def with_closure(self, data: Observations, rng: Rng) -> Self:
         """Add draws of the chance that it is closed in the period after its last."""
         closed, spell = np.zeros((2, self.n_draws))
         rows = np.flatnonzero(data.values == 0)
@@ -160,9 +148,7 @@ class AutoCountPosterior(CountPosterior):
         # The units of X may need the whole range. Weighted draws are never precise.
         kinds: dict[str, type] = {"coef": float, "_diverging": bool}
         kinds |= dict.fromkeys(_ROUGH if "pareto_k" in self.state else (), np.float16)
-        draws: Arrays = {
-            k: x.astype(kinds.get(k, np.float32), "C") for k, x in self.draws.items()
-        }
+        draws = {k: x.astype(kinds.get(k, "f4"), "C") for k, x in self.draws.items()}
         for name, values in draws.items():
             if name.lstrip("_") in _SHARES:
                 np.minimum(values, _LARGEST_SHARE, out=values)
@@ -173,12 +159,7 @@ class AutoCountPosterior(CountPosterior):
         return int(self.state["stop"]) if data.n_sampled > 0 else 0
 
     def _visit(
-        self,
-        data: Observations,
-        rows: Array,
-        n_draws: int,
-        n_each: int,
-        rng: np.random.Generator,
+        self, data: Observations, rows: Array, n_draws: int, n_each: int, rng: Rng
     ) -> Iterator[Paths]:
         """Yield for each row the paths that look ahead to it."""
         restart, draws = self._restart_row(data), self.flat_draws(n_draws)

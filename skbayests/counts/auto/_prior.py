@@ -2,7 +2,7 @@
 
 Those that ``_parameters`` leaves open are centred on the counts. Coefficients are
 normal, with a scale for the shortest season, one for any longer ones, and one for the
-covariates.
+covariates. Rough pilot fits say where the chains start, and where the modes lie.
 """
 
 import math
@@ -10,23 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbayests.counts._exposure import log_exposures, mean_exposure
+from skbayests.counts._model import log_exposures, mean_exposure
 from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._coordinates import (
     GROUP,
     INFORMATION,
+    JUMPING,
     LOCATION,
     ORIGIN,
     SCALE,
     UNGROUPED,
 )
 from skbayests.counts.auto._parameters import COEFFICIENTS, Normal
-from skbayests.counts.auto._pilot import (
-    MANY_ZEROS,
-    pilot_coefficients,
-    pilot_modes,
-    pilot_position,
-)
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TINY
@@ -36,11 +31,8 @@ _PEAK_SCALE, _LARGEST_EFFECT_SCALE = 1.5, 4.0  # the sds of effects on the log m
 _HARMONIC_DECAY = 1.75  # the power of a harmonic by which its sd falls
 _N_EARLY = 12  # the counts on which the first level is centred
 # These are added to the log of the mean count, or of the early or the lasting one.
-_BASE_RATE, _FIRST_LEVEL, _OUTBREAK = (
-    Normal(0.0, 1.0),
-    Normal(0.0, 0.8),
-    Normal(2.0, 0.7),
-)
+_BASE_RATE, _FIRST_LEVEL = Normal(0.0, 1.0), Normal(0.0, 0.8)
+_OUTBREAK = Normal(2.0, 0.7)
 # Large counts are relatively steadier: the second is added for each unit of log size.
 _QUADRATIC, _QUADRATIC_BY_SIZE = Normal(-3.0, 1.5), Normal(-0.3, 0.15)
 _LIFT, _LIFT_BY_SIZE = Normal(0.0, 0.7), Normal(-0.5, 0.0)  # about a Poisson sd
@@ -48,6 +40,13 @@ _NO_EXTRA_ZEROS, _SHIFT = Normal(-40.0, 1.0), Normal(1.0, 0.0)
 _NOT_SMALL = 5  # a mean at which a zero is a stray one, and no sign of sparse demand
 _WAVES = 6  # how sharply zeros that come in runs stop counting as sparse demand
 _NEAR, _NEAR_CEILING = 0.1, 0.2  # shifts that no posterior shows: in sds; in logs
+_PILOT_ROUNDS = 6
+MANY_ZEROS = 0.25  # a share of the counts that could be a mode of its own
+_FIRST_SHARE, _SHARES = 0.25, (0.005, 0.9)  # of a group's largest scale, and its bounds
+_LEAST_VARIANCE = 1e-6  # of the log counts, which may all be equal
+# The modes' means and sds in the JUMPING coordinates, as far as the counts do not say.
+_MORE_DISPERSED, _DISPERSED_SD = 0.2, 0.5
+_LUMPS_PERSISTENCE, _LUMPS_SDS, _LUMPS_EXCESS = -1.0, (1.5, 0.8), 0.3
 
 
 @dataclass(frozen=True)
@@ -92,18 +91,13 @@ class Prior:
             moved = np.abs(own.centres - new.centres) >= _NEAR * scales[0]
             if (moved | (np.ptp(np.log(scales), axis=0) >= _NEAR)).any():
                 return False
-        own, new = (
-            getattr(x.design.blocks.get("peak"), "moments", ()) for x in (self, other)
-        )
-        if not np.array_equal(own, new):
+        own, new = (x.design.blocks.get("peak") for x in (self, other))
+        if not np.array_equal(getattr(own, "moments", ()), getattr(new, "moments", ())):
             return False
-        shifts[slice(*at.RATES)] += abs(
-            math.log(self.unit_exposure / other.unit_exposure)
-        )
-        near = (shifts <= _NEAR * self.table[SCALE]).all()
-        return bool(
-            near and abs(math.log(self.ceiling / other.ceiling)) < _NEAR_CEILING
-        )
+        units = self.unit_exposure / other.unit_exposure
+        shifts[slice(*at.RATES)] += abs(math.log(units))
+        near = bool((shifts <= _NEAR * self.table[SCALE]).all())
+        return near and abs(math.log(self.ceiling / other.ceiling)) < _NEAR_CEILING
 
 
 def ceiling_of(largest_count: float) -> float:
@@ -203,3 +197,59 @@ def _count_stray_zeros(counts: Array) -> int:
     """Count the zeros that stand among counts that are not small."""
     neighbours = np.convolve(counts, [0.5, 0.0, 0.5])[1:-1]
     return int(np.count_nonzero((counts == 0) & (neighbours >= _NOT_SMALL)))
+
+
+def pilot_coefficients(logs: Array, columns: Array, table: Array) -> Array:
+    """Regress the log counts on the columns, with a ridge that tightens as it may.
+
+    Starting loose matters: a chain that misses a closed day of the week takes its
+    zeros for extra ones, and stays in that mode.
+    """
+    logs = logs - logs.mean()
+    centred = columns - columns.mean(axis=0)
+    gram, moments = centred.T @ centred, centred.T @ logs
+    groups, scales = table[[GROUP, SCALE], COEFFICIENTS:]
+    peers, is_fixed = groups[:, None] == groups, groups == UNGROUPED
+    shares, variance = np.full(len(scales), _FIRST_SHARE), logs.var()
+    for _ in range(_PILOT_ROUNDS):
+        shares[is_fixed] = 1.0
+        ridge = np.diag((variance + _LEAST_VARIANCE) / (shares * scales) ** 2)
+        coefficients = np.linalg.solve(gram + ridge, moments)
+        variance = np.mean((logs - centred @ coefficients) ** 2)
+        squares = peers @ (coefficients / scales) ** 2 / peers.sum(axis=1)
+        shares = np.sqrt(squares).clip(*_SHARES)
+    return coefficients
+
+
+def pilot_position(table: Array, coefficients: Array, dispersion: float) -> Array:
+    position = table[LOCATION].copy()
+    position[[at.BASE_RATE, at.FIRST_LEVEL]] = 0.0
+    position[at.LINEAR], position[at.QUADRATIC] = (
+        math.log(dispersion),
+        math.log(dispersion),
+    )
+    groups, scales, information = table[[GROUP, SCALE, INFORMATION], COEFFICIENTS:]
+    for group in np.unique(groups):
+        members = groups == group
+        relative = np.sqrt(np.mean((coefficients / scales)[members] ** 2))
+        share = np.clip(relative, *_SHARES)
+        if group == UNGROUPED:
+            share = 1.0
+        else:
+            position[int(group)] = math.log(share / (1 - share))
+        units = ((share * scales) ** -2 + information) ** -0.5
+        position[COEFFICIENTS:][members] = (coefficients / units)[members]
+    return position
+
+
+def pilot_modes(counts: Array, table: Array, dispersion: float) -> Array:
+    positive = counts[counts > 0]
+    n_zeros = len(counts) - len(positive)
+    if n_zeros < MANY_ZEROS * len(counts) or counts.max() < 2:
+        return np.empty((0, 2, len(JUMPING)))
+    dispersed = table[:2, JUMPING]
+    dispersed[:, 2] = math.log(dispersion) + _MORE_DISPERSED, _DISPERSED_SD
+    odds, odds_scale = n_zeros / len(positive), (1 / n_zeros + 1 / len(positive)) ** 0.5
+    ratio = positive.var() / positive.mean() + _LUMPS_EXCESS
+    means = _LUMPS_PERSISTENCE, math.log(odds), math.log(ratio)
+    return np.array([dispersed, [means, (_LUMPS_SDS[0], odds_scale, _LUMPS_SDS[1])]])

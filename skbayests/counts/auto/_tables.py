@@ -8,16 +8,9 @@ times its width. Each path adds only the window of bins where it is not negligib
 import numpy as np
 from scipy.special import gammaln
 
-from skbayests.counts.auto._observation import (
-    Recursion,
-    load_mixture,
-    log_mass,
-    next_ratio,
-    recursions,
-    trials_share,
-)
+from skbayests.counts.auto import _observation as observation
 from skbayests.counts.auto._paths import LARGEST_RECURRED, Paths
-from skbayests.distributions._count_marginal import bin_edges
+from skbayests.distributions._count import bin_edges
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._lanes import WIDTH, Lanes, by_draw, filled, largest, packed
 from skbayests.sampling._numbers import ABOVE_DENORMAL
@@ -41,9 +34,8 @@ def tabulate(paths: Paths, is_by_draw: bool) -> tuple[Array, Array]:
     """Return bin edges, and the masses as (draw, bin), or their mean as (1, bin)."""
     if paths.is_small:
         weights = paths.is_draw.reshape(-1, WIDTH) / paths.n_each
-        table = np.zeros(
-            (len(weights) if is_by_draw else 1, len(_SMALL_EDGES) - 1, WIDTH)
-        )
+        n_tables = len(weights) if is_by_draw else 1
+        table = np.zeros((n_tables, len(_SMALL_EDGES) - 1, WIDTH))
         _add_small(paths.ahead, weights, _SMALL_EDGES, table)
         mean = np.einsum("bil->i", table) / paths.n_draws
         is_whole = abs(mean.sum() - 1) < _MOST_LOST
@@ -61,7 +53,11 @@ def _reach(mean: Numbers, dispersion: Numbers) -> Numbers:
 
 @inlined
 def _add_pmf(
-    terms: Recursion, is_burst: bool, weight: Lanes, edges: Array, table: Array
+    terms: observation.Recursion,
+    is_burst: bool,
+    weight: Lanes,
+    edges: Array,
+    table: Array,
 ) -> None:
     bins, mass = packed(table), weight * np.exp(-terms.exponent)
     dispersion = 1.0 / (1.0 - terms.sign * terms.ratio)
@@ -71,8 +67,8 @@ def _add_pmf(
             break
         total = bins[i]
         for k in range(edges[i], edges[i + 1]):
-            total += mass if is_burst else mass * trials_share(terms, k)
-            mass *= next_ratio(terms, k)
+            total += mass if is_burst else mass * observation.trials_share(terms, k)
+            mass *= observation.next_ratio(terms, k)
         bins[i] = total
 
 
@@ -83,16 +79,15 @@ def _add_small(ahead: Array, weights: Array, edges: Array, tables: Array) -> Non
     for b in range(len(weights)):
         table, bursts = tables[b % len(tables)], filled(0.0)
         for path in range(n_each):
-            mixture = load_mixture(packed(ahead), path * len(weights) + b)
+            mixture = observation.load_mixture(packed(ahead), path * len(weights) + b)
             if not largest(mixture.mean) < LARGEST_RECURRED:
                 return
-            ordinary, burst = recursions(mixture)
+            ordinary, burst = observation.recursions(mixture)
             counted = packed(weights)[b] * (1.0 - mixture.zero_chance)
             packed(table)[0] += packed(weights)[b] - counted
             bursts += counted * mixture.burst_chance
-            _add_pmf(
-                ordinary, False, counted * (1.0 - mixture.burst_chance), edges, table
-            )
+            counted *= 1.0 - mixture.burst_chance
+            _add_pmf(ordinary, False, counted, edges, table)
             if (path + 1) % BURST_EVERY == 0 or path + 1 == n_each:
                 _add_pmf(burst, True, bursts, edges, table)
                 bursts = filled(0.0)
@@ -147,7 +142,9 @@ def _add_components(
         length = np.uint64((windows[2, i] + WIDTH - 1) // WIDTH * WIDTH)
         total = 0.0
         for k in range(length):
-            value, share, _, _ = log_mass(middles[first + k], mean, dispersion, False)
+            value, share, _, _ = observation.log_mass(
+                middles[first + k], mean, dispersion, False
+            )
             shape[k] = max(share * exp(value + offsets[first + k]), 0.0)
             total += shape[k]
         group = windows[0, i]

@@ -1,30 +1,40 @@
-"""The Gibbs steps: offspring, latent normals, allocations and the mixture."""
+"""The Gibbs steps on the latent variables, and the paper's sampler made of them."""
 
 import math
 
-import numpy as np
-
 from skbayests.counts.nginar import _likelihood as likelihood
 from skbayests.counts.nginar import _transition as transition
+from skbayests.counts.nginar._gaps import draw_missing
 from skbayests.counts.nginar._state import (
     PICKED,
     THRESHOLD,
+    WALK_STEP,
     NGINARSpec,
     Point,
     State,
+    keep,
     load_family,
+    log_mixture_prior,
+    log_theta_prior,
     prior_location,
 )
-from skbayests.counts.nginar._transition import MEAN, SD, WEIGHT
-from skbayests.sampling._jit import inlined, routine
+from skbayests.counts.nginar._transition import (
+    BINOMIAL,
+    MEAN,
+    POISSON,
+    SD,
+    WEIGHT,
+    offspring_pmf,
+)
+from skbayests.sampling._jit import inlined, kernel, routine
 from skbayests.sampling._numbers import LARGEST_EXPONENT
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 _LEAST_GAMMA = 1e-30  # under a vague prior, an empty component's draw can underflow
 
 
 @routine
-def pick(rng: np.random.Generator, weights: Array) -> int:
+def pick(rng: Rng, weights: Array) -> int:
     """Draw an index in proportion to the weights."""
     total = 0.0
     for i in range(len(weights)):
@@ -39,7 +49,7 @@ def pick(rng: np.random.Generator, weights: Array) -> int:
 
 @routine
 def truncated_normal(
-    rng: np.random.Generator, mean: float, sd: float, low: float, high: float
+    rng: Rng, mean: float, sd: float, low: float, high: float
 ) -> float:
     """Draw from a normal cut to (low, high), by rejection."""
     a, b, sign = (low - mean) / sd, (high - mean) / sd, 1.0
@@ -66,24 +76,18 @@ def truncated_normal(
 
 @routine
 def bound_large(
-    rng: np.random.Generator,
-    spec: NGINARSpec,
-    state: State,
-    point: Point,
-    t: int,
-    component: int,
+    rng: Rng, spec: NGINARSpec, state: State, point: Point, t: int, component: int
 ) -> tuple[float, float, float, float]:
     """Draw whether a large period's innovation is 0.
 
     Returns the mean, sd and bounds of its latent normal.
     """
     thinning, family = spec.constants[0].thinning, state.family
-    load_family(thinning, state.counts, point.theta, point.factors, t, family)
+    load_family(spec, state, point, t)
     mean, sd = transition.scaled_component(point.mixture, component, point.factors[t])
     expected, variance = transition.offspring_moments(thinning, family[0], family[1])
-    zero, positive, centre, spread = transition.normal_limit(
-        state.counts[t] - expected, variance, mean, sd
-    )
+    excess = state.counts[t] - expected
+    zero, positive, centre, spread = transition.normal_limit(excess, variance, mean, sd)
     if rng.random() * (1 + math.exp(min(zero - positive, LARGEST_EXPONENT))) < 1:
         return centre, spread, 1.0, math.inf
     return mean, sd, -math.inf, 1.0
@@ -91,31 +95,21 @@ def bound_large(
 
 @inlined
 def allocate(
-    state: State,
-    point: Point,
-    period: int,
-    component: int,
-    latent: float,
-    weight: float,
+    state: State, point: Point, period: int, c: int, latent: float, weight: float
 ) -> None:
-    """Add a period's weight, latent normal and its square to its component's ``sums``.
+    """Add a period's weight, latent normal and its square to component c's ``sums``.
 
     The latent normal is measured from the component's mean.
     """
-    state.allocations[period] = component
-    offset = latent - point.mixture[MEAN, component]
-    state.sums[0, component] += weight
-    state.sums[1, component] += weight * offset
-    state.sums[2, component] += weight * offset**2
+    state.allocations[period], offset = c, latent - point.mixture[MEAN, c]
+    state.sums[0, c] += weight
+    state.sums[1, c] += weight * offset
+    state.sums[2, c] += weight * offset**2
 
 
 @routine
 def draw_latents(
-    rng: np.random.Generator,
-    spec: NGINARSpec,
-    state: State,
-    point: Point,
-    general: bool | None,
+    rng: Rng, spec: NGINARSpec, state: State, point: Point, general: bool | None
 ) -> None:
     """Draw each period's offspring, component and latent normal jointly."""
     order, mixture, sums = spec.constants[0].order, point.mixture, state.sums
@@ -128,19 +122,13 @@ def draw_latents(
         period, count = state.by_size[i], state.sorted_counts[i]
         if general is not None and not likelihood.tabulated(spec, state, point, i):
             t = order + period
-            likelihood.log_period(spec, state, point, t)
+            likelihood.log_period(spec, state, point, t, -1)
             component = pick(rng, state.shares)
             mean, sd, low, high = bound_large(rng, spec, state, point, t, component)
         else:
             state.offspring[period] = min(int(state.lanes[PICKED, i]), count)
             innovation = count - state.offspring[period]
-            component, left = 0, rng.random() * point.table[-1, innovation]
-            while (
-                component + 1 < mixture.shape[1]
-                and left > point.table[component, innovation]
-            ):
-                left -= point.table[component, innovation]
-                component += 1
+            component = pick(rng, point.table[:-1, innovation])
             mean, sd = mixture[MEAN, component], mixture[SD, component]
             low, high = float(innovation) if innovation else -math.inf, innovation + 1.0
         latent = truncated_normal(rng, mean, sd, low, high)
@@ -148,9 +136,7 @@ def draw_latents(
 
 
 @routine
-def draw_mixture(
-    rng: np.random.Generator, spec: NGINARSpec, state: State, point: Point
-) -> None:
+def draw_mixture(rng: Rng, spec: NGINARSpec, state: State, point: Point) -> None:
     """Draw the stick-breaking weights, and each component from its normal-gamma."""
     constants, mixture, sums = spec.constants[0], point.mixture, state.sums
     sizes, n_components = state.shares, mixture.shape[1]
@@ -163,23 +149,90 @@ def draw_mixture(
     for c in range(n_components):
         n_later -= sizes[c]
         own = rng.standard_gamma(1 + sizes[c])
-        rest = (
-            rng.standard_gamma(constants.concentration + n_later)
-            if c + 1 < n_components
-            else 0.0
-        )
+        is_last = c + 1 == n_components
+        rest = 0.0 if is_last else rng.standard_gamma(constants.concentration + n_later)
         mixture[WEIGHT, c] = stick * own / (own + rest)
         stick = stick * rest / (own + rest)
         offset = location - mixture[MEAN, c]
         precision = 1 / constants.kappa + sums[0, c]
         shift = (offset / constants.kappa + sums[1, c]) / precision
-        squares = max(
-            sums[2, c] + offset**2 / constants.kappa - precision * shift**2, 0.0
-        )
-        gamma = max(
-            rng.standard_gamma(constants.gamma_shape + 0.5 * sizes[c]), _LEAST_GAMMA
-        )
-        mixture[SD, c] = math.sqrt((constants.rate + 0.5 * squares) / gamma)
-        mixture[MEAN, c] += (
-            shift + mixture[SD, c] / math.sqrt(precision) * rng.standard_normal()
-        )
+        squares = sums[2, c] + offset**2 / constants.kappa - precision * shift**2
+        gamma = rng.standard_gamma(constants.gamma_shape + 0.5 * sizes[c])
+        rate = constants.rate + 0.5 * max(squares, 0.0)
+        mixture[SD, c] = sd = math.sqrt(rate / max(gamma, _LEAST_GAMMA))
+        mixture[MEAN, c] += shift + sd / math.sqrt(precision) * rng.standard_normal()
+
+
+@routine
+def _split_offspring(rng: Rng, spec: NGINARSpec, state: State, point: Point) -> None:
+    """Share each period's offspring among its lags; total those and the parents."""
+    order, thinning = spec.constants[0].order, spec.constants[0].thinning
+    parents, rates = state.family[0], state.family[1]
+    sums, work = state.sums, state.work[1]
+    for k in range(order):
+        sums[0, k] = sums[1, k] = 0.0
+    for period in range(len(state.offspring)):
+        load_family(spec, state, point, order + period)
+        left = state.offspring[period]
+        for k in range(order - 1, -1, -1):
+            born = left
+            if k:
+                own, others = state.work[0, : left + 1], state.work[2, : left + 1]
+                offspring_pmf(thinning, parents[k : k + 1], rates[k : k + 1], own, work)
+                offspring_pmf(thinning, parents[:k], rates[:k], others, work)
+                for j in range(left + 1):
+                    own[j] *= others[left - j]
+                born = pick(rng, own)
+            sums[0, k] += born
+            sums[1, k] += parents[k]
+            left -= born
+
+
+@routine
+def _log_alpha_posterior(spec: NGINARSpec, state: State, point: Point, k: int) -> float:
+    """Return the log conditional of one α, given its lag's offspring."""
+    prior = log_theta_prior(spec, point.theta)
+    if prior == -math.inf:
+        return prior
+    thinning, alpha = spec.constants[0].thinning, point.theta[k]
+    born, parents = state.sums[0, k], state.sums[1, k]
+    if thinning == POISSON:
+        rest = -parents * alpha
+    elif thinning == BINOMIAL:
+        rest = (parents - born) * math.log1p(-alpha)
+    else:
+        rest = -(parents + born) * math.log1p(alpha)
+    return born * math.log(alpha) + rest + prior + log_mixture_prior(spec, point)
+
+
+@kernel
+def published(
+    rng: Rng,
+    spec: NGINARSpec,
+    state: State,
+    point: Point,
+    general: bool | None,
+    n_sweeps: int,
+    out: Array,
+) -> None:
+    """Run sweeps, keeping evenly spaced ones in ``out``; with no rows it is warm-up."""
+    order, thin = spec.constants[0].order, n_sweeps // max(len(out), 1)
+    for sweep in range(n_sweeps):
+        if general is not None and len(spec.missing):
+            most = float(transition.count_limit(spec.constants[0].thinning))
+            draw_missing(rng, spec, state, point, 0, most)
+        likelihood.evaluate(spec, state, point, general)
+        draw_latents(rng, spec, state, point, general)
+        draw_mixture(rng, spec, state, point)
+        _split_offspring(rng, spec, state, point)
+        for k in range(order):
+            old = point.theta[k]
+            log_ratio = -_log_alpha_posterior(spec, state, point, k)
+            # Given the offspring, the conditional sd is known in advance.
+            sd = math.sqrt(state.sums[0, k] + 1) / (state.sums[1, k] + 3)
+            point.theta[k] += WALK_STEP * sd * rng.standard_normal()
+            log_ratio += _log_alpha_posterior(spec, state, point, k)
+            if not log_ratio > -rng.standard_exponential():
+                point.theta[k] = old
+        if len(out) and sweep % thin == thin - 1:
+            keep(spec, state, point, out[sweep // thin])

@@ -1,21 +1,27 @@
 """One Markov chain of NGINAR."""
 
 import math
+from copy import deepcopy
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skbayests.counts.nginar import _state
+from skbayests.counts.nginar._augmentation import published
 from skbayests.counts.nginar._collapsed import collapsed
-from skbayests.counts.nginar._published import published
 from skbayests.counts.nginar._quasi import QuasiFit
-from skbayests.counts.nginar._spec import CountSeries, count_components
-from skbayests.counts.nginar._state import NGINARSpec, Point, State
+from skbayests.counts.nginar._state import (
+    CountSeries,
+    NGINARSpec,
+    Point,
+    State,
+    count_components,
+)
 from skbayests.counts.nginar._transition import BINOMIAL, count_limit
 from skbayests.model._layout import Layout
 from skbayests.sampling._jit import record
 from skbayests.sampling._lanes import WIDTH
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 
 if TYPE_CHECKING:
     from skbayests.counts.nginar._model import NGINARModel
@@ -37,7 +43,7 @@ class NGINARChain:
         quasi: QuasiFit,
         spec: NGINARSpec,
         model: "NGINARModel",
-        rng: np.random.Generator,
+        rng: Rng,
     ) -> None:
         self.series, self.model, self.rng = series, model, rng
         own = {name: getattr(spec, name).copy() for name in ("centre", "gradient")}
@@ -46,13 +52,9 @@ class NGINARChain:
         n_components = count_components(spec.constants[0].concentration)
         n_periods = len(counts) - order
         by_size = np.argsort(-counts[order:], kind="stable")
+        steps = _FIRST_STEPS | {"mixture_step": n_periods**-0.5}
         self.state = State(
-            record(
-                _state.SCALARS,
-                **_FIRST_STEPS,
-                effort=_FIRST_EFFORT * order,
-                mixture_step=n_periods**-0.5,
-            ),
+            record(_state.SCALARS, **steps, effort=_FIRST_EFFORT * order),
             counts.copy(),
             np.zeros(n_periods, np.int64),
             np.ones(n_periods, np.int64),
@@ -79,16 +81,9 @@ class NGINARChain:
         mixture = np.tile([[weight], [mean], [quasi.count_sd]], n_components)
         mixture[0, 0] += _FIRST_WEIGHT
         mixture[2, :2] = math.sqrt(quasi.innovation_variance), np.ptp(counts) + 1
-        self.point, self.proposal = (
-            Point(
-                theta.copy(),
-                mixture.copy(),
-                np.ones(len(counts)),
-                np.zeros((n_components + 1, limit + 1)),
-                np.zeros(n_periods),
-            )
-            for _ in range(2)
-        )
+        table, totals = np.zeros((n_components + 1, limit + 1)), np.zeros(n_periods)
+        self.point = Point(theta, mixture, np.ones(len(counts)), table, totals)
+        self.proposal = deepcopy(self.point)
         self.keeps_tail = bool((series.missing >= n_periods).any())
 
     def resume(self, draws: Arrays, tuning: Arrays) -> None:

@@ -8,8 +8,6 @@ likelihood then corrects the difference (Liu's surrogate transitions).
 
 import math
 
-import numpy as np
-
 from skbayests.counts.nginar import _augmentation as augmentation
 from skbayests.counts.nginar import _likelihood as likelihood
 from skbayests.counts.nginar._gaps import draw_missing
@@ -27,7 +25,7 @@ from skbayests.counts.nginar._state import (
 )
 from skbayests.counts.nginar._transition import HEAVY_WEIGHT, MEAN, SD, WEIGHT
 from skbayests.sampling._jit import kernel, routine
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 _MOST_EFFORT = 15.0  # cheap steps for each α
 _DOUBT_CHANCE, _DOUBT_POWER = 0.1, 0.15  # how often the guide is flattened, and how far
@@ -69,9 +67,7 @@ def _cheap_step(spec: NGINARSpec, theta: Array, kind: int, step: float) -> None:
 
 
 @routine
-def propose_theta(
-    rng: np.random.Generator, spec: NGINARSpec, effort: float, point: Point
-) -> float:
+def propose_theta(rng: Rng, spec: NGINARSpec, effort: float, point: Point) -> float:
     """Move α and the means in place; return the log ratio, or -inf if α stayed."""
     constants, theta = spec.constants[0], point.theta
     prior, moved = log_theta_prior(spec, theta), False
@@ -105,9 +101,7 @@ def propose_theta(
 
 
 @routine
-def propose_locally(
-    rng: np.random.Generator, spec: NGINARSpec, step: float, point: Point
-) -> float:
+def propose_locally(rng: Rng, spec: NGINARSpec, step: float, point: Point) -> float:
     """Move one α blindly, for series that the quasi-likelihood misjudges.
 
     Those are epidemic or spiky ones, whose α may be pinned at any order of magnitude.
@@ -123,9 +117,7 @@ def propose_locally(
 
 
 @routine
-def propose_mixture(
-    rng: np.random.Generator, spec: NGINARSpec, state: State, point: Point
-) -> float:
+def propose_mixture(rng: Rng, spec: NGINARSpec, state: State, point: Point) -> float:
     """Shift and stretch the heavy components together; return the log Jacobian.
 
     Where the offspring are the noisier part, Gibbs steps do this very slowly.
@@ -159,7 +151,7 @@ def _adopt(proposal: Point, point: Point, n_counts: int) -> None:
 
 @kernel
 def collapsed(
-    rng: np.random.Generator,
+    rng: Rng,
     spec: NGINARSpec,
     state: State,
     point: Point,
@@ -192,10 +184,8 @@ def collapsed(
                 proposed = likelihood.evaluate(spec, state, proposal, general)
                 proposed += log_mixture_prior(spec, proposal)
                 # Move -1 only scores the point that the Gibbs steps left.
-                accepted = (
-                    move < 0
-                    or log_ratio + proposed - current > -rng.standard_exponential()
-                )
+                gain = log_ratio + proposed - current
+                accepted = move < 0 or gain > -rng.standard_exponential()
             if accepted:
                 _adopt(proposal, point, state.sorted_counts[0] + 1)
                 current = proposed

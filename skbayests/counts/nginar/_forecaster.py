@@ -6,15 +6,16 @@ from typing import cast
 import pandas as pd
 
 from skbayests._arguments import check_choice, check_integer, check_number
-from skbayests.counts._exposure import open_rows
 from skbayests.counts._forecaster import CountForecaster, banded_pmf
+from skbayests.counts._model import open_rows
 from skbayests.counts.nginar._model import NGINARModel, NGINARPosterior
 from skbayests.counts.nginar._predictive import Predictive
 from skbayests.counts.nginar._prior import NGINARPrior
-from skbayests.distributions._count_marginal import CountMarginal
-from skbayests.sampling._seeds import RandomState
+from skbayests.distributions._count import CountMarginal
+from skbayests.sampling._run import RandomState
 
 _MAX_ORDER = 60
+_BAND_DRAWS = 2000  # the most that set the band of the innovations' pmf
 _THINNINGS = ("negative_binomial", "poisson", "binomial")
 
 
@@ -141,9 +142,8 @@ class NGINARForecaster(CountForecaster):
         tables = []
         for member in self._panel.members:
             posterior = cast(NGINARPosterior, member.posterior)
-            step = Predictive.of(
-                posterior, open_rows(member.history.observations())[0], 2000
-            )
+            data = open_rows(member.history.observations())[0]
+            step = Predictive.of(posterior, data, _BAND_DRAWS)
             edges, masses = step.innovation_pmfs()
             marginal = CountMarginal(masses.mean(axis=0), edges)
             tables.append(banded_pmf(marginal, edges, masses, coverage))

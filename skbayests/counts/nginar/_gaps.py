@@ -2,15 +2,14 @@
 
 import math
 
-import numpy as np
-
 from skbayests.counts.nginar import _transition as transition
+from skbayests.counts.nginar._likelihood import log_period
 from skbayests.counts.nginar._scores import FRACTION
 from skbayests.counts.nginar._state import NGINARSpec, Point, State, load_family
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import routine
 from skbayests.sampling._numbers import SQRT_2PI, TINY
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 
 @routine
@@ -29,23 +28,13 @@ def _log_period(
     spec: NGINARSpec, state: State, point: Point, t: int, n_tabulated: int
 ) -> float:
     thinning, period = spec.constants[0].thinning, t - spec.constants[0].order
-    load_family(thinning, state.counts, point.theta, point.factors, t, state.family)
+    load_family(spec, state, point, t)
     count, parents, rates = state.counts[t], state.family[0], state.family[1]
     expected = transition.offspring_moments(thinning, parents, rates)[0]
     only = state.allocations[period] if len(spec.offsets) else -1
     is_untabulated = only < 0 and count >= n_tabulated
     if is_untabulated or transition.is_large(thinning, count, expected):
-        return transition.log_transition(
-            thinning,
-            count,
-            parents,
-            rates,
-            point.mixture,
-            point.factors[t],
-            only,
-            state.shares,
-            state.work,
-        )
+        return log_period(spec, state, point, t, only)
     offspring, total = state.work[0, : int(count) + 1], 0.0
     transition.offspring_pmf(thinning, parents, rates, offspring, state.work[1])
     if only < 0:
@@ -85,7 +74,7 @@ def _sort_periods(state: State, order: int) -> None:
 
 @routine
 def draw_missing(
-    rng: np.random.Generator,
+    rng: Rng,
     spec: NGINARSpec,
     state: State,
     point: Point,

@@ -25,6 +25,7 @@ from skbayests.counts.nginar._transition import (
     HEADROOM,
     POISSON,
     WEIGHT,
+    log_transition,
 )
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import inlined, routine
@@ -35,31 +36,23 @@ _RUNNING, _LAST, _SUMS, _STEPS = range(-3, -7, -1)  # rows of ``lanes``
 
 
 @inlined
-def log_period(spec: NGINARSpec, state: State, point: Point, t: int) -> float:
+def log_period(
+    spec: NGINARSpec, state: State, point: Point, t: int, only: int
+) -> float:
     """Return the log likelihood of the count at t; see `log_transition`."""
-    thinning, family = spec.constants[0].thinning, state.family
-    load_family(thinning, state.counts, point.theta, point.factors, t, family)
-    return transition.log_transition(
-        thinning,
-        state.counts[t],
-        family[0],
-        family[1],
-        point.mixture,
-        1.0,
-        -1,
-        state.shares,
-        state.work,
-    )
+    load_family(spec, state, point, t)
+    thinning, family = spec.constants[0].thinning, (state.family[0], state.family[1])
+    count, innovation = state.counts[t], (point.mixture, point.factors[t], only)
+    return log_transition(thinning, count, family, innovation, state.shares, state.work)
 
 
 @inlined
 def tabulated(spec: NGINARSpec, state: State, point: Point, i: int) -> bool:
     """Whether the i-th largest period is summed against the shared pmf."""
     constants, expected = spec.constants[0], 0.0
+    t = constants.order + state.by_size[i]
     for k in range(constants.order):
-        expected += (
-            point.theta[k] * state.counts[constants.order + state.by_size[i] - 1 - k]
-        )
+        expected += point.theta[k] * state.counts[t - 1 - k]
     count = float(state.sorted_counts[i])
     return not transition.is_large(constants.thinning, count, expected)
 
@@ -102,8 +95,7 @@ def sum_offspring(
         sums[i], steps[i] = 0.0, counts[i] + 1.0
     for k in range(order):
         alpha = point.theta[k]
-        terms = lanes[k, first:]
-        weights = lanes[order + k, first:]
+        terms, weights = lanes[k, first:], lanes[order + k, first:]
         decay = alpha if thinning == POISSON else math.log1p(alpha)
         share = alpha if thinning == POISSON else alpha / (1 + alpha)
         for i in range(len(counts)):
@@ -120,9 +112,7 @@ def sum_offspring(
         # Loops over more arrays than these would not vectorise.
         for k in range(order):
             terms, weights = lanes[k, first:], lanes[order + k, first:]
-            ratio = (
-                0.0 if thinning == POISSON else point.theta[k] / (1 + point.theta[k])
-            )
+            ratio = (thinning != POISSON) * point.theta[k] / (1 + point.theta[k])
             for i in range(active):
                 term = ratio * terms[i] + weights[i] * last[i]
                 terms[i], sums[i] = term, sums[i] + term
@@ -158,7 +148,7 @@ def evaluate(
     if general is not None:
         for i, period in enumerate(state.by_size):
             if not tabulated(spec, state, point, i):
-                total += log_period(spec, state, point, order + period)
+                total += log_period(spec, state, point, order + period, -1)
                 running[i] = math.exp(HEADROOM)
     for i in range(len(totals)):
         totals[i] = running[i]

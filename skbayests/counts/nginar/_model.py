@@ -1,28 +1,25 @@
 """The NGINAR model and its posterior."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 
 import numpy as np
 from scipy.special import ndtr
 
-from skbayests.counts._exposure import mean_exposure
-from skbayests.counts._model import CountModel, CountPosterior
-from skbayests.counts.nginar._binned import innovation_means
+from skbayests.counts._model import CountModel, CountPosterior, Tables, mean_exposure
 from skbayests.counts.nginar._chain import NGINARChain
+from skbayests.counts.nginar._pmfs import innovation_means
 from skbayests.counts.nginar._predictive import Predictive, log_likelihood
 from skbayests.counts.nginar._quasi import fit_quasi
 from skbayests.counts.nginar._regression_chain import RegressionChain
-from skbayests.counts.nginar._spec import CountSeries, build_spec
-from skbayests.counts.nginar._state import SCALARS
+from skbayests.counts.nginar._state import SCALARS, CountSeries, build_spec
 from skbayests.counts.nginar._transition import MEAN, SD, count_limit
-from skbayests.distributions._count_marginal import CountMarginal
+from skbayests.distributions._count import CountMarginal
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._chains import run_chains
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 from skbayests.sampling._weights import MOST_NEW_TO_CARRY, carry_over
 
 _ROUNDING_ERROR = 1e-15  # of a probability from an FFT
@@ -34,24 +31,18 @@ class NGINARPosterior(CountPosterior):
     """Draws of α, the regression and the innovations' mixture."""
 
     def _marginals(
-        self, data: Observations, rows: Array, rng: np.random.Generator
+        self, data: Observations, rows: Array, rng: Rng
     ) -> list[CountMarginal]:
         tables = Predictive.of(self, data).pmfs(rows, rng, pooled=True)
-        return [
-            CountMarginal.trimmed(x[0], edges, _ROUNDING_ERROR) for edges, x in tables
-        ]
+        return [CountMarginal.trimmed(y[0], x, _ROUNDING_ERROR) for x, y in tables]
 
-    def _pmfs(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
+    def _pmfs(self, data: Observations, rows: Array, rng: Rng) -> Tables:
         return Predictive.of(self, data).pmfs(rows, rng, pooled=False)
 
-    def _paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
-    ) -> Array:
+    def _paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
         return Predictive.of(self, data).paths(rows, n_paths, rng)
 
-    def _log_likelihood(self, data: Observations, rng: np.random.Generator) -> Array:
+    def _log_likelihood(self, data: Observations, rng: Rng) -> Array:
         return log_likelihood(self, data, np.arange(len(data.values)))
 
 
@@ -81,20 +72,11 @@ class NGINARModel(CountModel[NGINARPosterior]):
                 f"sampler='gibbs' takes neither sp, X nor counts above {limit}. Use "
                 "sampler='collapsed', which draws from the same posterior."
             )
-        quasi = fit_quasi(
-            series.counts,
-            self.order,
-            self.thinning,
-            series.columns,
-            series.prior_sds,
-            series.offsets,
-        )
+        regression = series.columns, series.prior_sds, series.offsets
+        quasi = fit_quasi(series.counts, self.order, self.thinning, *regression)
         spec = build_spec(series, quasi, self)
         kind = RegressionChain if len(series.offsets) else NGINARChain
-        chains = [
-            kind(series, quasi, spec, self, run.generator(c))
-            for c in range(run.n_chains)
-        ]
+        chains = [kind(series, quasi, spec, self, rng) for rng in run.generators()]
         carried = _carry_over(data, start, series.design, run) if start else None
         if start and carried:
             run = replace(run, n_warmup=run.n_warmup // 10)
@@ -125,12 +107,11 @@ def _minor(draws: Arrays) -> Arrays:
     """Return the season's scale, and the mixture as the counts see it: by its cdf."""
     weights, means, sds = np.moveaxis(draws["_mixture"], 2, 0)
     middle = np.floor(draws["innovation_mean"].mean())
-    return {
-        f"P(innovation <= {count:.0f})": (
-            weights * ndtr((count + 1 - means) / sds)
-        ).sum(2)
-        for count in (0, middle)
-    } | {"season_scale": draws["_log_season_scale"]}
+    minor = {"season_scale": draws["_log_season_scale"]}
+    for count in 0, middle:
+        below = weights * ndtr((count + 1 - means) / sds)
+        minor[f"P(innovation <= {count:.0f})"] = below.sum(axis=2)
+    return minor
 
 
 def _carry_over(

@@ -52,8 +52,8 @@ def tabulate_block(spec: NGINARSpec, state: State, point: Point, first: int) -> 
         expected, excess = expected + born, excess + born * rate
     block[EXPECTED] = expected
     block[VARIANCE] = expected + excess * overdispersion(thinning)
-    largest = lanes.maximum(block[COUNT], expected * 0.5)
-    block[IS_SUMMED] = 1.0 - lanes.above(largest, limit)
+    largest = np.maximum(block[COUNT], expected * 0.5)
+    block[IS_SUMMED] = 1.0 - (largest > limit)
     if thinning == BINOMIAL:
         _convolve(state, size)
     else:
@@ -100,7 +100,7 @@ def score_rates(state: State, size: int, sign: float, share: Lanes) -> None:
         for s in range(1, size):
             term = ratio * term + weight * pmfs[0, s - 1]
             if sign < 0:
-                term = lanes.maximum(lanes.minimum(term, pmfs[0, s] * s), 0.0)
+                term = np.maximum(np.minimum(term, pmfs[0, s] * s), 0.0)
             born += term * pmfs[2, s]
         families[SCORES, k] = born * share * scale - weight
 
@@ -122,7 +122,7 @@ def _convolve(state: State, size: int) -> None:
         for j in range(top + 1):
             pmfs[1, j] = ways * power
             ways *= left * (rate / (j + 1))
-            left = lanes.maximum(left - 1.0, 0.0)
+            left = np.maximum(left - 1.0, 0.0)
             has_underflowed = most * decay < -600
             power = lanes.exp(left * decay) if has_underflowed else power / (1 - rate)
         for s in range(reach, -1, -1):  # in place: each entry spreads upwards only

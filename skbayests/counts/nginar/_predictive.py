@@ -1,7 +1,7 @@
 """Forecasts of NGINAR, for each draw.
 
 With no regression, known parents and counts of moderate size, every horizon's pmf
-is exact (``_branching``). Otherwise paths are simulated up to the step before, and
+is exact (``_pmfs``). Otherwise paths are simulated up to the step before, and
 that last step is taken exactly, in bins where the counts are large.
 """
 
@@ -11,14 +11,20 @@ from typing import Self
 
 import numpy as np
 
-from skbayests.counts._model import CountPosterior
-from skbayests.counts.nginar import _binned
-from skbayests.counts.nginar._branching import exact_pmfs
-from skbayests.counts.nginar._scores import LARGEST_LOG_FACTOR
-from skbayests.counts.nginar._transition import BINOMIAL, MEAN, POISSON, SD, WEIGHT
-from skbayests.distributions._count_marginal import bin_edges
+from skbayests.counts._model import CountPosterior, Tables
+from skbayests.counts.nginar import _pmfs
+from skbayests.counts.nginar._pmfs import exact_pmfs
+from skbayests.counts.nginar._transition import (
+    BINOMIAL,
+    MEAN,
+    POISSON,
+    SD,
+    WEIGHT,
+    factors_of,
+)
+from skbayests.distributions._count import bin_edges
 from skbayests.model._observations import Observations
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 
 _LARGEST_EXACT_CEILING = 700
 _LARGEST_FFT = 8192
@@ -52,16 +58,13 @@ class Predictive:
     def thinning(self) -> int:
         return int(self.state["thinning"])
 
-    def pmfs(
-        self, rows: Array, rng: np.random.Generator, pooled: bool
-    ) -> Iterator[tuple[Array, Array]]:
+    def pmfs(self, rows: Array, rng: Rng, pooled: bool) -> Tables:
         """Yield each row's edges, and masses as (draw, bin) or, pooled, as (1, bin)."""
         inside, outside = rng.spawn(2)
         n_paths = 16 if pooled else 128
         stop = self.data.span.stop
-        for t, parents in self._walk(
-            *self._opening(), rows[rows < stop], n_paths, inside
-        ):
+        past = rows[rows < stop]
+        for t, parents in self._walk(*self._opening(), past, n_paths, inside):
             yield self.tabulate(t, parents, pooled)
         rows = rows[rows >= stop]
         start, parents = self._known_parents()
@@ -72,23 +75,20 @@ class Predictive:
         for t, walked in self._walk(start, parents, rows, n_paths, outside):
             yield self.tabulate(t, walked, pooled)
 
-    def paths(self, rows: Array, n_paths: int, rng: np.random.Generator) -> Array:
+    def paths(self, rows: Array, n_paths: int, rng: Rng) -> Array:
         """Return joint draws of future rows, as (row, path)."""
         n_draws = len(self.draws["alpha"])
         each = -(-n_paths // n_draws)
         # The count at t is the first parent of t + 1.
         walk = self._walk(*self._known_parents(), rows + 1, each, rng)
         picks = rng.permutation(n_draws * each)[:n_paths]
-        counts = [
-            np.broadcast_to(x[:, :, 0], (n_draws, each)).ravel()[picks] for _, x in walk
-        ]
-        return np.array(counts, np.int64)
+        counts = (np.broadcast_to(x[:, :, 0], (n_draws, each)) for _, x in walk)
+        return np.array([x.ravel()[picks] for x in counts], np.int64)
 
     def _opening(self) -> tuple[int, Array]:
         """Before the series starts, the parents are taken to be typical counts."""
-        return 0, np.full(
-            self.draws["alpha"].shape, np.round(self.state["typical_count"])
-        )
+        typical = np.round(self.state["typical_count"])
+        return 0, np.full(self.draws["alpha"].shape, typical)
 
     def _known_parents(self) -> tuple[int, Array]:
         """Return the latest row with known parents, and them as (draw, lag)."""
@@ -106,20 +106,14 @@ class Predictive:
         if max(ceiling, 3 * parents.max()) > _LARGEST_EXACT_CEILING:
             return
         innovations = np.zeros((len(alpha), ceiling + 1))
-        _binned.innovation_masses(
-            self.draws["_mixture"],
-            np.ones(len(alpha)),
-            np.tile(np.arange(ceiling + 2.0), (len(alpha), 1)),
-            innovations,
-        )
-        means = []
-        lagged = parents
+        edges = np.tile(np.arange(ceiling + 2.0), (len(alpha), 1))
+        mixtures, means, lagged = self.draws["_mixture"], [], parents
+        _pmfs.innovation_masses(mixtures, np.ones(len(alpha)), edges, innovations)
         innovation_means = innovations @ np.arange(ceiling + 1)
         for _ in range(horizons[-1]):
-            lagged = np.column_stack(
-                [(alpha * lagged).sum(axis=1) + innovation_means, lagged[:, :-1]]
-            )
-            means.append(lagged[:, 0].mean())
+            expected = (alpha * lagged).sum(axis=1) + innovation_means
+            lagged = np.column_stack([expected, lagged[:, :-1]])
+            means.append(expected.mean())
         size = 2 ** int(np.ceil(np.log2(_FFT_ROOM * max(ceiling, 3 * parents.max()))))
         while len(horizons) and size <= _LARGEST_FFT:
             batch = horizons[: 1000 if pooled else 16]
@@ -133,27 +127,19 @@ class Predictive:
             horizons, size = horizons[n_good:], size * (1 + (n_good < len(batch)))
 
     def _walk(
-        self,
-        start: int,
-        parents: Array,
-        rows: Array,
-        n_paths: int,
-        rng: np.random.Generator,
+        self, start: int, parents: Array, rows: Array, n_paths: int, rng: Rng
     ) -> Iterator[tuple[int, Array]]:
         """Yield each row's parents as (draw, path, lag), simulated if unknown."""
         parents, values, wanted = parents[:, None], self.data.values, set(rows.tolist())
         for t in range(start, max(wanted, default=-1) + 1):
             if t > start:
                 if np.isnan(values[t - 1]):
-                    parents = np.broadcast_to(
-                        parents, (len(parents), n_paths, parents.shape[2])
-                    )
+                    shape = len(parents), n_paths, parents.shape[2]
+                    parents = np.broadcast_to(parents, shape)
                     counts = self.simulate(t - 1, parents, rng)
                 else:
                     counts = np.full(parents.shape[:2], values[t - 1])
-                parents = np.concatenate(
-                    [counts[:, :, None], parents[:, :, :-1]], axis=2
-                )
+                parents = np.dstack([counts, parents[:, :, :-1]])
                 if (parents == parents[:, :1]).all():
                     parents = parents[:, :1].copy()
             if t in wanted:
@@ -164,7 +150,7 @@ class Predictive:
         alpha = self.draws["alpha"]
         rows = np.maximum(t - np.arange(alpha.shape[1] + 1), 0)
         exponents = self.coefficients @ self.design[rows].T + self.offsets[rows]
-        factors = np.exp(exponents.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+        factors = factors_of(exponents)
         ratios = 1.0 if self.thinning == BINOMIAL else factors[:, :1] / factors[:, 1:]
         return factors[:, 0].copy(), alpha * ratios
 
@@ -173,18 +159,15 @@ class Predictive:
         edges, masses = self._innovations(np.ones(len(self.draws["alpha"])), True)
         return edges[0].astype(np.int64), masses
 
-    def simulate(self, t: int, parents: Array, rng: np.random.Generator) -> Array:
+    def simulate(self, t: int, parents: Array, rng: Rng) -> Array:
         """Draw the count at t from parents of shape (draw, path, lag)."""
         factors, rates = self.rates(t)
         if self.thinning == BINOMIAL:
-            offspring = rng.binomial(parents.astype(np.int64), rates[:, None]).sum(
-                axis=2
-            )
+            offspring = rng.binomial(parents.astype(np.int64), rates[:, None]).sum(2)
         else:  # geometric offspring are Poisson with an exponential mean
             sizes = parents if self.thinning == POISSON else rng.standard_gamma(parents)
-            offspring = rng.poisson(
-                np.minimum((sizes * rates[:, None]).sum(axis=2), _LARGEST_COUNT)
-            )
+            means = (sizes * rates[:, None]).sum(axis=2)
+            offspring = rng.poisson(np.minimum(means, _LARGEST_COUNT))
         mixtures, ceiling = self.draws["_mixture"], self._ceiling(factors)
         bounds = mixtures[:, WEIGHT, :-1].cumsum(axis=1)
         innovations = np.full(offspring.shape, np.inf)
@@ -194,10 +177,8 @@ class Predictive:
                 break
             component = (rng.random((len(draw), 1)) > bounds[draw]).sum(axis=1)
             mean = 0.5 + factors[draw] * (mixtures[draw, MEAN, component] - 0.5)
-            latent = rng.normal(
-                mean, np.sqrt(factors[draw]) * mixtures[draw, SD, component]
-            )
-            innovations[draw, path] = np.maximum(np.ceil(latent) - 1, 0)
+            sd = np.sqrt(factors[draw]) * mixtures[draw, SD, component]
+            innovations[draw, path] = np.maximum(np.ceil(rng.normal(mean, sd)) - 1, 0)
         return offspring + np.minimum(innovations, ceiling)
 
     def _ceiling(self, factors: Array) -> float:
@@ -215,7 +196,7 @@ class Predictive:
         highs = np.where(heavy, means + reach, 1).max(axis=1).clip(1, ceiling)
         edges = _edges(lows, highs, ceiling, aligned)
         masses = np.zeros((len(mixtures), edges.shape[1] - 1))
-        _binned.innovation_masses(mixtures, factors, edges, masses)
+        _pmfs.innovation_masses(mixtures, factors, edges, masses)
         return edges, masses
 
     def tabulate(self, t: int, parents: Array, pooled: bool) -> tuple[Array, Array]:
@@ -228,18 +209,16 @@ class Predictive:
         tops = (means + 12 * sds).max(axis=1) + 40 * (1 + rates.max(axis=1))
         own = _edges(lows, highs, (tops - lows).max() + lows.max(), False)
         offspring = np.zeros((len(means), own.shape[1] - 1))
-        _binned.offspring_masses(
-            self.thinning, np.ascontiguousarray(parents), rates, own, offspring
-        )
+        parents = np.ascontiguousarray(parents)
+        _pmfs.offspring_masses(self.thinning, parents, rates, own, offspring)
         other, innovations = self._innovations(factors, False)
         below, draws = innovations.cumsum(axis=1), np.arange(len(means))
-        low = np.quantile(lows + other[draws, np.argmax(below > _BULK, axis=1)], _MOST)
-        high = np.quantile(
-            highs + other[draws, np.argmax(below > 1 - _BULK, axis=1)], 1 - _MOST
-        )
-        edges = bin_edges(low, high, (own[:, -1] + other[:, -1]).max() + 2)
+        lows = lows + other[draws, np.argmax(below > _BULK, axis=1)]
+        highs = highs + other[draws, np.argmax(below > 1 - _BULK, axis=1)]
+        bulk = np.quantile(lows, _MOST), np.quantile(highs, 1 - _MOST)
+        edges = bin_edges(*bulk, (own[:, -1] + other[:, -1]).max() + 2)
         masses = np.zeros((len(means), len(edges) - 1))
-        _binned.add_marginals(offspring, own, innovations, other, 1.0 * edges, masses)
+        _pmfs.add_marginals(offspring, own, innovations, other, 1.0 * edges, masses)
         masses /= masses.sum(axis=1, keepdims=True)
         return edges, masses.mean(axis=0, keepdims=True) if pooled else masses
 
@@ -254,10 +233,8 @@ def _edges(lows: Array, highs: Array, top: float, aligned: bool) -> Array:
     shifts = np.zeros(len(lows))
     if not aligned and lows.max() > 128:
         shifts = np.round(lows - lows.max())
-    low, high = (
-        np.quantile(lows - shifts, _MOST),
-        np.quantile(highs - shifts, 1 - _MOST),
-    )
+    low = np.quantile(lows - shifts, _MOST)
+    high = np.quantile(highs - shifts, 1 - _MOST)
     base = bin_edges(low, max(high, low + 1), top, 256 if top <= 256 else 128)
     base = np.append(base[base <= top], int(top) + 1)
     edges = np.maximum(base + shifts[:, None], np.arange(len(base)))
@@ -274,13 +251,7 @@ def log_likelihood(fit: CountPosterior, data: Observations, rows: Array) -> Arra
         if t >= order and not np.isnan(window).any():
             factors, rates = step.rates(t)
             mixtures = step.draws["_mixture"]
-            _binned.log_transitions(
-                step.thinning,
-                window[0],
-                window[1:],
-                rates,
-                mixtures,
-                factors,
-                out,
+            _pmfs.log_transitions(
+                step.thinning, window[0], window[1:], rates, mixtures, factors, out
             )
     return terms.T

@@ -65,11 +65,7 @@ class NGINARPrior(BasePrior):
     def published(cls) -> Self:
         """Return the paper's prior. It leaves the concentration and α's prior open."""
         return cls(
-            location="series",
-            kappa="variance",
-            shape=0.5,
-            rate=0.5,
-            persistence="flat",
+            location="series", kappa="variance", shape=0.5, rate=0.5, persistence="flat"
         )
 
     def _check(self) -> None:

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from skbayests.counts.nginar._scores import LARGEST_LOG_FACTOR
-from skbayests.counts.nginar._transition import BINOMIAL, overdispersion
+from skbayests.counts.nginar._transition import BINOMIAL, factors_of, overdispersion
 from skbayests.sampling._types import Array
 
 # The curvature is divided by this: too wide is safer than too narrow.
@@ -50,10 +49,8 @@ def fit_quasi(
     offsets: Array,
 ) -> QuasiFit:
     """Fit a complete series; ``columns`` is (k, n), and ``offsets`` (n,) or empty."""
-    windows = np.lib.stride_tricks.sliding_window_view(
-        np.arange(len(counts)), order + 1
-    )
-    now, before = windows[:, -1], windows[:, -2::-1]
+    now = np.arange(order, len(counts))
+    before = now[:, None] - np.arange(1, order + 1)
     k, scale = len(columns), counts.mean() + LEAST_MEAN
     # λ / scale, α and β.
     values = np.concatenate([[0.5], np.full(order, 0.5 / order), np.zeros(k)])
@@ -62,18 +59,14 @@ def fit_quasi(
         centred = columns - columns.mean(axis=1, keepdims=True)
         ridge = centred @ centred.T + np.diag(prior_sds**-2)
         values[1 + order :] = np.linalg.solve(ridge, centred @ logs)
-        log_factors = values[1 + order :] @ columns + offsets
-        log_factors = log_factors.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR)
-        values[0] /= np.exp(log_factors).mean()
-    lower = np.concatenate(
-        [np.full(1 + order, _LEAST_SUM / order), np.full(k, -np.inf)]
-    )
+        values[0] /= factors_of(values[1 + order :] @ columns + offsets).mean()
+    lower = np.repeat([_LEAST_SUM / order, -np.inf], [1 + order, k])
     penalty = np.concatenate([np.full(1 + order, _PENALTY), 1 / prior_sds])
     variances = 1 + 0.5 * (scale + counts[before].mean(axis=1))
     n_rounds = 12 if k else 3
     for round_ in range(n_rounds + 1):
         exponents = values[1 + order :] @ columns + (offsets if len(offsets) else 0)
-        factors = np.exp(exponents.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))
+        factors = factors_of(exponents)
         ratios = 1.0 if thinning == BINOMIAL else factors[now, None] / factors[before]
         linear = np.column_stack([scale * factors[now], counts[before] * ratios])
         parts = linear * values[: 1 + order]
@@ -82,14 +75,12 @@ def fit_quasi(
         if thinning == BINOMIAL:
             seasonal = columns[:, now] * parts[:, 0]
         else:
-            seasonal = columns[:, now] * means - (
-                columns[:, before] * parts[:, 1:]
-            ).sum(axis=2)
+            earlier = (columns[:, before] * parts[:, 1:]).sum(axis=2)
+            seasonal = columns[:, now] * means - earlier
         if round_:
             powers = (means[:, None] / scale) ** np.arange(3)
-            fitted = optimize.nnls(
-                powers / variances[:, None], errors**2 / variances, maxiter=300
-            )[0]
+            weighted = powers / variances[:, None], errors**2 / variances
+            fitted = optimize.nnls(*weighted, maxiter=300)[0]
             variances = np.maximum(powers @ fitted, _LEAST_VARIANCE)
         slopes = np.hstack([linear, seasonal.T]) / np.sqrt(variances)[:, None]
         scores = errors / np.sqrt(variances)
@@ -97,17 +88,13 @@ def fit_quasi(
             break
         design = np.vstack([slopes, np.diag(penalty)])
         target = np.append(scores, -penalty * values)
-        step = optimize.lsq_linear(
-            design, target, (lower - values, np.inf), method="bvls"
-        ).x
+        step = optimize.lsq_linear(design, target, (lower - values, np.inf), "bvls").x
         values += step / max(1.0, 2 * np.abs(step[1 + order :]).max(initial=0))
         values[1 : 1 + order] *= min(1.0, _MOST_SUM / values[1 : 1 + order].sum())
     information, gradient = slopes.T @ slopes, slopes.T @ scores
     ridge = -information[0, 1:] / information[0, 0]
-    sign = overdispersion(thinning)
-    offspring_variance = (
-        parts[:, 1:] * (1 + sign * values[1 : 1 + order] * ratios)
-    ).sum(axis=1)
+    excess = overdispersion(thinning) * values[1 : 1 + order] * ratios
+    offspring_variance = (parts[:, 1:] * (1 + excess)).sum(axis=1)
     variance = min(np.mean(errors**2), np.quantile(errors**2, _ONE_SD))
     own = max(variance - np.median(offspring_variance), _LEAST_INNOVATION * variance)
     return QuasiFit(

@@ -26,20 +26,13 @@ from skbayests.counts.nginar._offspring import (
     tabulate_block,
 )
 from skbayests.counts.nginar._state import NGINARSpec, Point, State
-from skbayests.counts.nginar._transition import (
-    HEADROOM,
-    HEAVY_WEIGHT,
-    MEAN,
-    SD,
-    WEIGHT,
-)
+from skbayests.counts.nginar._transition import HEADROOM, HEAVY_WEIGHT, MEAN, SD, WEIGHT
 from skbayests.sampling import _lanes as lanes
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._lanes import WIDTH, Lanes, packed
 from skbayests.sampling._numbers import ROUNDING_VARIANCE, TINY
 
-LARGEST_LOG_FACTOR = 8.0
 # The first p rows of ``state.lanes`` hold the derivatives in each lag's log rate. These
 # hold those in the log factor, in a shift of the components' means, and in the log of
 # a stretch of the components about ½; and the latent normals' fractional parts.
@@ -60,15 +53,14 @@ def set_factors(spec: NGINARSpec, point: Point) -> None:
         coefficient, column = point.theta[order + j], spec.columns[j]
         for t in range(len(factors)):
             factors[t] += coefficient * column[t]
+    most = transition.LARGEST_LOG_FACTOR
     for t in range(len(factors)):
-        factors[t] = vector.exp(
-            min(max(factors[t], -LARGEST_LOG_FACTOR), LARGEST_LOG_FACTOR)
-        )
+        factors[t] = vector.exp(min(max(factors[t], -most), most))
 
 
 @inlined
 def _clipped(x: Lanes, limit: float) -> Lanes:
-    return lanes.minimum(lanes.maximum(x, -limit), limit)
+    return np.minimum(np.fmax(x, -limit), limit)
 
 
 @inlined
@@ -102,8 +94,8 @@ def _sum_block(state: State, point: Point, size: int, sign: float) -> None:
     members = packed(state.members)
     count, factor, all_born = block[COUNT], block[FACTOR], lanes.filled(0.0)
     for s in range(size):  # sets aside the term with no innovation
-        is_below = lanes.above(count, s)
-        all_born += pmfs[0, s] * (lanes.above(count, s - 1) - is_below)
+        is_below = 1.0 * (count > s)
+        all_born += pmfs[0, s] * ((count > s - 1) - is_below)
         pmfs[1, s], pmfs[2, s] = 0.0, pmfs[0, s] * is_below
     least = state.block[FACTOR, 0]
     for lane in range(WIDTH):
@@ -117,11 +109,10 @@ def _sum_block(state: State, point: Point, size: int, sign: float) -> None:
         pace, weight = narrowing * (1 / sd), members[0, c]
         score = (count + block[_FRACTION] - 0.5 - factor * mean) * pace
         reach = int(min(10 * sd * math.sqrt(least) + 1, size))
-        some, first, second = _sum_densities(
-            state, size, score, pace, weight * pace * _DENSITY, reach
-        )
+        peak = weight * pace * _DENSITY
+        some, first, second = _sum_densities(state, size, score, pace, peak, reach)
         edge = _clipped((0.5 - factor * mean) * pace, _FARTHEST)
-        is_above = lanes.above(edge, 0.0)
+        is_above = edge > 0.0
         side, height = 1.0 - is_above * 2.0, lanes.exp(edge * edge * -0.5)
         tail = height * vector.scaled_normal_tail(0.0 - side * edge)
         chance = weight * (is_above + side * tail)
@@ -132,15 +123,15 @@ def _sum_block(state: State, point: Point, size: int, sign: float) -> None:
         by_mean, by_scale = by_mean + pull, by_scale + pull * mean
         total, zero = total + some + chance * all_born, zero + chance
         members[1, c] = chance * all_born
-    total = lanes.maximum(total, TINY * math.exp(HEADROOM))
+    total = np.fmax(total, TINY * math.exp(HEADROOM))
     share = 1.0 / total
     block[_TERM] = np.log(total) - HEADROOM
     block[_BY_MEAN], block[_BY_SCALE] = by_mean * share, by_scale * share
     block[_BY_SD] = by_sd * share
     for s in range(size):  # the likelihood given the offspring, and then their terms
-        is_below, density = lanes.above(count, s), pmfs[1, s]
+        is_below, density = 1.0 * (count > s), pmfs[1, s]
         pmfs[1, s] = density * pmfs[2, s]
-        pmfs[2, s] = density * is_below + zero * (lanes.above(count, s - 1) - is_below)
+        pmfs[2, s] = density * is_below + zero * ((count > s - 1) - is_below)
     score_rates(state, size, sign, share)
 
 
@@ -158,9 +149,8 @@ def _sum_large(state: State, point: Point, lane: int, sign: float) -> None:
         if not weight:
             continue
         mean, sd = transition.scaled_component(point.mixture, c, factor)
-        zero, positive, centre, spread = transition.normal_limit(
-            excess, block[VARIANCE], mean, sd
-        )
+        limit = transition.normal_limit(excess, block[VARIANCE], mean, sd)
+        zero, positive, centre, spread = limit
         chances[c] = transition.log_sum(zero, positive) + math.log(weight)
         before, total = total, transition.log_sum(total, chances[c])
         kept = math.exp(before - total)
@@ -180,9 +170,8 @@ def _sum_large(state: State, point: Point, lane: int, sign: float) -> None:
         block[_BY_SD] = kept * block[_BY_SD] + by_sd
     for k, rate in enumerate(state.families[RATES, :, lane]):
         slope = by_born + by_variance * (0.5 + sign * rate)
-        state.families[SCORES, k, lane] = (
-            slope * rate * state.families[PARENTS, k, lane]
-        )
+        born = rate * state.families[PARENTS, k, lane]
+        state.families[SCORES, k, lane] = slope * born
     block[_TERM] = total
     for c in range(len(chances)):
         chances[c] = math.exp(chances[c] - total)

@@ -1,17 +1,25 @@
-"""The arrays that the NGINAR kernels share, and the prior density of a point.
+"""The arrays that the NGINAR kernels share, with the series and the prior in them.
 
 θ is α followed by the k regression coefficients. Row t of a table of periods is
 the period p + t: the likelihood conditions on the first p counts.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from skbayests.counts._model import log_exposures, mean_exposure
+from skbayests.counts.nginar._quasi import LEAST_MEAN, QuasiFit
 from skbayests.counts.nginar._transition import BINOMIAL, MEAN, SD, innovation_mean
-from skbayests.sampling._jit import inlined, routine
+from skbayests.model._design import Design, Period
+from skbayests.model._observations import Observations
+from skbayests.sampling._jit import inlined, record, routine
 from skbayests.sampling._types import Array
+
+if TYPE_CHECKING:
+    from skbayests.counts.nginar._model import NGINARModel
 
 LOG_SEASON_SCALE_PRIOR = (math.log(0.1), 1.3)  # mean and sd
 ALPHA_PRECISION = 8.0  # about that of a share's prior, for the size of steps
@@ -46,6 +54,10 @@ SCALARS = np.dtype(
         ("n_warmup_sweeps", "i8"),
     ]
 )
+_MOST_HARMONICS = 6
+_LEAST_KAPPA = 0.01  # for a constant series
+_WITHIN_SHARE = 0.4  # of the innovations' variance; the components' means give the rest
+_STICK_LEFT, _COMPONENTS = 1e-3, (4, 50)  # the mean weight that is cut off; the bounds
 
 
 class NGINARSpec(NamedTuple):
@@ -95,17 +107,16 @@ class State(NamedTuple):
 
 
 @inlined
-def load_family(
-    thinning: int, counts: Array, alpha: Array, factors: Array, t: int, out: Array
-) -> None:
-    """Put period t's parents and their rates in the two rows of ``out``.
+def load_family(spec: NGINARSpec, state: State, point: Point, t: int) -> None:
+    """Put period t's parents and their rates in the two rows of ``state.family``.
 
     Offspring follow the season, except binomial ones, whose rate cannot pass 1.
     """
-    for k in range(out.shape[1]):
-        out[0, k], out[1, k] = counts[t - 1 - k], alpha[k]
-        if thinning != BINOMIAL:
-            out[1, k] *= factors[t] / factors[t - 1 - k]
+    family, factors = state.family, point.factors
+    for k in range(family.shape[1]):
+        family[0, k], family[1, k] = state.counts[t - 1 - k], point.theta[k]
+        if spec.constants[0].thinning != BINOMIAL:
+            family[1, k] *= factors[t] / factors[t - 1 - k]
 
 
 @routine
@@ -115,9 +126,7 @@ def keep(spec: NGINARSpec, state: State, point: Point, row: Array) -> None:
     for j in range(size):
         row[j] = point.theta[j]
     for j in range(point.mixture.size):
-        row[size + j] = point.mixture[
-            j // point.mixture.shape[1], j % point.mixture.shape[1]
-        ]
+        row[size + j] = point.mixture[divmod(j, point.mixture.shape[1])]
     row[size + point.mixture.size] = innovation_mean(point.mixture, constants.ceiling)
     for k in range(1, constants.order + 1):
         row[-k] = state.counts[-k]
@@ -171,3 +180,86 @@ def log_theta_prior(spec: NGINARSpec, theta: Array) -> float:
         log_density -= 0.5 * square * (1.0 if j < constants.n_covariates else precision)
     mean, sd = LOG_SEASON_SCALE_PRIOR
     return log_density - n_seasonal * theta[-1] - 0.5 * ((theta[-1] - mean) / sd) ** 2
+
+
+@dataclass(frozen=True)
+class CountSeries:
+    """The counts from the first to the last observed one, and their regressors."""
+
+    counts: Array  # gaps are interpolated, as a place for the sampler to start
+    missing: Array
+    columns: Array
+    prior_sds: Array
+    design: Design
+    offsets: Array  # empty if there is neither an exposure nor a regression
+
+    @classmethod
+    def build(
+        cls, data: Observations, period: Period | None, coef_sd: float
+    ) -> "CountSeries":
+        values = data.values[data.span]
+        rows, gaps = np.arange(len(values)), np.isnan(values)
+        design = Design.of(data, period, _MOST_HARMONICS)
+        offsets = log_exposures(data, mean_exposure(data))[data.span]
+        return cls(
+            np.interp(rows, rows[~gaps], values[~gaps]).round(),
+            rows[gaps],
+            design.standardised(data)[data.span].T.copy(),
+            design.by_column(coef=coef_sd, season=1 / design.orders),
+            design,
+            offsets if design.blocks or data.exposure is not None else offsets[:0],
+        )
+
+
+def build_spec(
+    series: CountSeries, quasi: QuasiFit, model: "NGINARModel"
+) -> NGINARSpec:
+    """Resolve the prior for one series."""
+    prior, seen = model.prior, np.delete(series.counts, series.missing)
+    location, level, lags = prior.location, 0.0, slice(model.order)
+    if location == "innovations":
+        level = -quasi.ridge[lags].mean()
+        location = 0.5 + quasi.innovation_mean + level * quasi.centre[lags].sum()
+    persistences = {"auto": min(model.order, 2), "flat": model.order}
+    variance = max(seen.var(ddof=1), _LEAST_KAPPA)
+    scaled_rate = _WITHIN_SHARE * prior.shape * quasi.innovation_variance
+    constants = record(
+        CONSTANTS,
+        order=model.order,
+        thinning=model.thinning,
+        n_covariates=series.design.sizes.get("coef", 0),
+        concentration=prior.concentration,
+        location=seen.mean() if location == "series" else location,
+        level=level,
+        kappa=variance if prior.kappa == "variance" else prior.kappa,
+        gamma_shape=prior.shape,
+        rate=scaled_rate if prior.rate == "scaled" else prior.rate,
+        persistence=persistences.get(str(prior.persistence), prior.persistence),
+        typical_count=seen.mean() + LEAST_MEAN,
+        count_sd=quasi.count_sd,
+        ceiling=3 * seen.max() + 30,
+    )
+    # The axes are those of the cheap chain's target, so they allow for the priors.
+    fixed, n_components = constants[0], count_components(prior.concentration)
+    drift, curvature = quasi.ridge[lags] + level, quasi.curvature[lags, lags].copy()
+    stiffness = n_components * prior.shape / (fixed.kappa * fixed.rate)
+    priors = ALPHA_PRECISION * np.eye(model.order) + stiffness * np.outer(drift, drift)
+    precisions, axes = np.linalg.eigh(curvature + priors)
+    return NGINARSpec(
+        constants,
+        series.columns,
+        series.offsets,
+        series.prior_sds,
+        series.missing,
+        quasi.centre[lags],
+        quasi.gradient[lags],
+        curvature,
+        (axes / np.sqrt(np.maximum(precisions, 1))).T.copy(),
+        quasi.ridge[lags],
+    )
+
+
+def count_components(concentration: float) -> int:
+    """Return where to cut the stick: on average, under 0.1% of it is left there."""
+    needed = math.ceil(math.log(_STICK_LEFT) / -math.log1p(1 / concentration)) + 1
+    return int(np.clip(needed, *_COMPONENTS))

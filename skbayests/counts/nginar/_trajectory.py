@@ -28,7 +28,7 @@ from skbayests.counts.nginar._transition import BINOMIAL, HEAVY_WEIGHT, MEAN, SD
 from skbayests.sampling._hamiltonian import add_product
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._numbers import TINY
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Rng
 
 _DURATION = 2.2  # in posterior standard deviations
 _MOST_STEPS = 16
@@ -221,12 +221,7 @@ def _drift(metric: Metric, order: int, time: float) -> bool:
 
 @routine
 def travel(
-    rng: np.random.Generator,
-    spec: NGINARSpec,
-    state: State,
-    metric: Metric,
-    start: Point,
-    point: Point,
+    rng: Rng, spec: NGINARSpec, state: State, metric: Metric, start: Point, point: Point
 ) -> float:
     """Take ``point`` along a trajectory from the start; return the log ratio."""
     momentum, slopes, leap = metric.vectors[1], metric.vectors[2], state.scalars[0].leap

@@ -11,6 +11,8 @@ multiplies a component's mean (measured from ½) and its variance.
 
 import math
 
+import numpy as np
+
 from skbayests.sampling import _vector_math as vector
 from skbayests.sampling._jit import inlined, routine
 from skbayests.sampling._numbers import LARGEST_SCORE, ROUNDING, ROUNDING_VARIANCE, TINY
@@ -19,6 +21,7 @@ from skbayests.sampling._types import Array
 NEGATIVE_BINOMIAL, POISSON, BINOMIAL = range(3)
 WEIGHT, MEAN, SD = range(3)
 HEAVY_WEIGHT = 0.03  # a lighter component holds a few odd periods, if any
+LARGEST_LOG_FACTOR = 8.0  # of the season, the covariates and the exposure together
 HEADROOM = 400.0  # a recursion runs at e^400 times its size, so P(0) cannot underflow
 _REACH = 8.5  # standard deviations beyond which a component has no mass
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
@@ -66,9 +69,8 @@ def offspring_pmf(
         work[k] = 0.0
         ratios[k] = 0.0 if thinning == POISSON else rates[k] / (1 + rates[k])
         weights[k] = parents[k] * rates[k] * (1 - ratios[k])
-        log_zero -= parents[k] * (
-            rates[k] if thinning == POISSON else math.log1p(rates[k])
-        )
+        decay = rates[k] if thinning == POISSON else math.log1p(rates[k])
+        log_zero -= parents[k] * decay
     last = math.exp(log_zero)
     for s in range(len(out)):
         out[s], total = last * math.exp(-HEADROOM), 0.0
@@ -87,14 +89,9 @@ def _binomial_pmf(parents: Array, rates: Array, out: Array, single: Array) -> No
         size, rate = parents[k], min(max(rates[k], TINY), 1 - ROUNDING)
         top, odds = int(min(size, len(out) - 1)), rate / (1 - rate)
         mode = min(int(size * rate), top)
-        log_choices = (
-            math.lgamma(size + 1)
-            - math.lgamma(mode + 1.0)
-            - math.lgamma(size - mode + 1)
-        )
-        single[mode] = math.exp(
-            log_choices + mode * math.log(odds) + size * math.log1p(-rate)
-        )
+        log_mass = math.lgamma(size + 1) - math.lgamma(mode + 1.0)
+        log_mass += mode * math.log(odds) - math.lgamma(size - mode + 1)
+        single[mode] = math.exp(log_mass + size * math.log1p(-rate))
         for j in range(mode, top):
             single[j + 1] = single[j] * (odds * (size - j) / (j + 1))
         for j in range(mode, 0, -1):
@@ -136,9 +133,8 @@ def add_normal_masses(
             continue
         tail = upper_tail(abs(score))
         straddles = last_score < 0 <= score
-        out[j] += weight * (
-            1 - tail - last_tail if straddles else abs(tail - last_tail)
-        )
+        mass = 1 - tail - last_tail if straddles else abs(tail - last_tail)
+        out[j] += weight * mass
         if score > _REACH:
             return
         last_score, last_tail = score, tail
@@ -176,12 +172,10 @@ def normal_limit(
     variance += ROUNDING_VARIANCE
     total, error = variance + sd * sd, excess + 0.5 - mean
     centre, spread = mean + error * sd * sd / total, sd * math.sqrt(variance / total)
-    zero = _log_normal_cdf((1 - mean) / sd) - 0.5 * (
-        excess**2 / variance + math.log(variance)
-    )
-    positive = _log_normal_cdf((centre - 1) / spread) - 0.5 * (
-        error**2 / total + math.log(total)
-    )
+    zero = _log_normal_cdf((1 - mean) / sd)
+    zero -= 0.5 * (excess**2 / variance + math.log(variance))
+    positive = _log_normal_cdf((centre - 1) / spread)
+    positive -= 0.5 * (error**2 / total + math.log(total))
     return zero - _LOG_SQRT_2PI, positive - _LOG_SQRT_2PI, centre, spread
 
 
@@ -189,19 +183,18 @@ def normal_limit(
 def log_transition(
     thinning: int,
     count: float,
-    parents: Array,
-    rates: Array,
-    mixture: Array,
-    factor: float,
-    only: int,
+    family: tuple[Array, Array],
+    innovation: tuple[Array, float, int],
     shares: Array,
     work: Array,
 ) -> float:
-    """Return log P(count | parents), given the component ``only`` or, if -1, any.
+    """Return log P(count), given the parents with their rates.
 
+    ``innovation`` holds the mixture, the factor, and the only component or else -1.
     Leaves in ``shares`` the components' unnormalised posterior, and in ``work[0]``
     the offspring's pmf. ``work[1]`` is scratch.
     """
+    (parents, rates), (mixture, factor, only) = family, innovation
     mean, variance = offspring_moments(thinning, parents, rates)
     first, stop = (0, mixture.shape[1]) if only < 0 else (only, only + 1)
     offset = total = 0.0
@@ -215,13 +208,13 @@ def log_transition(
         for c in range(first, stop):
             shares[c] = math.exp(shares[c] - offset)
     else:
-        offspring, innovation = work[0, : int(count) + 1], work[1, : int(count) + 1]
+        offspring, pmf = work[0, : int(count) + 1], work[1, : int(count) + 1]
         offspring_pmf(thinning, parents, rates, offspring, work[1])
         for c in range(first, stop):
-            component_pmf(mixture, c, factor, innovation)
+            component_pmf(mixture, c, factor, pmf)
             share = 0.0
             for s in range(len(offspring)):
-                share += offspring[s] * innovation[len(offspring) - 1 - s]
+                share += offspring[s] * pmf[len(offspring) - 1 - s]
             shares[c] = share + TINY
     for c in range(first, stop):
         shares[c] *= mixture[WEIGHT, c] if only < 0 else 1.0
@@ -262,20 +255,22 @@ def innovation_mean(mixture: Array, ceiling: float) -> float:
     for c in range(mixture.shape[1]):
         mean, sd = mixture[MEAN, c], mixture[SD, c]
         if sd < 2:  # Σ_j P(latent > j), whose terms are 1 or 0 but near the mean
-            first = min(max(math.floor(mean - 6 * sd), 0.0), ceiling)
-            tails = first
-            for j in range(
-                int(first) + 1, int(min(max(mean + 6 * sd, 0.0), ceiling)) + 1
-            ):
+            tails = min(max(math.floor(mean - 6 * sd), 0.0), ceiling)
+            last = min(max(mean + 6 * sd, 0.0), ceiling)
+            for j in range(int(tails) + 1, int(last) + 1):
                 tails += upper_tail((j - mean) / sd)
         else:  # the same sum as an integral, with its Euler-Maclaurin correction
             tails = 0.0
             for sign, end in ((1.0, 0.5), (-1.0, ceiling + 0.5)):
                 score = (end - mean) / sd
                 density = math.exp(-0.5 * score * score - _LOG_SQRT_2PI)
-                tails += sign * (
-                    sd * (density - score * upper_tail(score)) - density / (24 * sd)
-                )
+                integral = sd * (density - score * upper_tail(score))
+                tails += sign * (integral - density / (24 * sd))
         total += mixture[WEIGHT, c] * tails
         beyond += mixture[WEIGHT, c] * upper_tail((ceiling + 1 - mean) / sd)
     return max(total - ceiling * beyond, 0.0) / max(1 - beyond, 100 * ROUNDING)
+
+
+def factors_of(exponents: Array) -> Array:
+    """Return the seasonal factors, given their logs."""
+    return np.exp(exponents.clip(-LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR))

@@ -5,11 +5,13 @@ import pandas as pd
 import pytest
 
 from skbayests import AutoCountForecaster
-from skbayests.counts.auto._closures import ClosureRates, find_closures
 from skbayests.counts.auto._dynamics import State
 from skbayests.counts.auto._paths import Constants, Paths
+from skbayests.counts.auto._screen import ClosureRates, find_closures
 from tests.counts.auto import twin
-from tests.forecasters import observations
+from tests.forecasters import few_draws, observations
+
+pytestmark = few_draws
 
 
 def poisson(*pieces, seed=0):

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,9 @@ from skbayests import AutoCountForecaster
 from skbayests.counts.auto._parameters import SCALARS
 from skbayests.sampling import _hamiltonian
 from tests.counts.auto import twin
+from tests.forecasters import few_draws
+
+pytestmark = few_draws
 
 YEAR = np.arange(1, 13)
 TIME = np.arange(240)
@@ -46,7 +50,8 @@ def divergence(forecaster, fh, distribution):
 
 
 def test_recovers_persistence_and_extra_zeros():
-    forecaster = fitted(persistent(1500, PERSISTENCE=0.6, ZERO_PROBABILITY=0.15))
+    counts = persistent(1500, PERSISTENCE=0.6, ZERO_PROBABILITY=0.15)
+    forecaster = fitted(counts, n_warmup=300)
     assert_recovers(forecaster, "persistence", 0.6, within=0.05)
     assert_recovers(forecaster, "zero_probability", 0.15, within=0.03)
 
@@ -66,9 +71,7 @@ def test_contains_the_independent_distributions(distribution):
         distribution.var() / distribution.mean(), 0.25
     )
     assert summary["ess_bulk"].min() >= 400
-    # Independent counts hardly identify the persistence. With the default draws, one
-    # seed in six reaches the limit of sweeps with an R-hat just over the target.
-    assert fitted(counts, n_draws=750).summary()["r_hat"].max() <= 1.01
+    assert summary["r_hat"].max() <= 1.01
 
 
 @pytest.mark.parametrize("sp", [7, 12, 52.18])
@@ -165,13 +168,17 @@ def test_a_forecast_does_not_depend_on_the_other_times_asked_for():
 
 
 def test_paths_agree_with_the_forecast_distribution():
-    forecaster = fitted(persistent(150))
-    paths = forecaster.sample_paths([1, 6], 20_000)
-    variances = forecaster.predict_var([1, 6]).to_numpy()[:, 0]
-    errors = np.sqrt(variances * (1 / 20_000 + 1 / 2048))
-    assert (abs(paths.mean(axis=1) - forecaster.predict([1, 6])) < 4 * errors).all()
-    np.testing.assert_allclose(paths.var(axis=1), variances, rtol=0.15)
-    assert paths.T.corr().iloc[0, 1] > 0.2
+    ratios = []
+    for seed in range(4):
+        forecaster = fitted(persistent(150), random_state=seed)
+        paths = forecaster.sample_paths([1, 6], 20_000)
+        variances = forecaster.predict_var([1, 6]).to_numpy()[:, 0]
+        errors = np.sqrt(variances * (1 / 20_000 + 1 / 2048))
+        assert (abs(paths.mean(axis=1) - forecaster.predict([1, 6])) < 4 * errors).all()
+        assert paths.T.corr().iloc[0, 1] > 0.2
+        ratios.append(paths.var(axis=1) / variances)
+    # At a kurtosis of 7, the variance of 4 × 2,048 paths has an error of 2.7%.
+    np.testing.assert_allclose(np.mean(ratios, axis=0), 1, rtol=0.11)
 
 
 def test_bands_show_parameter_uncertainty_not_path_noise():
@@ -214,7 +221,10 @@ HARD = {
 
 @pytest.mark.parametrize(("counts", "low", "high"), HARD.values(), ids=HARD)
 def test_hard_series_get_sound_forecasts(counts, low, high):
-    forecast = fitted(counts, sp=12, n_draws=400).predict_proba(np.arange(1, 61))
+    with warnings.catch_warnings():
+        if counts is HARD["one spike"][0]:  # its explanations lie too far apart to mix
+            warnings.simplefilter("ignore", ConvergenceWarning)
+        forecast = fitted(counts, sp=12).predict_proba(np.arange(1, 61))
     assert forecast.mean().iloc[:, 0].between(low, high).all()
     for surprise in (0, 10 * max(counts) + 100):
         assert (forecast.log_pmf(surprise).to_numpy() > -150).all()

@@ -17,10 +17,9 @@ from skbayests.counts.auto._paths import Constants, Paths
 from skbayests.counts.auto._prior import scaled_prior
 from skbayests.counts.auto._screen import Screening
 from skbayests.counts.auto._tables import tabulate
-from skbayests.distributions._count_marginal import CountMarginal
-from skbayests.model._design import Design
+from skbayests.distributions._count import CountMarginal
+from skbayests.model._design import Design, Season
 from skbayests.model._observations import Observations
-from skbayests.model._season import Season
 from skbayests.sampling._jit import kernel
 from tests.counts.auto import twin
 from tests.forecasters import observations

@@ -8,22 +8,22 @@ from scipy import stats
 
 from skbayests import NGINARPrior
 from skbayests.counts.nginar import (
-    _binned,
     _likelihood,
+    _pmfs,
     _scores,
     _trajectory,
     _transition,
 )
 from skbayests.counts.nginar._augmentation import truncated_normal
-from skbayests.counts.nginar._branching import exact_pmfs
 from skbayests.counts.nginar._chain import NGINARChain
 from skbayests.counts.nginar._model import NGINARModel, NGINARPosterior
+from skbayests.counts.nginar._pmfs import exact_pmfs
 from skbayests.counts.nginar._predictive import Predictive
 from skbayests.counts.nginar._quasi import fit_quasi
 from skbayests.counts.nginar._regression_chain import RegressionChain
-from skbayests.counts.nginar._spec import CountSeries, build_spec
+from skbayests.counts.nginar._state import CountSeries, build_spec
 from skbayests.counts.nginar._transition import BINOMIAL, NEGATIVE_BINOMIAL, POISSON
-from skbayests.distributions._count_marginal import CountMarginal
+from skbayests.distributions._count import CountMarginal
 from skbayests.model._design import Design
 from tests.forecasters import hyperparameters, observations
 
@@ -78,7 +78,7 @@ def test_transition(thinning, factor, scale, tolerance):
     pmf = plain_step(thinning, parents, rates, MIXTURE, 2000, factor)
     for count in np.searchsorted(pmf.cumsum(), [0.02, 0.5, 0.98]):
         out = np.empty(1)
-        _binned.log_transitions(
+        _pmfs.log_transitions(
             thinning,
             1.0 * count,
             parents,
@@ -243,6 +243,7 @@ def predictive(thinning, values, mixture, ceiling, n_draws=1):
         "_mixture": np.tile(mixture, (1, n_draws, 1, 1)),
     }
     state = {"thinning": thinning, "ceiling": ceiling, "typical_count": 5.0}
+    state["unit_exposure"] = 1.0
     return Predictive.of(
         NGINARPosterior(draws, state, Design({})), observations(values)
     )

@@ -2,10 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.exceptions import ConvergenceWarning
 
 from skbayests import NGINARForecaster, NGINARPrior
+from skbayests.counts.nginar import _chain
 from skbayests.simulate import simulate_nginar
-from tests.forecasters import counts, covariates, forecast, small
+from tests.forecasters import counts, covariates, few_draws, forecast, small
+
+pytestmark = few_draws
 
 
 def assert_near(summary, truth):
@@ -170,3 +174,15 @@ def test_influenza_does_not_explode(sp, shared_data):
 def test_refusals(options, y, message):
     with pytest.raises(ValueError, match=message):
         NGINARForecaster(**options).fit(y)
+
+
+def test_divergences_are_counted_and_many_raise_the_warning(monkeypatch):
+    y = simulate_nginar(80, 0.4, 5.0, random_state=0)
+    sound = NGINARForecaster(sp=4, random_state=0).fit(y)
+    assert (sound.summary()["divergences"] < 0.02 * 2000).all()
+    monkeypatch.setitem(_chain._FIRST_STEPS, "leap", 100.0)
+    with pytest.warns(ConvergenceWarning, match="transitions diverged") as caught:
+        broken = NGINARForecaster(sp=4, n_warmup=0, n_draws=100, random_state=0).fit(y)
+    n_diverged = broken.summary()["divergences"].iloc[0]
+    assert f"{n_diverged} of 200 transitions" in str(caught[0].message)
+    assert broken.to_arviz().sample_stats["diverging"].sum() == n_diverged

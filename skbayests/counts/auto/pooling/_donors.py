@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from skbayests.counts._exposure import log_exposures, mean_exposure
+from skbayests.counts._model import log_exposures, mean_exposure
 from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._chain import after_last_count
 from skbayests.counts.auto._paths import Constants, Paths, Periods, reweighed
@@ -20,9 +20,9 @@ from skbayests.counts.auto._prior import ceiling_of, coefficient_prior
 from skbayests.counts.auto._report import report
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
-from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, TINY
+from skbayests.sampling._numbers import TINY, factor_of
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Rng
 from skbayests.sampling._weights import effective_size, resample
 
 _SHORT, LONG = 12, 36  # numbers of counts, between which borrowing fades out
@@ -51,10 +51,7 @@ def donor_draws(posterior: AutoCountPosterior, data: Observations, n: int) -> Ar
         draws["centres"] = ones * posterior.design.blocks["coef"].centres
     if data.exposure is not None:
         draws["unit_exposure"] = ones[:, 0] * posterior.state["unit_exposure"]
-    return {
-        name: x if name == "centres" else x.astype(np.float32)
-        for name, x in draws.items()
-    }
+    return {k: x if k == "centres" else x.astype(np.float32) for k, x in draws.items()}
 
 
 @dataclass(frozen=True)
@@ -113,7 +110,7 @@ class Borrowed:
         draws = {name: x.reshape(*shape, *x.shape[1:]) for name, x in draws.items()}
         return cls(draws, float(share), ess, largest, stop)
 
-    def mixed_with(self, own: Arrays, rng: np.random.Generator) -> Arrays:
+    def mixed_with(self, own: Arrays, rng: Rng) -> Arrays:
         """Put its draws in the place of some of those from the series' own fit."""
         is_borrowed = rng.random(self.draws["base_rate"].shape) < self.share
         mixed = {name: x.copy() for name, x in own.items()}
@@ -122,9 +119,7 @@ class Borrowed:
         return mixed
 
 
-def _parameters(
-    donors: Arrays, data: Observations, design: Design, rng: np.random.Generator
-) -> Array:
+def _parameters(donors: Arrays, data: Observations, design: Design, rng: Rng) -> Array:
     """Return the draws for this design. Effects that they lack come from the prior."""
     scalars = at.SCALARS.pack(donors)
     groups, scales = coefficient_prior(design)
@@ -133,9 +128,8 @@ def _parameters(
     effects |= {name: donors[name] for name in effects if name in donors}
     if "coef" in effects and "coef" in donors:
         moves = donors["coef"] * (design.blocks["coef"].centres - donors["centres"])
-        scalars[:, _LEVELS] *= np.exp(
-            moves.sum(axis=1).clip(-_WIDE_JITTER, _WIDE_JITTER)
-        )[:, None]
+        move = moves.sum(axis=1).clip(-_WIDE_JITTER, _WIDE_JITTER)
+        scalars[:, _LEVELS] *= np.exp(move)[:, None]
     if data.exposure is not None and "unit_exposure" in donors:
         scalars[:, _LEVELS] *= mean_exposure(data) / donors["unit_exposure"][:, None]
     return np.hstack([scalars, *effects.values()])
@@ -147,16 +141,14 @@ def _particles(
     data: Observations,
     design: Design,
     is_wide: Array,
-    rng: np.random.Generator,
+    rng: Rng,
 ) -> tuple[Array, Array]:
     """Return draws from both parts of the prior, and their log weights under it."""
     seen, jitter = ~np.isnan(data.values), _JITTER + _LONE_JITTER / n_donors
     pool[:, _LEVELS] *= np.exp(-(jitter**2) / 2)  # so that the jitter keeps the mean
     logs = pool[:, at.COEFFICIENTS :] @ design.columns(data)[seen].T
     logs += log_exposures(data, mean_exposure(data))[seen]
-    expected = _levels(pool) * np.exp(
-        logs.clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT)
-    ).sum(axis=1)
+    expected = _levels(pool) * factor_of(logs).sum(axis=1)
     total = data.values[seen].sum()
     gaps = np.log((total + 0.5) / (expected + 0.5))
     noise = _DISPERSION / (total + 1) + _LEAST_NOISE if seen.any() else _NO_DATA
@@ -177,12 +169,7 @@ def _levels(parameters: Array) -> Array:
 
 
 def _proposed(
-    pool: Array,
-    gaps: Array,
-    noise: float,
-    jitter: float,
-    n: int,
-    rng: np.random.Generator,
+    pool: Array, gaps: Array, noise: float, jitter: float, n: int, rng: Rng
 ) -> tuple[Array, Array]:
     """Return jittered draws with levels near the data's, and their log weights.
 
@@ -200,7 +187,7 @@ def _proposed(
     return particles, logs - np.log(n * len(pool) * chances[picks])
 
 
-def _widened(particles: Array, rng: np.random.Generator) -> Array:
+def _widened(particles: Array, rng: Rng) -> Array:
     """Scatter the shares and the dispersions, and scramble the effects."""
     shares, spreads = slice(*at.SHARES), [at.LINEAR, at.QUADRATIC]
     steps = _WIDE_SPREAD * rng.standard_normal(particles.shape)

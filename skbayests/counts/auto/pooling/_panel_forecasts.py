@@ -11,8 +11,8 @@ from skbayests.base._panel import MemberKey, Panel
 from skbayests.counts.auto.pooling._posterior import PooledPosterior
 from skbayests.counts.auto.pooling._regression import Regression
 from skbayests.counts.auto.pooling._table import Table, Track, evenly, groups_of
+from skbayests.model._design import LONG_PERIOD
 from skbayests.model._observations import Observations
-from skbayests.model._season import LONG_PERIOD
 from skbayests.sampling._types import Array
 
 _FADING = np.array([1, 1, 1, 1, 0.8, 0.6, 0.4, 0.2])  # of the weight, by step ahead
@@ -33,9 +33,8 @@ def with_panel_forecasts(panel: Panel[Member], keys: list[MemberKey]) -> Panel[M
         for own in (group.own[k::n_batches] for k in range(n_batches)):
             taken, end = set(own), tracks[own[0]].end
             others = [x for x in group.sources if x not in taken]
-            both = own + evenly(
-                [x for x in others if tracks[x].ticks[0] <= end], _MOST_OTHERS
-            )
+            begun = [x for x in others if tracks[x].ticks[0] <= end]
+            both = own + evenly(begun, _MOST_OTHERS)
             given = [members[x] for x in both], [tracks[x] for x in both]
             members |= zip(own, _informed(*given, len(own)), strict=True)
     return panel.holding(list(members.values()))
@@ -56,13 +55,10 @@ def _informed(members: list[Member], tracks: list[Track], n_own: int) -> list[Me
         regression = Regression.of(counts, factors, turns[periods >= LONG_PERIOD])
         own = _weighed(own, datas, table, regression)
         weights = np.array([x.panel_weight for x in own])
-        weights *= _is_running(
-            counts[:n_own, -_N_RECENT:], factors[:n_own, -_N_RECENT:]
-        )
+        weights *= _is_running(*(x[:n_own, -_N_RECENT:] for x in (counts, factors)))
         if weights.any():
-            marginals = np.stack(
-                [regression.forecast(k + 1) for k in range(len(_FADING))], 1
-            )
+            steps = range(1, len(_FADING) + 1)
+            marginals = np.stack([regression.forecast(k) for k in steps], 1)
             for k in np.flatnonzero(weights):
                 forecast = np.column_stack([weights[k] * _FADING, marginals[k]])
                 own[k] = own[k].with_panel_forecast(forecast, len(tracks[k].ticks))

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from skbayests.base._fitting import Job
+from skbayests.base._member import Member
+from skbayests.base._panel import Panel
 from skbayests.base._workers import Workers
 from skbayests.counts.auto._model import AutoCountModel
 from skbayests.counts.auto.pooling._donors import LONG, donor_draws
 from skbayests.counts.auto.pooling._shape import Shape
-from skbayests.counts.auto.pooling._table import Table, Track, evenly
-from skbayests.inputs._calendar import is_dated
+from skbayests.counts.auto.pooling._table import Table, Track, evenly, groups_of
+from skbayests.inputs._calendar import is_dated, on_calendar
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
 from skbayests.sampling._convergence import SHORT_RUN
@@ -24,6 +26,7 @@ MOST_DONORS = 300
 _MOST_FOR_A_SHAPE = 1000
 _N_DONATED = 4800  # draws, from all donors together
 _DONOR_DRAWS, _DONOR_WARMUP = 128, 100
+_LEAST_DONORS = 32  # for each end, where the series have many different ones
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,8 @@ class PanelPrior:
         """Return the model for one series."""
         shape, season = self.shape, model.season
         centre = shape.of_one(track, season) if shape and season else None
-        return replace(
-            model, season_centre=centre, donors=self.donors, n_donors=self.n_donors
-        )
+        model = replace(model, donors=self.donors, n_donors=self.n_donors)
+        return replace(model, season_centre=centre)
 
     def joined(self, other: "PanelPrior") -> "PanelPrior":
         """Combine two panels on one calendar, by their numbers of donors."""
@@ -88,9 +90,8 @@ class PanelPrior:
     def without(self, *names: str) -> "PanelPrior":
         """Leave out some parameters; with "season", the shape too."""
         donors = {k: x for k, x in self.donors.items() if k not in names}
-        return PanelPrior(
-            None if "season" in names else self.shape, donors, self.n_donors
-        )
+        shape = None if "season" in names else self.shape
+        return PanelPrior(shape, donors, self.n_donors)
 
     def to_parts(self) -> Parts:
         """Return it in dicts, for saving."""
@@ -147,12 +148,9 @@ class Pretrained:
             )
         prior = PanelPrior.of(tracks, latest.end, model_of(job))
         prior = prior.with_donors(evenly(donors, MOST_DONORS), job, workers)
-        rows = {
-            name: getattr(job.history, name)[-1:]
-            for name in ("index", "values", "given", "covariates")
-        }
-        rows["values"] = rows["values"] * float("nan")
-        return cls(prior, replace(job.history, **rows))
+        names = "index", "given", "covariates"
+        rows = {name: getattr(job.history, name)[-1:] for name in names}
+        return cls(prior, replace(job.history, values=np.full(1, np.nan), **rows))
 
     @cached_property
     def _track(self) -> Track:
@@ -213,3 +211,52 @@ class Pretrained:
     @classmethod
     def from_parts(cls, last: Parts, **prior: Any) -> "Pretrained":
         return cls(PanelPrior.from_parts(**prior), History.from_parts(last))
+
+
+def with_panel_priors(
+    panel: Panel[Member],
+    jobs: Panel[Job],
+    earlier: Pretrained | None,
+    pools: bool,
+    workers: Workers,
+) -> Panel[Job]:
+    """Make the models borrow from an ``earlier`` panel, and from this if it pools."""
+    work = dict(zip(jobs.keys, jobs.members, strict=True))
+    series = dict(zip(panel.keys, panel.members, strict=False)) | work
+    drawn = [key for key, job in work.items() if job.run]
+    keys = panel.keys if drawn and pools else drawn
+    tracks = {key: Track.of(series[key].history) for key in keys}
+    groups = groups_of(panel, tracks, drawn)
+    for group in groups:
+        own = [tracks[key] for key in group.own]
+        sources = [tracks[key] for key in group.sources if pools]
+        most = max(MOST_DONORS // len(groups), _LEAST_DONORS)
+        shared, least = _shared(work[group.own[0]], own, sources, most, workers)
+        mixes: dict[tuple, PanelPrior] = {}  # series share them, to save memory
+        for key, track in zip(group.own, own, strict=True):
+            job, is_short = work[key], track.n_seen < least
+            prior = shared if is_short else PanelPrior(shared.shape, {})
+            if earlier:
+                more = earlier.for_series(job.history, track)
+                if (kind := (is_short, *more.donors)) not in mixes:
+                    mixes[kind] = prior.joined(more)
+                prior = mixes[kind]
+            history = on_calendar(job.history)
+            last = job.last if np.all(history.phase == job.history.phase) else None
+            model = prior.given_to(model_of(job), track)
+            work[key] = Job(history, model, job.run, last)
+    return jobs.holding(list(work.values()))
+
+
+def _shared(
+    job: Job, own: list[Track], sources: list[Track], most_donors: int, workers: Workers
+) -> tuple[PanelPrior, int]:
+    """Return a group's prior, and the length below which a series is short."""
+    end = own[0].end
+    if not (tracks := [x.until(end) for x in sources if x.ticks[0] <= end]):
+        return PanelPrior(None, {}), 0
+    prior, least = PanelPrior.of(tracks, end, model_of(job)), long_enough(tracks)
+    donors = [x for x in tracks if x.n_seen >= least]
+    if donors and any(x.n_seen < least for x in own):
+        prior = prior.with_donors(evenly(donors, most_donors), job, workers)
+    return prior, least

@@ -5,22 +5,21 @@ excesses of a negative binomial distribution. It is averaged with the series' ow
 forecast, quantile by quantile. Paths keep their ranks.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 from scipy.special import betainc, softmax
 
-from skbayests.counts._exposure import open_rows
+from skbayests.counts._model import Tables, open_rows
 from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.counts.auto._screen import shutdown_chances
-from skbayests.distributions._count_marginal import CountMarginal, bin_edges
+from skbayests.distributions._count import CountMarginal, bin_edges
+from skbayests.model._design import LONG_PERIOD
 from skbayests.model._observations import Observations
-from skbayests.model._season import LONG_PERIOD
-from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, ROUNDING, TINY, TOLERANCE
-from skbayests.sampling._seeds import FORECASTING, stream
-from skbayests.sampling._types import Array
+from skbayests.sampling._numbers import ROUNDING, TINY, TOLERANCE, factor_of
+from skbayests.sampling._run import FORECASTING, stream
+from skbayests.sampling._types import Array, Rng
 
 _DRAWS_FOR_MEANS = 64
 _BULK, _BODY, _TAIL = 4, 7, 25  # a negative binomial's sds, and its tail in dispersions
@@ -61,9 +60,7 @@ class PooledPosterior(AutoCountPosterior):
         rows = self.state["closed_rows"]
         closed[rows[rows < min(len(closed), kept.n_sampled)]] = True
         factors = np.full(len(is_open), np.nan)
-        factors[is_open] = np.where(
-            closed, np.nan, np.exp(logs.clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT))
-        )
+        factors[is_open] = np.where(closed, np.nan, factor_of(logs))
         return factors
 
     def one_step_means(self, data: Observations) -> Array:
@@ -82,32 +79,25 @@ class PooledPosterior(AutoCountPosterior):
         return means
 
     def marginals(
-        self, data: Observations, rows: Array, rng: np.random.Generator
+        self, data: Observations, rows: Array, rng: Rng
     ) -> list[CountMarginal]:
         marginals = super().marginals(data, rows, rng)
         for k, forecast, factor in self._panel_rows(data, rows):
             marginals[k] = blended(marginals[k], forecast, factor)
         return marginals
 
-    def paths(
-        self, data: Observations, rows: Array, n_paths: int, rng: np.random.Generator
-    ) -> Array:
+    def paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
         counts = super().paths(data, rows, n_paths, rng)
         for k, own, marginal in self._blends(data, rows, rng):
             counts[k] = at_same_ranks(counts[k], own, marginal, rng)
         return counts
 
-    def pmfs_by_draw(
-        self, data: Observations, rows: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
+    def pmfs_by_draw(self, data: Observations, rows: Array, rng: Rng) -> Tables:
         marginals = {k: marginal for k, _, marginal in self._blends(data, rows, rng)}
         for k, (edges, masses) in enumerate(super().pmfs_by_draw(data, rows, rng)):
-            marginal = marginals.get(k)
-            yield (
-                (edges, masses)
-                if marginal is None
-                else (marginal.edges, moved_pmfs(masses, marginal))
-            )
+            if marginal := marginals.get(k):
+                edges, masses = marginal.edges, moved_pmfs(masses, marginal)
+            yield edges, masses
 
     def _panel_rows(
         self, data: Observations, rows: Array
@@ -121,7 +111,7 @@ class PooledPosterior(AutoCountPosterior):
         return [(k, table[steps[k]], factors[k]) for k in places.tolist()]
 
     def _blends(
-        self, data: Observations, rows: Array, rng: np.random.Generator
+        self, data: Observations, rows: Array, rng: Rng
     ) -> list[tuple[int, CountMarginal, CountMarginal]]:
         """Return those places, with the series' own distribution and the average."""
         if not (forecasts := self._panel_rows(data, rows)):
@@ -152,18 +142,12 @@ def blended(own: CountMarginal, forecast: Array, factor: float) -> CountMarginal
 
 
 def at_same_ranks(
-    counts: Array, own: CountMarginal, marginal: CountMarginal, rng: np.random.Generator
+    counts: Array, own: CountMarginal, marginal: CountMarginal, rng: Rng
 ) -> Array:
     """Turn draws from one distribution into draws from the other."""
     levels = np.interp(counts + rng.random(len(counts)), own.edges, own.below_edges)
-    return (
-        np.interp(
-            levels.clip(TOLERANCE, 1 - TOLERANCE),
-            marginal.below_edges,
-            marginal.edges,
-        )
-        // 1
-    )
+    levels = levels.clip(TOLERANCE, 1 - TOLERANCE)
+    return np.interp(levels, marginal.below_edges, marginal.edges) // 1
 
 
 def moved_pmfs(masses: Array, marginal: CountMarginal) -> Array:

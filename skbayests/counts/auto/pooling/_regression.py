@@ -71,9 +71,8 @@ class Regression:
         local = _carried(shares * _shrunk(y, scales * curve * shares), seen)
         own, common = _root(curve * local), _root(curve)
         angles = 2 * np.pi * turns
-        waves = [
-            (f(j * x), j) for x in angles for j in (1, 2) for f in (np.cos, np.sin)
-        ]
+        kinds = np.cos, np.sin
+        waves = [(f(j * x), j) for x in angles for j in (1, 2) for f in kinds]
         levels = own, own - _root(curve * shares), own - common
         terms: list[tuple[Numbers, float]] = [
             (1.0, 0.0),
@@ -115,16 +114,13 @@ class Regression:
         counts, own = self.counts[series, 1:], own_means[:, 1:]
         seen = ~np.isnan(counts + own) & (np.arange(counts.shape[1]) >= _N_LAGS)
         scales = np.where(seen, self.scales[series, 1:-1], 1)
-        counts, own = (
-            np.where(seen, counts, 0),
-            np.where(seen, own / scales, 1) + TOLERANCE,
-        )
+        counts = np.where(seen, counts, 0)
+        own = np.where(seen, own / scales, 1) + TOLERANCE
         pooled, fits = _rates(roots[:, :-1])[0], []
         for weight in _WEIGHTS:
             rates = own + weight * (pooled - own)
-            fits.append(
-                (seen * _log_masses(counts, rates, scales, spread)) @ self.nearness[:-1]
-            )
+            terms = seen * _log_masses(counts, rates, scales, spread)
+            fits.append(terms @ self.nearness[:-1])
         table = np.column_stack(fits)
         return posteriors(table, fitted_prior(table)) @ _WEIGHTS
 

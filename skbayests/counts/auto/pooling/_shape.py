@@ -15,7 +15,7 @@ from scipy.special import softmax, xlogy
 
 from skbayests.counts.auto.pooling._shrinkage import fitted_prior, posteriors
 from skbayests.counts.auto.pooling._table import Table, Track
-from skbayests.model._season import Season
+from skbayests.model._design import Season
 from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array
 

@@ -12,7 +12,7 @@ from sktime.transformations.hierarchical.aggregate import Aggregator
 from skbayests.counts.auto.pooling._posterior import at_same_ranks, blended
 from skbayests.counts.auto.pooling._regression import Regression
 from skbayests.counts.auto.pooling._shape import _products
-from skbayests.distributions._count_marginal import CountMarginal
+from skbayests.distributions._count import CountMarginal
 from tests.counts.auto.pooling.panels import (
     MONTHS,
     SEASON,
@@ -22,7 +22,9 @@ from tests.counts.auto.pooling.panels import (
     waves,
     wide,
 )
-from tests.forecasters import forecast
+from tests.forecasters import few_draws, forecast
+
+pytestmark = few_draws
 
 YEAR = list(range(1, 13))
 MEANS = waves()

@@ -16,7 +16,7 @@ from sktime.transformations.impute import Imputer
 from skbayests import BayesARForecaster
 from skbayests.plotting import plot_fan_chart
 from tests.counts.auto.pooling.panels import MONTHS, SEASON, auto, long, seasonal, wide
-from tests.forecasters import forecast
+from tests.forecasters import few_draws, forecast
 
 YEAR = list(range(1, 13))
 PANEL = long(seasonal())
@@ -87,6 +87,7 @@ def test_borrowing_gives_the_posterior_of_a_known_prior():
         assert distribution.cdf(10).iloc[0, 0] == pytest.approx(chance, abs=0.06)
 
 
+@few_draws
 @pytest.mark.parametrize(
     "values", [[5000], [5000, 5100, 4950, 5020], [0] * 8, [20, 21, 19] * 8]
 )
@@ -98,6 +99,7 @@ def test_a_series_unlike_the_panel_keeps_to_its_own_data(values):
     np.testing.assert_allclose(medians, np.mean(values), rtol=0.2, atol=0.1)
 
 
+@few_draws
 def test_a_long_series_with_no_season_is_fitted_as_if_alone():
     y = seasonal(100, 1)["s00"]
     assert auto().pretrain(PANEL).fit(y).predict(1).equals(auto().fit(y).predict(1))
