@@ -22,8 +22,9 @@ from skbayests.sampling._types import Arrays, T
 
 # Either limit is doubled if that would reach the target.
 _MOST_THINNING, _MOST_SWEEPS = 8, 16 * SHORT_RUN
-# Shares of the target ESS. A run stops if its limit would not bring it to the first,
-# doubles the limit from the second on, and grows gently from the third on.
+# Shares of the target ESS. A run stops if, at its best pace, its limit would not bring
+# it to the first. It doubles the limit from the second on, and grows gently from the
+# third on.
 _HOPELESS, _WITHIN_REACH, _CLOSE = 1 / 8, 1 / 3, 0.65
 _CHUNK_SECONDS = 0.1
 
@@ -78,13 +79,15 @@ def run_chains(
     def rounds(thin: int, bar: ProgressBar) -> Iterator[Sample]:
         draws = _advance(chains, run.n_warmup, n_new, thin, run.n_threads, bar)
         draws = _join([carried, draws], axis=1) if carried else draws
+        best_pace = 0.0  # a chain that has mixed may stick for a while, and recover
         while True:
             sample = Sample.of(draws, minor(draws))
             yield replace(sample, extras={"thinning": np.array(thin)})
             share, last = sample.main.ess / TARGET_ESS, thin
             thin += max(thin // 2, 1) if gently and share > _CLOSE else thin
-            limit = most * (2 if _WITHIN_REACH < share < 1 else 1)
-            if not extend or share * most / last < _HOPELESS or thin > limit:
+            best_pace = max(best_pace, share / last)
+            limit = most * (2 if share > _WITHIN_REACH else 1)
+            if not extend or best_pace * most < _HOPELESS or thin > limit:
                 return
             kept = np.arange(-(-run.n_draws * last // thin)) * thin // last
             n_more = run.n_draws - len(kept)

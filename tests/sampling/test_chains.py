@@ -7,7 +7,7 @@ from skbayests.sampling import _chains
 from skbayests.sampling._chains import run_chains
 from skbayests.sampling._convergence import convergence_warning
 from skbayests.sampling._run import Run
-from tests.forecasters import every_class, forecast, monthly, small
+from tests.forecasters import every_class, few_draws, forecast, monthly, small
 
 
 class Autoregression:
@@ -66,6 +66,19 @@ def test_a_hidden_parameter_extends_the_run_or_is_named(memory):
     assert ("worst in slow" in convergence_warning(*found)) == (memory > 0.99)
 
 
+@pytest.mark.parametrize(("stuck", "goes_on"), [((400, 800), True), ((0, 9e9), False)])
+def test_only_a_chain_that_never_mixed_is_given_up(stuck, goes_on):
+    class Sticky(Autoregression):
+        def draw(self, n_draws, thin):
+            times = self.n_sweeps + thin * np.arange(n_draws)
+            x = super().draw(n_draws, thin)["x"]
+            return {"x": np.where((stuck[0] <= times) & (times < stuck[1]), 5.0, x)}
+
+    chains = [Sticky(0.8, 0), Autoregression(0.8, 1)]
+    state = run_chains(chains, Run(n_draws=400))[1]
+    assert state["thinning"] >= 16 if goes_on else state["thinning"] == 1
+
+
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 def test_every_core_means_those_that_the_process_may_use():
     allowed = os.sched_getaffinity(0)
@@ -76,6 +89,7 @@ def test_every_core_means_those_that_the_process_may_use():
         os.sched_setaffinity(0, allowed)
 
 
+@few_draws
 @pytest.mark.kernels
 @every_class
 def test_the_size_of_the_chunks_changes_nothing(cls, monkeypatch):
