@@ -31,6 +31,7 @@ nav:
       - benchmarks/speed.md
       - benchmarks/data.md
   - architecture.md
+  - contributing.md
   - reference.md
 plugins:
   - search

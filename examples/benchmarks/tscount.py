@@ -1,8 +1,8 @@
 """Score AutoCountForecaster on 20 real count series, beside tscount.
 
-The folder is one that ``convert/series.R`` and ``convert/tscount_scores.R`` have
-filled. Each series is forecast one step ahead, with a refit before each of its last
-24 values, and no covariates.
+The folder is one that ``convert/series.R`` has filled. Each series is forecast one step
+ahead, with a refit before each of its last 24 values, and no covariates. The scores are
+compared with tscount's if the folder has those, in ``peer_folds.csv``.
 
 A second table gives the coverage of the 80% and 95% intervals at horizons 1 to 12,
 by the randomised PIT, from origins spread over the second half of each series.
@@ -96,14 +96,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
-    peers = pd.read_csv(folder / "peer_folds.csv")
     rng, scores, pits = np.random.default_rng(0), {}, []
     for name, sp in PERIODS.items():
         y = pd.read_csv(folder / "counts" / f"{name}.csv")["y"]
         forecaster = AutoCountForecaster(sp=sp if sp > 1 else None, random_state=0)
         scores[name] = one_step_scores(forecaster, y)
         pits.append(randomised_pits(forecaster, y, rng))
-    print_comparison(pd.concat(scores, names=["series"]), peers)
+    ours = pd.concat(scores, names=["series"])
+    if (peers := folder / "peer_folds.csv").exists():
+        print_comparison(ours, pd.read_csv(peers))
+    else:
+        print(ours.groupby("series").mean().round(3).to_string())
     print_coverage(pits)
 
 

@@ -111,21 +111,21 @@ def expected_score(truth: np.ndarray, forecast: CountDistribution) -> float:
 
 def measure(cell: int, repetition: int, options: dict) -> dict[str, float]:
     """Fit one simulated series, and compare the forecast with the truth."""
-    n, model, law = CELLS[cell]
+    n, model, kind = CELLS[cell]
     rng = np.random.default_rng([cell, repetition])
-    y = simulate_nginar(n, ALPHAS[model], INNOVATIONS[law], random_state=rng)
+    y = simulate_nginar(n, ALPHAS[model], INNOVATIONS[kind], random_state=rng)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
         forecaster = NGINARForecaster(p=2, random_state=rng, **options).fit(y)
     forecast = forecaster.predict_proba(HORIZONS)
-    truths = true_pmfs(y, ALPHAS[model], INNOVATIONS[law])
+    truths = true_pmfs(y, ALPHAS[model], INNOVATIONS[kind])
     table = forecaster.innovation_pmf()["probability"]
     estimate = CountDistribution(table, np.append(table.index, table.index[-1] + 1))
     row = {
         "predictive KL": kl_divergence(truths[0], forecast.iat[0, 0]),
         "predictive BD": bhattacharyya_distance(truths[0], forecast.iat[0, 0]),
-        "innovation KL": kl_divergence(INNOVATIONS[law], estimate),
-        "innovation BD": bhattacharyya_distance(INNOVATIONS[law], estimate),
+        "innovation KL": kl_divergence(INNOVATIONS[kind], estimate),
+        "innovation BD": bhattacharyya_distance(INNOVATIONS[kind], estimate),
         "warned": any(w.category is ConvergenceWarning for w in caught),
     }
     for h, truth in zip(HORIZONS, truths, strict=True):
