@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from skbayests import __version__
+from skbayests._saving import FORMAT
 from tests.manual import BLOCK, PAGES, ROOT, images_of, run, text_of
 
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[+-]?\d+)?")
@@ -75,6 +77,11 @@ def test_the_readme_links_every_page():
     linked = set(re.findall(r"\]\((docs/.*?\.md)", text_of(PAGES[0])))
     pages = {page.relative_to(ROOT).as_posix() for page in PAGES[1:]}
     assert linked == pages - {"docs/index.md"}
+
+
+def test_the_citation_and_the_table_of_formats_have_this_version():
+    assert f"version = {{{__version__}}}" in text_of(PAGES[0])
+    assert f"| {__version__} | {FORMAT} |" in text_of(ROOT / "docs" / "production.md")
 
 
 @pytest.mark.slow

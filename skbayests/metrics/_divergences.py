@@ -1,4 +1,4 @@
-"""Divergences between two marginals of counts."""
+"""Divergences between two distributions of counts."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +13,7 @@ from skbayests.distributions._count import CountMarginal
 from skbayests.sampling._types import Array
 
 # Where a marginal's tail is read, from the end of its table: at every count to begin
-# with, and then at steps of 1%, over which a power marginal is all but straight.
+# with, and then at steps of 1%, over which a power law is all but straight.
 _TAIL_STEPS = np.unique(np.geomspace(1, 1e18, 4200).astype(np.int64))
 
 

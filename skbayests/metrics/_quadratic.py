@@ -89,7 +89,7 @@ def _is_discrete(forecast: BaseDistribution) -> bool:
 def _sum_of_squares(forecast: BaseDistribution) -> Array:
     if isinstance(forecast, CountDistribution) or not _is_discrete(forecast):
         return forecast.pdfnorm(a=2).to_numpy()
-    # skpro's own discrete marginals have a pdf, and so a norm, of zero.
+    # skpro's own discrete distributions have a pdf, and so a norm, of zero.
     first, last = (forecast.ppf(p).to_numpy() for p in (TOLERANCE, 1 - TOLERANCE))
     if (first % 1).any() or (last % 1).any():
         raise ValueError("A discrete forecast must be of integers to have this score.")
