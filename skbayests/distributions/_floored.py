@@ -154,6 +154,7 @@ class FlooredMixture(CellwiseDistribution):
 
     Examples
     --------
+    >>> from skbayests.distributions._floored import FlooredMixture
     >>> marginal = FlooredMixture([0.0], [1.0], [1.0], floor=[0], power=[2])
     >>> float(marginal.cdf(0.0)), float(marginal.mean())
     (0.5, 0.5)

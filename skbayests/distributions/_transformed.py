@@ -261,6 +261,7 @@ class TransformedMixture(CellwiseDistribution):
 
     Examples
     --------
+    >>> from skbayests.distributions._transformed import TransformedMixture
     >>> mixture = TransformedMixture([0.0], [1.0], [1.0], [-9, 9], [-17, 1, 19])
     >>> round(float(mixture.mean()), 3), round(float(mixture.var()), 3)
     (1.0, 4.0)
@@ -301,6 +302,7 @@ class TransformedCounts(DiscreteDistribution):
 
     Examples
     --------
+    >>> from skbayests.distributions._transformed import TransformedCounts
     >>> float(TransformedCounts([0.5, 2.0], [0.25, 0.75], [1, 1]).pmf(2.0))
     0.75
     """
