@@ -17,6 +17,7 @@ CONVERTER = Path(peers.__file__).parent / "convert" / "flusight_hub.py"
 WEEKS = pd.date_range("2023-10-07", periods=6, freq="7D").strftime("%Y-%m-%d")
 
 
+@pytest.mark.slow
 def test_the_error_of_a_ratio_is_its_spread_between_samples():
     rng = np.random.default_rng(0)
     theirs = rng.gamma(2, size=(400, 200))

@@ -36,6 +36,7 @@ def direct_kl(p, q):
     return sum(a * np.log(a / b) for a, b in zip(p, q, strict=True) if a > 0)
 
 
+@pytest.mark.slow
 def test_quadratic_score_passes_sktimes_checks():
     assert check_estimator(QuadraticScore, raise_exceptions=True, verbose=False)
 

@@ -277,6 +277,7 @@ def test_outcomes_may_come_in_the_frame_that_fit_takes():
     np.testing.assert_array_equal(drawn(ax, "outcome").get_ydata(), y["cases"][-2:])
 
 
+@pytest.mark.slow
 def test_matplotlib_is_needed_only_to_draw():
     script = """
 import sys
@@ -323,6 +324,7 @@ def test_the_chance_of_exceeding_a_threshold(counts):
     )
 
 
+@pytest.mark.slow
 def test_skewed_counts_get_a_logarithmic_axis(counts):
     y = COUNTS.mask(np.arange(60) % 10 == 3, 450)
     ax = plotting.plot_predictive_check(NGINARForecaster(**SMALL).fit(y))

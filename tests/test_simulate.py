@@ -6,6 +6,7 @@ from skbayests.datasets import load_shanghai_port
 from skbayests.simulate import simulate_ar, simulate_ma, simulate_nginar
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("thinning", "sign"), [("negative_binomial", 1), ("poisson", 0), ("binomial", -1)]
 )
@@ -16,6 +17,7 @@ def test_count_moments(thinning, sign):
     assert y.autocorr() == pytest.approx(0.5, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulate", [simulate_ar, simulate_ma])
 def test_the_first_values_are_already_in_equilibrium(simulate):
     starts = np.array(

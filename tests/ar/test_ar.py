@@ -84,6 +84,7 @@ def test_every_draw_is_stationary_and_the_chain_moves(y):
     assert len(np.unique(ar[..., 0])) > 500
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [10, 1e6])
 @pytest.mark.parametrize("errors", ["normal", "student_t"])
 @pytest.mark.parametrize("seed", range(3))

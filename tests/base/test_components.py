@@ -17,6 +17,7 @@ LOGS = np.array([SHORT, LONG, 0.4 * X["sale"], -0.04 * (X["heat"] - 20)])
 Y = pd.Series(RNG.poisson(400 * np.exp(LOGS.sum(axis=0))))[:200]
 
 
+@pytest.mark.slow
 @few_draws
 @explaining
 def test_the_parts_are_the_true_ones_and_add_up(cls):

@@ -40,6 +40,7 @@ def patient(monkeypatch):
     monkeypatch.setattr(_cores, "_SECONDS_IF_WARM", 120)
 
 
+@pytest.mark.slow
 @few_draws
 def test_a_process_shares_the_work_and_changes_no_forecast(patient):
     found, processes, _ = zip(*TWO.map(where, TASKS), strict=True)
@@ -51,6 +52,7 @@ def test_a_process_shares_the_work_and_changes_no_forecast(patient):
     assert one.sample_paths([1], 5).equals(two.sample_paths([1], 5))
 
 
+@pytest.mark.slow
 def test_the_first_error_is_raised_and_a_dead_process_loses_nothing(patient):
     with pytest.raises(ValueError, match="In series 20: too large"):
         TWO.map(refuse_from_20, TASKS)

@@ -64,6 +64,7 @@ for forecaster, effort in [
 """
 
 
+@pytest.mark.slow
 @posix_only
 def test_ctrl_c_stops_a_long_fit_within_a_second():
     process = python(LONG_FITS)
@@ -110,6 +111,7 @@ print("refused")
 """
 
 
+@pytest.mark.slow
 @posix_only
 def test_input_past_the_limits_is_refused_before_any_allocation():
     assert output_of(python(PAST_THE_LIMITS)) == "refused\n"

@@ -97,6 +97,7 @@ def test_one_new_point_needs_no_frequency(name):
     assert forecaster.predict([1]).index[0] == GRIDS[name][N + 1]
 
 
+@pytest.mark.slow
 @every_class
 @given(st.sampled_from(list(GRIDS)), st.permutations(range(N)))
 def test_neither_order_nor_kind_of_label_changes_a_forecast(cls, name, order):

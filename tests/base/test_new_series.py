@@ -16,6 +16,7 @@ OLD = PANEL.drop("b")
 both_ways = pytest.mark.parametrize("update_params", [False, True])
 
 
+@pytest.mark.slow
 @every_class
 @both_ways
 def test_a_new_series_is_fitted_and_the_others_are_not(cls, update_params):
@@ -38,6 +39,7 @@ def test_a_new_column_has_the_rows_of_the_others(cls):
     assert forecaster.predict([0, 1]).equals(small(cls).fit(y).predict([0, 1]))
 
 
+@pytest.mark.slow
 @both_ways
 @pytest.mark.parametrize("y", [PANEL, WIDE], ids=["long", "wide"])
 @pytest.mark.parametrize("step", [StandardScaler(), Differencer()], ids=str)

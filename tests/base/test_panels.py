@@ -50,6 +50,7 @@ def test_each_series_gets_its_own_forecast(cls):
         assert forecaster.forecasters_.loc[name, "y"].cutoff[0] == y.index[-1]
 
 
+@pytest.mark.slow
 @every_class
 def test_hierarchies_and_columns(cls):
     y = HIERARCHY.assign(twice=2 * HIERARCHY["y"])
@@ -95,6 +96,7 @@ def test_paths_of_identical_series_are_independent(cls):
     assert paths.equals(forecaster.sample_paths([1], 4000))
 
 
+@pytest.mark.slow
 @every_class
 @pytest.mark.parametrize("strategy", ["refit", "update"])
 def test_evaluate_scores_a_panel_by_crps(cls, strategy):
@@ -160,6 +162,7 @@ def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "threading", "dask"])
 def test_back_ends_give_the_serial_result_on_one_thread_each(backend, request):
     if backend == "dask":
@@ -239,6 +242,7 @@ def test_a_panel_with_its_times_first():
         small(BayesARForecaster).fit(numbered.stack())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("y", [WIDE, PANEL], ids=["wide", "long"])
 def test_residuals_of_a_panel(y):
     forecaster = small(BayesARForecaster).fit(y)

@@ -86,6 +86,7 @@ def test_series_that_are_fitted_apart_have_independent_paths(cls, seed):
         assert abs(np.corrcoef(first, paths(other))[0, 1]) < NOISE
 
 
+@pytest.mark.slow
 def test_batches_of_a_panel_have_the_paths_of_the_whole():
     y = pd.concat({key: monthly() for key in "abcd"}).to_frame()
     whole, *batches = (
@@ -109,6 +110,7 @@ def test_a_replay_warns_if_its_draws_saw_it(cls):
         assert list(points.index) == list(y.index[-3:])
 
 
+@pytest.mark.slow
 @every_class
 def test_honest_replays_are_quiet(cls):
     y = monthly()

@@ -84,6 +84,7 @@ def test_earlier_values_keep_the_season_in_phase(cls):
     assert forecaster.predict([1, 2, 3, 4]).argmax() == 2
 
 
+@pytest.mark.slow
 @every_class
 @pytest.mark.parametrize("change", ["one by one", "many", "revised"])
 def test_with_new_draws_it_matches_a_fresh_fit(cls, change):

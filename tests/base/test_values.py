@@ -40,6 +40,7 @@ CONTAINERS = [
 ]
 
 
+@pytest.mark.slow
 @every_class
 @given(st.sampled_from(DTYPES), st.sampled_from(CONTAINERS))
 def test_neither_dtype_nor_container_changes_a_forecast(cls, dtype, contain):
@@ -108,6 +109,7 @@ def test_one_spike(cls, y):
     assert forecaster.predict_quantiles([24], alpha=[0.5]).squeeze() < 10 * max(y)
 
 
+@pytest.mark.slow
 @linear_classes
 @given(
     st.sampled_from([1e-9, 1e-3, 1e12]),
@@ -223,6 +225,7 @@ def test_constant_and_repeated_covariates(cls):
     assert forecaster.summary().loc["coef[one]", "sd"] == 0
 
 
+@pytest.mark.slow
 @every_class
 def test_a_covariate_that_never_varied_has_no_effect_when_it_does(cls):
     # The mean of this many tenths is not quite a tenth.

@@ -30,6 +30,7 @@ def assert_as_alone(table, forecaster, future=None):
         np.testing.assert_allclose(rows[["mean"]], alone.predict_proba(FH, X[1]).mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "forecaster",
     [

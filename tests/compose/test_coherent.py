@@ -52,6 +52,7 @@ def rows_from(y, month):
     return y[y.index.get_level_values(-1) >= month]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", [*CLASSES, "pipeline"])
 def test_paths_and_points_add_up(cls):
     is_pipeline = cls == "pipeline"
@@ -164,6 +165,7 @@ def test_updates_reach_the_totals(update_params):
     np.testing.assert_array_equal(forecast(twin), forecast(forecaster))
 
 
+@pytest.mark.slow
 def test_a_replay_and_residuals():
     forecaster, later = coherent().fit(hierarchy()), rows_from(hierarchy(43), "2023-05")
     cv = ExpandingWindowSplitter([1], initial_window=1)

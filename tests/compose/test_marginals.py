@@ -190,6 +190,7 @@ def test_steps_after_the_forecaster_reach_the_distribution():
     assert_matches_paths(forecast, pipeline.sample_paths([1, 2], N_PATHS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1, 100])
 def test_rounded_forecasts_are_whole_numbers(scale):
     pipeline = (ar(n_draws=200) * function(np.round)).fit(scale * Y)

@@ -111,6 +111,7 @@ def test_in_sample_forecasts_are_one_step_ahead(lags):
     assert (pipeline.predict_residuals() / Y).abs().max() < 0.5
 
 
+@pytest.mark.slow
 @every_kind
 @pytest.mark.parametrize("lengths", [(48, 40), (40, 40)])
 def test_residuals_of_a_panel_are_its_values_less_their_forecasts(kind, lengths):
@@ -136,6 +137,7 @@ def test_periods_that_a_step_drops_have_no_residual(y):
         )
 
 
+@pytest.mark.slow
 @every_kind
 @pytest.mark.parametrize("shape", ["long", "wide", "deep"])
 def test_each_series_of_a_panel_gets_the_forecast_that_it_gets_alone(kind, shape):
@@ -161,6 +163,7 @@ def test_each_series_of_a_panel_gets_the_forecast_that_it_gets_alone(kind, shape
     assert pipeline.sample_paths([1, 3], 5).shape == (8 if shape == "deep" else 4, 5)
 
 
+@pytest.mark.slow
 def test_dates_in_fh_serve_series_that_end_apart():
     pipeline = piped("sum").fit(panel())
     for months in ["2018-08"], ["2018-08", "2019-03"]:
@@ -186,6 +189,7 @@ def test_labels_that_a_step_changes_come_back():
     )
 
 
+@pytest.mark.slow
 @every_kind
 @pytest.mark.parametrize(
     "index",
@@ -297,6 +301,7 @@ def test_a_failed_call_changes_nothing(kind):
     assert pipeline.cutoff[0] == Y.index[69] and y.equals(Y)
 
 
+@pytest.mark.slow
 @every_kind
 def test_saving(kind):
     for y in Y, panel():
@@ -327,6 +332,7 @@ def test_a_backtest_scores_as_with_the_built_in_options(strategy):
     np.testing.assert_allclose(ours[columns].mean(), built_in[columns].mean(), 0.02)
 
 
+@pytest.mark.slow
 def test_a_search_by_log_score_finds_that_the_log_is_needed():
     y = (seasonal(90) / 50) ** 6
     pipeline = OptionalPassthrough(LogTransformer()) * ar()

@@ -58,6 +58,7 @@ def test_evaluate_scores_the_forecast(cls, strategy):
     assert np.isfinite(table[["test_CRPS", "test_LogLoss"]]).all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cls", "order", "y"),
     [

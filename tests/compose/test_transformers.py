@@ -119,6 +119,7 @@ def assert_carried(pipeline, y, n_paths=N_PATHS):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transformer", TREATED, ids=name_of)
 def test_against_simulation(transformer):
     y = Y + 100 * ("2" in repr(transformer) or "1.7" in repr(transformer))
@@ -126,6 +127,7 @@ def test_against_simulation(transformer):
     assert_carried(pipeline.fit(y), y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "steps",
     [
@@ -144,6 +146,7 @@ def test_chains_against_simulation(steps):
     assert_carried(ProbabilisticPipeline([*steps, ar(n_draws=200)]).fit(Y), Y)
 
 
+@pytest.mark.slow
 @few_draws
 @pytest.mark.parametrize("parts", [[PROPORTIONAL, LOG], [LOG, DIFFERENCE]])
 def test_a_nested_chain_gives_what_its_parts_give(parts):
@@ -162,6 +165,7 @@ def test_an_inverse_that_is_tagged_as_inexact():
     assert_matches_paths(pipeline.predict_proba(FH), paths)
 
 
+@pytest.mark.slow
 def test_a_clear_sky_gives_no_power_at_night():
     hours = pd.date_range("2024-06-01", periods=6 * 8, freq="4h")
     sun = np.resize([0, 0, 5, 9, 4, 0], len(hours))
@@ -184,6 +188,7 @@ def test_what_cannot_be_treated_is_named(transformer):
             getattr(pipeline, method)([1, 2])
 
 
+@pytest.mark.slow
 @few_draws
 @pytest.mark.parametrize("name", [*RECONCILERS, "MiddleOutReconciler"])
 def test_reconcilers_give_points_but_no_probabilities(name):

@@ -130,6 +130,7 @@ def test_an_unknown_column_gets_the_known_ones():
         normals().cdf(pd.DataFrame({"z": 0.0}, MONTHS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_rows", [1, 2])
 @pytest.mark.parametrize("columns", ["y", "ab"])
 def test_plot_draws_each_cell(n_rows, columns):

@@ -41,6 +41,7 @@ def test_the_default_fit_has_enough_draws_and_forecasts_the_airline():
     assert rmse(median, AIRLINE[-12:]) < 0.5 * rmse(AIRLINE[-24:-12], AIRLINE[-12:])
 
 
+@pytest.mark.slow
 def test_pareto_k_is_in_the_summary_and_a_high_one_raises_the_warning(monkeypatch):
     assert (fitted(AIRLINE[:36], 12).summary()["pareto_k"] < 0.7).all()
     monkeypatch.setattr(_convergence, "pareto_k", lambda weights: 0.9)
@@ -64,6 +65,7 @@ def test_a_season_that_changes_is_followed():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sp", "n"), [([12, 84], 420), (52.18, 260), ([7, 91.3], 370)])
 def test_long_seasons_keep_their_fine_shape(sp, n):
     t, (short, long) = np.arange(n + 200), np.resize(sp, 2)
@@ -82,6 +84,7 @@ def test_a_date_keeps_its_effect_across_a_leap_day():
     assert list(points.index[points < 90]) == [pd.Timestamp("2024-12-25")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0, 100])
 @pytest.mark.parametrize("row", [0, 4, 30, -13, -3])
 def test_one_bad_reading_does_no_lasting_damage(row, factor):

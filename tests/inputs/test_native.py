@@ -43,6 +43,7 @@ def rows(result):
     return pl.DataFrame(result)
 
 
+@pytest.mark.slow
 @every_class
 @pytest.mark.parametrize("time", [None, "day"])
 def test_fit_update_and_X_give_the_twins_forecast(cls, time):
@@ -167,6 +168,7 @@ def test_bad_frames(frame, y, message):
         ar().fit(frame(y))
 
 
+@pytest.mark.slow
 def test_polars_needs_no_pyarrow():
     code = """
 import sys

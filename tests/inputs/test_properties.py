@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -47,6 +48,7 @@ def labels_of(points):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     calendars(),
@@ -82,6 +84,7 @@ def test_an_update_ends_on_the_grid_of_a_new_fit_or_names_the_labels(calendar, n
     assert labels_of(forecaster.predict([1, 2, 3])) == list(index[-3:])
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     STARTS,

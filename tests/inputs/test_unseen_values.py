@@ -98,6 +98,7 @@ CALLS = [
 ]
 
 
+@pytest.mark.slow
 @few_draws
 @pytest.mark.parametrize("backend", [None, "threading", "loky"])
 def test_it_reaches_the_callers_line_once_from_any_back_end(backend):

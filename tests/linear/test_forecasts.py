@@ -116,6 +116,7 @@ def assert_agrees_with_sarimax(forecaster, y, X, order, future=None):
     np.testing.assert_allclose(np.sqrt(variances), theirs.se_mean, rtol=0.1)
 
 
+@pytest.mark.slow
 @ignore_advice
 @pytest.mark.parametrize("d", [0, 1])
 @pytest.mark.parametrize("model", ["ar", "ma"])
@@ -181,6 +182,7 @@ def test_the_uncertainty_of_a_coefficient_reaches_the_forecast(cls):
     )
 
 
+@pytest.mark.slow
 @linear_classes
 @pytest.mark.parametrize("d", [0, 1, 2])
 def test_auto_finds_the_differences_and_the_order(cls, d):
@@ -195,6 +197,7 @@ def test_auto_finds_the_differences_and_the_order(cls, d):
     assert 0.3 < chances.max() < 1  # it averages, and does not pick
 
 
+@pytest.mark.slow
 @few_draws
 @pytest.mark.kernels
 @settings(max_examples=40)

@@ -39,6 +39,7 @@ def test_steady_growth_is_believed(cls):
     assert middle == pytest.approx(1.8, rel=0.1)
 
 
+@pytest.mark.slow
 @few_draws
 @both
 def test_a_volatile_random_walk_keeps_its_coverage(cls):

@@ -30,6 +30,7 @@ def grid_posterior(y, q):
     return weights @ grid, np.sqrt(weights @ (grid - weights @ grid) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ma", [[-0.97], [-0.5, -0.2], [1.2, 0.9], [0.0, -0.95]])
 @pytest.mark.parametrize("n_gaps", [0, 8])
 def test_the_exact_posterior_on_a_grid(ma, n_gaps):
@@ -45,6 +46,7 @@ def test_the_exact_posterior_on_a_grid(ma, n_gaps):
     assert (found["ess_bulk"] >= 400).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ma", [[0.5], [-0.4], [-0.5, -0.2], [0.3, 0.4]])
 @pytest.mark.parametrize("simulator", ["gram", "direct"])
 def test_abc_alone_is_near_the_exact_posterior(ma, simulator):

@@ -70,6 +70,7 @@ def one_point_and_a_stray(weights, n_draws, _):
     return np.append(np.full(n_draws - 1, weights.argmax()), weights.argmin())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resample", [_importance.resample, one_point_and_a_stray])
 def test_a_posterior_that_it_cannot_follow_is_reported(resample, monkeypatch):
     monkeypatch.setattr(_importance, "resample", resample)

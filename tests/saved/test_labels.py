@@ -35,6 +35,7 @@ def test_save_and_deepcopy_change_nothing():
             assert grid_of(twin) == grid_of(forecaster)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pandas", [2, 3])
 @pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_files_of_each_format_and_pandas_open_and_go_on(version, pandas):

@@ -70,6 +70,7 @@ def test_released_formats_still_open(path):
         assert np.isfinite(reading(forecaster)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", [x for x in FIXTURES if x.stem in recorded(x.parent)], ids=name_of
 )
@@ -100,6 +101,7 @@ def test_the_twelfth_step_shows_a_changed_recursion():
     assert np.abs(shares_up_to(bounds, paths_of(saved)) - shares).max() > error
 
 
+@pytest.mark.slow
 def test_everything_opens_in_a_new_process_with_equal_forecasts(tmp_path):
     saved = objects()
     for name, item in saved.items():

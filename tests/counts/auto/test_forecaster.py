@@ -49,6 +49,7 @@ def divergence(forecaster, fh, distribution):
     return distribution.pmf(counts) @ (distribution.logpmf(counts) - ours)
 
 
+@pytest.mark.slow
 def test_recovers_persistence_and_extra_zeros():
     counts = persistent(1500, PERSISTENCE=0.6, ZERO_PROBABILITY=0.15)
     forecaster = fitted(counts, n_warmup=300)
@@ -56,6 +57,7 @@ def test_recovers_persistence_and_extra_zeros():
     assert_recovers(forecaster, "zero_probability", 0.15, within=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "distribution",
     [stats.binom(12, 0.7), stats.poisson(4), stats.nbinom(3, 0.25)],
@@ -181,6 +183,7 @@ def test_paths_agree_with_the_forecast_distribution():
     np.testing.assert_allclose(np.mean(ratios, axis=0), 1, rtol=0.11)
 
 
+@pytest.mark.slow
 def test_bands_show_parameter_uncertainty_not_path_noise():
     forecaster = fitted(persistent(600, PERSISTENCE=0.8))
     band = forecaster.predict_cdf([8], threshold=30).iloc[0]
@@ -219,6 +222,7 @@ HARD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("counts", "low", "high"), HARD.values(), ids=HARD)
 def test_hard_series_get_sound_forecasts(counts, low, high):
     with warnings.catch_warnings():

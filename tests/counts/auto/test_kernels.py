@@ -198,6 +198,7 @@ def redraw_often(values, design, ceiling, work, gaps, rng, out):
             out[i, j] = work[COUNT, t]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_runs", [0, 4])
 @pytest.mark.parametrize("name", ["overdispersed", "underdispersed"])
 def test_missing_counts_are_drawn_from_their_exact_conditional(name, n_runs):

@@ -163,6 +163,7 @@ def test_the_likelihood_under_a_season(thinning, scale, width):
     assert found == pytest.approx(total)
 
 
+@pytest.mark.slow
 @thinnings
 @pytest.mark.parametrize("scale", [1, 60])
 def test_the_gradient_under_a_season(thinning, scale):

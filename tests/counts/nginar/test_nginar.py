@@ -17,6 +17,7 @@ def assert_near(summary, truth):
     assert (np.abs(rows["mean"] - list(truth.values())) < 4 * rows["sd"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("thinning", ["negative_binomial", "poisson", "binomial"])
 def test_known_parameters_are_recovered(thinning):
     y = simulate_nginar(1000, [0.4, 0.1, 0.2], 1.0, thinning=thinning, random_state=0)
@@ -49,6 +50,7 @@ def test_a_two_humped_innovation_distribution_is_recovered():
     assert (table["probability"] < table["upper"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["scaled", "published"])
 def test_the_two_samplers_agree(prior):
     y = simulate_nginar(60, [0.3, 0.2], 1.5, random_state=0)

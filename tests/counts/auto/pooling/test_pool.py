@@ -46,12 +46,14 @@ def errors(forecaster, frame, means, first):
     return np.array(results)
 
 
+@pytest.mark.slow
 def test_series_with_a_common_trend_gain(pooled):
     alone = errors(auto().fit(WAVES[:100]), WAVES, MEANS, 100)
     gains = alone - errors(pooled, WAVES, MEANS, 100)
     assert gains.mean() > 2 * stats.sem(gains)
 
 
+@pytest.mark.slow
 def test_unrelated_series_lose_almost_nothing():
     means = np.hstack([waves(100, 1, seed) * 3 ** (seed % 4) for seed in range(8)])
     phases = np.arange(8) * 3 // 2
@@ -65,12 +67,14 @@ def test_unrelated_series_lose_almost_nothing():
     assert pooled.mean() + 1 < 1.02 * (alone.mean() + 1)
 
 
+@pytest.mark.slow
 def test_sparse_series_share_their_season():
     frame, truth = seasonal(24, 40, level=0.7), 0.7 * SEASON[24:36]
     means = auto(sp=12, pool=True).fit(frame).predict(YEAR).mean(axis=1)
     assert (abs(means - truth) < 3 * np.sqrt(truth / 80)).all()  # 80 counts a month
 
 
+@pytest.mark.slow
 def test_short_series_borrow_from_long_ones():
     frame = seasonal(50, 12)
     frame.iloc[:47, 0] = frame.iloc[:49, 1] = frame.iloc[:, 2] = np.nan
@@ -93,6 +97,7 @@ def test_totals_are_not_borrowed_from():
         )  # else a fifth would be 40
 
 
+@pytest.mark.slow
 def test_nothing_passes_from_after_the_end_of_a_series():
     frame = WAVES.iloc[:70, :10].copy()
     frame.iloc[60:, :4] = frame.iloc[:56, 0] = np.nan
@@ -105,6 +110,7 @@ def test_nothing_passes_from_after_the_end_of_a_series():
     assert (second.loc["s04":] > first.loc["s04":]).all(axis=None)
 
 
+@pytest.mark.slow
 def test_a_replay_starts_each_forecast_from_its_own_past(pooled):
     cv = ExpandingWindowSplitter([1], initial_window=1)
     forecaster = pickle.loads(pickle.dumps(pooled)).update(WAVES[:104], None, False)
