@@ -93,12 +93,13 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
         factor = work[FACTOR, t]
         state = model.step(parameters, state, work[COUNT, t], factor, factor, 1.0)
     for t in range(n):
-        mean, _, usual, level, raw, steady = model.predict(
-            parameters, load(work, t), work[FACTOR, t], ceiling, np.inf
-        )
-        work[LEVEL, t], work[RAW, t], work[STEADY, t] = level, raw, steady
-        work[MEAN, t], work[USUAL, t] = mean, usual
-        work[SURPRISE, t] = model.surprise(work[COUNT, t], mean, usual)
+        state, factor = load(work, t), work[FACTOR, t]
+        ahead = model.predict(parameters, state, factor, ceiling, np.inf)
+        work[LEVEL, t], work[RAW, t] = ahead.level, ahead.raw
+        work[STEADY, t], work[MEAN, t] = ahead.steady, ahead.mean
+    for t in range(n):  # apart, since each row in a loop adds checks for overlap
+        work[USUAL, t] = usual = model.usual_dispersion(parameters, work[MEAN, t])
+        work[SURPRISE, t] = model.surprise(work[COUNT, t], work[MEAN, t], usual)
     state = model.start(parameters)
     for t in range(n):
         work[_VARIANCE_FACTOR, t] = state.variance_factor

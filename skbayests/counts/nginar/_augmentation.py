@@ -39,7 +39,12 @@ def pick(rng: Rng, weights: Array) -> int:
     total = 0.0
     for i in range(len(weights)):
         total += weights[i]
-    point = rng.random() * total
+    return _locate(rng.random() * total, weights)
+
+
+@inlined
+def _locate(point: float, weights: Array) -> int:
+    """Return the index at which the running sum of the weights passes a point."""
     for i in range(len(weights) - 1):
         point -= weights[i]
         if point < 0:
@@ -128,7 +133,8 @@ def draw_latents(
         else:
             state.offspring[period] = min(int(state.lanes[PICKED, i]), count)
             innovation = count - state.offspring[period]
-            component = pick(rng, point.table[:-1, innovation])
+            masses = point.table[:, innovation]  # the last is their total
+            component = _locate(rng.random() * masses[-1], masses[:-1])
             mean, sd = mixture[MEAN, component], mixture[SD, component]
             low, high = float(innovation) if innovation else -math.inf, innovation + 1.0
         latent = truncated_normal(rng, mean, sd, low, high)
