@@ -1,0 +1,163 @@
+"""Turn a recipe into a series, with draws from its true future distribution.
+
+Every array of the process has a column for each future, and all columns share one past.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from examples.known_truth.ingredients import CALENDARS, COUNTS, Recipe
+from skbayests.simulate import simulate_nginar
+
+N_FUTURES = 4000
+_SIZE, _NOISE = 100.0, 0.04  # of real values, and the sd of their errors over that
+
+
+@dataclass(frozen=True)
+class Job:
+    """``X`` covers the past and the horizon, and ``futures`` is as (step, draw)."""
+
+    recipe: Recipe
+    y: pd.Series
+    X: pd.DataFrame | None
+    futures: np.ndarray
+
+    @property
+    def sp(self) -> int | None:
+        """The period that a user would name, whether or not there is a season."""
+        return CALENDARS[self.recipe.calendar].sp
+
+
+class _Process:
+    """The random parts of one job. Its past has ``n`` periods."""
+
+    def __init__(self, recipe: Recipe, sibling: int) -> None:
+        self.recipe, self.calendar = recipe, CALENDARS[recipe.calendar]
+        self.n = getattr(self.calendar, recipe.length)
+        self.t = np.arange(self.n + self.calendar.horizon)
+        self.shared = np.random.default_rng([recipe.seed, 1])  # by a panel's series
+        self.rng = np.random.default_rng([recipe.seed, 2, sibling])
+
+    def noise(self, method: str, *arguments: np.ndarray | float) -> np.ndarray:
+        """Draw from a method of the generator, once for the past and often after it."""
+        full = [np.broadcast_to(x, (len(self.t), N_FUTURES)) for x in arguments]
+        draw, n = getattr(self.rng, method), self.n
+        past = draw(*(x[:n, :1] for x in full)).repeat(N_FUTURES, axis=1)
+        return np.vstack([past, draw(*(x[n:] for x in full))]).astype(float)
+
+    def level(self) -> np.ndarray:
+        """Return it as a multiple of the typical size."""
+        age, change = self.t[:, None] / self.n, self.rng.uniform(0.6, 1.4)
+        match self.recipe.level:
+            case "wandering":
+                steps = self.noise("normal", 0.0, 0.3 * change / self.n**0.5)
+                level = np.exp(steps.cumsum(axis=0))
+            case "rising":
+                level = 1 + 0.9 * change * (age - 0.6)
+            case "falling":
+                level = 1.4 - 0.85 * change * age / age.max()
+            case "growing":
+                level = np.exp(1.6 * change * (age - 0.8))
+            case "levelled off":
+                level = 1 + 1.1 * change * np.minimum(age - 0.6, 0)
+            case _:
+                level = np.ones_like(age)
+        if self.recipe.flaw == "old level shift":
+            before = age < self.rng.uniform(0.3, 0.6)
+            level = level * np.where(before, self.rng.choice([0.6, 1.6]), 1)
+        return level
+
+    def season(self) -> np.ndarray:
+        """Return its effect on the log mean or, where parts add, in typical sizes."""
+        sp, kind, t = self.calendar.sp, self.recipe.season, self.t
+        if kind == "none":
+            return np.zeros(len(t))
+        place, strength = self.shared.integers(sp), self.shared.uniform(0.6, 1.4)
+        if kind == "one high period":
+            return 0.7 * strength * (t % sp == place)
+        wave = 0.25 * strength * np.cos(2 * np.pi * (t - place) / sp)
+        is_changed = (kind == "changed") & (t % sp == place) & (t > 0.6 * self.n)
+        return wave + self.shared.choice([-0.7, 0.7]) * is_changed
+
+    def covariate(self) -> tuple[np.ndarray | None, np.ndarray]:
+        """Return the column, and its effect in the units of the season's."""
+        rng, size = self.rng, len(self.t)
+        match self.recipe.covariate:
+            case "promotion":
+                x = 1.0 * (rng.random(size) < 0.2)
+                x[rng.choice(self.n, 3, replace=False)] = x[self.n + 1] = 1.0
+                return x, self.shared.uniform(0.4, 1.0) * x
+            case "log price":
+                x = np.log(rng.choice([0.8, 0.9, 1.0, 1.0, 1.1], size))
+                return x + np.log(3.0), -self.shared.uniform(1, 2.5) * x
+            case "idle flag":
+                x = np.zeros(size)
+                x[rng.choice(self.n, 2, replace=False)] = x[self.n + 1] = 1.0
+                return x, np.zeros(size)
+            case "exposure":
+                x = rng.uniform(0.5, 1.5, size)
+                x[: self.n] *= np.where(rng.random(self.n) < 0.1, 0.01, 1)
+                return 1000 * x, np.log(x)
+        return None, np.zeros(size)
+
+    def values(self, level: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        """Return the values around their means."""
+        kind, effects = self.recipe.values, effects[:, None]
+        if self.recipe.adds:
+            errors = self.noise("normal", 0.0, _NOISE)
+            if kind == "autoregressive":
+                errors = lfilter([1], [1, -0.7], errors, axis=0)
+            elif kind == "moving average":
+                errors = lfilter([1, 0.6], [1], errors, axis=0)
+            return _SIZE * (level + effects / 3 + errors - (kind == "signed"))
+        means = COUNTS.get(kind, _SIZE) * level * np.exp(effects)
+        match kind:
+            case "multiplying":
+                return means * self.noise("lognormal", 0.0, _NOISE)
+            case "skewed":
+                shape = self.rng.uniform(1.5, 5)
+                return means * self.noise("gamma", shape, 1 / shape)
+            case "intermittent":
+                occurs = self.noise("uniform", 0.0, 1.0) < 0.4
+                return means * occurs * self.noise("gamma", 2.0, 0.5)
+            case "thinned counts":
+                return self._thinned()
+        shape = self.rng.choice([1e9, 8 + 0.4 * COUNTS[kind]])  # Poisson, or wider
+        return self.noise("poisson", means * self.noise("gamma", shape, 1 / shape))
+
+    def _thinned(self, alpha: float = 0.4, rate: float = 3.0) -> np.ndarray:
+        """Return an NGINAR(1) series with Poisson innovations."""
+        past = simulate_nginar(self.n, alpha, rate, random_state=self.rng)
+        rows = list(past.to_numpy()[:, None].repeat(N_FUTURES, axis=1))
+        for _ in range(self.calendar.horizon):
+            rows.append(self.rng.poisson(self.rng.gamma(rows[-1], alpha) + rate))
+        return np.array(rows, float)
+
+    def flawed(self, y: np.ndarray) -> np.ndarray:
+        """Return the past as it was recorded."""
+        y, rng, n = y.copy(), self.rng, self.n
+        row = int(n * rng.uniform(0.2, 0.7))
+        match self.recipe.flaw:
+            case "gaps":
+                y[1:-1][rng.random(n - 2) < 0.08] = y[row : row + n // 12] = np.nan
+            case "old typing error":
+                y[row] *= rng.choice([10, 100])
+            case "closure":
+                y[row : row + n // 8 + 2] = 0
+            case "rounding dust":
+                y[y == 0] = 1e-13 * rng.standard_normal(np.count_nonzero(y == 0))
+        return y
+
+
+def job_of(recipe: Recipe, sibling: int = 0) -> Job:
+    """Return a recipe's job. Siblings share its season and its covariate's effect."""
+    process = _Process(recipe, sibling)
+    x, effect = process.covariate()
+    values = process.values(process.level(), process.season() + effect)
+    index = pd.date_range("1975-01-01", periods=len(values), freq=process.calendar.freq)
+    y = pd.Series(process.flawed(values[: process.n, 0]), index[: process.n], name="y")
+    X = None if x is None else pd.DataFrame({"x": x}, index)
+    return Job(recipe, y, X, values[process.n :])

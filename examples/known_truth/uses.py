@@ -1,0 +1,142 @@
+"""Give a job to the library, in the way that its recipe says."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sktime.forecasting.base import BaseForecaster
+from sktime.transformations.boxcox import LogTransformer
+
+from examples.known_truth.truth import Job, job_of
+from skbayests import (
+    ABCMAForecaster,
+    AutoCountForecaster,
+    BayesARForecaster,
+    BayesETSForecaster,
+    NGINARForecaster,
+    batch,
+)
+from skbayests.compose import CoherentForecaster
+
+LEVELS = [0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995]
+_N_SIBLINGS = 3
+Frame = pd.DataFrame | None
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The means by step, and the quantiles at ``LEVELS`` as (step, level)."""
+
+    means: np.ndarray
+    quantiles: np.ndarray
+
+
+def forecast(job: Job) -> Forecast:
+    """Return the library's forecast of a job."""
+    return _USES[job.recipe.use](_forecaster(job), job)
+
+
+def _forecaster(job: Job) -> BaseForecaster:
+    recipe = job.recipe
+    options = {"sp": job.sp, "random_state": recipe.seed}
+    if recipe.covariate == "exposure":
+        options["exposure"] = "x"
+    match recipe.values:
+        case "autoregressive":
+            return BayesARForecaster(1, **options)
+        case "moving average":
+            return ABCMAForecaster(1, **options)
+        case "thinned counts":
+            return NGINARForecaster(1, **options)
+    return (AutoCountForecaster if recipe.is_count else BayesETSForecaster)(**options)
+
+
+def _steps(job: Job) -> list[int]:
+    return list(range(1, len(job.futures) + 1))
+
+
+def _covariates(job: Job, rows: slice) -> Frame:
+    return None if job.X is None else job.X[rows]
+
+
+def _past(job: Job) -> Frame:
+    return _covariates(job, slice(len(job.y)))
+
+
+def _future(job: Job) -> Frame:
+    return _covariates(job, slice(len(job.y), None))
+
+
+def _read(fitted: BaseForecaster, job: Job) -> Forecast:
+    fh, X = _steps(job), _future(job)
+    quantiles = fitted.predict_quantiles(fh, X, alpha=LEVELS)
+    return Forecast(fitted.predict(fh, X).to_numpy(), quantiles.to_numpy())
+
+
+def _alone(forecaster: BaseForecaster, job: Job) -> Forecast:
+    return _read(forecaster.fit(job.y, _past(job)), job)
+
+
+def _pipeline(forecaster: BaseForecaster, job: Job) -> Forecast:
+    steps = [MinMaxScaler(), StandardScaler()]
+    if job.recipe.values in ("multiplying", "skewed"):
+        steps.append(LogTransformer())
+    return _alone(forecaster.__rmul__(steps[job.recipe.seed % len(steps)]), job)
+
+
+def _saved(forecaster: BaseForecaster, job: Job) -> Forecast:
+    return _read(pickle.loads(pickle.dumps(forecaster.fit(job.y, _past(job)))), job)
+
+
+def _updated(forecaster: BaseForecaster, job: Job) -> Forecast:
+    n = len(job.y)
+    old, new = slice(n - n // 8), slice(n - n // 8, n)
+    forecaster.fit(job.y[old], _covariates(job, old))
+    samples = job.recipe.use == "updated"
+    return _read(forecaster.update(job.y[new], _covariates(job, new), samples), job)
+
+
+def _in_a_panel(forecaster: BaseForecaster, job: Job) -> Forecast:
+    """Forecast it among its siblings, and return its own part."""
+    jobs = [job, *(job_of(job.recipe, k + 1) for k in range(_N_SIBLINGS))]
+
+    def stacked(part: Callable[[Job], Frame]) -> Frame:
+        parts = {f"part {k}": part(x) for k, x in enumerate(jobs)}
+        return None if part(job) is None else pd.concat(parts, names=["part", "time"])
+
+    if job.recipe.use == "pooled":
+        forecaster = forecaster.set_params(pool=True)
+    else:
+        forecaster = CoherentForecaster(forecaster)
+    forecaster.fit(stacked(lambda x: x.y.to_frame()), stacked(_past))
+    own = forecaster.predict_proba(_steps(job), stacked(_future))
+    means, quantiles = own.mean(), own.quantile(LEVELS)
+    return Forecast(means["y"]["part 0"].to_numpy(), quantiles.loc["part 0"].to_numpy())
+
+
+def _batch(forecaster: BaseForecaster, job: Job) -> Forecast:
+    def long(table: Frame) -> Frame:
+        if table is None:
+            return None
+        return table.rename_axis("ds").reset_index().assign(unique_id="a")
+
+    data, future = long(pd.concat([job.y, _past(job)], axis=1)), long(_future(job))
+    table = batch.forecast(forecaster, data, _steps(job), alpha=LEVELS, X_future=future)
+    if table["error"].notna().any():
+        raise ValueError(table["error"].iloc[0])
+    return Forecast(table["mean"].to_numpy(), table[list(map(str, LEVELS))].to_numpy())
+
+
+_USES: dict[str, Callable[[BaseForecaster, Job], Forecast]] = {
+    "alone": _alone,
+    "pipeline": _pipeline,
+    "saved": _saved,
+    "updated": _updated,
+    "updated without sampling": _updated,
+    "pooled": _in_a_panel,
+    "hierarchy": _in_a_panel,
+    "batch": _batch,
+}
