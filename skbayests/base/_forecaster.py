@@ -15,6 +15,7 @@ from skbayests.base._adapter import FRAMES, SktimeAdapter
 from skbayests.base._fitting import Fitter, Job, checked_run
 from skbayests.base._member import Covariance, Forecast, Member, Reader, Readings
 from skbayests.base._panel import Frame, Horizon, Panel
+from skbayests.base._points import mean_as_point
 from skbayests.base._prior import BasePrior
 from skbayests.base._state import mark_fitted
 from skbayests.base._summary import summarise, to_arviz
@@ -218,12 +219,16 @@ class BayesianForecaster(SktimeAdapter):
     def _predict(self, fh: Horizon, X: Frame) -> pd.DataFrame:
         return self._read(fh, X, self._point(), self._get_varnames())
 
+    def _settings_if_signed(self) -> Parts:
+        """Return the arguments to change for a series whose zero means nothing."""
+        return {}
+
     def _predicts_median(self) -> bool:
         return self.point == "median"
 
     def _point(self) -> Callable[[Marginal], float]:
         median = self._predicts_median()
-        return methodcaller("ppf", 0.5) if median else methodcaller("mean")
+        return methodcaller("ppf", 0.5) if median else mean_as_point
 
     def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         return self._each(self._panel, partial(Member.marginals, fh=fh), X)

@@ -13,6 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 from skbayests._optional import import_optional
 from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._panel import Frame, Panel
+from skbayests.base._points import mean_as_point
 from skbayests.base._workers import IN_TURN, Workers
 from skbayests.batch._columns import IS_FUTURE, Columns
 from skbayests.inputs._notices import category, collecting, pass_on
@@ -90,7 +91,7 @@ class Request:
 
 
 def _mean_and_quantiles(levels: list[float], marginal: Marginal) -> Array:
-    return np.append(marginal.mean(), marginal.quantiles(levels))
+    return np.append(mean_as_point(marginal), marginal.quantiles(levels))
 
 
 def forecast_lazily(

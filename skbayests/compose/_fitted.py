@@ -12,6 +12,7 @@ from sktime.base import BaseEstimator
 from sktime.forecasting.base import BaseForecaster
 
 from skbayests.base._adapter import SktimeAdapter
+from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.compose import _histories as histories
 from skbayests.compose._step import Step, StepError, agree, as_given
@@ -139,7 +140,8 @@ class FittedPipeline:
         pipeline = pipeline._stepped(Step.fitted if update_params else Step.continued)
         old, new = self.inner.data, pipeline.inner.data
         # Where the steps have learnt another scale, the old posterior is no start.
-        if update_params and self.first and not agree(new.reindex_like(old), old):
+        has_moved = self.first and not agree(new.reindex_like(old), old)
+        if update_params and (has_moved or pipeline._settings()):
             return pipeline._with_new_forecaster(fh)
         return pipeline._told(deepcopy(self.forecaster), update_params)
 
@@ -185,7 +187,20 @@ class FittedPipeline:
 
     def _with_new_forecaster(self, fh: Horizon) -> "FittedPipeline":
         data = as_given(self.inner.data, self.series_name)
-        return replace(self, forecaster=self.forecaster.clone().fit(data, self.X, fh))
+        forecaster = self.forecaster.clone().set_params(**self._settings())
+        return replace(self, forecaster=forecaster.fit(data, self.X, fh))
+
+    def _settings(self) -> Parts:
+        """Return what keeps the forecaster and its parts from a false floor at zero."""
+        parts = {f"{k}__": x for k, x in self.forecaster.get_params().items()}
+        settings = {
+            prefix + name: value
+            for prefix, part in ({"": self.forecaster} | parts).items()
+            if isinstance(part, BayesianForecaster)
+            for name, value in part._settings_if_signed().items()
+        }
+        is_needed = settings and not all(x.keeps_zero(self.X) for x in self.first)
+        return settings if is_needed else {}
 
     def _told(
         self, forecaster: BaseForecaster, update_params: bool

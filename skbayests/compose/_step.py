@@ -1,7 +1,9 @@
 """One transformer of a pipeline, fitted, with the data on both sides of it."""
 
+import warnings
 from collections.abc import Hashable
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
@@ -125,6 +127,18 @@ class Step:
             if agree((fresh := self.fitted(data, X)).after, kept.after):
                 return fresh
         return kept
+
+    def keeps_zero(self, X: Frame) -> bool:
+        """Whether a series of zeros would stay one, so that zero means what it did."""
+        if self.is_skipped:
+            return True
+        twin = replace(self, transformer=deepcopy(self.transformer))
+        with suppress(Exception), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            zeros = twin.call("transform", 0 * self.before.fillna(0), X)
+            size = np.nanmax(np.abs(self.after.to_numpy(float)))
+            return bool(np.nanmax(np.abs(zeros.to_numpy(float))) <= TOLERANCE * size)
+        return False
 
     def to_parts(self) -> Parts:
         """Return its fields, for saving."""
