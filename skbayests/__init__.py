@@ -5,7 +5,7 @@ from skbayests.counts import AutoCountForecaster, NGINARForecaster, NGINARPrior
 from skbayests.ets import BayesETSForecaster
 from skbayests.ma import ABCMAForecaster, MAPrior
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ABCMAForecaster",

@@ -45,6 +45,7 @@ _RENAMED_IN_FORMAT_5 = {
     "state/outlook_first": "state/panel_first",
     "state/outlook_weight": "state/panel_weight",
 }
+_NEW_IN_FORMAT_6 = "drift", "drift_scale"
 
 
 def upgraded(parts: Parts) -> Parts:
@@ -55,6 +56,8 @@ def upgraded(parts: Parts) -> Parts:
         parts["pipeline"] = parts.pop("chain")
     if panel := parts.get("panel"):
         panel["members"] = [_member(x, number) for x in panel["members"]]
+    if earlier := parts.get("attributes", {}).get("pretrained_"):
+        earlier["donors"] = _donors_to_6(earlier["donors"])
     if number == 2 and parts.get("pipeline"):
         seen = parts["pipeline"]["seen"]
         seen["members"] = list(map(_history_to_3, seen["members"]))
@@ -68,11 +71,35 @@ def _member(member: Parts, number: int) -> Parts:
         _posterior_to_3(posterior)
     if number < 4:
         _posterior_to_4(posterior)
-    _posterior_to_5(posterior)
+    if number < 5:
+        _posterior_to_5(posterior)
+    _posterior_to_6(posterior)
     member = member | {"history": history, "posterior": posterior}
     if member.get("fingerprint") is None:
         member["fingerprint"] = fingerprint_of(History.from_parts(history))
     return member
+
+
+def _posterior_to_6(arrays: Arrays) -> None:
+    for moments in {"peak/moments", "state/shutdown_moments"} & arrays.keys():
+        always = np.tile([-np.inf, np.inf], (len(arrays[moments]), 1))
+        arrays[moments.replace("moments", "spans")] = always
+    if "state/is_floored" in arrays:
+        arrays["state/roughness"] = np.array(0.0)
+    if "draws/base_rate" not in arrays:
+        return
+    zeros = np.zeros_like(arrays["draws/base_rate"])
+    arrays |= {f"draws/_{name}": zeros for name in _NEW_IN_FORMAT_6}
+    # There was no trend, and a mean was at most three times the largest count.
+    arrays |= {"state/clock": np.zeros((2, 1)), "state/mean_cap": np.array(3.0)}
+    arrays["state/least_weight"] = np.array(0.0)
+    arrays.pop("state/table", None)  # the chains had fewer parameters
+
+
+def _donors_to_6(donors: Arrays) -> Arrays:
+    if not donors:
+        return donors
+    return donors | dict.fromkeys(_NEW_IN_FORMAT_6, np.zeros_like(donors["base_rate"]))
 
 
 def _posterior_to_5(arrays: Arrays) -> None:

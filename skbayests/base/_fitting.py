@@ -88,12 +88,14 @@ class Fitter:
     def finish(self, job: Job) -> Member:
         """Run the sampler, if the job has one."""
         history, model, run = job.history, job.model, job.run
+        data = history.observations()
+        first = len(job.last.history.index) if job.last else 0
         if run is None:
             assert job.last is not None
+            _warn_of(job.last.posterior.doubts(data, history.index, first))
             fingerprint = fingerprint_of(history)
             return replace(job.last, history=history, fingerprint=fingerprint)
         self._check_length(history.values, model)
-        data = history.observations()
         posterior = model.fit(data, run, job.last and job.last.posterior)
         if reasons := convergence_warning(posterior.draws, posterior.state):
             notify(
@@ -102,8 +104,7 @@ class Fitter:
                 f"{self.model.convergence_remedy} summary() shows each parameter.",
             )
         history = replace(history, n_sampled=len(history.index))
-        for kind, message in model.doubts(data).items():
-            notify(kind, message)
+        _warn_of(model.doubts(data) | posterior.doubts(data, history.index, first))
         fingerprint = fingerprint_of(history)
         return Member(history, posterior, run.seed, run.generation, fingerprint)
 
@@ -191,6 +192,11 @@ class Fitter:
             )
         if n_absent > 0 and (advice := self.model.absence_warning):
             notify("absent", f"y has no row for {n_absent} of its periods. {advice}")
+
+
+def _warn_of(doubts: dict[str, str]) -> None:
+    for kind, message in doubts.items():
+        notify(kind, message)
 
 
 def warn_of_a_replay(history: History, y: pd.Series) -> None:

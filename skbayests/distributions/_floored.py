@@ -11,6 +11,7 @@ from scipy import special
 from skbayests.distributions._cellwise import CellwiseDistribution
 from skbayests.distributions._curve import FAR, Curve, with_midpoints
 from skbayests.distributions._mixture import NormalMixtureMarginal
+from skbayests.distributions._scale import HIGHEST_KNEE, LOG, PLAIN, Scale
 from skbayests.model._interface import Marginal
 from skbayests.sampling._numbers import SQRT_2PI
 from skbayests.sampling._types import Array, Rng
@@ -21,16 +22,23 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
 class FlooredMarginal:
-    """The marginal of max(Z, floor) ** power. The floor is an atom.
+    """The marginal of y, where z is a mixture of normals. A floor is an atom.
 
-    ``floor`` and ``power`` hold one number each: 0 and 1, 0 and 2, or −inf and 1.
+    ``floor``, ``power`` and ``knee`` hold one number each, which are those of `Scale`.
     """
 
     def __init__(
-        self, means: Array, sds: Array, weights: Array, floor: Sequence, power: Sequence
+        self,
+        means: Array,
+        sds: Array,
+        weights: Array,
+        floor: Sequence,
+        power: Sequence,
+        knee: Sequence | None = None,
     ) -> None:
         self.base = NormalMixtureMarginal(means, sds, weights)
-        self.floor, self.power = float(floor[0]), int(power[0])
+        top = HIGHEST_KNEE if knee is None else float(knee[0])
+        self.scale = Scale(int(power[0]), float(floor[0]), top)
 
     @classmethod
     def of(cls, marginal: Marginal) -> "FlooredMarginal":
@@ -38,108 +46,115 @@ class FlooredMarginal:
         if isinstance(marginal, FlooredMarginal):
             return marginal
         means, sds, weights = marginal.parameters()
-        return cls(means, sds, weights, [-np.inf], [1])
+        return cls(means, sds, weights, [-np.inf], [PLAIN])
 
     def parameters(self) -> tuple[Array, ...]:
-        return *self.base.parameters(), np.array([self.floor]), np.array([self.power])
+        power, floor, knee = (np.array([x]) for x in self.scale)
+        return *self.base.parameters(), floor, power, knee
 
     def curve(self) -> Curve:
         """Return the map from Z as a table, which is finest where Z has its mass."""
-        if self.power == 1:
-            line = Curve.identity()
-            return Curve(line.knots, np.maximum(line.values, self.floor))
-        z = self._edges(_PANEL / 8)
-        ladder = z[-1] * np.logspace(-8, 3, 450, endpoint=False)
-        knots = np.unique(np.concatenate([[-FAR[-1], 0], z, ladder, z[-1] * FAR[:30]]))
-        return Curve(knots, self._map(with_midpoints(knots)))
+        if self.scale.power == PLAIN:
+            knots = Curve.identity().knots
+        elif self.scale.power == LOG:
+            knots, knee = Curve.exponential().knots, self.scale.knee
+            above = knee + np.concatenate([[0], np.logspace(-1, 2.9, 40), FAR[:30]])
+            knots = np.append(knots[knots < knee], above)
+        else:
+            z = self._edges(_PANEL / 8)
+            ladder = z[-1] * np.logspace(-8, 3, 450, endpoint=False)
+            parts = [-FAR[-1], 0], z, ladder, z[-1] * FAR[:30]
+            knots = np.unique(np.concatenate(parts))
+        return Curve(knots, self.scale.to_y(with_midpoints(knots)))
 
     def mean(self) -> float:
-        return float(self.base.weights @ self._moments_above(self.floor)[self.power])
+        return float(self.base.weights @ self._moment(1, self.scale.floor))
 
     def var(self) -> float:
-        (means, sds, weights), k = self.base.parameters(), self.power
-        moments = self._moments_above(self.floor)
-        # Far above the floor, the difference of two moments would lose its digits.
-        free = sds**2 if k == 1 else sds**2 * (4 * means**2 + 2 * sds**2)
-        cut = np.maximum(moments[2 * k] - moments[k] ** 2, 0)
-        within = np.where(means - _REACH * sds > self.floor, free, cut)
-        return float(weights @ (within + (moments[k] - weights @ moments[k]) ** 2))
+        (means, sds, weights), (power, floor, knee) = self.base.parameters(), self.scale
+        first, second = self._moment(1, floor), self._moment(2, floor)
+        # Far from the floor and the knee, their difference would lose its digits.
+        if power == LOG:
+            is_free = means + (_REACH + 2 * sds) * sds < knee
+            free = first**2 * np.expm1(is_free * sds**2)
+        else:
+            is_free = means - _REACH * sds > floor
+            free = sds**2 if power == PLAIN else sds**2 * (4 * means**2 + 2 * sds**2)
+        within = np.where(is_free, free, np.maximum(second - first**2, 0))
+        return float(weights @ (within + (first - weights @ first) ** 2))
 
     def log_density(self, x: float) -> float:
         """Return the log of the pdf or, at the floor, of its probability."""
-        if x < self.floor or math.isinf(x):
-            return -math.inf
-        if x == self.floor:
+        if x == self.scale.floor == 0:
             means, sds, weights = self.base.parameters()
             return float(special.logsumexp(special.log_ndtr(-means / sds), b=weights))
-        z = self._inverse(x)
-        return self.base.log_density(z) - math.log(self._slope(z))
+        if math.isinf(z := self._inverse(x)):
+            return -math.inf
+        return self.base.log_density(z) - math.log(self.scale.slope(z))
 
     def cdf(self, x: float) -> float:
-        return self.base.cdf(self._inverse(x)) if x >= self.floor else 0.0
+        return self.base.cdf(self._inverse(x))
 
     def surv(self, x: float) -> float:
-        return self.base.surv(self._inverse(x)) if x >= self.floor else 1.0
+        return self.base.surv(self._inverse(x))
 
     def ppf(self, p: float) -> float:
         return float(self.quantiles([p])[0])
 
     def quantiles(self, levels: list[float]) -> Array:
-        return np.maximum(self.base.quantiles(levels), self.floor) ** self.power
+        return self.scale.to_y(self.base.quantiles(levels))
 
     def distance_to(self, x: float) -> float:
-        if x <= self.floor or math.isinf(x):
+        if math.isinf(z := self._inverse(x)):
             return abs(self.mean() - x)
-        moments = self._moments_above(self._inverse(x))
-        excess = self.base.weights @ (moments[self.power] - x * moments[0])
+        excess = self.base.weights @ (self._moment(1, z) - x * self._moment(0, z))
         return float(2 * excess + x - self.mean())
 
     def spread(self) -> float:
         z, widths = self._quadrature()
         means, sds, weights = self.base.parameters()
         above = special.ndtr((means - z[:, None]) / sds) @ weights
-        return float(2 * widths @ (above * (1 - above) * self._slope(z)))
+        return float(2 * widths @ (above * (1 - above) * self.scale.slope(z)))
 
     def density_norm(self, power: float) -> float:
         z, widths = self._quadrature()
         means, sds, weights = self.base.parameters()
         heights = np.exp(-0.5 * ((means - z[:, None]) / sds) ** 2) @ (weights / sds)
-        slopes = self._slope(z)
+        slopes = self.scale.slope(z)
         return float(widths @ ((heights / SQRT_2PI / slopes) ** power * slopes))
 
     def sample(self, size: int, rng: Rng) -> Array:
-        return self._map(self.base.sample(size, rng))
-
-    def _map(self, z: Array) -> Array:
-        return np.maximum(z, self.floor) ** self.power
+        return self.scale.to_y(self.base.sample(size, rng))
 
     def _inverse(self, x: float) -> float:
-        return math.sqrt(x) if self.power == 2 else x
+        """Return the last z at which y is x or less."""
+        is_below = x <= 0 if self.scale.power == LOG else x < self.scale.floor
+        return -math.inf if is_below else float(self.scale.to_z(x))
 
-    def _slope(self, z: Array | float) -> Array | float:
-        return 2 * z if self.power == 2 else 1.0
-
-    def _moments_above(self, bound: float) -> list[Array]:
-        """Return E[Z^j; Z > bound] for each component, for j up to twice the power."""
-        means, sds, _ = self.base.parameters()
-        scores = np.clip((means - bound) / sds, -40, 40)
-        edge = sds * np.exp(-0.5 * scores**2) / SQRT_2PI
-        bound = bound if math.isfinite(bound) else 0.0
-        moments = [special.ndtr(scores)]
-        for j in range(2 * self.power):
-            earlier = j * sds**2 * moments[j - 1]
-            moments.append(means * moments[j] + earlier + bound**j * edge)
-        return moments
+    def _moment(self, order: int, bound: float) -> Array:
+        """Return E[y ** order; Z > bound] for each component."""
+        (means, sds, _), (power, _, knee) = self.base.parameters(), self.scale
+        if power != LOG:
+            return _normal_moment(means, sds, order * power, bound)
+        start = 1 + max(bound - float(knee), 0)
+        tangent = _normal_moment(1 + means - knee, sds, order, start)
+        # Under the knee, it is the mass of a tilted normal between two points.
+        tilted, low = means + order * sds**2, min(bound, knee)
+        logs = special.log_ndtr((np.array([[low], [knee]]) - tilted) / sds)
+        curved = np.exp(order * (means + tilted) / 2 + logs)
+        return np.exp(order * knee) * tangent + curved[1] - curved[0]
 
     def _edges(self, step: float) -> Array:
         """Return points that cover Z above the floor, spaced as its tails allow."""
         means, sds, weights = self.base.parameters()
         centre, scale = self.base.ppf(0.5), 1 / (weights @ (1 / sds))
-        low = max((means - _REACH * sds).min(), self.floor)
+        low = max((means - _REACH * sds).min(), self.scale.floor)
         high = max((means + _REACH * sds).max(), low + scale)
         first, last = np.arcsinh((np.array([low, high]) - centre) / scale)
         u = np.linspace(first, last, int((last - first) / step) + 2)
-        return np.maximum(centre + scale * np.sinh(u), low)
+        edges = np.maximum(centre + scale * np.sinh(u), low)
+        has_knee = self.scale.power == LOG and low < self.scale.knee < high
+        return np.union1d(edges, [self.scale.knee]) if has_knee else edges
 
     def _quadrature(self) -> tuple[Array, Array]:
         """Return Gauss–Legendre nodes for Z, and their weights."""
@@ -149,8 +164,22 @@ class FlooredMarginal:
         return nodes.ravel(), (halves * _WEIGHTS).ravel()
 
 
+def _normal_moment(means: Array, sds: Array, order: int, bound: float) -> Array:
+    """Return E[Z ** order; Z > bound] for each of some normals."""
+    scores = np.clip((means - bound) / sds, -40, 40)
+    edge = sds * np.exp(-0.5 * scores**2) / SQRT_2PI
+    bound = bound if math.isfinite(bound) else 0.0
+    moments = [special.ndtr(scores)]
+    for j in range(order):
+        earlier = j * sds**2 * moments[j - 1]
+        moments.append(means * moments[j] + earlier + bound**j * edge)
+    return moments[-1]
+
+
 class FlooredMixture(CellwiseDistribution):
     """max(Z, floor) ** power, for a mixture of normals Z. Its constructor is private.
+
+    A power of 0 stands for exp(Z), which follows its tangent above the knee.
 
     Examples
     --------
@@ -170,6 +199,7 @@ class FlooredMixture(CellwiseDistribution):
         weights: ArrayLike,
         floor: ArrayLike,
         power: ArrayLike,
+        knee: ArrayLike | None = None,
         index: pd.Index | None = None,
         columns: pd.Index | None = None,
     ) -> None:
@@ -178,7 +208,8 @@ class FlooredMixture(CellwiseDistribution):
         self.weights = weights
         self.floor = floor
         self.power = power
-        super().__init__([means, sds, weights, floor, power], index, columns)
+        self.knee = knee
+        super().__init__([means, sds, weights, floor, power, knee], index, columns)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
@@ -186,4 +217,5 @@ class FlooredMixture(CellwiseDistribution):
         cell = {"means": [9.0, 10.0], "sds": [1.0, 0.3], "weights": [0.4, 0.6]}
         cell |= {"floor": [0], "power": [2]}
         table = {name: [[x] * 2] * 3 for name, x in cell.items()}
-        return [table, cell | {"power": [1]}]
+        logged = {"floor": [-np.inf], "power": [LOG], "knee": [11.0]}
+        return [table, cell | {"power": [PLAIN]}, cell | logged]

@@ -11,9 +11,11 @@ from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._member import Forecast
 from skbayests.base._panel import Frame, Horizon
 from skbayests.distributions._floored import FlooredMarginal
+from skbayests.distributions._scale import NAMES
 from skbayests.ets._model import SmootherModel
 from skbayests.ets._posterior import SmootherPosterior
 from skbayests.sampling._run import RandomState
+from skbayests.sampling._types import Parts
 
 
 class BayesETSForecaster(BayesianForecaster):
@@ -33,12 +35,16 @@ class BayesETSForecaster(BayesianForecaster):
         The seasonal period or periods, which may be fractional or long (52.18, or
         [24, 168]). On a six-day week, 6 and 7 both mean the week.
     sqrt : "auto" or bool, default="auto"
-        With "auto", a series with no negative value gets no negative forecast, and its
-        square root is modelled unless its trend and effects are clearly additive. True
-        always takes the root. False models the values as they are, and lets forecasts
-        cross zero, as those of a summer's temperatures should.
+        With "auto", a series with no negative value gets no negative forecast, and the
+        data choose its scale: the square root, unless they clearly favour no transform
+        or the logarithm. ``get_fitted_params()["transform"]`` is then "sqrt", "none" or
+        "log". True always takes the root. False models the values as they are, and lets
+        forecasts cross zero, as those of a summer's temperatures should.
+    log : bool, default=False
+        Whether to model the logarithm whatever the data say, so that the trend, the
+        seasons and the covariates multiply. The values must be positive.
     point : {"auto", "mean", "median"}, default="auto"
-        What ``predict`` returns. "auto" is the mean.
+        What ``predict`` returns. "auto" is the mean, or with ``log=True`` the median.
     n_draws : int, default=1000
         The number of draws kept. With 800 or more, sampling is extended until the
         effective sample size is 400.
@@ -61,8 +67,8 @@ class BayesETSForecaster(BayesianForecaster):
         - ``ar``: the autoregressive coefficients of the errors.
         - ``discount``: the weight of the past in each update of the errors' scale.
         - ``outlier_probability``: the chance of a value from a far wider distribution.
-        - ``coef``, with ``X``: the change in y, or in its root if that is modelled, for
-          a unit of each column. ``predict_components`` gives effects in units of y.
+        - ``coef``, with ``X``: the change on the modelled scale, for a unit of each
+          column. ``predict_components`` gives effects in units of y.
 
     References
     ----------
@@ -87,6 +93,7 @@ class BayesETSForecaster(BayesianForecaster):
         sp: float | Sequence[float] | None = None,
         *,
         sqrt: bool | str = "auto",
+        log: bool = False,
         point: str = "auto",
         n_draws: int = 1000,
         random_state: RandomState = None,
@@ -95,6 +102,7 @@ class BayesETSForecaster(BayesianForecaster):
     ) -> None:
         self.sp = sp
         self.sqrt = sqrt
+        self.log = log
         self.point = point
         self.n_draws = n_draws
         self.random_state = random_state
@@ -107,9 +115,27 @@ class BayesETSForecaster(BayesianForecaster):
     def _model(self) -> SmootherModel:
         check_choice("sqrt", self.sqrt, "auto", True, False)
         sqrt = "auto" if self.sqrt == "auto" else bool(self.sqrt)
+        check_choice("log", self.log, False, True)
+        if self.log and sqrt is True:
+            raise ValueError("log=True and sqrt=True are two scales. Leave one out.")
         if (period := checked_period(self.sp)) is not None:
             check_number("sp", np.max(period).item(), below=MAX_PERIODS)
-        return SmootherModel(period=period, sqrt=sqrt)
+        return SmootherModel(period=period, sqrt=sqrt, log=bool(self.log))
+
+    def _settings_if_signed(self) -> Parts:
+        return {"sqrt": False} if self.sqrt == "auto" and not self.log else {}
+
+    def _predicts_median(self) -> bool:
+        return self.point == "median" or (self.point == "auto" and self.log)
+
+    def _get_fitted_params(self) -> Parts:
+        panel, names = self._panel, []
+        for member in panel.members:
+            assert isinstance(member.posterior, SmootherPosterior)
+            frame = member.posterior.frame(member.history.observations())
+            names.append(NAMES[frame.power])
+        transform = names[0] if panel.is_one_series else panel.table(names)
+        return super()._get_fitted_params() | {"transform": transform}
 
     def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         found = super()._marginals(fh, X)

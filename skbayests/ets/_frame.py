@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from skbayests.distributions._scale import LOG, Scale
 from skbayests.ets._filter import ERROR, LEVEL, FilterInput
 from skbayests.ets._pilot import (
     PilotFit,
@@ -15,18 +16,26 @@ from skbayests.ets._pilot import (
 )
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
+from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array, Arrays
 
 MOST_HARMONICS = 6
 _YEAR = 365.25
 _LEAP_OFFSET = 0.75  # makes the leap day the last slot, in years from March 2000
+_ROUGHEST = 3.0
 _NUDGE = 1e-6  # so that rounding puts no row in the slot before its own
+
+
+def negatives(values: Array) -> Array:
+    """Mark the values that are below zero by more than rounding."""
+    return values < -TOLERANCE * np.fmax.reduce(values, initial=0)
 
 
 @dataclass(frozen=True)
 class Frame:
-    """The filter sees (z − centre − the fine shapes) / unit, where y = z ** power.
+    """The filter sees (z − centre − the fine shapes) / unit, where z is y on a `scale`.
 
+    ``roughness`` is the typical change of y over its size, or 0 if y has no floor.
     ``order`` is that of the autoregression. ``spikes`` has the rows and the values of
     the `early_spikes`, which it does not see. The other arrays have an item for each
     season: ``origins`` is the time at which its first cycle starts, and its
@@ -36,6 +45,8 @@ class Frame:
     design: Design
     order: int
     power: int
+    is_floored: bool = False
+    roughness: float = 0.0
     centre: float = 0.0
     unit: float = 1.0
     least_scale: float = 0.0
@@ -46,16 +57,22 @@ class Frame:
 
     @classmethod
     def of(
-        cls, data: Observations, design: Design, order: int, pilot: PilotFit
+        cls,
+        data: Observations,
+        design: Design,
+        order: int,
+        power: int,
+        is_floored: bool,
     ) -> "Frame":
-        frame = cls(design, order, pilot.power)
-        periods, left = frame.periods, pilot.z - pilot.fitted
+        frame = cls(design, order, power, is_floored)
+        pilot = PilotFit.of(whole := frame.scale.to_z(data.values), data, design)
+        periods, left = frame.periods, whole - pilot.fitted
         firsts = data.clocks(len(periods))[:, 0] if len(periods) else periods
         ages = firsts.astype(float)
         if data.first_day is not None:  # so that a slot is the same date in every year
             ages[periods == _YEAR] = data.first_day + _LEAP_OFFSET
         frame = replace(frame, origins=firsts - ages % periods)
-        tables, z = [], pilot.z - pilot.of_covariates
+        tables, z = [], whole - pilot.of_covariates
         for k, (cycles, slots) in enumerate(zip(*frame.places(data), strict=True)):
             table = np.zeros((1, size := frame.sizes[k]))
             if frame.is_long[k]:
@@ -65,12 +82,14 @@ class Frame:
         spikes = early_spikes(z, periods, ERROR + sum(design.sizes.values()))
         z[spikes] = np.nan
         unit = typical_change(z, periods)
+        size = 1.0 if power == LOG else np.nanmean(np.abs(z)) / power + TINY
         return replace(
             frame,
+            roughness=min(unit / size, _ROUGHEST) if is_floored else 0.0,
             centre=np.median(z[~np.isnan(z)][:3]),
             unit=unit,
             spikes=np.array([spikes, data.values[spikes]]),
-            least_scale=least_scale(pilot.z, left, unit),
+            least_scale=least_scale(whole, left, unit),
             n_cycles=np.array([len(table) for table in tables], int),
             shapes=np.concatenate([np.empty(0), *(table.ravel() for table in tables)]),
         )
@@ -84,6 +103,22 @@ class Frame:
     def state(self) -> Arrays:
         """Return all but the design, for a posterior to keep."""
         return {x.name: np.asarray(getattr(self, x.name)) for x in fields(self)[1:]}
+
+    @property
+    def scale(self) -> Scale:
+        has_floor = self.is_floored and self.power != LOG
+        return Scale(int(self.power), 0.0 if has_floor else -np.inf)
+
+    def holds(self, values: Array) -> bool:
+        """Whether its scale can take the values."""
+        if self.power == LOG:
+            return not (values <= 0).any()
+        return not (self.is_floored and negatives(values).any())
+
+    def slopes(self, data: Observations) -> Array:
+        """Return each value's change for one of the filter's. At a root of 0, z's."""
+        slopes = self.scale.slope(self.scale.to_z(data.values))
+        return self.unit * (slopes + (slopes == 0))
 
     @cached_property
     def periods(self) -> Array:
@@ -135,7 +170,7 @@ class Frame:
         return self.centre + self.fine_seasons(data).sum(axis=0)
 
     def series(self, data: Observations) -> FilterInput:
-        z, n_tables = data.values ** (1 / self.power), 1 + len(self.periods)
+        z, n_tables = self.scale.to_z(data.values), 1 + len(self.periods)
         for row, value in self.spikes.T:
             if row < len(z) and data.values[int(row)] == value:  # or it was revised
                 z[int(row)] = np.nan

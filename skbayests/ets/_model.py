@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skbayests.distributions._scale import LOG, PLAIN, ROOT
 from skbayests.ets import _filter as at
-from skbayests.ets._frame import MOST_HARMONICS, Frame
-from skbayests.ets._pilot import PilotFit
+from skbayests.ets._choice import best_frame
+from skbayests.ets._frame import MOST_HARMONICS, Frame, negatives
 from skbayests.ets._posterior import SmootherPosterior
 from skbayests.ets._prior import Prior
 from skbayests.ets._system import deviations, filtered, system_of
@@ -14,6 +15,7 @@ from skbayests.model._design import Design
 from skbayests.model._interface import Model, neutral_values
 from skbayests.model._observations import Observations
 from skbayests.sampling._importance import ImportanceSampler
+from skbayests.sampling._numbers import TOLERANCE
 from skbayests.sampling._run import Run
 from skbayests.sampling._student_proposal import BATCH, StudentProposal
 from skbayests.sampling._types import Array, Arrays, Labels, Rng
@@ -29,6 +31,7 @@ class SmootherModel(Model[SmootherPosterior]):
     """``tempering`` is the likelihood's power. By default the data set the frame."""
 
     sqrt: bool | str = "auto"
+    log: bool = False
     tempering: float = 0.5
     frame: Frame | None = None
 
@@ -37,8 +40,7 @@ class SmootherModel(Model[SmootherPosterior]):
     def fit(
         self, data: Observations, run: Run, start: SmootherPosterior | None = None
     ) -> SmootherPosterior:
-        is_floored = bool(self.sqrt) and np.nanmin(data.values) >= 0
-        frame = self.frame or self._frame(replace(data, n_sampled=0), is_floored)
+        frame = self.frame or self._frame(replace(data, n_sampled=0))
         prior, series = Prior(frame), frame.series(data)
 
         def log_density(points: Array) -> Array:
@@ -53,7 +55,7 @@ class SmootherModel(Model[SmootherPosterior]):
         sample = sampler.sample(_POINTS_A_DRAW * run.n_draws, most)
         sample = sample or sampler.resampled()
         draws = sample.draws
-        state = sample.state | frame.state() | {"is_floored": np.array(is_floored)}
+        state = sample.state | frame.state()
         posterior = SmootherPosterior(draws, state, frame.design)
         if not frame.n_covariates:
             return posterior
@@ -61,26 +63,37 @@ class SmootherModel(Model[SmootherPosterior]):
         return replace(posterior, draws=draws | {"coef": drawn[None]})
 
     def checked(self, values: Array, labels: Labels) -> Array:
-        if self.sqrt is True and (values < 0).any():
-            row = int(np.argmax(values < 0))
+        if self.log:
+            name, need, wrong = "log", "positive values", values <= 0
+        else:
+            name, need, wrong = "sqrt", "values of 0 or more", negatives(values)
+        if (self.log or self.sqrt is True) and wrong.any():
+            row = int(np.argmax(wrong))
             raise ValueError(
-                f"sqrt=True needs values of 0 or more, but y has {values[row]:g} "
-                f"at {labels[row]}. Set sqrt='auto'."
+                f"{name}=True needs {need}, but y has {values[row]:g} at "
+                f"{labels[row]}. Leave {name} out, so that the data choose the scale."
             )
         return values
 
-    def _frame(self, data: Observations, is_floored: bool) -> Frame:
+    def _frame(self, data: Observations) -> Frame:
         design = Design.of(data, self.period, MOST_HARMONICS)
         if block := design.blocks.get("coef"):
             block = replace(block, centres=neutral_values(data))
             design = Design(design.blocks | {"coef": block})
-        if is_floored and self.sqrt == "auto":
-            pilot = PilotFit.best(data, design)
-        else:
-            pilot = PilotFit.of(data, design, 2 if is_floored else 1)
         most, needed = _PLAIN_ORDER if self.period is None else _SEASONAL_ORDER
         order = most if data.n_observed >= needed else _LEAST_ORDER
-        return Frame.of(data, design, order, pilot)
+        powers, is_floored = self._scales(data.values)
+        frames = [Frame.of(data, design, order, x, is_floored) for x in powers]
+        return best_frame(data, frames)
+
+    def _scales(self, values: Array) -> tuple[list[int], bool]:
+        """Return the powers to choose from, and whether zero is a floor."""
+        if self.log or self.sqrt is True:
+            return [LOG if self.log else ROOT], True
+        if not self.sqrt or negatives(values).any():
+            return [PLAIN], False
+        is_positive = np.nanmin(values) > TOLERANCE * np.nanmax(values)
+        return [ROOT, PLAIN, LOG][: 2 + is_positive], True
 
 
 def _coefficients(data: Observations, frame: Frame, draws: Arrays, rng: Rng) -> Array:

@@ -23,8 +23,11 @@ _WIDEST = 8.0  # of the factors of `_scales`; more would swamp the variance of y
 
 def mixtures(
     series: FilterInput, system: System, rows: Array, stop: int
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield each row's means, variances and weights. Values end before ``stop``."""
+) -> Iterator[tuple[float, Array, Array, Array]]:
+    """Yield each row's centre, and its components' means, variances and weights.
+
+    The centre is the mean of an ordinary value. Values end before ``stop``.
+    """
     uses_slots = rows[-1] > stop and system.gains[len(series.part_of) :].any()
     every = np.union1d(rows, np.arange(stop, rows[-1])) if uses_slots else rows
     forecasts = filtered(series, system, every).forecasts
@@ -37,13 +40,13 @@ def mixtures(
     for row in every.searchsorted(rows):
         if not np.array_equal(dof, forecasts[row, at.DOF]):
             scales = _scales(dof := forecasts[row, at.DOF])
-        yield _mixture(forecasts[row], scales, wide)
+        yield forecasts[row, at.MEAN].mean(), *_mixture(forecasts[row], scales, wide)
 
 
 def paths(
     series: FilterInput, system: System, rows: Array, stop: int, n_paths: int, rng: Rng
-) -> Array:
-    """Return joint draws of rows from ``stop`` on, as (row, path)."""
+) -> tuple[Array, Array]:
+    """Return the centres of rows from ``stop`` on, and joint draws, as (row, path)."""
     every = np.arange(stop, rows[-1] + 1)
     _, forecasts, _, cores = filtered(series, system, every, cores=True)
     which = np.resize(rng.permutation(system.n_draws), n_paths)
@@ -73,7 +76,7 @@ def paths(
                 shifts[slot] = hit, surprises[which[hit]] * (1 + at.SHIFT_WIDTH * sizes)
             z[place, shifts[slot][0]] += shifts[slot][1]
         place += 1
-    return z
+    return forecasts[rows - stop, at.MEAN].mean(axis=1, keepdims=True), z
 
 
 def _scales(dof: Array) -> Array:

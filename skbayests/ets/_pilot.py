@@ -1,4 +1,4 @@
-"""Rough fits that set the transform, the units and the fine shape of long seasons."""
+"""Rough fits that set the units and the fine shape of long seasons."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,9 @@ from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import ROUNDING, TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
-_CLEARLY_BETTER = 0.7  # the ratio of errors at which the root is dropped
-_SPARE_VALUES = 12  # that it takes to tell
+_SPARE_VALUES = 12  # that it takes to tell a spike
 _SPIKE = 6.0  # typical changes
 _LEAST_SCALE = 0.003  # for a series with no noise at all
-_MANY_REPEATS = 0.25  # a share of repeated values, with which errors say too little
 _FAR, _LARGEST = 3, 6  # typical errors: one that is weighted down; the most that counts
 _LEAST_RIDGE = 1e-12  # for a column of zeros
 # The least unit: of the plain change, of the values, and of a constant series' value.
@@ -26,42 +24,20 @@ _ALONE, _TOGETHER = 4.0, 1.3  # the power over the noise at which a signal begin
 
 @dataclass(frozen=True)
 class PilotFit:
-    """z = y ** (1 / power), and a fit of its changes to those of the design.
+    """A fit of the changes of a series to those of the design."""
 
-    ``misfit`` is the typical error of that fit in the units of y, or NaN if the series
-    is too short to tell.
-    """
-
-    power: int
-    z: Array
     fitted: Array
     of_covariates: Array
-    misfit: float
 
     @classmethod
-    def of(cls, data: Observations, design: Design, power: int) -> "PilotFit":
-        z, columns = data.values ** (1 / power), design.standardised(data)
-        seen = np.flatnonzero(~np.isnan(z))
+    def of(cls, z: Array, data: Observations, design: Design) -> "PilotFit":
+        columns, seen = design.standardised(data), np.flatnonzero(~np.isnan(z))
         terms = np.diff(np.column_stack([columns[seen], seen]), axis=0)
         changes, coefficients = np.diff(z[seen]), np.zeros(terms.shape[1])
-        n_spare = len(changes) - terms.shape[1]
-        if n_spare > terms.shape[1] / 2:
+        if len(changes) - terms.shape[1] > terms.shape[1] / 2:
             coefficients = _robust_fit(terms, changes)
-        errors = changes - terms @ coefficients
-        if power == 2:
-            errors = errors * (z[seen[1:]] + z[seen[:-1]])
-        misfit = _typical(errors) if n_spare >= _SPARE_VALUES else np.nan
         k = design.sizes.get("coef", 0)
-        parts = columns @ coefficients[:-1], columns[:, :k] @ coefficients[:k]
-        return cls(power, z, *parts, misfit)
-
-    @classmethod
-    def best(cls, data: Observations, design: Design) -> "PilotFit":
-        """Return that of the root, unless trend and effects are clearly additive."""
-        plain, root = (cls.of(data, design, power) for power in (1, 2))
-        is_additive = plain.misfit < _CLEARLY_BETTER * root.misfit
-        is_telling = _share_of_repeats(root.z) < _MANY_REPEATS
-        return plain if is_additive and is_telling else root
+        return cls(columns @ coefficients[:-1], columns[:, :k] @ coefficients[:k])
 
 
 def _robust_fit(terms: Array, target: Array) -> Array:

@@ -54,6 +54,10 @@ _LONG_PERIOD_SHIFTS = {
     "smoothness": 0.5,
     "gamma": -0.6,
 }
+# A positive level cannot keep moving by as much as its own size, so changes that large
+# are noise. Beyond this roughness, the means of these coordinates fall with its log.
+_MOVING = "alpha", "slope_scale", "drift_scale"
+_ROUGH, _SHARPNESS, _FALL = 0.4, 4, 1.2
 _MOST_ALPHA, _LEAST_GAMMA_ROOM = 1.3, 0.1  # a level may overshoot, as in ETS models
 _MOST_PARTIAL, _MOST_OUTLIERS = 0.995, 0.4  # so that errors fade, and outliers are few
 _LEAST_DOF = 2.5  # so that the errors have a variance
@@ -73,10 +77,12 @@ class Prior:
         self.layout = scalars.with_vectors(**sizes)
         lengths = np.minimum(np.log(frame.periods) / np.log(_LONG_PERIOD), 1)
         means, sds = np.empty((2, len(_SHARES), len(self.layout)))
+        fall = _FALL * np.log1p((frame.roughness / _ROUGH) ** _SHARPNESS)
         for name, place in self.layout.places.items():
             means.T[place], sds.T[place] = np.transpose(_NORMALS[name])
             length = lengths if name in _SEASONAL else lengths.max(initial=0)
             means[0, place] += length * _LONG_PERIOD_SHIFTS.get(name, 0.0)
+            means.T[place] -= fall * (name in _MOVING)
         self.mixture = NormalPrior(np.array(list(_SHARES.values())), means, sds)
 
     def named(self, points: Array) -> Arrays:

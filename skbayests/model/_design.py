@@ -103,27 +103,48 @@ class Peaks:
     periods : ndarray of shape (period,)
     which, moments : ndarray of shape (peak,)
         The number of each peak's period, and its time within that period.
+    spans : ndarray of shape (peak, 2)
+        The times from which and before which it occurs. They may be infinite.
     """
 
     periods: Array
     which: Array
     moments: Array
+    spans: Array
+
+    @classmethod
+    def none(cls, periods: Array) -> "Peaks":
+        return cls(periods, np.empty(0, int), np.empty(0), np.empty((0, 2)))
 
     @property
     def scales(self) -> Array:
         return np.ones(len(self.moments))
 
+    @property
+    def _arrays(self) -> tuple[Array, Array, Array]:
+        return self.which, self.moments, self.spans
+
     def select(self, kept: Array) -> "Peaks":
         """Return some of them."""
-        return Peaks(self.periods, self.which[kept], self.moments[kept])
+        return Peaks(self.periods, *(x[kept] for x in self._arrays))
+
+    def joined(self, other: "Peaks") -> "Peaks":
+        pairs = zip(self._arrays, other._arrays, strict=True)
+        return Peaks(self.periods, *map(np.concatenate, pairs))
 
     def columns(self, data: Observations) -> Array:
         times = data.clocks(len(self.periods))[self.which].T
-        return 1.0 * ((self.moments - times) % self.periods[self.which] < 1)
+        is_due = (self.spans[:, 0] <= times) & (times < self.spans[:, 1])
+        return 1.0 * is_due * ((self.moments - times) % self.periods[self.which] < 1)
 
     def labels(self, names: list[Hashable]) -> list[Hashable]:
-        pairs = zip(self.moments, self.periods[self.which], strict=True)
-        return [f"{int(moment) + 1}/{period:g}" for moment, period in pairs]
+        peaks = zip(self.moments, self.periods[self.which], *self.spans.T, strict=True)
+        return [
+            f"{int(moment) + 1}/{period:g}"
+            + f" from {start + 1:.0f}" * bool(start > -np.inf)
+            + f" before {stop + 1:.0f}" * bool(stop < np.inf)
+            for moment, period, start, stop in peaks
+        ]
 
 
 @dataclass(frozen=True)

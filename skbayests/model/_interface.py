@@ -119,6 +119,10 @@ class Posterior(ABC):
         """Split the means of some rows, if the forecaster has components."""
         raise NotImplementedError
 
+    def doubts(self, data: Observations, labels: Labels, first: int) -> dict[str, str]:
+        """Return named warnings about the values from the row ``first`` on."""
+        return {}
+
     @property
     def limits_covariates(self) -> bool:
         """Whether a covariate far outside its fitted range is to be held back."""

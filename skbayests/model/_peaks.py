@@ -15,7 +15,7 @@ from skbayests.sampling._numbers import MAD_TO_SD, ROUNDING, TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 _MOST_PEAKS = 12
-_LOG_ODDS = 4.0  # against any peak in a cycle, before the data are seen
+LOG_ODDS = 4.0  # against any peak in a cycle, before the data are seen
 _DEGREES = 10  # of the Student-t errors
 _REACH = 3  # neighbours on each side
 _PADDING, _SIDES = np.full(_REACH, np.nan), np.delete(np.arange(2 * _REACH + 1), _REACH)
@@ -50,14 +50,14 @@ def find_peaks(
         return None
     seen = data.values[~np.isnan(data.values)]
     least_scale = max(least_scale, _LEAST_SCALE * seen.std(), TINY)
-    errors = _errors(data.values, columns, scores, least_scale)
+    errors = robust_errors(data.values, columns, scores, least_scale)
     for k in np.flatnonzero(is_long):
         candidates, rows = _rows_of_moments(clocks[k], periods[k])
         since_first = candidates - np.resize(data.phase, k + 1)[k]
         bonus = _is_a_date(since_first, periods[k], data.first_day)
         for _ in range(min(_MOST_PEAKS, int(periods[k] / 3))):
             evidence = _evidence(errors, rows) + 0.5 * bonus
-            if evidence.max() < np.log(periods[k]) + _LOG_ODDS:
+            if evidence.max() < np.log(periods[k]) + LOG_ODDS:
                 break
             # The data may not tell neighbouring moments apart: take the middle one.
             best = int(np.argmax(evidence))
@@ -70,10 +70,11 @@ def find_peaks(
     if not moments:
         return None
     order = np.lexsort(np.array([moments, which]))
-    return Peaks(periods, np.array(which)[order], np.array(moments)[order])
+    always = np.tile([-np.inf, np.inf], (len(order), 1))
+    return Peaks(periods, np.array(which)[order], np.array(moments)[order], always)
 
 
-def _errors(values: Array, columns: Array, scores: Scores, least: float) -> Array:
+def robust_errors(values: Array, columns: Array, scores: Scores, least: float) -> Array:
     """Return how far each row lies from what the others suggest, in robust sds."""
     seen = ~np.isnan(values)
     design = np.column_stack([columns - columns[seen].mean(axis=0), np.ones(len(seen))])
@@ -85,7 +86,7 @@ def _errors(values: Array, columns: Array, scores: Scores, least: float) -> Arra
     for turn in range(3):
         if turn:
             smooth = design @ (hat @ clean[seen])
-        expected = smooth + _neighbours(values - smooth)
+        expected = smooth + neighbours(values - smooth)
         errors = np.where(np.isnan(expected), 0 * values, scores(values, expected))
         sizes = np.sort(np.abs(errors[seen]))
         median, high = np.interp(places, np.arange(len(sizes)), sizes)
@@ -95,12 +96,13 @@ def _errors(values: Array, columns: Array, scores: Scores, least: float) -> Arra
     return errors
 
 
-def _neighbours(values: Array) -> Array:
+def neighbours(values: Array) -> Array:
+    """Return the median of the values around each."""
     padded = np.concatenate([_PADDING, values, _PADDING])
-    return _medians(padded[np.arange(len(values))[:, None] + _SIDES])
+    return medians(padded[np.arange(len(values))[:, None] + _SIDES])
 
 
-def _medians(table: Array) -> Array:
+def medians(table: Array) -> Array:
     """Return the median of each row's numbers; NaN if it has none."""
     ranked, n = np.sort(table), (table == table).sum(axis=1)
     rows = np.arange(len(table))
@@ -127,7 +129,7 @@ def _is_a_date(since_first: Array, period: float, first_day: float | None) -> Ar
 def _evidence(errors: Array, rows: Array) -> Array:
     """Return each moment's log likelihood ratio for a shift, under heavy tails."""
     table = np.where(rows < 0, np.nan, errors[rows])
-    shifts = _medians(table)[:, None]
+    shifts = medians(table)[:, None]
     widths = np.sqrt(1 + (_UNEVENNESS * shifts) ** 2)
     shifted = (table - shifts) / widths
     gains = np.log((_DEGREES + table**2) / (_DEGREES + shifted**2)) * (_DEGREES + 1) / 2

@@ -53,7 +53,7 @@ class StudentProposal:
     def __init__(self, prior: NormalPrior) -> None:
         self._prior, size = prior, prior.means.shape[1]
         scales = prior.sds[:, :, None] ** 2 * np.eye(size)
-        self._latest = StudentMixture(prior.shares, prior.means, scales)
+        self.latest = StudentMixture(prior.shares, prior.means, scales)
         self._batches: list[tuple[StudentMixture, int]] = []
         self._points, self._power = np.empty((0, size)), 0.0
         self._densities = self.log_densities = np.empty(0)
@@ -64,12 +64,12 @@ class StudentProposal:
             self._refit(log_weights - log_weights.max())
             growth = min(shortfall / 2, _MOST_GROWTH) * (self._power == 1)
             n = max(int(growth * len(log_weights)), BATCH)
-        new = self._latest.sample(n, rng)
+        new = self.latest.sample(n, rng)
         earlier = sum((k * x.density(new) for x, k in self._batches), np.zeros(n))
-        self._batches.append((self._latest, n))
+        self._batches.append((self.latest, n))
         self._points = np.vstack([self._points, new])
         self._densities = np.append(self._densities, earlier)
-        self._densities += n * self._latest.density(self._points)
+        self._densities += n * self.latest.density(self._points)
         self.log_densities = np.log(self._densities)
         return new
 
@@ -82,7 +82,7 @@ class StudentProposal:
         kept = weights > _LEAST_WEIGHT
         terms = self._prior.log_terms(self._points[kept])
         members = np.exp(terms - _log_sums(terms)) * weights[kept]
-        self._latest = self._latest.refitted(self._points[kept], members)
+        self.latest = self.latest.refitted(self._points[kept], members)
 
     def _highest_power(self, log_weights: Array) -> float:
         least = min(_POINTS_FOR_EACH_COORDINATE * self._points.shape[1], BATCH / 2)

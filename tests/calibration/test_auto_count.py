@@ -16,6 +16,7 @@ from skbayests.counts.auto._coordinates import (
 from skbayests.counts.auto._model import AutoCountModel
 from skbayests.counts.auto._parameters import COEFFICIENTS, SCALARS
 from skbayests.counts.auto._prior import Prior
+from skbayests.counts.auto._trend import Clock
 from skbayests.model._design import Covariates, Design, Season
 from skbayests.model._observations import Observations
 from skbayests.sampling import _hamiltonian, _normal_proposal
@@ -38,6 +39,7 @@ SAMPLERS = Counter()
 ENTRIES = {
     "BASE_RATE": (1.5, 0.6, 50.0),
     "FIRST_LEVEL": (1.5, 0.6, 3.0),
+    "DRIFT": (0.0, 3.0, 5.0),
     "PERSISTENCE": (0.0, 1.2, 0.0),
     "LAST_SHARE": (0.0, 1.0, 0.0),
     "SLOW_SHARE": (0.0, 1.0, 0.0),
@@ -50,6 +52,7 @@ ENTRIES = {
     "SEASON_SCALE": (-2.0, 1.0, 0.0),
     "LONG_SEASON_SCALE": (-2.0, 1.0, 0.0),
     "COVARIATE_SCALE": (-2.0, 1.0, 0.0),
+    "DRIFT_SCALE": (-1.5, 1.0, 0.0),
     "LINEAR": (-0.2, 0.4, 0.0),
     "QUADRATIC": (-3.5, 1.0, 0.0),
     "BURST_WIDTH": (1.5, 0.7, 0.0),
@@ -60,6 +63,7 @@ NAMES = [*sorted(ENTRIES, key=vars(_parameters).get), "cos", "sin", "coef"]
 TABLE = np.zeros((5, len(NAMES)))
 TABLE[:3] = np.transpose([ENTRIES.get(name, (0.0, 1.0, 50.0)) for name in NAMES])
 TABLE[ORIGIN, :2] = 1.7
+TABLE[GROUP, NAMES.index("DRIFT")] = NAMES.index("DRIFT_SCALE")
 TABLE[GROUP, -3:] = [
     NAMES.index(f"{x}_SCALE") for x in ("SEASON", "SEASON", "COVARIATE")
 ]
@@ -71,6 +75,7 @@ PRIOR = Prior(
     ),
     pilot=np.concatenate([[0, 0], TABLE[0, 2:-3], [0, 0, 0]]),
     modes=np.array([[[0, -3, 0.5], [1.5, 1, 0.5]], [[-1, -1.5, -0.3], [1, 0.7, 0.5]]]),
+    clock=Clock(np.array([0.0, N / 2, N]), np.array([-0.6, 0.0, 0.3])),
 )
 
 
@@ -88,7 +93,8 @@ def trial(missing=(), n_new=0, prior=PRIOR):
         truth = twin.draw_from_prior(prior.table, rng)
         data = Observations(np.empty(N), rng.normal(size=(N, 1)))
         columns = PRIOR.design.columns(data)
-        data.values[:] = twin.simulate(truth, columns, prior.ceiling, rng)
+        ages = np.interp(np.arange(N), *prior.clock)
+        data.values[:] = twin.simulate(truth, columns, prior.ceiling, rng, ages)
         data.values[list(missing)] = np.nan
         run = Run(n_draws=200, n_warmup=100, seed=int(rng.integers(2**62)))
         old = Observations(data.values[: N - n_new], data.covariates[: N - n_new])

@@ -58,6 +58,13 @@ def objects():
     )
     smoother = small(BayesETSForecaster, sp=[4, 14.5], n_draws=10)
     forecasters["smoother"] = smoother.fit(gapped * (1 + 30 * (np.arange(40) == 1)), X)
+    logged = small(BayesETSForecaster, sp=4, log=True, n_draws=10)
+    forecasters["log_smoother"] = logged.fit(gapped + 1, X)
+    rising = np.random.default_rng(0).poisson(np.linspace(20, 60, 56))
+    rising[30::4], rising[9] = 0, 5000  # a season that breaks, and an outlier
+    forecasters["trending"] = small(AutoCountForecaster, sp=4, n_draws=10).fit(
+        pd.Series(rising, pd.period_range("2019-01", periods=56, freq="M"))
+    )
     wave = waves(45, 4) * SEASON[:45, None]
     pooled = small(AutoCountForecaster, sp=12, pool=True, n_draws=10)
     forecasters["pooled"] = pooled.fit(wide(5 * wave))
@@ -69,6 +76,7 @@ def objects():
     ).fit(panel)
     distributions = {
         "floored_mixture": smoother.predict_proba([1], X),
+        "log_scale_mixture": logged.predict_proba([1], X),
         "count_distribution": forecasters["nginar"].predict_proba([1]),
         "normal_mixture": forecasters["ar_panel"].predict_proba(),
         "log_normal_mixture": forecasters["ma"].predict_proba([1]),

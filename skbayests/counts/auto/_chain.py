@@ -12,6 +12,7 @@ from skbayests.counts.auto._dynamics import N_STATES
 from skbayests.counts.auto._gaps import Gaps, redraw_missing
 from skbayests.counts.auto._likelihood import (
     COUNT,
+    Series,
     log_likelihood,
     log_terms,
     workspace,
@@ -111,15 +112,13 @@ class AutoCountChain(HamiltonianChain):
 
     def __init__(
         self,
-        values: Array,
-        columns: Array,
-        offsets: Array,
+        given: Series,
         prior: Prior,
         n_warmup: int,
         rng: Rng,
         last: Arrays | None = None,
     ) -> None:
-        self._prior, d = prior, len(prior.pilot)
+        self._prior, d, values = prior, len(prior.pilot), given.counts
         self._missing = np.flatnonzero(np.isnan(values))
         observed = np.flatnonzero(~np.isnan(values))
         counts = values.copy()
@@ -129,7 +128,7 @@ class AutoCountChain(HamiltonianChain):
         else:
             known = last["missing_counts"][: len(self._missing)]
             counts[self._missing[: len(known)]] = known
-        work, design = workspace(counts, columns, offsets)
+        work, design = workspace(given._replace(counts=counts))
         self._work = work
         series = CompleteSeries(
             prior.table, prior.ceiling, design, work, after_last_count(values)
@@ -146,4 +145,4 @@ class AutoCountChain(HamiltonianChain):
         return super().state() | {"missing_counts": counts}
 
     def named(self, positions: Array, outputs: Array) -> Arrays:
-        return named_draws(outputs, self._prior.design, self._prior.typical)
+        return named_draws(outputs, self._prior)

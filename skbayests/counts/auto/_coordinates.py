@@ -4,8 +4,8 @@ Three changes of coordinates remove the funnels and ridges of this posterior.
 
 - A quantity with prior scale τ, on which the data hold information I, is sampled
   in units of (1/τ² + I)^(−1/2). That is non-centred where the prior rules and
-  centred where the data do. It serves the coefficients, whose τ is unknown, and
-  the base rate and first level, whose I depends on the persistence.
+  centred where the data do. It serves the coefficients and the drift, whose τ is
+  unknown, and the base rate and the first level, whose I depends on the persistence.
 - The two dispersions are sampled as their total at the typical count, which the
   data fix, and the quadratic one's share of it, which they often do not.
 - Shares are sampled as logits.
@@ -45,13 +45,13 @@ def _unit(table: Array, parameters: Array, index: int) -> tuple[float, float, fl
     The slope is that of the log unit, in the persistence or in the group's scale.
     """
     scale, information = table[SCALE, index], table[INFORMATION, index]
-    if index >= at.COEFFICIENTS:
+    if index >= at.RATES[1]:
         group = int(table[GROUP, index])
         driver = parameters[group] if group != UNGROUPED else 1.0
         scale *= driver
         variance = 1.0 / (1.0 / (scale * scale) + information)
         return math.sqrt(variance), scale, variance / (scale * scale * driver)
-    weight = parameters[at.PERSISTENCE] - (1.0 if index == at.BASE_RATE else 0.0)
+    weight = parameters[at.PERSISTENCE] - (index == at.BASE_RATE)
     variance = 1.0 / (1.0 / (scale * scale) + information * weight * weight)
     return math.sqrt(variance), scale, -variance * information * weight
 
@@ -69,6 +69,7 @@ def to_parameters(position: Array, table: Array, parameters: Array) -> None:
     for i in range(*at.RATES):
         deviation = position[i] * _unit(table, parameters, i)[0]
         parameters[i] = exp(table[ORIGIN, i] + deviation)
+    parameters[at.DRIFT] = position[at.DRIFT] * _unit(table, parameters, at.DRIFT)[0]
     for i in range(at.COEFFICIENTS, len(position)):
         parameters[i] = position[i] * _unit(table, parameters, i)[0]
 
@@ -82,7 +83,7 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
     """
     total, determinant = 0.0, 1.0
     for i in range(len(position)):
-        if at.RATES[1] <= i < at.COEFFICIENTS:
+        if at.N_RESCALED <= i < at.COEFFICIENTS:
             continue
         unit, scale, unit_slope = _unit(table, parameters, i)
         score = (table[ORIGIN, i] + position[i] * unit - table[LOCATION, i]) / scale
@@ -90,8 +91,9 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
         determinant *= unit / scale
         if determinant < SMALL:
             total, determinant = total + log(determinant), 1.0
-        by_deviation = slopes[i] * (parameters[i] if i < at.RATES[1] else 1.0)
-        slopes[i] = (by_deviation - score / scale) * unit
+        if i < at.RATES[1]:
+            slopes[i] *= parameters[i]
+        slopes[i] = (slopes[i] - score / scale) * unit
         by_driver = (slopes[i] * position[i] + 1.0) * unit_slope
         if i < at.RATES[1]:
             slopes[at.PERSISTENCE] += by_driver
@@ -99,7 +101,7 @@ def add_prior(position: Array, table: Array, parameters: Array, slopes: Array) -
             group = int(table[GROUP, i])
             slopes[group] += by_driver + (score * score - 1.0) / parameters[group]
 
-    for i in range(at.RATES[1], at.COEFFICIENTS):
+    for i in range(at.N_RESCALED, at.COEFFICIENTS):
         is_share = at.SHARES[0] <= i < at.SHARES[1]
         value = position[i] if is_share else log(parameters[i])
         score = (value - table[LOCATION, i]) / table[SCALE, i]

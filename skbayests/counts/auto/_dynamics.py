@@ -1,9 +1,11 @@
 """The model: how the past sets the mean and the variance of the next count.
 
-Season and covariates make a factor s_t, and z_t = y_t / s_t is the adjusted count.
-The fast and the slow level are weighted means of z. Each z weighs as much as its s_t,
-since a count out of season says little about the season to come. Then
+The trend, the seasons, the covariates and the exposure make a factor s_t, and
+z_t = y_t / s_t is the adjusted count. The fast and the slow level are weighted means of
+z. Each z weighs as much as its s_t, since a count out of season says little about the
+season to come. Then
 
+    trend      = exp(drift age)                          on the clock of `_trend`
     level      = persistence (a weighted mean of the last z and the two levels)
     outbreak   = level² / (level² + outbreak level²)
     rise       = s_t level − the same level of the raw counts
@@ -31,6 +33,7 @@ from skbayests.sampling._types import Array, Numbers
 QUIET = 30.0  # changes among counts well under this are noise, not growth
 RIPPLE = 0.1  # the relative rise of which an outbreak is spared half
 EARLIER_DECAY = 0.5  # growth is measured against the two or three counts before
+LEAST_WEIGHT = 0.5  # of the last count, over that of the usual one before it
 VARIANCE_DECAY = 0.92  # the variance remembers about a dozen residuals
 LEAST_DISPERSION = 0.02  # keeps the likelihood of a constant series smooth
 SURPRISE_LIMIT = 4.0  # a squared residual of this size counts half
@@ -78,11 +81,11 @@ def store(rows: Array, i: int, state: State) -> None:
 
 
 @inlined
-def start(parameters: Array) -> State:
-    """Return the state before the first count."""
-    level = parameters[at.FIRST_LEVEL]
-    one = 1.0 + 0.0 * level
-    return State(level, level, level, level, one, level, one, one)
+def start(parameters: Array, age: float) -> State:
+    """Return the state before the first count. The first level has its trend in it."""
+    count, trend = parameters[at.FIRST_LEVEL], np.exp(parameters[at.DRIFT] * age)
+    level, one = count / trend, 1.0 + 0.0 * count
+    return State(count, level, level, count, trend, count, trend, one)
 
 
 @inlined
@@ -112,22 +115,36 @@ def step(
     state: State,
     count: Numbers,
     factor: Numbers,
-    weight: Numbers,
     surprise: Numbers,
+    weight: Numbers,
+    least_weight: float,
 ) -> State:
-    """Return the state after a count. Its ``weight`` in the levels is its factor."""
-    last = count / factor
+    """Return the state after a count. Its ``weight`` in the levels is its factor.
+
+    A count with a small factor says little, so the fast level makes up what it lacks.
+    """
+    lack = np.maximum(least_weight - factor / state.fast_weight, 0.0)
+    last = (count + lack * state.fast_count) / (factor + lack * state.fast_weight)
+    weighted = count * (weight / factor)
     fast, slow = parameters[at.FAST_DECAY], parameters[at.SLOW_DECAY]
     return State(
         count + 0.0 * last,
         last,
         _smoothed(state.earlier, state.last, EARLIER_DECAY),
-        _smoothed(state.fast_count, weight * last, fast),
+        _smoothed(state.fast_count, weighted, fast),
         _smoothed(state.fast_weight, weight, fast),
-        _smoothed(state.slow_count, weight * last, slow),
+        _smoothed(state.slow_count, weighted, slow),
         _smoothed(state.slow_weight, weight, slow),
         _smoothed(state.variance_factor, surprise, VARIANCE_DECAY),
     )
+
+
+@inlined
+def after(
+    parameters: Array, state: State, count: Numbers, factor: Numbers, surprise: Numbers
+) -> State:
+    """Take a `step` with the weights that every sampler uses."""
+    return step(parameters, state, count, factor, surprise, factor, LEAST_WEIGHT)
 
 
 @inlined

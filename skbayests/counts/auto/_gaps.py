@@ -184,7 +184,7 @@ def _redraw_run(
             mixture = mixture_of(parameters, ahead.mean, ahead.dispersion)
             _put(spare, t, draw_count(mixture, uniforms, rng))
         square = model.surprise(spare[COUNT, t], ahead.mean, ahead.usual)
-        state = model.step(parameters, state, spare[COUNT, t], factor, factor, square)
+        state = model.after(parameters, state, spare[COUNT, t], factor, square)
     gain = log_terms(parameters, design, ceiling, spare)
     for t in range(gaps.n_counts):
         gain -= work[TERM, t]

@@ -21,7 +21,14 @@ from skbayests.counts.auto._coordinates import (
     SCALE,
     UNGROUPED,
 )
-from skbayests.counts.auto._dynamics import N_STATES, predict, start, step, surprise
+from skbayests.counts.auto._dynamics import (
+    N_STATES,
+    after,
+    predict,
+    start,
+    surprise,
+)
+from skbayests.counts.auto._likelihood import Series
 from skbayests.counts.auto._observation import (
     SMALL_COUNT,
     mixture_of,
@@ -53,6 +60,7 @@ _READINGS: dict[str, dict[int, tuple[float, float]]] = {
     "steady": {at.PERSISTENCE: (-0.7, 1.0)},
     "dispersed": {at.PERSISTENCE: (0.5, 1.0), at.LINEAR: (1.5, 1.0)},
     "drifting": {at.PERSISTENCE: (1.0, 1.0)},
+    "trending": {},
     "seasonal": {},
     "extra zeros": {
         at.BASE_RATE: (-0.2, 0.6),
@@ -74,15 +82,17 @@ class _SmallSeries(NamedTuple):
     table: Array
     ceiling: float
     counts: Array
+    ages: Array
     design: Array  # its distinct rows, which end in the offset
     kinds: Array  # each count's row of the design
     stop: int  # the row whose state is kept
 
 
 def weighted_draws(
-    counts: Array, columns: Array, offsets: Array, prior: Prior, run: Run
+    given: Series, prior: Prior, run: Run
 ) -> tuple[Arrays, Arrays] | None:
     """Return the draws and their diagnostics, or None if the series needs chains."""
+    counts, columns, offsets, ages = given
     is_short = len(counts) <= _LONGEST and columns.shape[1] <= _MOST_COEFFICIENTS
     if not (is_short and counts.max() <= SMALL_COUNT):  # which NaN is not
         return None
@@ -95,7 +105,7 @@ def weighted_draws(
     design = np.empty((len(distinct), rows.shape[1]), np.float32)
     design[kinds] = rows
     stop = after_last_count(counts)
-    series = _SmallSeries(prior.table, prior.ceiling, counts, design, kinds, stop)
+    series = _SmallSeries(prior.table, prior.ceiling, counts, ages, design, kinds, stop)
 
     def evaluate(blocks: Array, n_kept: int) -> tuple[Array, Array]:
         totals = np.empty((len(blocks), SINGLE_WIDTH), np.float32)
@@ -107,7 +117,7 @@ def weighted_draws(
     def named(points: Array) -> Arrays:
         blocks, n = in_blocks(points.T), len(points)
         outputs = by_draw(evaluate(blocks, len(blocks))[1], n).astype(float)
-        draws = named_draws(outputs.T, prior.design, prior.typical)
+        draws = named_draws(outputs.T, prior)
         return draws | {"_diverging": np.zeros(n, bool)}
 
     proposal = NormalProposal(_first_proposal(prior, counts))
@@ -152,16 +162,22 @@ def _first_proposal(prior: Prior, counts: Array) -> Array:
     lump = np.log(max(counts.sum(), 1) / max(int(np.count_nonzero(counts)), 1))
     inflated[:, 0, at.BASE_RATE] += ((lump - location) / scale)[at.BASE_RATE]
 
-    # The pilot's effects, which the prior's draws would seldom come near.
-    effects = slice(at.COEFFICIENTS, None)
-    groups, sizes = prior.table[GROUP, effects].astype(int), scale[effects].copy()
+    trending = components[list(_READINGS).index("trending")]
+    _lean_to_pilot(trending, np.array([at.DRIFT]), prior)
+    _lean_to_pilot(fitted, np.arange(at.COEFFICIENTS, len(scale)), prior)
+    return components
+
+
+def _lean_to_pilot(component: Array, effects: Array, prior: Prior) -> None:
+    """Give it the pilot's effects, which the prior's draws would seldom come near."""
+    location, scale = prior.table[[LOCATION, SCALE]]
+    groups, sizes = prior.table[GROUP, effects].astype(int), scale[effects]
     grouped = groups[groups != UNGROUPED]
     sizes[groups != UNGROUPED] /= 1 + np.exp(-prior.pilot[grouped])
-    fitted[0, grouped] = (prior.pilot - location)[grouped] / scale[grouped]
-    fitted[1, grouped] = 0.5
-    fitted[1, effects] = (1 + prior.table[INFORMATION, effects] * sizes**2) ** -0.5
-    fitted[0, effects] = prior.pilot[effects] * fitted[1, effects]
-    return components
+    component[0, grouped] = (prior.pilot - location)[grouped] / scale[grouped]
+    component[1, grouped] = 0.5
+    component[1, effects] = (1 + prior.table[INFORMATION, effects] * sizes**2) ** -0.5
+    component[0, effects] = prior.pilot[effects] * component[1, effects]
 
 
 @inlined
@@ -170,7 +186,7 @@ def _to_parameters(block: Array, table: Array, parameters: Array) -> Lanes:
     scores = packed(block)
     total = 0.0 * scores[0]
     for turn in range(len(block)):
-        i = (turn + at.BASE_RATE + 1) % len(block)
+        i = (turn + at.N_RESCALED) % len(block)  # those need the others
         score = scores[i]
         if i == at.BASE_RATE:
             score += np.log(1.0 - parameters[at.ZERO_PROBABILITY]) / table[SCALE, i]
@@ -183,7 +199,7 @@ def _to_parameters(block: Array, table: Array, parameters: Array) -> Lanes:
         else:
             total -= 0.5 * square
         value = table[LOCATION, i] + table[SCALE, i] * score
-        if i < at.COEFFICIENTS:
+        if i < at.COEFFICIENTS and i != at.DRIFT:
             value = np.exp(np.minimum(value, _LARGEST_LOG))
             if at.SHARES[0] <= i < at.SHARES[1]:
                 value /= 1.0 + value
@@ -198,8 +214,8 @@ def _log_posteriors(
     series: _SmallSeries, blocks: Array, totals: Array, outputs: Array
 ) -> None:
     """Fill in the totals, and the outputs of as many blocks as there is room for."""
-    table, ceiling, counts, design, kinds, stop = series
-    factors = packed(np.empty((len(design), SINGLE_WIDTH), np.float32))
+    table, ceiling, counts, ages, design, kinds, stop = series
+    effects = packed(np.empty((len(design), SINGLE_WIDTH), np.float32))
     for b in range(len(blocks)):
         parameters = packed(outputs[b % len(outputs)])
         total = _to_parameters(blocks[b], table, parameters)
@@ -207,17 +223,18 @@ def _log_posteriors(
             effect = design[i, -1] + 0.0 * total
             for j in range(design.shape[1] - 1):
                 effect += design[i, j] * parameters[at.COEFFICIENTS + j]
-            factors[i] = np.exp(np.minimum(effect, LARGEST_LOG_EFFECT))
-        state = start(parameters)
+            effects[i] = effect
+        state = start(parameters, ages[0])
         for t, count in enumerate(counts):
-            factor = factors[kinds[t]]
+            effect = effects[kinds[t]] + parameters[at.DRIFT] * ages[t]
+            factor = np.exp(np.minimum(effect, LARGEST_LOG_EFFECT))
             ahead = predict(parameters, state, factor, ceiling, np.inf)
             mixture = mixture_of(parameters, ahead.mean, ahead.dispersion)
             mass = small_probability(mixture, count)
             mass *= mass < 2.0  # or it overflowed
             total += np.log(np.fmax(mass, _LEAST_MASS))
             square = surprise(count, ahead.mean, ahead.usual)
-            state = step(parameters, state, count, factor, factor, square)
+            state = after(parameters, state, count, factor, square)
             if t + 1 == stop:
                 for j in range(N_STATES):
                     parameters[blocks.shape[1] + j] = state[j]

@@ -9,6 +9,8 @@ Column t holds the state before count t. The series is padded with zero-weight
 periods to a whole number of vectors; the first of them gets the final state.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import gammaln
 
@@ -28,12 +30,13 @@ from skbayests.sampling._lanes import WIDTH
 from skbayests.sampling._types import Array
 from skbayests.sampling._vector_math import exp
 
-N_ROWS = N_STATES + 26
+N_ROWS = N_STATES + 27
 (
     COUNT,
     LOG_FACTORIAL,
     WEIGHT,
     OFFSET,  # the log of the exposure
+    AGE,
     TERM,  # log P(count | the past)
     FACTOR,
     LEVEL,  # this and the next five are those of a `Prediction`
@@ -60,16 +63,24 @@ N_ROWS = N_STATES + 26
 _VARIANCE_FACTOR = model.State._fields.index("variance_factor")
 
 
-def workspace(
-    counts: Array, columns: Array, offsets: Array | float = 0.0
-) -> tuple[Array, Array]:
-    """Return ``work`` for a series, and its columns (n, k) as padded rows."""
-    n = len(counts)
+class Series(NamedTuple):
+    """What a sampler sees: a row for each period in which the model moves."""
+
+    counts: Array
+    columns: Array  # as (row, coefficient)
+    offsets: Array
+    ages: Array
+
+
+def workspace(series: Series) -> tuple[Array, Array]:
+    """Return ``work`` for a series, and its columns as padded rows."""
+    (counts, columns, offsets, ages), n = series, len(series.counts)
     # With an odd number of vectors, the rows do not compete for cache lines.
     length = ((n // WIDTH + 1) | 1) * WIDTH
     work, design = np.zeros((N_ROWS, length)), np.zeros((columns.shape[1], length))
     work[COUNT, :n], work[LOG_FACTORIAL, :n] = counts, gammaln(counts + 1)
     work[WEIGHT, :n], work[OFFSET, :n], design[:, :n] = 1.0, offsets, columns.T
+    work[AGE, :n] = ages
     return work, design
 
 
@@ -77,7 +88,7 @@ def workspace(
 def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> None:
     n = work.shape[1]
     for t in range(n):
-        work[FACTOR, t] = work[OFFSET, t]
+        work[FACTOR, t] = work[OFFSET, t] + parameters[at.DRIFT] * work[AGE, t]
     for j in range(len(design)):
         coefficient = parameters[at.COEFFICIENTS + j]
         for t in range(n):
@@ -87,11 +98,10 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
 
     # Only the variance factor depends on the surprises. So the steps are taken once
     # without them and once with them, and the compiler drops what each does not use.
-    state = model.start(parameters)
+    state = model.start(parameters, work[AGE, 0])
     for t in range(n):
         store(work, t, state)
-        factor = work[FACTOR, t]
-        state = model.step(parameters, state, work[COUNT, t], factor, factor, 1.0)
+        state = model.after(parameters, state, work[COUNT, t], work[FACTOR, t], 1.0)
     for t in range(n):
         state, factor = load(work, t), work[FACTOR, t]
         ahead = model.predict(parameters, state, factor, ceiling, np.inf)
@@ -100,13 +110,13 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
     for t in range(n):  # apart, since each row in a loop adds checks for overlap
         work[USUAL, t] = usual = model.usual_dispersion(parameters, work[MEAN, t])
         work[SURPRISE, t] = model.surprise(work[COUNT, t], work[MEAN, t], usual)
-    state = model.start(parameters)
+    state = model.start(parameters, work[AGE, 0])
     for t in range(n):
         work[_VARIANCE_FACTOR, t] = state.variance_factor
         work[DISPERSION, t] = work[USUAL, t] * model.dispersion_factor(
             parameters, state
         )
-        state = model.step(parameters, state, 0.0, 1.0, 1.0, work[SURPRISE, t])
+        state = model.after(parameters, state, 0.0, 1.0, work[SURPRISE, t])
 
 
 @inlined
@@ -245,9 +255,18 @@ def _back_to_parameters(
     for t in range(n - 1, -1, -1):
         # On entry the running derivatives are those of the state after count t.
         state, count, factor = load(work, t), work[COUNT, t], work[FACTOR, t]
+        per_fast, per_slow = 1.0 / state.fast_weight, 1.0 / state.slow_weight
         by_factor = (1.0 - fast_decay) * by_fast_weight
         by_factor += (1.0 - slow_decay) * by_slow_weight
-        work[BY_LOG_FACTOR, t] += by_factor * factor - by_last * adjusted
+        # What the last count lacked in weight, the fast level made up.
+        by_made_up, by_made_up_weight, lost = 0.0, 0.0, by_last * adjusted
+        lack = float(model.LEAST_WEIGHT - factor * per_fast)
+        if lack > 0.0:
+            pull = by_last * per_fast / model.LEAST_WEIGHT
+            by_made_up = float(pull * lack)
+            lost = pull * factor * state.fast_count * per_fast
+            by_made_up_weight = (lost - by_last * adjusted) * per_fast
+        work[BY_LOG_FACTOR, t] += by_factor * factor - lost
         by_fast_decay += by_fast * (state.fast_count - count)
         by_slow_decay += by_slow * (state.slow_count - count)
         by_fast_decay += by_fast_weight * (state.fast_weight - factor)
@@ -257,11 +276,10 @@ def _back_to_parameters(
         by_last = on_last * by_level + work[BY_LAST, t]
         by_last += (1.0 - model.EARLIER_DECAY) * by_earlier
         by_earlier = model.EARLIER_DECAY * by_earlier + work[BY_EARLIER, t]
-        per_fast, per_slow = 1.0 / state.fast_weight, 1.0 / state.slow_weight
         fast, slow = by_level * per_fast, by_level * per_slow
-        by_fast = fast_decay * by_fast + on_fast * (fast + by_raw)
+        by_fast = fast_decay * by_fast + on_fast * (fast + by_raw) + by_made_up
         by_slow = slow_decay * by_slow + on_slow * (slow + by_raw)
-        by_fast_weight *= fast_decay
+        by_fast_weight = fast_decay * by_fast_weight + by_made_up_weight
         by_fast_weight -= on_fast * fast * state.fast_count * per_fast
         by_slow_weight *= slow_decay
         by_slow_weight -= on_slow * slow * state.slow_count * per_slow
@@ -272,8 +290,14 @@ def _back_to_parameters(
     persistence = parameters[at.PERSISTENCE]
     last_share, slow_share = parameters[at.LAST_SHARE], parameters[at.SLOW_SHARE]
     by_rest = by_on_fast + slow_share * (by_on_slow - by_on_fast)
-    slopes[at.FIRST_LEVEL] = by_last + by_fast + by_slow + by_earlier
-    slopes[at.FIRST_LEVEL] += on_last * work[BY_RAW, 0]
+    trend = exp(parameters[at.DRIFT] * work[AGE, 0])
+    by_first = (by_last + by_earlier) / trend
+    slopes[at.FIRST_LEVEL] = by_first + by_fast + by_slow + on_last * work[BY_RAW, 0]
+    by_trend = (by_fast_weight + by_slow_weight) * trend
+    by_drift = (by_trend - by_first * parameters[at.FIRST_LEVEL]) * work[AGE, 0]
+    for t in range(n):
+        by_drift += work[BY_LOG_FACTOR, t] * work[AGE, t]
+    slopes[at.DRIFT] = by_drift
     slopes[at.FAST_DECAY], slopes[at.SLOW_DECAY] = by_fast_decay, by_slow_decay
     slopes[at.BASE_RATE] = (1.0 - persistence) * by_constant
     slopes[at.PERSISTENCE] = by_rest + last_share * (by_on_last - by_rest)
@@ -281,7 +305,7 @@ def _back_to_parameters(
     slopes[at.LAST_SHARE] = persistence * (by_on_last - by_rest)
     slopes[at.SLOW_SHARE] = (on_fast + on_slow) * (by_on_slow - by_on_fast)
     slopes[at.SEASON_SCALE] = slopes[at.COVARIATE_SCALE] = 0.0
-    slopes[at.LONG_SEASON_SCALE] = 0.0
+    slopes[at.LONG_SEASON_SCALE] = slopes[at.DRIFT_SCALE] = 0.0
     for j in range(len(design)):
         total = 0.0
         for t in range(n):

@@ -10,7 +10,9 @@ import numpy as np
 
 from skbayests.counts._model import CountModel, log_exposures, mean_exposure
 from skbayests.counts.auto._chain import AutoCountChain, after_last_count
+from skbayests.counts.auto._dynamics import LEAST_WEIGHT
 from skbayests.counts.auto._importance import weighted_draws
+from skbayests.counts.auto._likelihood import Series
 from skbayests.counts.auto._paths import reweighed
 from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.counts.auto._prior import Prior, ceiling_of, scaled_prior
@@ -21,6 +23,7 @@ from skbayests.counts.auto._screen import (
     Screening,
     without,
 )
+from skbayests.counts.auto._trend import Clock
 from skbayests.counts.auto.pooling._donors import LONG, Borrowed
 from skbayests.counts.auto.pooling._posterior import PooledPosterior
 from skbayests.model._design import Design, Season
@@ -32,6 +35,8 @@ from skbayests.sampling._types import Array, Arrays, Rng
 from skbayests.sampling._weights import MOST_NEW_TO_CARRY, carry_over
 
 _CHAIN = "chain_"  # starts the names of what a posterior keeps of each chain's state
+# Those of `Constants` for which fits that earlier releases saved have other values.
+_RECURSION = {"weighting": 1.0, "least_weight": LEAST_WEIGHT, "mean_cap": np.inf}
 _NEGLIGIBLE = 0.02  # a share of the posterior
 _MOST_THINNING_CARRIED = 4  # so that it does not creep up from update to update
 
@@ -75,7 +80,8 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
         else:
             draws, state, design = self._sampled(data, run, screening, start)
         state |= screening.state | {"closed_rows": np.flatnonzero(screening.closed)}
-        posterior = PooledPosterior(draws, state | {"weighting": np.array(1.0)}, design)
+        state |= {name: np.array(value) for name, value in _RECURSION.items()}
+        posterior = PooledPosterior(draws, state, design)
         if not self.prior:
             posterior = posterior.with_closure(data, run.generator(run.n_chains + 1))
         return posterior.narrowed()
@@ -91,7 +97,7 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
         state = Sample(borrowed.draws, Mixing(borrowed.ess, 1.0)).state
         state |= {"unit_exposure": np.array(mean_exposure(data))}
         state["ceiling"] = np.array(ceiling_of(borrowed.largest_count))
-        state["stop"] = np.array(borrowed.stop)
+        state |= {"stop": np.array(borrowed.stop), "clock": np.array(Clock())}
         if borrowed.share < 1 - _NEGLIGIBLE:
             own, found, _ = self._sampled(data, run, screening, None)
             draws = borrowed.mixed_with(own, run.generator(run.n_chains + 3))
@@ -123,14 +129,16 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
         # The model stands still while the series is closed, so those rows drop out.
         rows = np.arange(len(closed))[counted.span][~closed[counted.span]]
         offsets = log_exposures(data, prior.unit_exposure) + shifts
-        series = data.values[rows], prior.design.standardised(data)[rows], offsets[rows]
-        weighted = None if start else weighted_draws(*series, prior, run)
+        known = prior.design.standardised(data), offsets, prior.clock.ages(data)
+        series = Series(*(x[rows] for x in (data.values, *known)))
+        weighted = None if start else weighted_draws(series, prior, run)
         draws, state = weighted or _from_chains(data, closed, series, prior, run, start)
         state |= {
             "ceiling": np.array(prior.ceiling),
             "largest_count": np.array(prior.ceiling / 2),
             "limits_covariates": np.array(True),
             "unit_exposure": np.array(prior.unit_exposure),
+            "clock": np.array(prior.clock),
             "stop": np.array(after_last_count(counted.values)),
         }
         if centre is not None:  # the next fit has another centre, and starts afresh
@@ -143,7 +151,7 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
 def _from_chains(
     data: Observations,
     closed: Array,
-    series: tuple[Array, Array, Array],
+    series: Series,
     prior: Prior,
     run: Run,
     start: AutoCountPosterior | None,
@@ -164,7 +172,7 @@ def _from_chains(
             run = replace(run, n_warmup=0)
             thin = min(int(start.state["thinning"]), _MOST_THINNING_CARRIED)
     chains = [
-        AutoCountChain(*series, prior, run.n_warmup, run.generator(k), last)
+        AutoCountChain(series, prior, run.n_warmup, run.generator(k), last)
         for k, last in enumerate(lasts)
     ]
     draws, state = run_chains(
@@ -182,7 +190,9 @@ def _prior_of(last: AutoCountPosterior | None, new: Prior) -> Prior | None:
         return None
     table, pilot, modes = (last.state[name] for name in ("table", "pilot", "modes"))
     ceiling, unit = float(last.state["ceiling"]), float(last.state["unit_exposure"])
-    prior = Prior(table, ceiling, last.design, pilot, modes, unit)
+    prior = Prior(
+        table, ceiling, last.design, pilot, modes, unit, Clock(*last.state["clock"])
+    )
     return prior if table.shape == new.table.shape and prior.is_near(new) else None
 
 
@@ -200,7 +210,7 @@ def _carry_over(
     new = data.n_sampled, after_last_count(data.values)
     log_weights, states = reweighed(paths, data.values, periods, rows, *new, rng)
     parameters = last.layout.unpack(paths.parameters)
-    moved = report(parameters, states, prior.design, prior.typical)
+    moved = report(parameters, states, prior.design, prior.typical, prior.clock.pace)
     moved["_diverging"] = draws["_diverging"]
     shape = last.draws["base_rate"].shape
     by_chain = {name: x.reshape(*shape, *x.shape[1:]) for name, x in moved.items()}

@@ -14,16 +14,14 @@ from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto import _observation as observation
 from skbayests.counts.auto._dynamics import N_STATES
 from skbayests.counts.auto._observation import Mixture, Recursion, load_mixture
-from skbayests.counts.auto._parameters import COEFFICIENTS, ZERO_PROBABILITY
+from skbayests.counts.auto._parameters import COEFFICIENTS, DRIFT, ZERO_PROBABILITY
 from skbayests.counts.auto._screen import ClosureRates, after_zero, chance_open
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._lanes import WIDTH, Lanes, filled, in_blocks, largest, packed
-from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, TOLERANCE
-from skbayests.sampling._types import Array, Rng
+from skbayests.sampling._numbers import GOLDEN, LARGEST_LOG_EFFECT, TOLERANCE
+from skbayests.sampling._types import Array, Numbers, Rng
 from skbayests.sampling._weights import resample
 
-# An outbreak out of season, times the season to come, could give any mean at all.
-_MOST_TIMES_LARGEST = 3.0
 _LARGEST_MEAN = 1e12  # and dispersion: the draws still fit an integer
 LARGEST_RECURRED = 600.0  # the mean and −log P(0) up to which small counts' pmfs serve
 _LARGEST_INVERTED = 2**20  # ends the search for a quantile, if rounding has not
@@ -39,17 +37,25 @@ class Constants(NamedTuple):
 
     n_seasonal: int  # the seasonal terms, which come before the covariates
     ceiling: float
-    largest_count: float  # only covariates can take the mean far above it
+    largest_count: float
+    first_age: float = 0.0
     closure: ClosureRates = ClosureRates()
     weighting: float = 1.0  # how far a count's weight in the levels follows its factor
+    least_weight: float = model.LEAST_WEIGHT
+    mean_limit: float = math.inf  # which only the covariates can raise
 
 
 class Periods(NamedTuple):
-    """Each row's regressors, the log of its exposure, and its chance of a shutdown."""
+    """What is known of each row: its regressors, log exposure and age in the trend.
+
+    The last two are the chances that it is shut down, and that its count is an outlier.
+    """
 
     columns: Array
     offsets: Array
+    ages: Array
     shutdowns: Array
+    outliers: Array
 
 
 class Paths:
@@ -60,6 +66,8 @@ class Paths:
     parameters : ndarray of shape (draw, parameter)
     states : ndarray of shape (draw, N_STATES), or None before the first count
     constants : Constants
+    last_ages : ndarray of shape (draw,), optional
+        The age at which each draw's trend ends.
 
     Attributes
     ----------
@@ -72,15 +80,23 @@ class Paths:
     """
 
     def __init__(
-        self, parameters: Array, states: Array | None, constants: Constants
+        self,
+        parameters: Array,
+        states: Array | None,
+        constants: Constants,
+        last_ages: Numbers = math.inf,
     ) -> None:
         self.parameters, self.constants = parameters, constants
         self.n_draws, self.n_each = len(parameters), 1
         self.is_small = constants.largest_count <= observation.SMALL_COUNT + 1
-        self._blocks = in_blocks(parameters.T)
+        self._last_ages = last_ages + np.zeros(self.n_draws)
+        self._blocks = in_blocks(np.vstack([parameters.T, self._last_ages]))
         self.is_draw = 1.0 * (np.arange(self._blocks[:, 0].size) < self.n_draws)
         rows = np.zeros((_N_KEPT, self.n_draws))
-        rows[:N_STATES] = model.start(parameters.T) if states is None else states.T
+        if states is None:
+            rows[:N_STATES] = model.start(parameters.T, constants.first_age)
+        else:
+            rows[:N_STATES] = states.T
         self._hold(rows[:, None])
 
     @property
@@ -104,14 +120,20 @@ class Paths:
 
     def select(self, picks: Array) -> "Paths":
         """Return some of the paths, each as a draw of its own."""
-        paths = Paths(self.parameters[picks % self.n_draws], None, self.constants)
+        draws = picks % self.n_draws
+        paths = Paths(
+            self.parameters[draws], None, self.constants, self._last_ages[draws]
+        )
         paths._hold(self._by_path(self._rows).reshape(_N_KEPT, 1, -1)[:, :, picks])
         return paths
 
-    def look_ahead(self, columns: Array, offset: float = 0, shut: float = 0) -> None:
+    def look_ahead(
+        self, columns: Array, offset: float = 0, age: float = 0, shut: float = 0
+    ) -> None:
         """Find the distribution of the next count, from its row of `Periods`."""
         self._given = self._blocks, self.constants, float(shut)
-        _look_ahead(*self._given, self._rows, self.ahead, columns.copy(), float(offset))
+        known = columns.copy(), float(offset), float(age)
+        _look_ahead(*self._given, self._rows, self.ahead, *known)
 
     def draw(self, rng: Rng) -> Array:
         """Draw the next count of each path. The next call may overwrite them."""
@@ -143,9 +165,9 @@ class Paths:
         filter, which leaves the draws their equal weights.
         """
         first, since_gap = int(np.argmin(np.isnan(counts))), _FILTER_MEMORY
-        columns, offsets, shutdowns = periods
+        columns, offsets, ages, shutdowns, outliers = periods
         for row in rows:
-            self.look_ahead(columns[row], offsets[row], shutdowns[row])
+            self.look_ahead(columns[row], offsets[row], ages[row], shutdowns[row])
             yield row
             if row < first:  # the model starts at the first observed count
                 continue
@@ -154,10 +176,20 @@ class Paths:
                 self.absorb(self.draw(rng))
                 since_gap = 0
                 continue
+            if outliers[row]:
+                self._doubt(count, outliers[row])
+                continue
             self.absorb(count)
             since_gap += 1
             if since_gap <= _FILTER_MEMORY and self.n_each > 1:
                 self._resample(self.log_masses(count), rng)
+
+    def _doubt(self, count: float, chance: float) -> None:
+        """Let a share of the draws stand still, and the others `absorb` the count."""
+        doubting = np.arange(self.n_draws) * GOLDEN % 1 < chance
+        before = self._by_path(self._rows)[..., doubting]
+        self.absorb(count)
+        self._by_path(self._rows)[..., doubting] = before
 
     def _by_path(self, rows: Array) -> Array:
         """Return a view of (..., block, lane) as (..., n_each, draw)."""
@@ -208,18 +240,20 @@ def _look_ahead(
     ahead: Array,
     columns: Array,
     offset: float,
+    age: float,
 ) -> None:
     states, out = packed(rows), packed(ahead)
     for b in range(len(blocks)):
         parameters, season, effect = packed(blocks[b]), filled(0.0), filled(offset)
+        effect += parameters[DRIFT] * np.minimum(parameters[blocks.shape[1] - 1], age)
         for j in range(len(columns)):
             if j < constants.n_seasonal:
                 season += columns[j] * parameters[COEFFICIENTS + j]
             else:
                 effect += columns[j] * parameters[COEFFICIENTS + j]
         effect = np.minimum(np.maximum(effect, -LARGEST_LOG_EFFECT), LARGEST_LOG_EFFECT)
-        most = _MOST_TIMES_LARGEST * (constants.largest_count + 1)
-        limit = np.minimum(most * np.exp(np.maximum(effect, 0.0)), _LARGEST_MEAN)
+        limit = constants.mean_limit * np.exp(np.maximum(effect, 0.0))
+        limit = np.minimum(limit, _LARGEST_MEAN)
         factor = np.exp(season + effect)
         for k in range(b, rows.shape[1], len(blocks)):
             state = model.load(states, k)
@@ -253,7 +287,8 @@ def _absorb(
         old, factor = model.load(states, k), found[_FACTOR, k]
         weight = constants.weighting * factor + (1.0 - constants.weighting)
         square = model.surprise(count, found[_MEAN, k], found[_USUAL, k])
-        new = model.step(parameters, old, count, factor, weight, square)
+        least = constants.least_weight
+        new = model.step(parameters, old, count, factor, square, weight, least)
         model.store(states, k, model.between(old, new, idle))
 
 

@@ -11,19 +11,21 @@ from typing import Self
 import numpy as np
 from scipy.special import exprel, logsumexp
 
-from skbayests.counts._model import CountPosterior, Tables
+from skbayests.counts._model import CountPosterior, Tables, open_rows
 from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._observation import burst_excess
+from skbayests.counts.auto._outliers import outlier_chances
 from skbayests.counts.auto._paths import Constants, Paths, Periods
 from skbayests.counts.auto._report import STATES
 from skbayests.counts.auto._screen import ClosureRates, shutdown_chances
 from skbayests.counts.auto._tables import BURST_EVERY, tabulate
+from skbayests.counts.auto._trend import Clock
 from skbayests.distributions._count import CountMarginal
 from skbayests.model._interface import Effects, neutral_values
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, NEGLIGIBLE_MASS
-from skbayests.sampling._types import Array, Arrays, Rng
+from skbayests.sampling._types import Array, Arrays, Labels, Rng
 
 _MARGINAL_DRAWS, _MARGINAL_PATHS = 512, 2048  # the most draws, and the paths of all
 _BAND_DRAWS, _BAND_PATHS = 256, 128  # and the paths of each, whose own pmf must show
@@ -62,7 +64,7 @@ class AutoCountPosterior(CountPosterior):
         paths = paths.select(np.resize(picks, n_paths))
         counts, place = np.empty((len(rows), n_paths), np.int64), 0
         for row in range(stop, rows[-1] + 1):
-            paths.look_ahead(*(x[row] for x in periods))
+            paths.look_ahead(*(x[row] for x in periods[:-1]))
             paths.absorb(drawn := paths.draw(rng))
             if row == rows[place]:
                 counts[place], place = drawn[0], place + 1
@@ -73,7 +75,20 @@ class AutoCountPosterior(CountPosterior):
         for row, paths in self.in_sample(self.flat_draws(), data, _PARTICLES, rng):
             by_path = paths.log_masses(data.values[row])
             terms[:, row] = logsumexp(by_path, axis=0) - np.log(paths.n_each)
+        terms[:, outlier_chances(data, self.design) > 0] = np.nan
         return terms
+
+    def doubts(self, data: Observations, labels: Labels, first: int) -> dict[str, str]:
+        kept, is_open = open_rows(data)
+        rows = np.flatnonzero(is_open)[outlier_chances(kept, self.design) > 0]
+        if not len(rows) or (row := int(rows[-1])) < first:
+            return {}
+        return {
+            "outlier": f"The count {data.values[row]:,.0f} at {labels[row]} is far "
+            "above all around it, so it is taken for an error unless later counts bear "
+            "it out. If it is one, correct it or set it to NaN. If it is an event that "
+            "may recur, mark it in a column of X."
+        }
 
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
         """Share what the factor adds to the means by the logs of its parts."""
@@ -103,19 +118,28 @@ class AutoCountPosterior(CountPosterior):
     ) -> Paths:
         """Return paths for flat draws, at their kept states or before any count."""
         rates = self.state["closure_rates"].tolist() if may_close else ()
+        largest = np.nanmax(data.values, initial=float(self.state["largest_count"]))
         constants = Constants(
             sum(size for name, size in self.design.sizes.items() if name != "coef"),
             float(self.state["ceiling"]),
-            float(np.nanmax(data.values, initial=float(self.state["largest_count"]))),
+            float(largest),
+            self.ages(data)[0],
             ClosureRates(*rates),
             float(self.state["weighting"]),
+            float(self.state["least_weight"]),
+            float(self.state["mean_cap"] * (largest + 1)),
         )
         states = STATES.pack(draws) if from_end else None
-        return Paths(self.layout.pack(draws), states, constants)
+        ends = Clock(*self.state["clock"]).last_ages(data, draws["_drift"])
+        return Paths(self.layout.pack(draws), states, constants, ends)
 
     def periods(self, data: Observations) -> Periods:
         shutdowns = shutdown_chances(data, self.design, self.state)
-        return Periods(self.design.columns(data), self.offsets(data), shutdowns)
+        known = self.design.columns(data), self.offsets(data), self.ages(data)
+        return Periods(*known, shutdowns, outlier_chances(data, self.design))
+
+    def ages(self, data: Observations) -> Array:
+        return Clock(*self.state["clock"]).ages(data)
 
     def in_sample(
         self, draws: Arrays, data: Observations, n_each: int, rng: Rng
@@ -132,7 +156,7 @@ class AutoCountPosterior(CountPosterior):
         rows = np.flatnonzero(data.values == 0)
         if len(rows := rows[rows >= self.state["stop"]]):
             paths = self.started(self.flat_draws(), data, True)
-            for period in zip(*(x[rows] for x in self.periods(data)), strict=True):
+            for period in zip(*(x[rows] for x in self.periods(data)[:-1]), strict=True):
                 paths.look_ahead(*period)
                 paths.absorb(0.0)
             closed, spell = paths.closure[:, 0]

@@ -22,6 +22,7 @@ from skbayests.counts.auto._coordinates import (
     UNGROUPED,
 )
 from skbayests.counts.auto._parameters import COEFFICIENTS, Normal
+from skbayests.counts.auto._trend import Clock, pilot_trend, times_of
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TINY
@@ -30,7 +31,7 @@ from skbayests.sampling._types import Array, Numbers
 _PEAK_SCALE, _LARGEST_EFFECT_SCALE = 1.5, 4.0  # the sds of effects on the log mean
 _HARMONIC_DECAY = 1.75  # the power of a harmonic by which its sd falls
 _N_EARLY = 12  # the counts on which the first level is centred
-# These are added to the log of the mean count, or of the early or the lasting one.
+# These are added to the log of the mean count, or of the early one.
 _BASE_RATE, _FIRST_LEVEL = Normal(0.0, 1.0), Normal(0.0, 0.8)
 _OUTBREAK = Normal(2.0, 0.7)
 # Large counts are relatively steadier: the second is added for each unit of log size.
@@ -40,7 +41,10 @@ _NO_EXTRA_ZEROS, _SHIFT = Normal(-40.0, 1.0), Normal(1.0, 0.0)
 _NOT_SMALL = 5  # a mean at which a zero is a stray one, and no sign of sparse demand
 _WAVES = 6  # how sharply zeros that come in runs stop counting as sparse demand
 _NEAR, _NEAR_CEILING = 0.1, 0.2  # shifts that no posterior shows: in sds; in logs
+_REACH = 1.5  # coefficients of variation
 _PILOT_ROUNDS = 6
+_TREND_INFORMATION = 0.1  # what a wandering level leaves of it
+_CLEAR_TREND = 4.0  # the squared z-score at which a series counts as half trending
 MANY_ZEROS = 0.25  # a share of the counts that could be a mode of its own
 _FIRST_SHARE, _SHARES = 0.25, (0.005, 0.9)  # of a group's largest scale, and its bounds
 _LEAST_VARIANCE = 1e-6  # of the log counts, which may all be equal
@@ -68,6 +72,8 @@ class Prior:
         large dispersion explains them, and one where they are extra zeros.
     unit_exposure : float
         The exposure at which the rates are stated.
+    clock : Clock
+        That of the trend.
     """
 
     table: Array
@@ -76,6 +82,7 @@ class Prior:
     pilot: Array
     modes: Array
     unit_exposure: float = 1.0
+    clock: Clock = Clock()
 
     @property
     def typical(self) -> float:
@@ -92,7 +99,9 @@ class Prior:
             if (moved | (np.ptp(np.log(scales), axis=0) >= _NEAR)).any():
                 return False
         own, new = (x.design.blocks.get("peak") for x in (self, other))
-        if not np.array_equal(getattr(own, "moments", ()), getattr(new, "moments", ())):
+        if (own and own.labels([])) != (new and new.labels([])):
+            return False
+        if self.clock.distance_to(other.clock) > _NEAR:
             return False
         units = self.unit_exposure / other.unit_exposure
         shifts[slice(*at.RATES)] += abs(math.log(units))
@@ -138,44 +147,57 @@ def scaled_prior(
     for index, entry in at.PRIORS.items():
         table[:2, index] = entry
     table[[GROUP, SCALE], COEFFICIENTS:] = coefficient_prior(design)
+    table[GROUP, at.DRIFT] = at.DRIFT_SCALE
 
-    coefficients = pilot_coefficients(np.log(counts + 0.5) - offsets, columns, table)
+    times, logs = times_of(data)[observed], np.log(counts + 0.5) - offsets
+    line = times - times.mean()
+    line *= line @ logs / (line @ line)
+    coefficients = pilot_coefficients(logs - line, columns, table)
     factors = np.exp(columns @ coefficients + offsets)
+    clock, drift = pilot_trend(counts, factors, times)
+    trend = np.exp(drift * (ages := np.interp(times, *clock)))
+    factors *= trend
     rate = (counts.sum() + 0.5) / factors.sum()
-    early_rate = (counts[:_N_EARLY].sum() + 0.5) / factors[:_N_EARLY].sum()
-    size = math.log1p(rate)
+    early_rate = trend[0] * (counts[:_N_EARLY].sum() + 0.5) / factors[:_N_EARLY].sum()
+    size, means = math.log1p(rate), rate * factors
+    residuals = (counts - means) / np.sqrt(means)
+
     table[:2, at.BASE_RATE] = _moved(_BASE_RATE, math.log(rate))
     table[:2, at.FIRST_LEVEL] = _moved(_FIRST_LEVEL, math.log(early_rate))
     table[:2, at.QUADRATIC] = _moved(_QUADRATIC, size, _QUADRATIC_BY_SIZE)
     table[:2, at.BURST_LIFT] = _moved(_LIFT, size, _LIFT_BY_SIZE)
-    # Steady growth is no outbreak, so a level that has lasted counts as usual.
-    lasting = np.median((counts / factors)[-(len(counts) // 5 + 1) :])
-    table[:2, at.OUTBREAK_LEVEL] = _moved(_OUTBREAK, math.log(max(rate, lasting)))
-    table[ORIGIN, slice(*at.RATES)] = table[LOCATION, slice(*at.RATES)]
+    table[:2, at.OUTBREAK_LEVEL] = _moved(_OUTBREAK, math.log(rate))
+    rates = table[:, slice(*at.RATES)]
+    rates[ORIGIN] = rates[LOCATION]
+    # Rates far outside the counts' own scatter would only mimic the trend.
+    scatter = np.sqrt((1 + np.mean(residuals**2)) / means.mean())
+    rates[SCALE] = np.minimum(rates[SCALE], _REACH * scatter)
     sparsity = _sparsity(data.values) / (1 + rate / _NOT_SMALL)
     for index, shift in at.SPARSE_SHIFTS.items():
         table[:2, index] += sparsity * np.array(shift)
     n_stray = _count_stray_zeros(counts)
     if n_stray == 0 and np.mean(counts == 0) < MANY_ZEROS:
         # Extra zeros lift the mean of the other counts. With no call for them they
-        # are ruled out, or a growing series would take that lift for a trend.
+        # are ruled out, or that lift would compete with the trend.
         table[:2, at.ZERO_PROBABILITY] = _NO_EXTRA_ZEROS
 
-    means = rate * factors
-    residuals = (counts - means) / np.sqrt(means)
     # If the series persists, changes tell more about a coefficient than levels do.
     overall = max(np.mean(residuals**2), 0.5)
     local = max(np.mean(np.diff(residuals) ** 2), 0.5)
     table[INFORMATION, at.BASE_RATE] = means.sum() / overall
+    table[INFORMATION, at.DRIFT] = _TREND_INFORMATION * means @ ages**2 / overall
     table[INFORMATION, at.FIRST_LEVEL] = 2 * early_rate / min(overall, local)
     table[INFORMATION, COEFFICIENTS:] = np.maximum(
         means @ columns**2 / overall, means[1:] @ np.diff(columns, axis=0) ** 2 / local
     )
-    pilot = pilot_position(table, coefficients, min(overall, local))
+    score = drift**2 * table[INFORMATION, at.DRIFT]
+    for index, change in at.TRENDING_SHIFTS.items():
+        table[LOCATION, index] += change * score / (score + _CLEAR_TREND)
+    pilot = pilot_position(table, np.append(drift, coefficients), min(overall, local))
     if n_stray > 0:  # started lower, a chain can settle on very wide bursts instead
         pilot[at.ZERO_PROBABILITY] = math.log(n_stray / (len(counts) - n_stray))
     modes = pilot_modes(counts, table, min(overall, local))
-    return Prior(table, ceiling_of(counts.max()), design, pilot, modes, unit)
+    return Prior(table, ceiling_of(counts.max()), design, pilot, modes, unit, clock)
 
 
 def _moved(prior: Normal, amount: float, by: Normal = _SHIFT) -> Normal:
@@ -223,12 +245,13 @@ def pilot_coefficients(logs: Array, columns: Array, table: Array) -> Array:
 
 def pilot_position(table: Array, coefficients: Array, dispersion: float) -> Array:
     position = table[LOCATION].copy()
-    position[[at.BASE_RATE, at.FIRST_LEVEL]] = 0.0
+    position[: at.N_RESCALED] = 0.0
     position[at.LINEAR], position[at.QUADRATIC] = (
         math.log(dispersion),
         math.log(dispersion),
     )
-    groups, scales, information = table[[GROUP, SCALE, INFORMATION], COEFFICIENTS:]
+    places = np.append(at.DRIFT, np.arange(COEFFICIENTS, len(position)))
+    groups, scales, information = table[[GROUP, SCALE, INFORMATION]][:, places]
     for group in np.unique(groups):
         members = groups == group
         relative = np.sqrt(np.mean((coefficients / scales)[members] ** 2))
@@ -238,7 +261,7 @@ def pilot_position(table: Array, coefficients: Array, dispersion: float) -> Arra
         else:
             position[int(group)] = math.log(share / (1 - share))
         units = ((share * scales) ** -2 + information) ** -0.5
-        position[COEFFICIENTS:][members] = (coefficients / units)[members]
+        position[places[members]] = (coefficients / units)[members]
     return position
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto._dynamics import N_STATES
 from skbayests.counts.auto._parameters import COEFFICIENTS, SCALARS, SHOWN
+from skbayests.counts.auto._prior import Prior
 from skbayests.model._design import Design
 from skbayests.model._layout import Layout
 from skbayests.sampling._types import Array, Arrays
@@ -16,10 +17,13 @@ from skbayests.sampling._types import Array, Arrays
 STATES = Layout.of(model.State._fields)
 
 
-def report(parameters: Arrays, states: Array, design: Design, typical: float) -> Arrays:
+def report(
+    parameters: Arrays, states: Array, design: Design, typical: float, pace: float = 0.0
+) -> Arrays:
     """Return all that a posterior keeps of some draws, by public or private name.
 
-    The dispersion is that at a ``typical`` count.
+    The dispersion is that at a ``typical`` count, and the trend that at a ``pace`` of
+    its clock.
     """
     vectors = SCALARS.pack(parameters).T
     _, on_last, on_fast, on_slow = model.level_weights(vectors)
@@ -27,6 +31,7 @@ def report(parameters: Arrays, states: Array, design: Design, typical: float) ->
     lags += on_slow / (1 - parameters["slow_decay"])
     kept = parameters | STATES.unpack(states)
     kept["memory"] = lags / parameters["persistence"]
+    kept["trend"] = pace * parameters["drift"]
     kept["dispersion"] = np.asarray(model.usual_dispersion(vectors, typical))
     if "season" in kept:
         kept["season_strength"] = season_strength(kept["season"], design)
@@ -34,11 +39,12 @@ def report(parameters: Arrays, states: Array, design: Design, typical: float) ->
     return shown | {f"_{name}": values for name, values in kept.items()}
 
 
-def named_draws(outputs: Array, design: Design, typical: float) -> Arrays:
+def named_draws(outputs: Array, prior: Prior) -> Arrays:
     """Return the `report` of a sampler's rows of parameters, followed by states."""
-    coefficients = design.split(outputs[:, COEFFICIENTS:-N_STATES])
+    coefficients = prior.design.split(outputs[:, COEFFICIENTS:-N_STATES])
     parameters = SCALARS.unpack(outputs) | coefficients
-    return report(parameters, outputs[:, -N_STATES:], design, typical)
+    states = outputs[:, -N_STATES:]
+    return report(parameters, states, prior.design, prior.typical, prior.clock.pace)
 
 
 def season_strength(coefficients: Array, design: Design) -> Array:

@@ -1,4 +1,4 @@
-"""What is read from the counts before any sampling: closures, peaks and shutdowns.
+"""What is read from the counts before any sampling: closures, peaks and outliers.
 
 A closure is a run of zeros that says nothing about the level of a series. A run is
 taken for one if an open series would be less likely to give it than a series is to
@@ -17,6 +17,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from skbayests.counts._model import log_exposures, mean_exposure
+from skbayests.counts.auto._outliers import outlier_chances
+from skbayests.model._breaks import find_breaks, without_peaks
 from skbayests.model._design import Design, Peaks, Period
 from skbayests.model._observations import Observations
 from skbayests.model._peaks import find_peaks
@@ -192,6 +194,7 @@ def _is_explained(data: Observations, rows: Array, periods: Array) -> bool:
 class Screening:
     """The design, the rows that were closed, and what forecasts need to know of that.
 
+    An outlier counts as closed, since the model stands still there too.
     In ``state``, "closure_rates" are `ClosureRates`. A shutdown is a peak whose rows
     are closed, with the chance in "shutdown_chances".
     """
@@ -211,11 +214,19 @@ class Screening:
 
     @classmethod
     def of(cls, data: Observations, period: Period | None) -> "Screening":
+        found = cls._of_zeros_and_peaks(data, period)
+        is_outlier = outlier_chances(data, found.design) > 0
+        return replace(found, closed=found.closed | is_outlier)
+
+    @classmethod
+    def _of_zeros_and_peaks(
+        cls, data: Observations, period: Period | None
+    ) -> "Screening":
         offsets = log_exposures(data, mean_exposure(data))
         closed, rates = find_closures(data, np.atleast_1d(period or ()), offsets)
         data, state = without(data, closed), {"closure_rates": np.array(rates)}
         design = Design.of(data, period, MOST_HARMONICS, order=("season", "coef"))
-        if period is None or (peaks := _peaks(data, design, offsets)) is None:
+        if period is None or not len((peaks := _peaks(data, design, offsets)).which):
             return cls(design, closed, state)
         marks = (peaks.columns(data) > 0) & ~np.isnan(data.values)[:, None]
         zeros = marks & (data.values == 0)[:, None]
@@ -224,6 +235,7 @@ class Screening:
         state |= {
             "shutdown_which": peaks.which[shut],
             "shutdown_moments": peaks.moments[shut],
+            "shutdown_spans": peaks.spans[shut],
             "shutdown_chances": chances[shut],
         }
         closed = closed | zeros[:, shut].any(axis=1)
@@ -240,16 +252,21 @@ def shutdown_chances(data: Observations, design: Design, state: Arrays) -> Array
     if "shutdown_chances" not in state:
         return np.zeros(len(data.values))
     periods = np.atleast_1d(design.blocks["season"].period)
-    peaks = Peaks(periods, state["shutdown_which"], state["shutdown_moments"])
+    peaks = Peaks(
+        periods, *(state[f"shutdown_{x}"] for x in ("which", "moments", "spans"))
+    )
     return (peaks.columns(data) * state["shutdown_chances"]).max(axis=1, initial=0)
 
 
-def _peaks(data: Observations, design: Design, offsets: Array) -> Peaks | None:
+def _peaks(data: Observations, design: Design, offsets: Array) -> Peaks:
     def deviances(logs: Array, expected: Array) -> Array:
         means = factor_of(expected + offsets)
         halves = xlogy(data.values, data.values / means) - data.values + means
-        return np.sign(data.values - means) * np.sqrt(2 * np.abs(halves))
+        return 0 * logs + np.sign(data.values - means) * np.sqrt(2 * np.abs(halves))
 
     logs = replace(data, values=np.log(data.values + 0.5) - offsets)
     season, columns = design.blocks["season"], design.standardised(data)
-    return find_peaks(logs, season, columns, deviances, 1.0, _SHORTEST_FOR_PEAKS)
+    breaks = find_breaks(logs, season, columns, deviances, data.values == 0)
+    logs = without_peaks(logs, breaks)
+    peaks = find_peaks(logs, season, columns, deviances, 1.0, _SHORTEST_FOR_PEAKS)
+    return breaks if peaks is None else peaks.joined(breaks)

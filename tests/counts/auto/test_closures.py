@@ -117,9 +117,8 @@ def test_a_series_that_never_closed_gets_no_mass_at_zero():
 def test_the_chance_of_closure_is_bayes_rule_over_when_it_began():
     values = twin.parameters(PERSISTENCE=1e-12, MOMENTUM=0, VOLATILITY=0, BASE_RATE=2.0)
     hazard, a, b = 0.02, 1e12, 4e12  # reopening has the chance 1/4 at any age
-    paths = Paths(
-        values[None], None, Constants(0, 1e3, 1e3, ClosureRates(hazard, hazard, a, b))
-    )
+    rates = ClosureRates(hazard, hazard, a, b)
+    paths = Paths(values[None], None, Constants(0, 1e3, 1e3, closure=rates))
     plain = twin.Twin(values, 1e3)
     plain.look_ahead(np.empty(0))
     moves = np.array([[1 - hazard, hazard], [0.25, 0.75]])

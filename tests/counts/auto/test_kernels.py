@@ -3,11 +3,12 @@ import pytest
 from scipy import special, stats
 
 from skbayests.counts.auto import _parameters as model
-from skbayests.counts.auto._coordinates import add_prior, to_parameters
+from skbayests.counts.auto._coordinates import ORIGIN, add_prior, to_parameters
 from skbayests.counts.auto._gaps import Gaps, redraw_missing
 from skbayests.counts.auto._likelihood import (
     COUNT,
     TERM,
+    Series,
     log_likelihood,
     log_terms,
     workspace,
@@ -36,7 +37,7 @@ both_methods = pytest.mark.parametrize("may_be_small", [False, True])
 
 
 def example(changes, n=30):
-    """Parameters, a series from them, its columns, and a prior for it."""
+    """Parameters, a `Series` from them, and a prior for it."""
     rng = np.random.default_rng(0)
     values = twin.parameters([0.3, -0.2, 0.1, 0.2], **changes)
     covariates = rng.normal(size=(n, 1))
@@ -44,21 +45,21 @@ def example(changes, n=30):
     counts = twin.simulate(values, np.hstack([harmonics, covariates]), 1e3, rng)
     data = Observations(counts, covariates)
     prior = scaled_prior(data, Design.of(data, 4, 2, order=("season", "coef")))
-    return values, counts, prior.design.standardised(data), prior
+    columns, ages = prior.design.standardised(data), np.linspace(-0.5, 0.7, n)
+    return values, Series(counts, columns, np.zeros(n), ages), prior
 
 
 def paths_and_twin_after(changes, n_paths, may_be_small):
-    values, counts, columns, prior = example(changes)
-    paths = Paths(
-        np.tile(values, (n_paths, 1)), None, Constants(3, prior.ceiling, counts.max())
-    )
+    values, (counts, columns, _, ages), prior = example(changes)
+    constants = Constants(3, prior.ceiling, counts.max(), ages[0])
+    paths = Paths(np.tile(values, (n_paths, 1)), None, constants)
     paths.is_small &= may_be_small
-    plain = twin.Twin(values, prior.ceiling)
+    plain = twin.Twin(values, prior.ceiling, ages[0])
     for each in (paths, plain):
-        for count, row in zip(counts[:9], columns, strict=False):
-            each.look_ahead(row)
-            each.absorb(count)
-        each.look_ahead(columns[9])
+        for t, offset in enumerate([0.0] * 7 + [-2.0, 0.0]):
+            each.look_ahead(columns[t], offset, ages[t])
+            each.absorb(counts[t])
+        each.look_ahead(columns[9], 0.0, ages[9])
     return paths, plain
 
 
@@ -75,12 +76,12 @@ def test_log_rising_matches_scipy(start, count):
 
 @case
 def test_likelihood_matches_the_twin(changes):
-    values, counts, columns, prior = example(changes)
-    exposure = np.linspace(0.8, 1.3, len(counts))
-    work, design = workspace(counts, columns, np.log(exposure))
+    values, series, prior = example(changes)
+    series.offsets[:], series.offsets[[5, 11]] = np.linspace(-0.2, 0.3, 30), -1.2
+    work, design = workspace(series)
     total = log_likelihood(values, design, prior.ceiling, work, np.empty(len(values)))
-    expected = twin.log_terms(values, counts, columns, prior.ceiling, exposure)
-    np.testing.assert_allclose(work[TERM, : len(counts)], expected, atol=1e-7)
+    expected = twin.log_terms(values, series, prior.ceiling)
+    np.testing.assert_allclose(work[TERM, :30], expected, atol=1e-7)
     assert total == pytest.approx(expected.sum(), abs=1e-6)
 
 
@@ -103,8 +104,8 @@ def assert_gradient_is_right(position, prior, design, work):
 
 @case
 def test_gradient_matches_finite_differences(changes):
-    _, counts, columns, prior = example(changes, n=20)
-    work, design = workspace(counts, columns)
+    _, series, prior = example(changes, n=20)
+    work, design = workspace(series)
     position = prior.pilot + np.random.default_rng(1).normal(0, 0.3, len(prior.pilot))
     if changes.get("LINEAR", 1) < 1:
         position[model.LINEAR] = np.log(changes["LINEAR"])
@@ -113,25 +114,31 @@ def test_gradient_matches_finite_differences(changes):
 
 def test_gradient_with_peaks_two_seasons_and_an_exposure():
     rng, t = np.random.default_rng(0), np.arange(40)
-    sizes = rng.uniform(0.5, 2, 40)
+    sizes = rng.uniform(0.5, 2, 40) * np.where(t % 11 == 6, 0.05, 1)
     counts = 1.0 * rng.poisson(sizes * np.where(t % 9 == 4, 60, 8))
     data = Observations(counts, np.empty((40, 0)), exposure=sizes)
     prior = scaled_prior(data, Screening.of(data, (2, 9)).design)
     assert prior.design.sizes == {"season": 9, "peak": 1}
-    work, design = workspace(counts, prior.design.columns(data), np.log(sizes))
-    assert_gradient_is_right(prior.pilot + 0.1, prior, design, work)
+    ages = np.linspace(-3, 3, 40)
+    work, design = workspace(
+        Series(counts, prior.design.columns(data), np.log(sizes), ages)
+    )
+    for drift in -0.7, 0.0, 0.7:
+        prior.table[ORIGIN, model.DRIFT] = drift
+        assert_gradient_is_right(prior.pilot + 0.1, prior, design, work)
 
 
 def test_prior_density_is_the_stated_one_times_the_jacobian():
-    prior = example(CASES["sparse"])[3]
+    prior = example(CASES["sparse"])[2]
     location, scale, _, _, group = prior.table
-    rest = slice(model.COEFFICIENTS, None)
+    rest = [model.DRIFT, *range(model.COEFFICIENTS, len(location))]
     shares = slice(model.PERSISTENCE, model.LINEAR)
 
     def unbounded(position):
         values = np.empty(len(position))
         to_parameters(position, prior.table, values)
-        result = np.concatenate([np.log(values[: model.COEFFICIENTS]), values[rest]])
+        result = np.log(abs(values))
+        result[rest] = values[rest]
         result[shares] = special.logit(values[shares])
         return result, values
 
@@ -203,15 +210,15 @@ def redraw_often(values, design, ceiling, work, gaps, rng, out):
 @pytest.mark.parametrize("name", ["overdispersed", "underdispersed"])
 def test_missing_counts_are_drawn_from_their_exact_conditional(name, n_runs):
     """The first reaches the terms with which the second is credited."""
-    values, counts, columns, prior = example(CASES[name] | {"LAST_SHARE": 0.3}, n=8)
-    (work, design), rows = workspace(counts, columns), np.array([2, 5])
+    values, series, prior = example(CASES[name] | {"LAST_SHARE": 0.3}, n=8)
+    (work, design), rows = workspace(series), np.array([2, 5])
     gaps = Gaps.of(rows, 8, work)._replace(n_runs=n_runs)
     draws, rng = np.empty((50_000, 2)), np.random.default_rng(4)
     redraw_often(values, design, prior.ceiling, work, gaps, rng, draws)
     weights = np.empty((40, 40))
     for pair in np.ndindex(weights.shape):
-        counts[rows] = pair
-        weights[pair] = twin.log_terms(values, counts, columns, prior.ceiling).sum()
+        series.counts[rows] = pair
+        weights[pair] = twin.log_terms(values, series, prior.ceiling).sum()
     for axis in range(2):
         assert_drawn_from(
             draws[::10, axis], special.softmax(weights).sum(axis=1 - axis)

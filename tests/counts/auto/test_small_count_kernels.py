@@ -9,6 +9,7 @@ from skbayests.counts.auto import _model, _observation, _posterior, _tables
 from skbayests.counts.auto._chain import after_last_count
 from skbayests.counts.auto._dynamics import N_STATES
 from skbayests.counts.auto._importance import _log_posteriors, _SmallSeries
+from skbayests.counts.auto._likelihood import Series
 from skbayests.counts.auto._model import AutoCountModel
 from skbayests.counts.auto._parameters import (
     BASE_RATE,
@@ -40,9 +41,8 @@ def test_single_precision_gives_the_twins_posterior(name):
     columns, offsets = prior.design.columns(data), np.linspace(-0.1, 0.1, len(counts))
     d, stop = len(prior.pilot), after_last_count(counts)
     design = np.column_stack([columns, offsets]).astype(np.float32)
-    series = _SmallSeries(
-        prior.table, prior.ceiling, counts, design, np.arange(len(counts)), stop
-    )
+    ages, kinds = prior.clock.ages(data), np.arange(len(counts))
+    series = _SmallSeries(prior.table, prior.ceiling, counts, ages, design, kinds, stop)
     scores = np.random.default_rng(1).normal(size=(1, d, SINGLE_WIDTH))
     scores[0, LINEAR] = np.linspace(-3.5, 3.5, SINGLE_WIDTH)
     totals = np.empty((1, SINGLE_WIDTH), np.float32)
@@ -50,15 +50,16 @@ def test_single_precision_gives_the_twins_posterior(name):
     _log_posteriors(series, scores.astype(np.float32), totals, outputs)
 
     u = scores[0, LINEAR]
-    scores[0, BASE_RATE] += np.log1p(-outputs[0, ZERO_PROBABILITY])  # its scale is 1
-    base_rates = np.exp(prior.table[0, BASE_RATE] + scores[0, BASE_RATE])
+    location, scale = prior.table[:2, BASE_RATE]
+    scores[0, BASE_RATE] += np.log1p(-outputs[0, ZERO_PROBABILITY]) / scale
+    base_rates = np.exp(location + scale * scores[0, BASE_RATE])
     np.testing.assert_allclose(outputs[0, BASE_RATE], base_rates, rtol=1e-5)
     stretched = 1.05 * u + 0.13 * u**3
     priors = -0.5 * (scores[0] ** 2).sum(axis=0) + 0.5 * u**2
     priors += np.log(1.05 + 0.39 * u**2) - 2.5 * np.log1p(stretched**2 / 4)
     terms = np.array(
         [
-            twin.log_terms(x, counts, columns, prior.ceiling, np.exp(offsets))
+            twin.log_terms(x, Series(counts, columns, offsets, ages), prior.ceiling)
             for x in outputs[0, :d].T.astype(float)
         ]
     )

@@ -8,6 +8,7 @@ from skbayests.counts.auto import _parameters as model
 DEFAULTS = {
     "BASE_RATE": 6.0,
     "FIRST_LEVEL": 5.0,
+    "DRIFT": 0.4,
     "PERSISTENCE": 0.7,
     "LAST_SHARE": 0.4,
     "SLOW_SHARE": 0.3,
@@ -20,6 +21,7 @@ DEFAULTS = {
     "SEASON_SCALE": 0.1,
     "LONG_SEASON_SCALE": 0.1,
     "COVARIATE_SCALE": 0.1,
+    "DRIFT_SCALE": 0.1,
     "LINEAR": 1.1,
     "QUADRATIC": 0.05,
     "BURST_WIDTH": 5.0,
@@ -46,16 +48,21 @@ def _trials(size):
 
 
 class Twin:
-    def __init__(self, values, ceiling):
+    def __init__(self, values, ceiling, age=0.0):
         self.p = {name: values[getattr(model, name)] for name in DEFAULTS}
         self.coefficients, self.ceiling = values[model.COEFFICIENTS :], ceiling
-        self.last = self.fast = self.slow = self.earlier = self.p["FIRST_LEVEL"]
-        self.count = self.last
-        self.variance_factor, self.weights = 1.0, {"FAST": 1.0, "SLOW": 1.0}
+        first = self.p["FIRST_LEVEL"] / self.trend(age)
+        self.count = self.p["FIRST_LEVEL"]
+        self.last = self.fast = self.slow = self.earlier = first
+        self.weights = dict.fromkeys(["FAST", "SLOW"], self.trend(age))
+        self.variance_factor = 1.0
 
-    def look_ahead(self, columns, exposure=1.0):
+    def trend(self, age):
+        return np.exp(self.p["DRIFT"] * age)
+
+    def look_ahead(self, columns, offset=0.0, age=0.0):
         p = self.p
-        self.factor = exposure * np.exp(columns @ self.coefficients)
+        self.factor = self.trend(age) * np.exp(offset + columns @ self.coefficients)
         smooth = p["SLOW_SHARE"] * self.slow + (1 - p["SLOW_SHARE"]) * self.fast
         past = p["LAST_SHARE"] * self.last + (1 - p["LAST_SHARE"]) * smooth
         raw = p["SLOW_SHARE"] * self.slow * self.weights["SLOW"]
@@ -68,9 +75,10 @@ class Twin:
         steady += (1 - p["PERSISTENCE"]) * self.factor * p["BASE_RATE"]
         size = self.last + self.earlier + 30 / self.factor
         growth = (self.last - self.earlier) / size
-        if growth > 0:
-            growth *= self.ceiling / (self.ceiling + steady)
-        overall = steady * np.exp(2 * p["MOMENTUM"] * growth)
+        push = 2 * p["MOMENTUM"] * growth
+        if push > 0:
+            push *= self.ceiling / (self.ceiling + steady)
+        overall = steady * np.exp(push)
         self.mean = overall / (1 - p["ZERO_PROBABILITY"])
         self.usual = 0.02 + p["LINEAR"] + p["QUADRATIC"] * self.mean
         dispersion = self.usual * (
@@ -83,7 +91,9 @@ class Twin:
 
     def absorb(self, count):
         self.earlier = (self.earlier + self.last) / 2
-        self.last, self.count = count / self.factor, count
+        share = min(self.factor / (0.5 * self.weights["FAST"]), 1)
+        self.last = share * count / self.factor + (1 - share) * self.fast
+        self.count = count
         self.fast, self.slow = (
             self._level("FAST", self.fast),
             self._level("SLOW", self.slow),
@@ -97,7 +107,7 @@ class Twin:
         decay = self.p[f"{name}_DECAY"]
         weights = [decay * self.weights[name], (1 - decay) * self.factor]
         self.weights[name] = sum(weights)
-        return (weights[0] * old + weights[1] * self.last) / sum(weights)
+        return (weights[0] * old + (1 - decay) * self.count) / sum(weights)
 
     @property
     def ordinary_mean(self):
@@ -134,19 +144,20 @@ class Twin:
         return rng.binomial(int(rng.choice(trials, p=weights)), 1 - self.dispersion)
 
 
-def log_terms(values, counts, columns, ceiling, exposure=1.0):
-    twin, terms = Twin(values, ceiling), []
-    for count, row, size in zip(counts, columns, exposure + 0 * counts, strict=True):
-        twin.look_ahead(row, size)
+def log_terms(values, series, ceiling):
+    twin, terms = Twin(values, ceiling, series.ages[0]), []
+    for count, *known in zip(*series, strict=True):
+        twin.look_ahead(*known)
         terms.append(np.log(twin.pmf(count)))
         twin.absorb(count)
     return np.array(terms)
 
 
-def simulate(values, columns, ceiling, rng):
-    twin, counts = Twin(values, ceiling), []
-    for row in columns:
-        twin.look_ahead(row)
+def simulate(values, columns, ceiling, rng, ages=0.0):
+    ages = ages + np.zeros(len(columns))
+    twin, counts = Twin(values, ceiling, ages[0]), []
+    for row, age in zip(columns, ages, strict=True):
+        twin.look_ahead(row, 0.0, age)
         counts.append(twin.draw(rng))
         twin.absorb(counts[-1])
     return np.array(counts, float)
@@ -159,6 +170,6 @@ def draw_from_prior(table, rng):
     values = np.exp(location + scale * noise)
     shares = slice(model.PERSISTENCE, model.LINEAR)
     values[shares] = special.expit(location + scale * noise)[shares]
-    rest = slice(model.COEFFICIENTS, None)
+    rest = [model.DRIFT, *range(model.COEFFICIENTS, len(values))]
     values[rest] = values[group[rest].astype(int)] * scale[rest] * noise[rest]
     return values

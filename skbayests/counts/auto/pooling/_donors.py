@@ -45,6 +45,10 @@ def donor_draws(posterior: AutoCountPosterior, data: Observations, n: int) -> Ar
     flat, layout = posterior.flat_draws(n), posterior.layout
     draws = layout.unpack(layout.pack(flat))
     draws["first_level"] = flat["_slow_count"] / flat["_slow_weight"]
+    # The levels are taken to the donor's last count, and its trend is not passed on.
+    trend = np.exp(draws["drift"] * posterior.ages(data)[data.span.stop - 1])
+    draws |= {name: draws[name] * trend for name in ("base_rate", "first_level")}
+    draws["drift"] = 0 * trend
     draws.pop("peak", None)
     ones = np.ones((len(flat["base_rate"]), 1))
     if "coef" in draws:
@@ -84,7 +88,7 @@ class Borrowed:
         largest = float(np.nanmax(data.values, initial=high))
         constants = Constants(n_seasonal, ceiling_of(largest), largest)
         offsets = log_exposures(data, mean_exposure(data))
-        periods = Periods(design.columns(data), offsets, 0 * offsets)
+        periods = Periods(design.columns(data), offsets, *np.zeros((3, len(offsets))))
         stop, span = after_last_count(data.values) if n_seen else 0, data.span
         paths, rows = Paths(particles, None, constants), range(span.start, span.stop)
         fits, states = reweighed(paths, data.values, periods, rows, 0, stop, rng)

@@ -13,7 +13,6 @@ from scipy.special import betainc, softmax
 
 from skbayests.counts._model import Tables, open_rows
 from skbayests.counts.auto._posterior import AutoCountPosterior
-from skbayests.counts.auto._screen import shutdown_chances
 from skbayests.distributions._count import CountMarginal, bin_edges
 from skbayests.model._design import LONG_PERIOD
 from skbayests.model._observations import Observations
@@ -47,16 +46,17 @@ class PooledPosterior(AutoCountPosterior):
     def known_factors(self, data: Observations) -> Array:
         """Return the factor of each row's mean from all but its level and long seasons.
 
-        It is NaN where the series is closed, or may be shut down.
+        It is NaN where the series is closed, may be shut down, or has an outlier.
         """
         kept, is_open = open_rows(data)
-        logs = self.offsets(kept)
+        periods = self.periods(kept)
+        logs = periods.offsets
         for name, block in self.design.blocks.items():
             effects = self.draws[name].mean(axis=(0, 1), dtype=float)
             if name == "season":
                 effects *= np.atleast_1d(block.period)[block.terms[0]] < LONG_PERIOD
             logs = logs + block.columns(kept) @ effects
-        closed = shutdown_chances(kept, self.design, self.state) > 0
+        closed = periods.shutdowns + periods.outliers > 0
         rows = self.state["closed_rows"]
         closed[rows[rows < min(len(closed), kept.n_sampled)]] = True
         factors = np.full(len(is_open), np.nan)

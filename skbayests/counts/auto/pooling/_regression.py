@@ -27,6 +27,7 @@ _MOST_CASES, _MOST_CASES_FOR_SPREAD = 60_000, 4_000
 _N_STEPS = 6
 _WEIGHTS = np.linspace(0, 1, 11)
 _PSEUDO_COUNT, _LEAST_NEARNESS = 0.3, 0.1  # floors of the common curve and of a weight
+_MOST_LEAD = 2.0  # of the highest rate in a period over the next
 _LARGE_COUNT = 5  # from here on, a series has a whole say in the common curve
 # The quasi-likelihood's variance: a floor for the rate, and an excess with its power.
 _LEAST_RATE, _EXCESS, _EXCESS_POWER = 0.02, 0.1, 1.5
@@ -65,7 +66,8 @@ class Regression:
             scales = means[:, None] * factors
             weights = 1 / (scales + _LARGE_COUNT)
             totals = (weights * scales).sum(axis=0)
-            curve = _carried((weights * y).sum(axis=0) / (totals + TINY), totals > 0)
+            said = (weights * _tamed(y, scales)).sum(axis=0)
+            curve = _carried(said / (totals + TINY), totals > 0)
             curve += _PSEUDO_COUNT / (scales.sum(axis=0).mean() + TOLERANCE)
         shares = _shrunk(_smoothed(y), _smoothed(scales * curve))
         local = _carried(shares * _shrunk(y, scales * curve * shares), seen)
@@ -154,6 +156,12 @@ class Regression:
             options=_SEARCH,
         )
         return coefficients, result.x
+
+
+def _tamed(counts: Array, scales: Array) -> Array:
+    """Hold each period's highest rate near the next, so that none rules the curve."""
+    rates = np.partition(counts / (scales + TINY), -2, axis=0)
+    return np.minimum(counts, _MOST_LEAD * (rates[-2] * scales + _LARGE_COUNT))
 
 
 def _thinned(values: Array, most: int) -> Array:
