@@ -13,9 +13,10 @@ from skbayests.sampling._student_proposal import StudentProposal
 from skbayests.sampling._types import Array
 
 _LOG_ODDS = {ROOT: 0.0, PLAIN: -1.5, LOG: -3.0}  # before the data are seen
-# With no season or covariate to multiply, the log only makes growth exponential, which
-# seldom lasts.
-_LOG_ODDS_OF_GROWTH = _LOG_ODDS | {LOG: -15.0}
+# The log makes growth exponential, which seldom lasts. So it must gain this much for
+# each value, which it does where effects multiply, and seldom where only errors do.
+# With no season or covariate to multiply, it must gain the second too.
+_LOG_COST, _GROWTH_COST = 0.1, 12.0
 # Rougher series would often cross zero on the plain scale, and the floor lift the mean.
 _ROUGHEST = 0.7
 _N_POINTS, _MOST_ROWS = 128, 1000
@@ -30,8 +31,9 @@ def best_frame(data: Observations, frames: list[Frame]) -> Frame:
         frames = [x for x in frames if x.power != PLAIN or x.roughness < _ROUGHEST]
     if len(frames) == 1:
         return frames[0]
-    table = _LOG_ODDS if frames[0].design.blocks else _LOG_ODDS_OF_GROWTH
-    odds = np.array([table[frame.power] for frame in frames])
+    cost = _LOG_COST * min(data.n_observed, _MOST_ROWS)
+    cost += 0 if frames[0].design.blocks else _GROWTH_COST
+    odds = np.array([_LOG_ODDS[x.power] - cost * (x.power == LOG) for x in frames])
     return frames[int(np.argmax(odds + log_evidences(data, frames)))]
 
 

@@ -24,6 +24,8 @@ _POINTS_A_DRAW, _MOST_POINTS_A_DRAW = 0.7, 50  # effective ones, and all
 # The order of the errors' autoregression, and the values that it needs. Without a
 # season, it takes many lags to follow a cycle of changing length.
 _PLAIN_ORDER, _SEASONAL_ORDER, _LEAST_ORDER = (10, 50), (4, 150), 2
+# A value under this share of the mean so far would rule a model of the logarithm.
+_COLLAPSE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,8 +94,10 @@ class SmootherModel(Model[SmootherPosterior]):
             return [LOG if self.log else ROOT], True
         if not self.sqrt or negatives(values).any():
             return [PLAIN], False
-        is_positive = np.nanmin(values) > TOLERANCE * np.nanmax(values)
-        return [ROOT, PLAIN, LOG][: 2 + is_positive], True
+        seen = values[~np.isnan(values)]
+        means = seen.cumsum() / np.arange(1, len(seen) + 1)
+        has_collapsed = (seen <= _COLLAPSE * means + TOLERANCE * seen.max()).any()
+        return [ROOT, PLAIN] if has_collapsed else [ROOT, PLAIN, LOG], True
 
 
 def _coefficients(data: Observations, frame: Frame, draws: Arrays, rng: Rng) -> Array:

@@ -11,13 +11,21 @@ from skbayests.distributions._mixture import NormalMixtureMarginal
 from skbayests.distributions._transformed import CurvedMarginal
 
 SDS, WEIGHTS = np.array([1.0, 0.5, 6.0]), np.array([0.6, 0.35, 0.05])
-RULES = pytest.mark.parametrize(("floor", "power"), [(0, 2), (0, 1), (-np.inf, 1)])
+RULES = pytest.mark.parametrize(
+    ("floor", "power"), [(0, 2), (0, 1), (-np.inf, 1), (-np.inf, 0)]
+)
 
 
 def distribution_at(centre, floor, power):
-    return FlooredMarginal(
-        centre + np.array([0, 1.0, -2]), SDS, WEIGHTS, [floor], [power]
-    )
+    """On the log scale, the knee is 2 above the centre."""
+    means = centre + np.array([0, 1.0, -2])
+    return FlooredMarginal(means, SDS, WEIGHTS, [floor], [power], [centre + 2])
+
+
+def curve(z, centre, floor, power):
+    if power:
+        return np.maximum(z, floor) ** power
+    return np.where(z < centre + 2, np.exp(z), np.exp(centre + 2) * (z - centre - 1))
 
 
 @RULES
@@ -29,7 +37,7 @@ def test_every_score_is_exact(centre, floor, power):
     )
     density = stats.norm.pdf(z[:, None], distribution.base.means, SDS) @ WEIGHTS
     x, cdf = (
-        np.maximum(z, floor) ** power,
+        curve(z, centre, floor, power),
         integrate.cumulative_trapezoid(density, z, initial=0),
     )
 
@@ -57,14 +65,14 @@ def test_every_score_is_exact(centre, floor, power):
             == distribution.cdf(0.0)
         )
     if centre == 40:
-        slopes = power * np.maximum(z, 1) ** (power - 1)
+        slopes = power * np.maximum(z, 1) ** (power - 1) if power else np.gradient(x, z)
         assert distribution.density_norm(2) == mean_of(density / slopes)
 
 
 @RULES
 @pytest.mark.parametrize("centre", [0.5, 40, 1e7])
 def test_its_table_for_pipelines_is_the_same_distribution(centre, floor, power):
-    distribution = distribution_at(centre, floor, power)
+    distribution = distribution_at(centre if power else np.log(centre), floor, power)
     curved, sd = (
         CurvedMarginal.of(distribution.base, distribution.curve()),
         distribution.var() ** 0.5,

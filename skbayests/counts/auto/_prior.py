@@ -44,6 +44,7 @@ _NEAR, _NEAR_CEILING = 0.1, 0.2  # shifts that no posterior shows: in sds; in lo
 _REACH = 1.5  # coefficients of variation
 _PILOT_ROUNDS = 6
 _TREND_INFORMATION = 0.1  # what a wandering level leaves of it
+_LONG = 50  # in longer series, a change of level is ever less likely to be a trend
 _CLEAR_TREND = 4.0  # the squared z-score at which a series counts as half trending
 MANY_ZEROS = 0.25  # a share of the counts that could be a mode of its own
 _FIRST_SHARE, _SHARES = 0.25, (0.005, 0.9)  # of a group's largest scale, and its bounds
@@ -190,6 +191,7 @@ def scaled_prior(
     table[INFORMATION, COEFFICIENTS:] = np.maximum(
         means @ columns**2 / overall, means[1:] @ np.diff(columns, axis=0) ** 2 / local
     )
+    table[LOCATION, at.DRIFT_SCALE] -= math.log1p((len(counts) / _LONG) ** 2)
     score = drift**2 * table[INFORMATION, at.DRIFT]
     for index, change in at.TRENDING_SHIFTS.items():
         table[LOCATION, index] += change * score / (score + _CLEAR_TREND)

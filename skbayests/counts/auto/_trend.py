@@ -1,8 +1,8 @@
 """The clock of the trend, which adds ``drift`` times a row's age to the log mean.
 
 On an even clock, growth would be exponential. For a line the clock slows down as the
-series rises, and it stands still once the trend has ended. A pilot fit
-tries such clocks, and averages them by their evidence.
+series rises, and it stands still once the trend has ended. A pilot fit tries such
+clocks, and averages them by their evidence.
 
 After the last count, each draw's clock stops at a random time. That is the sooner, the
 shorter the series and the steeper the trend.
@@ -18,7 +18,7 @@ from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import GOLDEN, TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
-_SHORT = 20  # an age of 1 is so many rows more than the series has
+_SHORT = 20  # a series of this length spans an age of 1/2, and a long one an age of 1
 # Half of all trends end within so many lengths of the series, and half before they add
 # so much more to the log mean.
 _LASTING, _LASTING_GAIN = 3.0, 1.0
@@ -30,7 +30,7 @@ _ENDS = {np.inf: 0.9} | dict.fromkeys([0.4, 0.58, 0.72, 0.83, 0.91], 0.02)
 _KNOTS = np.concatenate([np.linspace(0, 1.5, 37), np.geomspace(1.6, 100, 24)])
 _LAST_KNOT, _N_COMPARED = 24, 37  # the first is at the end of the series
 _LANDING = 0.01  # a falling line turns, so as to stay positive, near the root of this
-_PILOT_ROUNDS, _LARGEST_STEP, _LARGEST_CORRELATION = 4, 2.0, 0.9
+_PILOT_ROUNDS, _MOST_STEP, _LARGEST_CORRELATION = 4, 2.0, 0.9
 
 
 class Clock(NamedTuple):
@@ -74,7 +74,7 @@ def pilot_trend(counts: Array, factors: Array, times: Array) -> tuple[Clock, flo
     """
     powers, stops = np.array(list(product(_POWERS, _ENDS))).T[:, :, None]
     chances = np.outer([*_POWERS.values()], [*_ENDS.values()]).ravel()
-    size, middles = len(counts) / (len(counts) + _SHORT), stops.clip(max=1) / 2
+    size, middles = 1 / (1 + (_SHORT / len(counts)) ** 2), stops.clip(max=1) / 2
 
     def ages_at(shares: Array, drifts: Array) -> Array:
         return _bent(size * (np.minimum(shares, stops) - middles), powers * drifts)
@@ -85,9 +85,7 @@ def pilot_trend(counts: Array, factors: Array, times: Array) -> tuple[Clock, flo
         ages -= (means * ages).sum(axis=1, keepdims=True) / means[0].sum()
         information = (means * ages**2).sum(axis=1, keepdims=True) + size**2
         score = ((counts - means) * ages).sum(axis=1, keepdims=True) - drifts * size**2
-        drifts += np.clip(
-            score / information, -_LARGEST_STEP / size, _LARGEST_STEP / size
-        )
+        drifts += (size * score / information).clip(-_MOST_STEP, _MOST_STEP) / size
         ages = ages_at(shares, drifts)
         means = _matched(factors * np.exp(drifts * ages), counts)
     deviances = 2 * (xlogy(counts, counts / means) - counts + means).sum(axis=1)
@@ -97,9 +95,8 @@ def pilot_trend(counts: Array, factors: Array, times: Array) -> tuple[Clock, flo
     centre = np.average(weights @ ages, weights=weights @ means)
     levels = weights @ ages_at(_KNOTS, drifts) - centre
     drifts *= drifts**2 / (drifts**2 + noise / information)
-    return Clock(times[0] + np.ptp(times) * _KNOTS, levels), float(
-        weights @ drifts[:, 0]
-    )
+    clock = Clock(times[0] + np.ptp(times) * _KNOTS, levels)
+    return clock, float(weights @ drifts[:, 0])
 
 
 def _matched(factors: Array, counts: Array) -> Array:
