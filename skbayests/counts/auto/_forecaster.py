@@ -35,11 +35,11 @@ class AutoCountForecaster(CountForecaster):
     """Forecast counts with one Bayesian model that needs no order and no family.
 
     The mean follows the last count, a fast and a slow level and any recent growth,
-    times a factor for the seasons, the covariates and the exposure. The counts may be
-    underdispersed or overdispersed, with bursts and extra zeros. The prior shrinks
-    each of these parts towards zero unless the data support it. The model also allows
-    for closures, recurring peaks and outbreaks out of season, and infers missing
-    counts.
+    times a factor for the trend, the seasons, the covariates and the exposure. The
+    counts may be underdispersed or overdispersed, with bursts and extra zeros. The
+    prior shrinks each of these parts towards zero unless the data support it. The model
+    also allows for closures, recurring peaks, breaks in a season, recording errors and
+    outbreaks out of season, and infers missing counts.
 
     Parameters
     ----------
@@ -86,6 +86,7 @@ class AutoCountForecaster(CountForecaster):
         - ``persistence``: the share of the mean that past counts set, from 0 to 1.
         - ``memory``: the mean age of those counts, in periods.
         - ``momentum``: how far recent growth carries on, from 0 to 1.
+        - ``trend``: the growth of the log mean in the next period.
         - ``dispersion``: variance over mean at a typical count; 1 for Poisson.
         - ``volatility``: how far the variance follows recent errors, from 0 to 1.
         - ``burst_probability``: the chance of a count from a much wider distribution.

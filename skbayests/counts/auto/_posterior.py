@@ -130,8 +130,9 @@ class AutoCountPosterior(CountPosterior):
             float(self.state["mean_cap"] * (largest + 1)),
         )
         states = STATES.pack(draws) if from_end else None
-        ends = Clock(*self.state["clock"]).last_ages(data, draws["_drift"])
-        return Paths(self.layout.pack(draws), states, constants, ends)
+        parameters = self.layout.pack(draws)
+        ends = Clock(*self.state["clock"]).last_ages(data, parameters[:, at.DRIFT])
+        return Paths(parameters, states, constants, ends)
 
     def periods(self, data: Observations) -> Periods:
         shutdowns = shutdown_chances(data, self.design, self.state)

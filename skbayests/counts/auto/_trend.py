@@ -19,9 +19,10 @@ from skbayests.sampling._numbers import GOLDEN, TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 _SHORT = 20  # a series of this length spans an age of 1/2, and a long one an age of 1
-# Half of all trends end within so many lengths of the series, and half before they add
-# so much more to the log mean.
-_LASTING, _LASTING_GAIN = 3.0, 1.0
+_LASTING = 3.0  # half of all trends end within so many lengths of the series
+# A trend ends once it has added this, times the square of a uniform number, to the log
+# mean. Without such a bound, the rare paths that last would rule the mean.
+_LARGEST_GAIN = 4.0
 # Prior chances: of the power of the mean that follows a line, with 0 for its log; and
 # of the share of the series at which the trend ends. Exponential growth seldom lasts.
 _POWERS = {0.0: 1e-4, 0.5: 0.4, 1.0: 0.6}
@@ -30,6 +31,7 @@ _ENDS = {np.inf: 0.9} | dict.fromkeys([0.4, 0.58, 0.72, 0.83, 0.91], 0.02)
 _KNOTS = np.concatenate([np.linspace(0, 1.5, 37), np.geomspace(1.6, 100, 24)])
 _LAST_KNOT, _N_COMPARED = 24, 37  # the first is at the end of the series
 _LANDING = 0.01  # a falling line turns, so as to stay positive, near the root of this
+_LARGEST_DRIFT = 12.0  # that the prior allows, which matters in the shortest series
 _PILOT_ROUNDS, _MOST_STEP, _LARGEST_CORRELATION = 4, 2.0, 0.9
 
 
@@ -57,7 +59,7 @@ class Clock(NamedTuple):
         chances = (np.arange(len(drifts)) * GOLDEN + 0.5 / len(drifts)) % 1
         odds = chances / (1 - chances)
         by_time = np.interp(last + _LASTING * (last - first) * odds, *self)
-        by_gain = _LASTING_GAIN * odds / np.maximum(drifts, TOLERANCE)
+        by_gain = _LARGEST_GAIN * chances**2 / np.maximum(drifts, TOLERANCE)
         return np.minimum(by_time, np.interp(last, *self) + by_gain)
 
     def distance_to(self, other: "Clock") -> float:
@@ -86,6 +88,7 @@ def pilot_trend(counts: Array, factors: Array, times: Array) -> tuple[Clock, flo
         information = (means * ages**2).sum(axis=1, keepdims=True) + size**2
         score = ((counts - means) * ages).sum(axis=1, keepdims=True) - drifts * size**2
         drifts += (size * score / information).clip(-_MOST_STEP, _MOST_STEP) / size
+        drifts = drifts.clip(-_LARGEST_DRIFT, _LARGEST_DRIFT)
         ages = ages_at(shares, drifts)
         means = _matched(factors * np.exp(drifts * ages), counts)
     deviances = 2 * (xlogy(counts, counts / means) - counts + means).sum(axis=1)

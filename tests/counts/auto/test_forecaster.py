@@ -218,7 +218,7 @@ HARD = {
     "spike among small counts": ([3, 2, 4, 3] * 12 + [1000] + [3, 2, 4, 3] * 12, 2, 6),
     "mostly zeros": (([0] * 9 + [2]) * 5, 0.05, 0.6),
     "large": (generator().poisson(1e5, 100), 99_500, 100_500),
-    "growing": (generator().poisson(np.exp(0.15 * TIME[:60])), 3000, 12_000),
+    "growing": (generator().poisson(np.exp(0.15 * TIME[:60])), 7000, 100_000),
 }
 
 

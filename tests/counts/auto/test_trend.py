@@ -52,7 +52,7 @@ def test_a_mean_may_pass_three_times_the_largest_count():
 
 def test_every_trend_ends():
     y = drawn(CURVES["growing"])[:104]
-    assert band(fitted(y), 500)[1] < 10 * y.max()
+    assert band(fitted(y), 500)[2] < np.exp(4) * y.max()
 
 
 @pytest.mark.slow
