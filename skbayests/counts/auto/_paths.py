@@ -19,9 +19,10 @@ from skbayests.counts.auto._screen import ClosureRates, after_zero, chance_open
 from skbayests.sampling._jit import inlined, kernel
 from skbayests.sampling._lanes import WIDTH, Lanes, filled, in_blocks, largest, packed
 from skbayests.sampling._numbers import GOLDEN, LARGEST_LOG_EFFECT, TOLERANCE
-from skbayests.sampling._types import Array, Numbers, Rng
+from skbayests.sampling._types import Array, Rng
 from skbayests.sampling._weights import resample
 
+_NO_END = np.array([[1e9], [0.0]])
 _LARGEST_MEAN = 1e12  # and dispersion: the draws still fit an integer
 LARGEST_RECURRED = 600.0  # the mean and −log P(0) up to which small counts' pmfs serve
 _LARGEST_INVERTED = 2**20  # ends the search for a quantile, if rounding has not
@@ -66,8 +67,9 @@ class Paths:
     parameters : ndarray of shape (draw, parameter)
     states : ndarray of shape (draw, N_STATES), or None before the first count
     constants : Constants
-    last_ages : ndarray of shape (draw,), optional
-        The age at which each draw's trend ends.
+    endings : ndarray of shape (2, draw), optional
+        The age at which each draw's trend ends, and the pace at which it then turns
+        back towards the age 0. By default there is no end.
 
     Attributes
     ----------
@@ -84,13 +86,13 @@ class Paths:
         parameters: Array,
         states: Array | None,
         constants: Constants,
-        last_ages: Numbers = math.inf,
+        endings: Array = _NO_END,
     ) -> None:
         self.parameters, self.constants = parameters, constants
         self.n_draws, self.n_each = len(parameters), 1
         self.is_small = constants.largest_count <= observation.SMALL_COUNT + 1
-        self._last_ages = last_ages + np.zeros(self.n_draws)
-        self._blocks = in_blocks(np.vstack([parameters.T, self._last_ages]))
+        self._endings = endings + np.zeros(self.n_draws)
+        self._blocks = in_blocks(np.vstack([parameters.T, self._endings]))
         self.is_draw = 1.0 * (np.arange(self._blocks[:, 0].size) < self.n_draws)
         rows = np.zeros((_N_KEPT, self.n_draws))
         if states is None:
@@ -121,9 +123,8 @@ class Paths:
     def select(self, picks: Array) -> "Paths":
         """Return some of the paths, each as a draw of its own."""
         draws = picks % self.n_draws
-        paths = Paths(
-            self.parameters[draws], None, self.constants, self._last_ages[draws]
-        )
+        endings = self._endings[:, draws]
+        paths = Paths(self.parameters[draws], None, self.constants, endings)
         paths._hold(self._by_path(self._rows).reshape(_N_KEPT, 1, -1)[:, :, picks])
         return paths
 
@@ -245,7 +246,9 @@ def _look_ahead(
     states, out = packed(rows), packed(ahead)
     for b in range(len(blocks)):
         parameters, season, effect = packed(blocks[b]), filled(0.0), filled(offset)
-        effect += parameters[DRIFT] * np.minimum(parameters[blocks.shape[1] - 1], age)
+        end, pace = parameters[blocks.shape[1] - 2], parameters[blocks.shape[1] - 1]
+        turned = np.maximum(end - pace * (age - end), 0.0)
+        effect += parameters[DRIFT] * np.minimum(turned, age)
         for j in range(len(columns)):
             if j < constants.n_seasonal:
                 season += columns[j] * parameters[COEFFICIENTS + j]

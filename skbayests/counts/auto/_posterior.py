@@ -131,7 +131,7 @@ class AutoCountPosterior(CountPosterior):
         )
         states = STATES.pack(draws) if from_end else None
         parameters = self.layout.pack(draws)
-        ends = Clock(*self.state["clock"]).last_ages(data, parameters[:, at.DRIFT])
+        ends = Clock(*self.state["clock"]).endings(data, parameters[:, at.DRIFT])
         return Paths(parameters, states, constants, ends)
 
     def periods(self, data: Observations) -> Periods:

@@ -5,7 +5,7 @@ series rises, and it stands still once the trend has ended. A pilot fit tries su
 clocks, and averages them by their evidence.
 
 After the last count, each draw's clock stops at a random time. That is the sooner, the
-shorter the series and the steeper the trend.
+shorter the series and the steeper the trend. Some clocks then run backwards.
 """
 
 from itertools import product
@@ -23,6 +23,7 @@ _LASTING = 3.0  # half of all trends end within so many lengths of the series
 # A trend ends once it has added this, times the square of a uniform number, to the log
 # mean. Without such a bound, the rare paths that last would rule the mean.
 _LARGEST_GAIN = 4.0
+_TURNING, _PACE_BACK = 0.2, 2.0  # the share that end soonest turn back, and how fast
 # Prior chances: of the power of the mean that follows a line, with 0 for its log; and
 # of the share of the series at which the trend ends. Exponential growth seldom lasts.
 _POWERS = {0.0: 1e-4, 0.5: 0.4, 1.0: 0.6}
@@ -53,14 +54,15 @@ class Clock(NamedTuple):
         times = times_of(data)
         return np.interp(np.maximum(times, times[data.span.start]), *self)
 
-    def last_ages(self, data: Observations, drifts: Array) -> Array:
-        """Return an age for each draw at which its trend ends, in an even spread."""
+    def endings(self, data: Observations, drifts: Array) -> Array:
+        """Return the age at which each draw's trend ends, and its pace back."""
         first, last = times_of(data)[[data.span.start, data.span.stop - 1]]
         chances = (np.arange(len(drifts)) * GOLDEN + 0.5 / len(drifts)) % 1
         odds = chances / (1 - chances)
         by_time = np.interp(last + _LASTING * (last - first) * odds, *self)
         by_gain = _LARGEST_GAIN * chances**2 / np.maximum(drifts, TOLERANCE)
-        return np.minimum(by_time, np.interp(last, *self) + by_gain)
+        ages = np.minimum(by_time, np.interp(last, *self) + by_gain)
+        return np.array([ages, _PACE_BACK * (chances < _TURNING)])
 
     def distance_to(self, other: "Clock") -> float:
         """Return the most that their ages differ, over the series and some way on."""
