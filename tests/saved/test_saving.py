@@ -90,6 +90,15 @@ def test_old_files_give_their_releases_distributions_twelve_steps_ahead(path):
     np.testing.assert_allclose(np.reshape(found, shares.T.shape).T, shares, atol=error)
 
 
+@pytest.mark.slow
+def test_an_old_fit_gains_a_trend_when_it_next_samples():
+    path = Path(__file__).parent / "format_5/seasonal_counts.pickle"
+    saved = pickle.loads(pickle.loads(path.read_bytes())[0])
+    new = saved.predict([1]).round()
+    assert "trend" not in saved.update(new, update_params=False).summary().index
+    assert saved.update(new).summary().loc["trend", "sd"] > 0
+
+
 def test_the_twelfth_step_shows_a_changed_recursion():
     folder = FIXTURES[0].parent
     saved = pickle.loads(
