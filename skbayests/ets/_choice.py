@@ -16,7 +16,7 @@ _LOG_ODDS = {ROOT: 0.0, PLAIN: -1.5, LOG: -3.0}  # before the data are seen
 # The log makes growth exponential, which seldom lasts. So it must gain this much for
 # each value, which it does where effects multiply, and seldom where only errors do.
 # With no season or covariate to multiply, it must gain the second too.
-_LOG_COST, _GROWTH_COST = 0.1, 12.0
+_LOG_COST, _GROWTH_COST = 0.15, 12.0
 # Rougher series would often cross zero on the plain scale, and the floor lift the mean.
 _ROUGHEST = 0.7
 _N_POINTS, _MOST_ROWS = 128, 1000
