@@ -67,7 +67,7 @@ def test_features_work_together(recipe):
 def test_random_jobs_raise_no_error_and_few_are_far_off(tmp_path):
     table = pd.DataFrame(run(random_recipe(seed)) for seed in range(36))
     assert table["loss"].notna().all(), table["faults"].tolist()
-    # Of thousands, about 5% are far off, and the log loss has mean 0.2 and sd 0.4.
+    # Of 400 other jobs, 5% are far off, and the log loss has mean 0.2 and sd 0.4.
     assert summary(table)["far off"] * 36 <= 6
     assert summary(table)["loss"] < np.exp(0.2 + 3 * 0.4 / 6)
     assert by_ingredients(table, 1)["jobs"].sum() == 36 * len(COMMON)
