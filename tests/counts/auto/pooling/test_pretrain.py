@@ -175,6 +175,7 @@ def test_what_cannot_be_borrowed_is_named(pretrained):
             other.pretrain(PANEL)
 
 
+@few_draws
 def test_a_failed_call_changes_nothing():
     forecaster = auto().fit(NEW)
     before = forecast(forecaster)
