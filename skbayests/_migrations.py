@@ -56,7 +56,7 @@ def upgraded(parts: Parts) -> Parts:
         parts["pipeline"] = parts.pop("chain")
     if panel := parts.get("panel"):
         panel["members"] = [_member(x, number) for x in panel["members"]]
-    if earlier := parts.get("attributes", {}).get("pretrained_"):
+    if number < 6 and (earlier := parts.get("attributes", {}).get("pretrained_")):
         earlier["donors"] = _donors_to_6(earlier["donors"])
     if number == 2 and parts.get("pipeline"):
         seen = parts["pipeline"]["seen"]
@@ -73,11 +73,18 @@ def _member(member: Parts, number: int) -> Parts:
         _posterior_to_4(posterior)
     if number < 5:
         _posterior_to_5(posterior)
-    _posterior_to_6(posterior)
+    if number < 6:
+        _posterior_to_6(posterior)
+    _posterior_to_7(posterior)
     member = member | {"history": history, "posterior": posterior}
     if member.get("fingerprint") is None:
         member["fingerprint"] = fingerprint_of(History.from_parts(history))
     return member
+
+
+def _posterior_to_7(arrays: Arrays) -> None:
+    if "state/differences" in arrays:  # the draws were of the series with its shocks
+        arrays["state/is_robust"] = np.array(False)
 
 
 def _posterior_to_6(arrays: Arrays) -> None:

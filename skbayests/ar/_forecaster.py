@@ -139,8 +139,9 @@ class BayesARForecaster(LinearForecaster):
         check_choice("errors", self.errors, "normal", "student_t")
         check_choice("outliers", self.outliers, False, True)
         check_choice("sampler", self.sampler, "gibbs", "metropolis")
+        has_heavy_tails = self.errors == "student_t" or bool(self.outliers)
         return ARModel(
-            **self._linear_options(_MOST_AUTO_ORDER),
+            **self._linear_options(_MOST_AUTO_ORDER, has_heavy_tails),
             prior=ARPrior._hyperparameters(self.prior),
             student_t=self.errors == "student_t",
             outliers=bool(self.outliers),

@@ -19,7 +19,6 @@ class ARModel(LinearModel):
     """The models to average over, and how to sample them."""
 
     student_t: bool = False
-    outliers: bool = False
     metropolis: bool = False
 
     values_for_each_lag = 5

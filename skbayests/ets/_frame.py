@@ -8,7 +8,6 @@ import numpy as np
 from skbayests.distributions._scale import LOG, Scale
 from skbayests.ets._filter import ERROR, LEVEL, FilterInput
 from skbayests.ets._pilot import (
-    PilotFit,
     early_spikes,
     fine_shapes,
     least_scale,
@@ -16,6 +15,8 @@ from skbayests.ets._pilot import (
 )
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
+from skbayests.model._pilot import pilot_coefficients
+from skbayests.model._shocks import Screen, Shocks
 from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array, Arrays
 
@@ -39,7 +40,8 @@ class Frame:
     ``order`` is that of the autoregression. ``spikes`` has the rows and the values of
     the `early_spikes`, which it does not see. The other arrays have an item for each
     season: ``origins`` is the time at which its first cycle starts, and its
-    ``n_cycles`` rows of `fine_shapes` follow one another in ``shapes``.
+    ``n_cycles`` rows of `fine_shapes` follow one another in ``shapes``. The
+    ``screen`` finds the level shifts that are taken out of z first.
     """
 
     design: Design
@@ -54,6 +56,7 @@ class Frame:
     origins: Array = field(default_factory=lambda: np.empty(0))
     n_cycles: Array = field(default_factory=lambda: np.empty(0, int))
     shapes: Array = field(default_factory=lambda: np.empty(0))
+    screen: Screen | None = None
 
     @classmethod
     def of(
@@ -65,24 +68,35 @@ class Frame:
         is_floored: bool,
     ) -> "Frame":
         frame = cls(design, order, power, is_floored)
-        pilot = PilotFit.of(whole := frame.scale.to_z(data.values), data, design)
-        periods, left = frame.periods, whole - pilot.fitted
+        whole, columns = frame.scale.to_z(data.values), design.standardised(data)
+        pilot, n_covariates = pilot_coefficients(whole, columns), frame.n_covariates
+        effects = columns * (0 if pilot is None else pilot)
+        periods, left = frame.periods, whole - effects.sum(axis=1)
         firsts = data.clocks(len(periods))[:, 0] if len(periods) else periods
         ages = firsts.astype(float)
         if data.first_day is not None:  # so that a slot is the same date in every year
             ages[periods == _YEAR] = data.first_day + _LEAP_OFFSET
         frame = replace(frame, origins=firsts - ages % periods)
-        tables, z = [], whole - pilot.of_covariates
+        tables, z = [], whole - effects[:, :n_covariates].sum(axis=1)
         for k, (cycles, slots) in enumerate(zip(*frame.places(data), strict=True)):
             table = np.zeros((1, size := frame.sizes[k]))
             if frame.is_long[k]:
                 table = fine_shapes(left, cycles, slots, size, MOST_HARMONICS)
                 left, z = left - table[cycles, slots], z - table[cycles, slots]
             tables.append(table)
+        frame = replace(
+            frame,
+            n_cycles=np.array([len(table) for table in tables], int),
+            shapes=np.concatenate([np.empty(0), *(table.ravel() for table in tables)]),
+        )
+        screen = Screen.of(whole - frame.baseline(data), columns, pilot)
+        frame = replace(frame, screen=screen)
+        size = 1.0 if power == LOG else np.nanmean(np.abs(z)) / power + TINY
+        if shocks := frame.shocks(data):
+            z = shocks.removed(z, keeps_outliers=True)
         spikes = early_spikes(z, periods, ERROR + sum(design.sizes.values()))
         z[spikes] = np.nan
         unit = typical_change(z, periods)
-        size = 1.0 if power == LOG else np.nanmean(np.abs(z)) / power + TINY
         return replace(
             frame,
             roughness=min(unit / size, _ROUGHEST) if is_floored else 0.0,
@@ -90,19 +104,18 @@ class Frame:
             unit=unit,
             spikes=np.array([spikes, data.values[spikes]]),
             least_scale=least_scale(whole, left, unit),
-            n_cycles=np.array([len(table) for table in tables], int),
-            shapes=np.concatenate([np.empty(0), *(table.ravel() for table in tables)]),
         )
 
     @classmethod
     def from_state(cls, design: Design, state: Arrays) -> "Frame":
         """Undo `state`."""
-        parts: list = [state[x.name][()] for x in fields(cls)[1:]]
-        return cls(design, *parts)
+        parts: list = [state[x.name][()] for x in fields(cls)[1:-1]]
+        return replace(cls(design, *parts), screen=Screen.from_state(state))
 
     def state(self) -> Arrays:
         """Return all but the design, for a posterior to keep."""
-        return {x.name: np.asarray(getattr(self, x.name)) for x in fields(self)[1:]}
+        state = {x.name: np.asarray(getattr(self, x.name)) for x in fields(self)[1:-1]}
+        return state | (self.screen.state() if self.screen else {})
 
     @property
     def scale(self) -> Scale:
@@ -169,8 +182,16 @@ class Frame:
         """Return the value of z that the filter sees as 0, for each row."""
         return self.centre + self.fine_seasons(data).sum(axis=0)
 
+    def shocks(self, data: Observations) -> Shocks | None:
+        if self.screen is None:
+            return None
+        z = self.scale.to_z(data.values) - self.baseline(data)
+        return self.screen.shocks(z, self.design.standardised(data))
+
     def series(self, data: Observations) -> FilterInput:
         z, n_tables = self.scale.to_z(data.values), 1 + len(self.periods)
+        if shocks := self.shocks(data):
+            z = shocks.removed(z, keeps_outliers=True)
         for row, value in self.spikes.T:
             if row < len(z) and data.values[int(row)] == value:  # or it was revised
                 z[int(row)] = np.nan

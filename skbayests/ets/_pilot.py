@@ -1,20 +1,15 @@
 """Rough fits that set the units and the fine shape of long seasons."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import ndimage
 
-from skbayests.model._design import Design
-from skbayests.model._observations import Observations
+from skbayests.model._pilot import LARGEST_CHANGE, typical_size
 from skbayests.sampling._numbers import ROUNDING, TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 _SPARE_VALUES = 12  # that it takes to tell a spike
 _SPIKE = 6.0  # typical changes
 _LEAST_SCALE = 0.003  # for a series with no noise at all
-_FAR, _LARGEST = 3, 6  # typical errors: one that is weighted down; the most that counts
-_LEAST_RIDGE = 1e-12  # for a column of zeros
 # The least unit: of the plain change, of the values, and of a constant series' value.
 _OF_CHANGE, _OF_SIZE, _OF_CONSTANT = 1e-3, 1e-13, 1e-4
 _CLIP = 4.5  # median distances from the slot's median
@@ -22,47 +17,14 @@ _NEIGHBOURS = 9  # frequencies that share what they say of the signal and the no
 _ALONE, _TOGETHER = 4.0, 1.3  # the power over the noise at which a signal begins
 
 
-@dataclass(frozen=True)
-class PilotFit:
-    """A fit of the changes of a series to those of the design."""
-
-    fitted: Array
-    of_covariates: Array
-
-    @classmethod
-    def of(cls, z: Array, data: Observations, design: Design) -> "PilotFit":
-        columns, seen = design.standardised(data), np.flatnonzero(~np.isnan(z))
-        terms = np.diff(np.column_stack([columns[seen], seen]), axis=0)
-        changes, coefficients = np.diff(z[seen]), np.zeros(terms.shape[1])
-        if len(changes) - terms.shape[1] > terms.shape[1] / 2:
-            coefficients = _robust_fit(terms, changes)
-        k = design.sizes.get("coef", 0)
-        return cls(columns @ coefficients[:-1], columns[:, :k] @ coefficients[:k])
-
-
-def _robust_fit(terms: Array, target: Array) -> Array:
-    """Return least-squares coefficients, with far errors weighted down."""
-    ridge = np.diag(TOLERANCE * (terms**2).sum(axis=0) + _LEAST_RIDGE)
-    weights = np.ones(len(target))
-    for _ in range(4):
-        weighted = terms.T * weights
-        coefficients = np.linalg.solve(weighted @ terms + ridge, weighted @ target)
-        errors = np.abs(target - terms @ coefficients)
-        limit = _FAR * _typical(errors) + TINY
-        if errors.max() <= limit:
-            break
-        weights = (limit / np.maximum(errors, limit)) ** 2
-    return coefficients
-
-
 def typical_change(z: Array, periods: Array) -> float:
     """Return the size of a change, or of what a season leaves of it. It is positive."""
     seen, changes = z[~np.isnan(z)], np.diff(z)
-    unit = first = _typical(np.diff(seen))
+    unit = first = typical_size(np.diff(seen))
     for lag in periods.round().astype(int):
         twice = changes[lag:] - changes[:-lag]
         if np.count_nonzero(~np.isnan(twice)) >= 4:
-            unit = min(unit, _typical(twice) / 2**0.5)
+            unit = min(unit, typical_size(twice) / 2**0.5)
     size = np.abs(seen).max()
     if not first:
         return _OF_CONSTANT * (size or 1.0)
@@ -76,7 +38,7 @@ def least_scale(z: Array, errors: Array, unit: float) -> float:
     every change would be an outlier.
     """
     changes = np.diff(errors[~np.isnan(errors)]) / unit
-    largest = _LARGEST / max(1 - (repeats := _share_of_repeats(z)), TOLERANCE)
+    largest = LARGEST_CHANGE / max(1 - (repeats := _share_of_repeats(z)), TOLERANCE)
     size = np.sqrt(np.mean(changes.clip(-largest, largest) ** 2) / 2)
     return max(min(2 * repeats, 1) * size, _LEAST_SCALE) if repeats < 1 else 1.0
 
@@ -90,7 +52,7 @@ def early_spikes(z: Array, periods: Array, n_unknowns: int) -> Array:
     gaps = np.full(len(z), np.nan)
     gaps[seen] = np.abs(z[seen] - ndimage.median_filter(z[seen], 5, mode="mirror"))
     first = seen[:n_unknowns]
-    far = first[gaps[first] > _SPIKE * _typical(np.diff(z[seen]))]
+    far = first[gaps[first] > _SPIKE * typical_size(np.diff(z[seen]))]
 
     def recurs(row: int, period: float) -> bool:
         later = gaps[np.arange(row + period, len(z) - 0.5, period).round().astype(int)]
@@ -103,14 +65,6 @@ def early_spikes(z: Array, periods: Array, n_unknowns: int) -> Array:
 
 def _share_of_repeats(z: Array) -> float:
     return float(np.mean(np.diff(z[~np.isnan(z)]) == 0))
-
-
-def _typical(changes: Array) -> float:
-    """Return their mean size, with each held to six times the median that is not 0."""
-    sizes = np.abs(changes[~np.isnan(changes)])
-    if not sizes.any():
-        return 0.0
-    return float(np.minimum(sizes, _LARGEST * np.median(sizes[sizes > 0])).mean())
 
 
 def fine_shapes(

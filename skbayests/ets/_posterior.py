@@ -6,12 +6,13 @@ import numpy as np
 
 from skbayests.distributions._floored import FlooredMarginal
 from skbayests.distributions._mixture import NormalMixtureMarginal
-from skbayests.distributions._scale import HIGHEST_KNEE, PLAIN, ROOT, Scale
+from skbayests.distributions._scale import HIGHEST_KNEE, LOG, PLAIN, ROOT, Scale
 from skbayests.ets import _filter as at
 from skbayests.ets._filter import System
 from skbayests.ets._frame import Frame, negatives
 from skbayests.ets._outcomes import RARE_EVERY, mixtures, paths
 from skbayests.ets._system import filtered, system_of
+from skbayests.model._aftermath import Aftermath
 from skbayests.model._interface import Effects, Marginal, Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array, Numbers, Rng
@@ -28,13 +29,16 @@ class SmootherPosterior(Posterior):
         frame, system = self._setting(data)
         found = mixtures(frame.series(data), system, rows, data.span.stop)
         baselines, unit = frame.baseline(data)[rows], frame.unit
+        aftermath = _aftermath(frame, data)
         results: list[Marginal] = []
-        for baseline, (centre, means, squares, shares) in zip(
-            baselines, found, strict=True
-        ):
-            z = baseline + unit * means, unit * squares**0.5, shares
+        highs = baselines + (aftermath.highest(rows) if aftermath else 0.0)
+        for k, (centre, means, squares, shares) in enumerate(found):
+            means, sds = baselines[k] + unit * means, unit * squares**0.5
+            if aftermath:
+                means, sds = aftermath.added_to(rows[k], means, sds)
+            z = means, sds, shares
             if frame.is_floored:
-                power, floor, knee = _around(frame, baseline + unit * centre)
+                power, floor, knee = _around(frame, highs[k] + unit * centre)
                 results.append(FlooredMarginal(*z, [floor], [power], [knee]))
             else:
                 results.append(NormalMixtureMarginal(*z))
@@ -44,6 +48,9 @@ class SmootherPosterior(Posterior):
         frame, system = self._setting(data)
         found = paths(frame.series(data), system, rows, data.span.stop, n_paths, rng)
         centres, z = (frame.baseline(data)[rows, None] + frame.unit * x for x in found)
+        if aftermath := _aftermath(frame, data):
+            centres += aftermath.highest(rows)[:, None]
+            z += aftermath.paths(rows, n_paths, rng)
         return _around(frame, centres).to_y(z)
 
     def log_likelihood(self, data: Observations, rng: Rng) -> Array:
@@ -62,10 +69,12 @@ class SmootherPosterior(Posterior):
         frame, system = self._setting(data)
         series, n_tables, total = frame.series(data), 1 + len(frame.periods), 0.0
         fine = frame.fine_seasons(data)[:, rows].T[:, :, None]
+        aftermath = _aftermath(frame, data)
+        shifts = aftermath.means(rows)[:, None, None] if aftermath else 0.0
         for share in system.in_shares():
             parts = frame.unit * filtered(series, share, rows, parts=True).parts
             parts[:, 1:n_tables] += fine
-            low = frame.centre + parts[:, :1]
+            low = frame.centre + shifts + parts[:, :1]
             high = low + parts[:, 1:].sum(axis=1, keepdims=True)
             slopes = frame.scale.secant(low, high)
             total = total + (parts[:, 1:] * slopes).sum(axis=2).T / system.n_draws
@@ -92,6 +101,12 @@ class SmootherPosterior(Posterior):
         picks, frame = np.arange(size) * self.n_draws // size, self.frame(data)
         draws = {name: x[picks] for name, x in self.flat_draws().items()}
         return frame, system_of(draws, frame)
+
+
+def _aftermath(frame: Frame, data: Observations) -> Aftermath | None:
+    if (shocks := frame.shocks(data)) is None:
+        return None
+    return Aftermath(shocks, has_outliers=True, is_log=frame.power == LOG)
 
 
 def _around(frame: Frame, centres: Numbers) -> Scale:

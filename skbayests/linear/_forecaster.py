@@ -31,7 +31,9 @@ class LinearForecaster(BayesianForecaster):
         chances = state["order_probabilities"].flatten()
         return pd.Series(chances, index, name="probability")
 
-    def _linear_options(self, most_auto_order: int) -> Parts:
+    def _linear_options(
+        self, most_auto_order: int, has_heavy_tails: bool = False
+    ) -> Parts:
         """Check the shared arguments, and return them as `LinearModel` takes them."""
         check_integer("d", self.d, 0, 2, "auto")
         check_choice("log", self.log, False, True)
@@ -45,6 +47,7 @@ class LinearForecaster(BayesianForecaster):
             "differences": (0, 1, 2) if self.d == "auto" else (int(self.d),),
             "intercepts": intercepts,
             "log": bool(self.log),
+            "is_robust": has_heavy_tails or "auto" in (order, self.d),
         }
 
     def _predicts_median(self) -> bool:

@@ -14,10 +14,13 @@ from skbayests.distributions._mixture import (
 )
 from skbayests.linear._auto_prior import LogPrior
 from skbayests.linear._predictive import Predictive
-from skbayests.linear._regression import MOST_HARMONICS, Regression
+from skbayests.linear._regression import MOST_HARMONICS, Regression, design_of
+from skbayests.model._aftermath import Aftermath
 from skbayests.model._design import Design
 from skbayests.model._interface import Marginal, Model, Posterior
 from skbayests.model._observations import Observations
+from skbayests.model._pilot import pilot_coefficients
+from skbayests.model._shocks import Screen, Shocks
 from skbayests.sampling._numbers import LARGEST_EXPONENT, TOLERANCE
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays, Labels, Rng
@@ -27,25 +30,68 @@ _DICKEY_FULLER = 3.2  # a random walk passes so many standard errors once in fif
 
 
 class LinearPosterior(Posterior):
-    """Forecasts on the modelled scale, with any log undone."""
+    """Forecasts on the modelled scale, with any shocks put back and any log undone."""
 
     def marginals(
         self, data: Observations, rows: Array, rng: Rng
     ) -> Sequence[Marginal]:
-        log = self.state["log"]
-        marginal = LogNormalMixtureMarginal if log else NormalMixtureMarginal
-        mixtures = Predictive.of(self).mixtures(_modelled(data, log), rows, rng)
-        return marginal.for_rows(*mixtures)
+        calm, aftermath = self.without_shocks(data)
+        means, sds, weights = Predictive.of(self).mixtures(calm, rows, rng)
+        if aftermath:
+            for k, row in enumerate(rows):
+                means[k], sds[k] = aftermath.added_to(row, means[k], sds[k])
+        is_log = self.state["log"]
+        marginal = LogNormalMixtureMarginal if is_log else NormalMixtureMarginal
+        return marginal.for_rows(means, sds, weights)
 
     def paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
-        log = self.state["log"]
-        paths = Predictive.of(self).paths(_modelled(data, log), rows, n_paths, rng)
-        return np.exp(np.minimum(paths, LARGEST_EXPONENT)) if log else paths
+        calm, aftermath = self.without_shocks(data)
+        z = Predictive.of(self).paths(calm, rows, n_paths, rng)
+        if aftermath:
+            z += aftermath.paths(rows, n_paths, rng)
+        return np.exp(np.minimum(z, LARGEST_EXPONENT)) if self.state["log"] else z
 
     def log_likelihood(self, data: Observations, rng: Rng) -> Array:
-        data = _modelled(data, log := self.state["log"])
-        terms = Predictive.of(self, every_draw=True).log_likelihood(data, rng)
-        return terms - data.values if log else terms
+        calm = self.without_shocks(data)[0]
+        terms = Predictive.of(self, every_draw=True).log_likelihood(calm, rng)
+        return terms - np.log(data.values) if self.state["log"] else terms
+
+    def doubts(self, data: Observations, labels: Labels, first: int) -> dict[str, str]:
+        reach = int(self.state["differences"][-1] + self.state["orders"][-1])
+        if self.state["is_robust"] or not reach or not (shocks := self._shocks(data)):
+            return {}
+        row = int(np.flatnonzero(shocks.kinds)[-1])
+        if row < max(data.span.stop - reach, first):
+            return {}
+        options = "errors='student_t' or outliers=True" if "ar" in self.draws else ""
+        order = "p" if options else "q"
+        return {
+            "shock": f"The value {data.values[row]:.6g} at {labels[row]} is a shock. "
+            "With fixed orders and normal errors it passes through the lags, and "
+            f"drives the forecast. To keep it out, use {order}='auto' or d='auto'"
+            + (options and f", {options}")
+            + "."
+        }
+
+    def without_shocks(
+        self, data: Observations
+    ) -> tuple[Observations, Aftermath | None]:
+        """Return the series that the draws describe, and what its shocks add to it."""
+        shocks = self._shocks(data) if self.state["is_robust"] else None
+        data, has_outliers = (
+            _modelled(data, self.state["log"]),
+            "outlier_rate" in self.draws,
+        )
+        if shocks is None:
+            return data, None
+        calm = replace(data, values=shocks.removed(data.values, has_outliers))
+        return calm, Aftermath(shocks, has_outliers, bool(self.state["log"]))
+
+    def _shocks(self, data: Observations) -> Shocks | None:
+        if (screen := Screen.from_state(self.state)) is None:
+            return None
+        z = _modelled(data, self.state["log"]).values
+        return screen.shocks(z, self.design.standardised(data))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +99,8 @@ class LinearModel(Model[LinearPosterior]):
     """A regression with AR or MA errors, averaged over orders and differences.
 
     ``intercepts`` says for d = 0, 1 and 2 whether the differenced series has a mean.
+    If it ``is_robust``, the sampler sees the series without its shocks, but for those
+    that a model with ``outliers`` explains itself.
     """
 
     orders: range
@@ -60,6 +108,8 @@ class LinearModel(Model[LinearPosterior]):
     differences: tuple[int, ...] = (0,)
     intercepts: tuple[bool, ...] = (True, True, False)
     log: bool = False
+    outliers: bool = False
+    is_robust: bool = False
 
     values_for_each_lag: ClassVar[int]  # limits the orders to average over
 
@@ -77,13 +127,20 @@ class LinearModel(Model[LinearPosterior]):
         self, data: Observations, run: Run, start: LinearPosterior | None = None
     ) -> LinearPosterior:
         model, data = self, _modelled(data, self.log)
+        ignores_level = self.intercepts[0] or self.differences[0] > 0
+        design = design_of(data, self.period, ignores_level)
+        z, columns = data.values, design.standardised(data)
+        screen = Screen.of(z, columns, pilot_coefficients(z, columns))
+        if self.is_robust and screen and (shocks := screen.shocks(z, columns)):
+            data = replace(data, values=shocks.removed(z, self.outliers))
         if len(self.orders) > 1:
             most = data.n_observed // self.values_for_each_lag
             model = replace(self, orders=self.orders[: max(most, 1) + 1])
-        ignores_level = self.intercepts[0] or self.differences[0] > 0
-        regression = Regression.build(data, self.period, ignores_level)
+        regression = Regression.build(data, design, ignores_level)
         draws, state = model.sample(regression, data, run, start)
+        state |= screen.state() if screen else {}
         state |= regression.state() | {
+            "is_robust": np.array(self.is_robust),
             "differences": np.array(model.differences),
             "orders": np.array(model.orders),
             "log": np.array(self.log),

@@ -58,17 +58,11 @@ class Regression:
     design: Design
 
     @classmethod
-    def build(
-        cls, data: Observations, period: Period | None, centred: bool
-    ) -> "Regression":
+    def build(cls, data: Observations, design: Design, centred: bool) -> "Regression":
         """Standardise; ``centred`` says that the model ignores the series' level."""
         span, seen = data.span, _present(data.values)
         centre = float(seen.mean()) if centred else 0.0
         values = data.values[span] - centre
-        design = Design.of(data, period, MOST_HARMONICS, centred)
-        if period is not None:
-            peaks = find_peaks(data, design.blocks["season"], design.standardised(data))
-            design = design.with_peaks(peaks)
         columns, orders = design.standardised(data)[span].T, design.orders
         guess, unit = _rough_fit(values, columns, float(np.abs(seen).max()))
         values, seen = values / unit, (seen - centre) / unit
@@ -102,6 +96,15 @@ class Regression:
         """Return what forecasts need besides the draws."""
         mean, sd = self.start
         return {"start": np.array([self.centre + mean * self.unit, sd * self.unit])}
+
+
+def design_of(data: Observations, period: Period | None, centred: bool) -> Design:
+    """Return the covariates, the harmonics and any peaks."""
+    design = Design.of(data, period, MOST_HARMONICS, centred)
+    if period is None:
+        return design
+    season, columns = design.blocks["season"], design.standardised(data)
+    return design.with_peaks(find_peaks(data, season, columns))
 
 
 def season_prior_of(draws: Arrays) -> Arrays:

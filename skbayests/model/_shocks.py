@@ -1,0 +1,248 @@
+"""Find the shocks of a real-valued series, so that a model sees it without them.
+
+A pilot autoregression on the changes follows the series. An error far beyond its usual
+ones is a shock, and is taken out of all later values as a level shift. If the series
+soon comes back to its old course, the rows in between were outliers instead.
+
+The pilot is kept with the fit, and reads the values in order. New values therefore
+change nothing about a shock that was settled before them.
+"""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from scipy import linalg, signal, special
+
+from skbayests.sampling._jit import kernel, routine
+from skbayests.sampling._numbers import TOLERANCE
+from skbayests.sampling._types import Array, Arrays
+
+ORDINARY, SHIFT, OUTLIER = range(3)  # the kinds of row
+_LEAST_CHANGES = 8
+# A shock is over so many sds. A short series says little of its tails, so the second
+# number, over its length, is added in quadrature.
+_LIMIT, _SHORT_LIMIT = 5.0, 350.0
+_AFTERSHOCK = 0.65  # the share of the limit that holds soon after a shock
+_SOON = 6  # rows after a shock, in which another belongs to the same episode
+_CLIP = 3.0  # sds: the most that the pilot's fit takes from a change
+_BACK = 3.0  # sds from the old course, within which the series has come back
+_BULK, _N_LEFT_OUT = 0.85, 3  # the share of errors that set the scale; the least others
+_LEAST_SHARE = 0.2  # of the changes' sd, that the pilot's errors keep
+_MOST_LAGS, _CHANGES_A_LAG = 8, 15
+_EFFECT_ERROR = 0.15  # the relative sd of a seasonal or a covariate's effect
+_LOCAL_DECAY, _LOCAL_CLIP = 0.9, 2.5  # the scale rises if the errors stay large
+_TURBULENCE_DECAY = 0.7
+_N_FIRST = 5  # values, whose median is the first level
+_PREFIX = "screen_"
+
+# What the scan knows before a row. Sizes are in sds of the pilot's errors.
+STATE = np.dtype(
+    [
+        ("level", "f8"),  # of the series without its shocks and its drift
+        ("local_variance", "f8"),
+        ("n_unseen", "i8"),  # rows since the level was last seen
+        ("n_missing", "i8"),  # rows since the last value
+        ("offset", "f8"),  # the sum of all shifts
+        ("episode", "f8"),  # that of the open episode's
+        ("first_row", "i8"),  # of the open episode, or -1
+        ("last_row", "i8"),
+        ("displacement", "f8"),  # from the course before the shifts, until it is back
+        ("peak", "f8"),  # the largest that this displacement has been
+        ("age", "f8"),  # of the displacement
+        ("turbulence", "f8"),  # a discounted sum of squared errors since a shock
+        ("n_episodes", "i8"),
+        ("n_passed", "i8"),  # those that turned out to be outliers
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """The kind of each row, the pilot's error there, and the `STATE` before it.
+
+    ``offsets`` is what earlier shifts add to each row. Like ``scale``, the sd of the
+    pilot's errors, it is in the units of the modelled series.
+    """
+
+    kinds: Array
+    errors: Array
+    states: Array
+    offsets: Array
+    scale: float
+
+    def removed(self, z: Array, keeps_outliers: bool) -> Array:
+        """Return the series less its shifts, and with no value at a shock."""
+        is_shock = self.kinds == SHIFT if keeps_outliers else self.kinds != ORDINARY
+        return np.where(is_shock, np.nan, z - self.offsets)
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The pilot: a regression, and an autoregression with a drift on the changes.
+
+    ``limit`` is the size of a shock, in units of ``scale``.
+    """
+
+    coefficients: Array
+    ar: Array
+    drift: float
+    scale: float
+    limit: float
+
+    @classmethod
+    def of(cls, z: Array, columns: Array, coefficients: Array | None) -> Self | None:
+        """Return None for a series that is too short, or that mostly has no errors."""
+        if coefficients is None:
+            return None
+        changes = np.diff(z - columns @ coefficients)
+        seen = ~np.isnan(changes)
+        if (n_free := (n := int(seen.sum())) - len(coefficients)) < _LEAST_CHANGES:
+            return None
+        median = np.median(changes[seen])
+        spread = _bulk_sd(changes[seen] - median)
+        if spread <= TOLERANCE * np.nanmax(np.abs(z)):
+            return None
+        clipped = ((changes - median) / spread).clip(-_CLIP, _CLIP)
+        mean, ar = clipped[seen].mean(), np.empty(0)
+        clipped = np.where(seen, clipped - mean, 0.0)
+        if order := min(n_free // _CHANGES_A_LAG, _MOST_LAGS):
+            sums = np.correlate(np.append(clipped, np.zeros(order)), clipped)
+            ar = linalg.solve_toeplitz(sums[:-1], sums[1:])
+        errors = np.convolve(clipped, np.append(1, -ar))[: len(seen)][seen]
+        scale = spread * max(_bulk_sd(errors), _LEAST_SHARE) * math.sqrt(n / n_free)
+        limit = math.hypot(_LIMIT, _SHORT_LIMIT / n)
+        return cls(coefficients, ar, median + spread * mean, scale, limit)
+
+    @classmethod
+    def from_state(cls, state: Arrays) -> Self | None:
+        """Undo `state`, if the fit has a screen."""
+        if _PREFIX + "scale" not in state:
+            return None
+        parts: list = [state[_PREFIX + x.name][()] for x in fields(cls)]
+        return cls(*parts)
+
+    def state(self) -> Arrays:
+        return {_PREFIX + name: np.asarray(x) for name, x in vars(self).items()}
+
+    def shocks(self, z: Array, columns: Array) -> Shocks | None:
+        """Return those of a series, if it has any."""
+        n, effects = len(z), columns @ self.coefficients / self.scale
+        values = (z - self.drift * np.arange(n)) / self.scale - effects
+        seen = np.flatnonzero(~np.isnan(values))
+        if len(seen) < _N_FIRST:
+            return None
+        doubts = np.zeros(n)
+        doubts[seen[1:]] = (_EFFECT_ERROR * np.diff(effects[seen])) ** 2
+        impulses = signal.lfilter([1], np.append(1, -self.ar), np.eye(1, n + _N_FIRST))
+        variances = (impulses.cumsum() ** 2).cumsum()  # of a forecast, by its lead
+        states = np.zeros(n + 1, np.dtype((np.record, STATE)))
+        states["level"][0] = np.median(values[seen[:_N_FIRST]])
+        states["n_unseen"][0], states["first_row"][0] = _N_FIRST // 2, -1
+        kinds, errors = np.zeros(n, np.int64), np.zeros(n)
+        pilot = np.array(self.ar), variances, float(self.limit)
+        _scan(values, doubts, *pilot, states, kinds, errors, np.zeros(n))
+        if not kinds.any():
+            return None
+        # The next errors tell a shift from the ordinary error that came with it.
+        later = np.append(errors * (kinds == ORDINARY), np.zeros(len(self.ar) + 1))
+        corrections = np.correlate(later, np.append(0, -self.ar))[:n]
+        shifts = (kinds == SHIFT) * (errors + corrections / (1 + self.ar @ self.ar))
+        offsets = self.scale * (shifts.cumsum() - shifts)
+        return Shocks(kinds, errors, states, offsets, float(self.scale))
+
+
+def _bulk_sd(errors: Array) -> float:
+    """Return the sd of the normal that has the same high quantile of sizes."""
+    rank = min(int(_BULK * len(errors)), len(errors) - _N_LEFT_OUT)
+    size = np.partition(np.abs(errors), rank - 1)[rank - 1]
+    return float(size / special.ndtri(0.5 + 0.5 * rank / (len(errors) + 1)))
+
+
+@kernel
+def _scan(
+    values: Array,
+    doubts: Array,
+    ar: Array,
+    variances: Array,
+    limit: float,
+    states: Array,
+    kinds: Array,
+    errors: Array,
+    changes: Array,
+) -> None:
+    """Fill in the last four. ``doubts`` is what the regression adds to each variance.
+
+    When an episode turns out to be outliers, the scan goes back to its first row.
+    """
+    t = 0
+    while t < len(values):
+        states[t + 1] = states[t]
+        now, change = states[t + 1], 0.0
+        for lag in range(min(len(ar), t)):
+            change += ar[lag] * changes[t - 1 - lag]
+        if t - now.last_row > _SOON:
+            now.first_row, now.episode = -1, 0.0
+        error, first = values[t] - now.offset - now.level - change, now.first_row
+        local, growth = max(now.local_variance, 1.0), variances[now.n_unseen]
+        now.n_unseen += 1
+        now.n_missing += 1
+        if not math.isnan(error):
+            if first >= max(t - _SOON, 0):
+                old = max(states[first].local_variance, 1.0) * variances[t - first]
+                if abs(error + now.episode) < min(abs(error), _BACK * math.sqrt(old)):
+                    for row in range(first, t):
+                        kinds[row] = OUTLIER * (not math.isnan(values[row]))
+                    t = first
+                    continue
+            errors[t], square = error, error * error / growth
+            now.turbulence *= _TURBULENCE_DECAY**now.n_missing
+            now.age += now.n_missing
+            now.local_variance *= _LOCAL_DECAY
+            now.local_variance += (1 - _LOCAL_DECAY) * min(
+                square, _LOCAL_CLIP**2 * local
+            )
+            least = limit * (_AFTERSHOCK if first >= 0 else 1.0)
+            if kinds[t] == OUTLIER:
+                before = t - now.n_missing
+                if before >= 0 and kinds[before] == OUTLIER:
+                    now.turbulence += (error - errors[before]) ** 2
+                else:  # one value alone may be an error of any size
+                    now.turbulence += min(square, _LIMIT**2)
+                    now.n_episodes += 1
+                    now.n_passed += 1
+            elif error * error > least**2 * (local * growth + doubts[t]):
+                kinds[t], now.n_unseen = SHIFT, 0
+                _shift(states, t, error)
+            else:
+                kinds[t], now.n_unseen = ORDINARY, 0
+                change += error
+                moved = now.displacement + change
+                now.displacement = moved if moved * now.displacement > 0 else 0.0
+                now.turbulence += max(square - 1, 0.0) * (now.displacement != 0)
+            if now.displacement * (now.displacement - now.peak) > 0:
+                now.peak = now.displacement
+            now.n_missing = 0
+        changes[t] = change
+        now.level += change
+        t += 1
+
+
+@routine
+def _shift(states: Array, t: int, size: float) -> None:
+    """Add a level shift to the state after a row."""
+    now = states[t + 1]
+    if now.first_row < 0:
+        now.first_row = t
+        now.n_episodes += 1
+    before, now.last_row = now.displacement, t
+    now.offset += size
+    now.episode += size
+    now.displacement += size
+    now.turbulence += size * size
+    if before * size > 0:  # the mean of the logs of the ages, by size
+        now.age = (1 + now.age) ** (before / now.displacement) - 1
+    elif abs(size) > abs(before):
+        now.age, now.peak = 0.0, now.displacement
