@@ -1,11 +1,12 @@
 """Bayesian forecasters for sktime, with numba samplers."""
 
+from skbayests._impact import measure_impact
 from skbayests.ar import ARPrior, BayesARForecaster
 from skbayests.counts import AutoCountForecaster, NGINARForecaster, NGINARPrior
 from skbayests.ets import BayesETSForecaster
 from skbayests.ma import ABCMAForecaster, MAPrior
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ABCMAForecaster",
@@ -16,4 +17,5 @@ __all__ = [
     "MAPrior",
     "NGINARForecaster",
     "NGINARPrior",
+    "measure_impact",
 ]

@@ -17,7 +17,7 @@ LAYERS = [
     ["base"],
     ["linear", "compose"],
     ["ar", "ma", "ets", "counts"],
-    ["simulate", "metrics", "batch", "_migrations"],
+    ["simulate", "metrics", "batch", "_impact", "_migrations"],
     ["__init__"],
     ["plotting"],
 ]

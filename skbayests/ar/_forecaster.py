@@ -8,6 +8,7 @@ import pandas as pd
 from skbayests._arguments import check_choice, check_integer
 from skbayests.ar._model import ARModel
 from skbayests.ar._prior import ARPrior
+from skbayests.base._anomalies import anomalies
 from skbayests.linear._forecaster import LinearForecaster
 from skbayests.sampling._run import RandomState
 
@@ -124,7 +125,7 @@ class BayesARForecaster(LinearForecaster):
 
     @property
     def outlier_probability_(self) -> pd.Series:
-        """Each date's posterior probability of an outlier; NaN if not sampled."""
+        """Each date's probability of an outlier; 1 at a shift; NaN if not sampled."""
         member = self._sole("outlier_probability_")
         state, history = member.posterior.state, member.history
         if "outlier_probability" not in state:
@@ -133,6 +134,19 @@ class BayesARForecaster(LinearForecaster):
         n_sampled = history.n_sampled
         chances[:n_sampled] = state["outlier_probability"][:n_sampled]
         return pd.Series(chances, history.index, name="outlier_probability")
+
+    def anomalies(self) -> pd.DataFrame:
+        """Say what each past value should have been, and whether it was a shock.
+
+        It needs ``outliers=True``. The columns are ``actual``, ``expected`` and
+        ``probability``, as in `BayesETSForecaster.anomalies`.
+        """
+        self.check_is_fitted()
+        if "outlier_rate" not in self._panel.members[0].posterior.draws:
+            raise ValueError(
+                "anomalies() needs a model of outliers. Fit with outliers=True."
+            )
+        return anomalies(self)
 
     def _model(self) -> ARModel:
         check_integer("p", self.p, 0, _MAX_ORDER, "auto")

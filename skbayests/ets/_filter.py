@@ -28,7 +28,7 @@ LEVEL, SLOPE, DRIFT, ERROR = range(4)  # then the rest of the AR state, and the 
 DAMPING, DISCOUNT, BASE_SCALE, BASE_DOF, OUTLIER_CHANCE, AR = range(6)  # the scalars
 OFFSET, SURPRISE, DOUBT, CHANCE = range(4)  # what a slot holds
 # A row's forecast. Each table's surprise and its chance follow, from SHIFTS on.
-MEAN, SPREAD, NOISE, SCALE, DOF, OUTLYING, LOG_DENSITY, SHIFTS = range(8)
+MEAN, SPREAD, NOISE, SCALE, DOF, OUTLYING, LOG_DENSITY, ORDINARY, SHIFTS = range(9)
 
 OUTLIER_VARIANCE = 8.0  # what an outlier adds, in variances of the innovation
 # A gross error is Cauchy in the filter's units, so that it says nothing of the scale.
@@ -133,7 +133,10 @@ def run_filter(
                 )
                 total += log_density
                 if is_kept:
-                    kept[place, LOG_DENSITY] = log_density
+                    kept[place, LOG_DENSITY], kept[place, ORDINARY] = (
+                        log_density,
+                        weight,
+                    )
                 shift = work[3, 0]  # it rests on one value, and may not be one at all
                 doubt = (1.0 - shift) * error * error / scale
                 core[LEVEL, LEVEL] += shift * (spread + doubt)

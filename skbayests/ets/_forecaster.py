@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skbayests._arguments import MAX_PERIODS, check_choice, check_number
+from skbayests.base._anomalies import anomalies
 from skbayests.base._components import predict_components
 from skbayests.base._fitting import checked_period
 from skbayests.base._forecaster import BayesianForecaster
@@ -110,6 +111,7 @@ class BayesETSForecaster(BayesianForecaster):
         self.verbose = verbose
         super().__init__()
 
+    anomalies = anomalies
     predict_components = predict_components
 
     def _model(self) -> SmootherModel:

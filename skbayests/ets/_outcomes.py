@@ -127,24 +127,31 @@ def responses(
 
     ``core`` starts as the core's own distance from its mean, and is changed.
     """
-    size, ar = len(core), system.scalars[at.AR :]
-    n_moving = at.ERROR + len(ar)
+    size = len(core)
     tables = np.flatnonzero(system.gains[size:].any(axis=1))
     offsets: dict[int, Array] = {}
     for row, shock in enumerate(shocks, first):
         loadings, slots = series.loadings[row], series.slots[row]
         core[at.ERROR] += shock
         yield loadings @ core + sum(offsets.get(slots[k], 0.0) for k in tables)
-        d = core[at.ERROR].copy()
         for k in tables:
-            offsets[slots[k]] = offsets.get(slots[k], 0.0) + system.gains[size + k] * d
-        core[n_moving:] += system.gains[n_moving:size] * loadings[n_moving:, None] * d
-        core[: at.DRIFT] += system.gains[: at.DRIFT] * d
-        core[at.LEVEL] += core[at.SLOPE] + core[at.DRIFT]
-        core[at.SLOPE] *= system.scalars[at.DAMPING]
-        core[at.ERROR : n_moving - 1] = core[at.ERROR + 1 : n_moving]
-        core[n_moving - 1] = 0.0
-        core[at.ERROR : n_moving] += ar * d
+            change = system.gains[size + k] * core[at.ERROR]
+            offsets[slots[k]] = offsets.get(slots[k], 0.0) + change
+        advance(core, system, loadings)
+
+
+def advance(cores: Array, system: System, loadings: Array) -> None:
+    """Move cores of shape (..., element, draw) on from a row, whose error they hold."""
+    ar, size = system.scalars[at.AR :], len(loadings)
+    n_moving, d = at.ERROR + len(ar), cores[..., [at.ERROR], :]
+    gains = system.gains[n_moving:size] * loadings[n_moving:, None]
+    cores[..., n_moving:, :] += gains * d
+    cores[..., : at.DRIFT, :] += system.gains[: at.DRIFT] * d
+    cores[..., at.LEVEL, :] += cores[..., at.SLOPE, :] + cores[..., at.DRIFT, :]
+    cores[..., at.SLOPE, :] *= system.scalars[at.DAMPING]
+    errors = cores[..., at.ERROR : n_moving, :]
+    errors[..., :-1, :], errors[..., -1, :] = errors[..., 1:, :], 0.0
+    errors += ar * d
 
 
 def spread_of_slots(

@@ -8,6 +8,7 @@ from skbayests.distributions._floored import FlooredMarginal
 from skbayests.distributions._mixture import NormalMixtureMarginal
 from skbayests.distributions._scale import HIGHEST_KNEE, LOG, PLAIN, ROOT, Scale
 from skbayests.ets import _filter as at
+from skbayests.ets._anomalies import anomalies
 from skbayests.ets._filter import System
 from skbayests.ets._frame import Frame, negatives
 from skbayests.ets._outcomes import RARE_EVERY, mixtures, paths
@@ -80,6 +81,9 @@ class SmootherPosterior(Posterior):
             total = total + (parts[:, 1:] * slopes).sum(axis=2).T / system.n_draws
         seasons, error, covariates = np.split(total, [n_tables - 1, n_tables])
         return Effects(seasons, covariates, error)
+
+    def anomalies(self, data: Observations, rng: Rng) -> tuple[Array, Array]:
+        return anomalies(data, *self._setting(data))
 
     def frame(self, data: Observations) -> Frame:
         """Return the fit's, unless an update has brought values that it cannot take."""

@@ -17,10 +17,11 @@ from skbayests.linear._predictive import Predictive
 from skbayests.linear._regression import MOST_HARMONICS, Regression, design_of
 from skbayests.model._aftermath import Aftermath
 from skbayests.model._design import Design
+from skbayests.model._hindsight import N_DRAWS
 from skbayests.model._interface import Marginal, Model, Posterior
 from skbayests.model._observations import Observations
 from skbayests.model._pilot import pilot_coefficients
-from skbayests.model._shocks import Screen, Shocks
+from skbayests.model._shocks import ORDINARY, Screen, Shocks
 from skbayests.sampling._numbers import LARGEST_EXPONENT, TOLERANCE
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays, Labels, Rng
@@ -53,8 +54,18 @@ class LinearPosterior(Posterior):
 
     def log_likelihood(self, data: Observations, rng: Rng) -> Array:
         calm = self.without_shocks(data)[0]
-        terms = Predictive.of(self, every_draw=True).log_likelihood(calm, rng)
+        terms = Predictive.of(self, None).log_likelihood(calm, rng)
         return terms - np.log(data.values) if self.state["log"] else terms
+
+    def anomalies(self, data: Observations, rng: Rng) -> tuple[Array, Array]:
+        calm, aftermath = self.without_shocks(data)
+        chances = Predictive.of(self).outlier_chances(calm, rng)
+        if aftermath:
+            chances[aftermath.shocks.kinds != ORDINARY] = 1.0
+        calm = replace(calm, values=np.where(chances > 0.5, np.nan, calm.values))
+        z = Predictive.of(self, N_DRAWS).interpolated(calm, rng)
+        z += aftermath.shocks.offsets if aftermath else 0.0
+        return np.exp(z) if self.state["log"] else z, chances
 
     def doubts(self, data: Observations, labels: Labels, first: int) -> dict[str, str]:
         reach = int(self.state["differences"][-1] + self.state["orders"][-1])
@@ -139,6 +150,8 @@ class LinearModel(Model[LinearPosterior]):
         regression = Regression.build(data, design, ignores_level)
         draws, state = model.sample(regression, data, run, start)
         state |= screen.state() if screen else {}
+        if self.outliers:
+            state["outlier_probability"][np.isnan(data.values) & ~np.isnan(z)] = 1.0
         state |= regression.state() | {
             "is_robust": np.array(self.is_robust),
             "differences": np.array(model.differences),

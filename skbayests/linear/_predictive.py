@@ -7,11 +7,12 @@ the predictive distribution is a mixture of normals, with a component for each d
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from skbayests.linear import _filter
 from skbayests.linear._filter import OUTLIER_DF
 from skbayests.model._design import Design
+from skbayests.model._hindsight import LinearSystem, corrections
 from skbayests.model._interface import Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TOLERANCE
@@ -19,7 +20,7 @@ from skbayests.sampling._pacf import to_partials
 from skbayests.sampling._types import Array, Arrays, Rng
 
 _MOST_COMPONENTS = 1000
-_N_TAIL_COMPONENTS = 100
+_N_TAIL_COMPONENTS, _LEAD_IN = 100, 100
 _FAR_TAIL = 0.02  # the share of a scale's distribution that those cover
 _FORGOTTEN, _LEAST_RADIUS = 1e-12, 0.1  # a weight that no forecast shows; a safe root
 
@@ -38,8 +39,8 @@ class Predictive:
     widest_shock: float = np.inf
 
     @classmethod
-    def of(cls, fit: Posterior, every_draw: bool = False) -> "Predictive":
-        draws = fit.flat_draws(None if every_draw else _MOST_COMPONENTS)
+    def of(cls, fit: Posterior, most: int | None = _MOST_COMPONENTS) -> "Predictive":
+        draws = fit.flat_draws(most)
         size = len(draws["sigma"])
         defaults = {
             "ar": np.empty((size, 0)),
@@ -98,6 +99,43 @@ class Predictive:
             if t in slots:
                 paths[slots[t]] += value + self._outliers(draws["outlier_rate"], rng)
         return paths
+
+    def outlier_chances(self, data: Observations, rng: Rng) -> Array:
+        """Return the sampler's, and for other values those given the earlier ones."""
+        chances = np.full(len(data.values), np.nan)
+        sampled = self.state["outlier_probability"][: data.n_sampled]
+        chances[: len(sampled)] = sampled
+        if len(rows := np.flatnonzero(np.isnan(chances) & ~np.isnan(data.values))):
+            means, carried, own, densities = self._run(data, rows, rng, True)[0]
+            scores = (data.values[rows, None] - means) / np.sqrt(carried + own)
+            usual = stats.t.logpdf(scores, self.draws["nu"]) - np.log(carried + own) / 2
+            usual += np.log1p(-self.draws["outlier_rate"])
+            chances[rows] = 1 - np.exp(usual - densities).mean(axis=1)
+        return chances
+
+    def interpolated(self, data: Observations, rng: Rng) -> Array:
+        """Return each row's mean given all others, for an AR with no outlier left."""
+        draws = self.draws | {"nu": np.full(len(self.draws["nu"]), np.inf)}
+        state = {k: x for k, x in self.state.items() if k != "outlier_scale"}
+        rows, normal = (
+            np.arange(len(data.values)),
+            Predictive(draws, state, self.design),
+        )
+        moments, ends = normal._run(data, rows, rng, True)
+        means, size = moments[0].T, ends.shape[2]
+        companions = np.tile(np.eye(size, k=-1), (len(means), 1, 1))
+        for matrix, ar, d in zip(companions, draws["ar"], draws["d"], strict=True):
+            _filter.level_weights(ar, len(ar), d, matrix[0])
+        # The process starts long before the first row.
+        errors = np.pad(
+            data.values - means, [(0, 0), (_LEAD_IN, 0)], constant_values=np.nan
+        )
+        ones, loadings = (
+            np.ones(errors.shape),
+            np.tile(np.eye(size)[0], (errors.shape[1], 1)),
+        )
+        system = LinearSystem(loadings, lambda _: companions, 0, ones, 0 * companions)
+        return (means + corrections(system, errors, ones)[:, _LEAD_IN:]).mean(axis=0)
 
     @property
     def _is_normal(self) -> bool:

@@ -119,6 +119,10 @@ class Posterior(ABC):
         """Split the means of some rows, if the forecaster has components."""
         raise NotImplementedError
 
+    def anomalies(self, data: Observations, rng: Rng) -> tuple[Array, Array]:
+        """Return each row's ordinary value, and its chance of being a shock."""
+        raise NotImplementedError
+
     def doubts(self, data: Observations, labels: Labels, first: int) -> dict[str, str]:
         """Return named warnings about the values from the row ``first`` on."""
         return {}

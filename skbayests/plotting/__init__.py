@@ -1,8 +1,8 @@
 """Plots of forecasts, posteriors and model checks. They need matplotlib.
 
 Each function draws on ``ax``, or on a new figure, and returns the axes;
-`plot_components` takes and returns several. Those that take a forecaster show one
-series: from a panel, pass an element of ``forecasters_``.
+`plot_components` and `plot_impact` take and return several. Those that take a
+forecaster show one series: from a panel, pass an element of ``forecasters_``.
 """
 
 from skbayests.plotting._checks import plot_pit, plot_predictive_check
@@ -12,6 +12,7 @@ from skbayests.plotting._forecasts import (
     plot_pmf,
     plot_threshold_probability,
 )
+from skbayests.plotting._impact import plot_impact
 from skbayests.plotting._posterior import (
     plot_innovation_pmf,
     plot_outlier_probability,
@@ -24,6 +25,7 @@ from skbayests.plotting._posterior import (
 __all__ = [
     "plot_components",
     "plot_fan_chart",
+    "plot_impact",
     "plot_innovation_pmf",
     "plot_outlier_probability",
     "plot_pit",

@@ -45,6 +45,24 @@ def axes(ax: "Axes | None") -> "Axes":
     return ax
 
 
+def panels(given: Any, heights: list[float]) -> "list[Axes]":
+    """Return the given axes, or those of a new figure with one above the other."""
+    if given is None:
+        given = matplotlib("pyplot").subplots(
+            len(heights),
+            sharex=True,
+            figsize=(7, 1.9 + 1.2 * len(heights)),
+            height_ratios=heights,
+            layout="constrained",
+        )[1]
+    if len(found := [axes(ax) for ax in np.ravel(given)]) != len(heights):
+        raise ValueError(
+            f"This plot has {len(heights)} panels, but axes holds {len(found)}. Pass "
+            "that many, or none."
+        )
+    return found
+
+
 def check_forecaster(
     forecaster: BaseForecaster, needs: str = "summary", kind: str = ""
 ) -> None:
@@ -68,6 +86,13 @@ def check_forecaster(
             + " In a wrapper, the table is forecaster_.forecasters_."
             * hasattr(forecaster, "forecaster_")
         )
+
+
+def anomaly_chances(forecaster: BaseForecaster) -> pd.Series:
+    """Return each fitted time's probability of being an outlier or a level shift."""
+    kind = "a BayesARForecaster, a BayesETSForecaster or an AutoCountForecaster"
+    check_forecaster(forecaster, "anomalies", kind)
+    return forecaster.anomalies()["probability"]
 
 
 def fitted_series(forecaster: SktimeAdapter) -> pd.Series:

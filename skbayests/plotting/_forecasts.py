@@ -40,6 +40,7 @@ def plot_fan_chart(
     coverage: float | Sequence[float] = (0.5, 0.8, 0.95),
     n_past: int | None = None,
     y_true: pd.Series | pd.DataFrame | None = None,
+    anomalies: bool = False,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the series, its median forecast and nested prediction intervals.
@@ -59,6 +60,8 @@ def plot_fan_chart(
         the view opens on the last 100, or on four times the forecast's reach.
     y_true : Series or one-column DataFrame, optional
         Outcomes. Those at the forecast's times are marked.
+    anomalies : bool, default=False
+        Whether to ring past values whose probability in ``anomalies()`` is over 0.5.
     ax : matplotlib Axes, optional
 
     Returns
@@ -75,6 +78,8 @@ def plot_fan_chart(
     'throughput'
     """
     canvas.check_forecaster(forecaster, "predict_proba")
+    check_choice("anomalies", anomalies, False, True)
+    chances = canvas.anomaly_chances(forecaster) if anomalies else None
     check_integer("n_past", n_past, 0, MAX_PERIODS, None)
     levels = sorted(check_probabilities("coverage", coverage), reverse=True)
     forecast = copy(forecaster).predict_proba(fh, X)  # the copy remembers fh
@@ -101,6 +106,9 @@ def plot_fan_chart(
     if len(past):
         style = "steps-mid" if counts else "default"
         ax.plot(before, past, color=BLACK, lw=1, drawstyle=style, label="observed")
+    if chances is not None and (is_ringed := chances.tail(len(past)) > 0.5).any():
+        ring: Parts = {"mec": VERMILION, "mfc": "none", "ms": 8, "label": "anomaly"}
+        ax.plot(before[is_ringed], past[is_ringed], "o", **ring)
     first = min(len(past) - max(_LEAST_VIEW, 4 * (rows[-1] + 1 - len(past))), rows[0])
     if n_past is None and fresh and first > 0:
         ax.ignore_existing_data_limits = True
@@ -302,7 +310,7 @@ def plot_components(
     table = forecaster.predict_components(fh, X)
     series = canvas.fitted_series(forecaster)
     effects = _largest(table.iloc[:, 1:])
-    panels = _panels(axes, 1 + effects.shape[1])
+    panels = canvas.panels(axes, [2.2] + [1] * effects.shape[1])
     times, cutoff = [time_axis(ax, table.index, series.index[-1:]) for ax in panels][0]
     style = ".-" if len(table) <= 30 else "-"
     if (observed := series.reindex(table.index)).notna().any():
@@ -331,20 +339,3 @@ def _largest(effects: pd.DataFrame) -> pd.DataFrame:
     is_kept = (-effects.abs().mean()).rank(method="first") < _MOST_EFFECTS
     others = effects.loc[:, ~is_kept].sum(axis=1).rename("the others")
     return pd.concat([effects.loc[:, is_kept], others], axis=1)
-
-
-def _panels(axes: Any, n_panels: int) -> "list[Axes]":
-    if axes is None:
-        axes = canvas.matplotlib("pyplot").subplots(
-            n_panels,
-            sharex=True,
-            figsize=(7, 1.9 + 1.2 * n_panels),
-            height_ratios=[2.2] + [1] * (n_panels - 1),
-            layout="constrained",
-        )[1]
-    if len(panels := [canvas.axes(ax) for ax in np.ravel(axes)]) != n_panels:
-        raise ValueError(
-            f"This plot has {n_panels} panels, but axes holds {len(panels)}. Pass that "
-            "many, or none."
-        )
-    return panels

@@ -138,11 +138,11 @@ def plot_innovation_pmf(
 def plot_outlier_probability(
     forecaster: BaseForecaster, *, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw each date's posterior probability of an outlier.
+    """Draw each date's posterior probability of an outlier or a level shift.
 
     Parameters
     ----------
-    forecaster : fitted BayesARForecaster with ``outliers=True``
+    forecaster : fitted forecaster that has ``anomalies()``
     ax : matplotlib Axes, optional
 
     Returns
@@ -158,10 +158,7 @@ def plot_outlier_probability(
     >>> plot_outlier_probability(forecaster).get_ylabel()
     'probability of an outlier'
     """
-    canvas.check_forecaster(forecaster, "outlier_probability_", "a BayesARForecaster")
-    if not hasattr(forecaster, "outlier_probability_"):
-        raise ValueError("This fit has no outliers to show. Fit with outliers=True.")
-    chances = forecaster.outlier_probability_
+    chances = canvas.anomaly_chances(forecaster)
     ax = canvas.axes(ax)
     (times,) = time_axis(ax, chances.index)
     ax.vlines(times, 0, chances, color=VERMILION, lw=1)

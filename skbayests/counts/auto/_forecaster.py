@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skbayests._arguments import check_choice
+from skbayests.base._anomalies import anomalies
 from skbayests.base._components import predict_components
 from skbayests.base._fitting import Fitter, Job
 from skbayests.base._member import Member
@@ -145,6 +146,7 @@ class AutoCountForecaster(CountForecaster):
         self.verbose = verbose
         super().__init__()
 
+    anomalies = anomalies
     predict_components = predict_components
 
     @all_or_nothing

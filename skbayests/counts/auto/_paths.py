@@ -111,6 +111,11 @@ class Paths:
         return self._by_path(self.ahead[_MEAN]) * (1 - self.mixture.zero_chance)
 
     @property
+    def factors(self) -> Array:
+        """What the trend, the design and the exposure multiply the next means by."""
+        return self._by_path(self.ahead[_FACTOR])
+
+    @property
     def states(self) -> Array:
         """The state of each draw's first path, as (draw, N_STATES)."""
         return self._by_path(self._rows[:N_STATES])[:, 0].T.copy()
@@ -144,10 +149,16 @@ class Paths:
         uniforms = rng.random((observation.N_UNIFORMS, self.n_each, self.n_draws))
         return np.asarray(observation.draw_count(self.mixture, uniforms, rng))
 
-    def log_masses(self, count: float) -> Array:
-        """Return each path's log probability that the next count is this one."""
+    def log_masses(self, count: float, if_ordinary: bool = False) -> Array:
+        """Return each path's log probability that the next count is this one.
+
+        ``if_ordinary`` is given that it is neither a burst nor an extra zero.
+        """
         terms = np.empty(self.ahead.shape[1:])
         flat = self.ahead.reshape(_N_AHEAD, -1)
+        if if_ordinary:
+            flat = flat.copy()
+            flat[_N_MIXED - 2 : _N_MIXED] = 0.0  # the two chances
         _log_masses(flat, count, math.lgamma(count + 1), terms.ravel())
         return self._by_path(terms)
 

@@ -13,6 +13,7 @@ from scipy.special import exprel, logsumexp
 
 from skbayests.counts._model import CountPosterior, Tables, open_rows
 from skbayests.counts.auto import _parameters as at
+from skbayests.counts.auto._anomalies import anomalies
 from skbayests.counts.auto._observation import burst_excess
 from skbayests.counts.auto._outliers import outlier_chances
 from skbayests.counts.auto._paths import Constants, Paths, Periods
@@ -89,6 +90,11 @@ class AutoCountPosterior(CountPosterior):
             "it out. If it is one, correct it or set it to NaN. If it is an event that "
             "may recur, mark it in a column of X."
         }
+
+    def anomalies(self, data: Observations, rng: Rng) -> tuple[Array, Array]:
+        (kept, is_open), found = open_rows(data), np.zeros((2, len(data.values)))
+        found[:, is_open] = anomalies(self, kept, rng)
+        return found[0], found[1]
 
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
         """Share what the factor adds to the means by the logs of its parts."""
