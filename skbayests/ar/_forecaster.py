@@ -10,6 +10,7 @@ from skbayests.ar._model import ARModel
 from skbayests.ar._prior import ARPrior
 from skbayests.base._anomalies import anomalies
 from skbayests.linear._forecaster import LinearForecaster
+from skbayests.linear._model import LinearPosterior
 from skbayests.sampling._run import RandomState
 
 _MAX_ORDER = 60
@@ -125,14 +126,14 @@ class BayesARForecaster(LinearForecaster):
 
     @property
     def outlier_probability_(self) -> pd.Series:
-        """Each date's probability of an outlier; 1 at a shift; NaN if not sampled."""
+        """Each date's probability of an outlier or a shift; NaN if not sampled."""
         member = self._sole("outlier_probability_")
-        state, history = member.posterior.state, member.history
-        if "outlier_probability" not in state:
+        posterior, history = member.posterior, member.history
+        assert isinstance(posterior, LinearPosterior)
+        if "outlier_probability" not in posterior.state:
             raise AttributeError("outlier_probability_ needs a fit with outliers=True.")
-        chances = np.full(len(history.index), np.nan)
-        n_sampled = history.n_sampled
-        chances[:n_sampled] = state["outlier_probability"][:n_sampled]
+        chances = posterior.shock_chances(history.observations(), member.stream())
+        chances[history.n_sampled :] = np.nan
         return pd.Series(chances, history.index, name="outlier_probability")
 
     def anomalies(self) -> pd.DataFrame:

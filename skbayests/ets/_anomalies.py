@@ -1,5 +1,7 @@
 """The smoother's view of each past value: what it should have been, and if it was."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -18,11 +20,13 @@ def anomalies(data: Observations, frame: Frame, system: System) -> tuple[Array, 
     """Return each row's ordinary value of y, and the chance that it is not ordinary."""
     series, shocks = frame.series(data), frame.shocks(data)
     means, weights, noises = _forecasts(series, system)
-    if shocks:
+    sensitive = replace(frame, screen=frame.screen and frame.screen.sensitive())
+    if suspects := sensitive.shocks(data):
         # The filter would follow a run of outliers, and be surprised when it ends. But
         # it may have learnt a season that the screen takes for outliers.
-        runs = ndimage.label(shocks.kinds == OUTLIER)[0]
-        surprising = runs[(runs > 0) & (weights.mean(axis=0) < 0.5)]
+        runs = ndimage.label(suspects.kinds == OUTLIER)[0]
+        is_first = np.diff(runs, prepend=0) > 0
+        surprising = runs[(runs > 0) & is_first & (weights.mean(axis=0) < 0.5)]
         values = np.where(np.isin(runs, surprising), np.nan, series.values)
         means, weights, noises = _forecasts(
             series := series._replace(values=values), system

@@ -21,6 +21,7 @@ from skbayests.sampling._types import Array, Numbers, Rng
 _LEAST_DRAWS, _MOST_DRAWS = 256, 4096  # in a forecast, which takes a quarter of them
 # A log scale has its knee at so many times the forecast, and so many typical changes.
 _KNEE_RATIO, _KNEE_CHANGES = 3, 2
+_CREDIBLE_SHOCK = 700.0  # sds, beyond which a last value is an error of recording
 
 
 class SmootherPosterior(Posterior):
@@ -110,7 +111,7 @@ class SmootherPosterior(Posterior):
 def _aftermath(frame: Frame, data: Observations) -> Aftermath | None:
     if (shocks := frame.shocks(data)) is None:
         return None
-    return Aftermath(shocks, has_outliers=True, is_log=frame.power == LOG)
+    return Aftermath(shocks, True, frame.power == LOG, _CREDIBLE_SHOCK)
 
 
 def _around(frame: Frame, centres: Numbers) -> Scale:

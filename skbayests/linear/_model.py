@@ -26,6 +26,7 @@ from skbayests.sampling._numbers import LARGEST_EXPONENT, TOLERANCE
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays, Labels, Rng
 
+_LEAD_UP = 3  # rows before a shock, which are judged without it
 _PERSISTENT = 0.8  # a root below it is plainly stationary, however short the series
 _DICKEY_FULLER = 3.2  # a random walk passes so many standard errors once in fifty times
 
@@ -57,11 +58,28 @@ class LinearPosterior(Posterior):
         terms = Predictive.of(self, None).log_likelihood(calm, rng)
         return terms - np.log(data.values) if self.state["log"] else terms
 
-    def anomalies(self, data: Observations, rng: Rng) -> tuple[Array, Array]:
-        calm, aftermath = self.without_shocks(data)
-        chances = Predictive.of(self).outlier_chances(calm, rng)
+    def shock_chances(self, data: Observations, rng: Rng) -> Array:
+        """Return each value's chance of being an outlier or a shift, for such an AR."""
+        (calm, aftermath), n = self.without_shocks(data), data.n_sampled
+        chances, is_seen = np.full(len(data.values), np.nan), ~np.isnan(calm.values)
+        chances[:n] = self.state["outlier_probability"][:n]
+        # The sampler knows no shift, and would spread a small one over the rows before.
+        suspects = self._shocks(data, is_sensitive=True)
+        is_suspect = suspects.kinds != ORDINARY if suspects else is_seen & False
+        is_before = np.convolve(is_suspect, np.ones(_LEAD_UP + 1))[_LEAD_UP:] > 0
+        if len(rows := np.flatnonzero(is_seen & (is_before | np.isnan(chances)))):
+            blind = np.where(is_before, np.nan, chances)
+            twin = replace(self, state=self.state | {"outlier_probability": blind})
+            forward = Predictive.of(twin).outlier_chances(calm, rows, rng)
+            ends = np.fmax(chances[rows], forward), np.fmin(chances[rows], forward)
+            chances[rows] = np.where(is_suspect[rows], *ends)
         if aftermath:
             chances[aftermath.shocks.kinds != ORDINARY] = 1.0
+        return chances
+
+    def anomalies(self, data: Observations, rng: Rng) -> tuple[Array, Array]:
+        calm, aftermath = self.without_shocks(data)
+        chances = self.shock_chances(data, rng)
         calm = replace(calm, values=np.where(chances > 0.5, np.nan, calm.values))
         z = Predictive.of(self, N_DRAWS).interpolated(calm, rng)
         z += aftermath.shocks.offsets if aftermath else 0.0
@@ -98,10 +116,11 @@ class LinearPosterior(Posterior):
         calm = replace(data, values=shocks.removed(data.values, has_outliers))
         return calm, Aftermath(shocks, has_outliers, bool(self.state["log"]))
 
-    def _shocks(self, data: Observations) -> Shocks | None:
+    def _shocks(self, data: Observations, is_sensitive: bool = False) -> Shocks | None:
         if (screen := Screen.from_state(self.state)) is None:
             return None
         z = _modelled(data, self.state["log"]).values
+        screen = screen.sensitive() if is_sensitive else screen
         return screen.shocks(z, self.design.standardised(data))
 
 
@@ -150,8 +169,6 @@ class LinearModel(Model[LinearPosterior]):
         regression = Regression.build(data, design, ignores_level)
         draws, state = model.sample(regression, data, run, start)
         state |= screen.state() if screen else {}
-        if self.outliers:
-            state["outlier_probability"][np.isnan(data.values) & ~np.isnan(z)] = 1.0
         state |= regression.state() | {
             "is_robust": np.array(self.is_robust),
             "differences": np.array(model.differences),

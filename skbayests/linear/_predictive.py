@@ -100,18 +100,13 @@ class Predictive:
                 paths[slots[t]] += value + self._outliers(draws["outlier_rate"], rng)
         return paths
 
-    def outlier_chances(self, data: Observations, rng: Rng) -> Array:
-        """Return the sampler's, and for other values those given the earlier ones."""
-        chances = np.full(len(data.values), np.nan)
-        sampled = self.state["outlier_probability"][: data.n_sampled]
-        chances[: len(sampled)] = sampled
-        if len(rows := np.flatnonzero(np.isnan(chances) & ~np.isnan(data.values))):
-            means, carried, own, densities = self._run(data, rows, rng, True)[0]
-            scores = (data.values[rows, None] - means) / np.sqrt(carried + own)
-            usual = stats.t.logpdf(scores, self.draws["nu"]) - np.log(carried + own) / 2
-            usual += np.log1p(-self.draws["outlier_rate"])
-            chances[rows] = 1 - np.exp(usual - densities).mean(axis=1)
-        return chances
+    def outlier_chances(self, data: Observations, rows: Array, rng: Rng) -> Array:
+        """Return those of some observed rows, given only the values before each."""
+        means, carried, own, densities = self._run(data, rows, rng, True)[0]
+        sds = np.sqrt(carried + own)
+        usual = stats.t.logpdf(data.values[rows, None], self.draws["nu"], means, sds)
+        usual += np.log1p(-self.draws["outlier_rate"])
+        return 1 - np.exp(usual - densities).mean(axis=1).clip(max=1)
 
     def interpolated(self, data: Observations, rng: Rng) -> Array:
         """Return each row's mean given all others, for an AR with no outlier left."""

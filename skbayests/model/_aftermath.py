@@ -16,16 +16,16 @@ import numpy as np
 from scipy import special
 
 from skbayests.model._shocks import OUTLIER, SHIFT, Shocks
-from skbayests.sampling._numbers import TINY
+from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array, Rng
 
 # The chance that a series' first episode is outliers, and its decay with each row.
-_PASSING, _PASSING_DECAY = 0.6, 0.3
+_PASSING, _PASSING_DECAY = 0.7, 0.3
 _RETURNING, _MEMORY = 0.9, 30.0  # the chance of a return; the age at which it fades
 # The log of a return's time scale is normal. Its mean rises with the log of the age,
 # and falls with the share of the displacement that has gone already.
-_LOG_TIME, _BY_AGE, _BY_RECOVERY, _LOG_TIME_SD = 2.2, 0.6, 1.0, 1.2
-_TURBULENT_SHARE, _CALMING = 0.05, 0.6  # of the turbulence, in a step's variance
+_LOG_TIME, _BY_AGE, _BY_RECOVERY, _LOG_TIME_SD = 2.2, 1.0, 3.0, 1.2
+_TURBULENT_SHARE, _CALMING = 0.05, 0.7  # of the turbulence, in a step's variance
 _LOG_SIZE_SD, _LARGEST_SIZE = 0.7, 4.0  # of a factor on the sds of those steps
 _WIDEST_IN_LOGS = 1.0  # the sd that they add to a logarithm, so that y keeps a mean
 _LATTICE = 1.1347241384 ** -np.arange(1, 6)  # multiples fill five dimensions evenly
@@ -33,11 +33,15 @@ _LATTICE = 1.1347241384 ** -np.arange(1, 6)  # multiples fill five dimensions ev
 
 @dataclass(frozen=True)
 class Aftermath:
-    """``has_outliers`` says that the model forecasts outliers itself."""
+    """``has_outliers`` says that the model forecasts outliers itself.
+
+    A lone last value is seldom a shift if it is beyond ``credible`` sds.
+    """
 
     shocks: Shocks
     has_outliers: bool
     is_log: bool
+    credible: float = np.inf
 
     def added_to(self, row: int, means: Array, sds: Array) -> tuple[Array, Array]:
         """Return the components of a row's forecast, from those of the model."""
@@ -82,9 +86,13 @@ class Aftermath:
         passing = 0.0
         if is_open:
             passing = (now["n_passed"] + _PASSING) / (n_settled + 1)
-            passing *= _PASSING_DECAY ** (row - lead - now["first_row"])
+            n_later = row - lead - now["first_row"]
+            doubt = (now["episode"] / self.credible) ** 2 * (n_later == 0)
+            passing = 1 - (1 - passing * _PASSING_DECAY**n_later) / (
+                1 + min(doubt, 1 / TOLERANCE) ** 4
+            )
         returning = _RETURNING * np.exp(-((now["age"] / _MEMORY) ** 2)) + TINY
-        recovery = 1 - now["displacement"] / (now["peak"] or 1.0)
+        recovery = 1 - abs(now["displacement"]) / (now["peak"] or 1.0)
         mean = _LOG_TIME + _BY_AGE * np.log1p(now["age"]) - _BY_RECOVERY * recovery
         scores = special.ndtri(np.minimum(uniforms[1] / returning, 1))
         gone = -np.expm1(-lead * np.exp(-mean - _LOG_TIME_SD * scores))

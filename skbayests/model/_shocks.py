@@ -9,7 +9,7 @@ change nothing about a shock that was settled before them.
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -21,11 +21,14 @@ from skbayests.sampling._types import Array, Arrays
 
 ORDINARY, SHIFT, OUTLIER = range(3)  # the kinds of row
 _LEAST_CHANGES = 8
-# A shock is over so many sds. A short series says little of its tails, so the second
-# number, over its length, is added in quadrature.
-_LIMIT, _SHORT_LIMIT = 5.0, 350.0
+# A shock is over so many sds in a series of the usual length. That grows as the largest
+# error does under heavy tails, with the fourth root of the length. A short series says
+# little of its tails, so the last number, over the length, is added in quadrature.
+_LIMIT, _USUAL_LENGTH, _SHORT_LIMIT = 5.0, 200, 350.0
+_SUSPECT = 3.5  # sds: the limit where a model has the last word
 _AFTERSHOCK = 0.65  # the share of the limit that holds soon after a shock
 _SOON = 6  # rows after a shock, in which another belongs to the same episode
+_LONGEST = 24  # rows of outliers, from which a series may creep back
 _CLIP = 3.0  # sds: the most that the pilot's fit takes from a change
 _BACK = 3.0  # sds from the old course, within which the series has come back
 _BULK, _N_LEFT_OUT = 0.85, 3  # the share of errors that set the scale; the least others
@@ -49,7 +52,8 @@ STATE = np.dtype(
         ("first_row", "i8"),  # of the open episode, or -1
         ("last_row", "i8"),
         ("displacement", "f8"),  # from the course before the shifts, until it is back
-        ("peak", "f8"),  # the largest that this displacement has been
+        ("origin", "i8"),  # the row at which that began
+        ("peak", "f8"),  # the largest size that it has had
         ("age", "f8"),  # of the displacement
         ("turbulence", "f8"),  # a discounted sum of squared errors since a shock
         ("n_episodes", "i8"),
@@ -113,7 +117,7 @@ class Screen:
             ar = linalg.solve_toeplitz(sums[:-1], sums[1:])
         errors = np.convolve(clipped, np.append(1, -ar))[: len(seen)][seen]
         scale = spread * max(_bulk_sd(errors), _LEAST_SHARE) * math.sqrt(n / n_free)
-        limit = math.hypot(_LIMIT, _SHORT_LIMIT / n)
+        limit = math.hypot(_LIMIT * (n / _USUAL_LENGTH) ** 0.25, _SHORT_LIMIT / n)
         return cls(coefficients, ar, median + spread * mean, scale, limit)
 
     @classmethod
@@ -126,6 +130,10 @@ class Screen:
 
     def state(self) -> Arrays:
         return {_PREFIX + name: np.asarray(x) for name, x in vars(self).items()}
+
+    def sensitive(self) -> Self:
+        """Return one that also finds small shocks, and some that are none."""
+        return replace(self, limit=_SUSPECT)
 
     def shocks(self, z: Array, columns: Array) -> Shocks | None:
         """Return those of a series, if it has any."""
@@ -185,49 +193,73 @@ def _scan(
             change += ar[lag] * changes[t - 1 - lag]
         if t - now.last_row > _SOON:
             now.first_row, now.episode = -1, 0.0
-        error, first = values[t] - now.offset - now.level - change, now.first_row
-        local, growth = max(now.local_variance, 1.0), variances[now.n_unseen]
+        error = values[t] - now.offset - now.level - change
+        first = _first_outlier(states, t, error, change, variances)
+        if first >= 0:
+            for row in range(first, t):
+                kinds[row] = ORDINARY if math.isnan(values[row]) else OUTLIER
+            t = first
+            continue
+        growth = variances[now.n_unseen]
         now.n_unseen += 1
         now.n_missing += 1
         if not math.isnan(error):
-            if first >= max(t - _SOON, 0):
-                old = max(states[first].local_variance, 1.0) * variances[t - first]
-                if abs(error + now.episode) < min(abs(error), _BACK * math.sqrt(old)):
-                    for row in range(first, t):
-                        kinds[row] = OUTLIER * (not math.isnan(values[row]))
-                    t = first
-                    continue
-            errors[t], square = error, error * error / growth
-            now.turbulence *= _TURBULENCE_DECAY**now.n_missing
-            now.age += now.n_missing
-            now.local_variance *= _LOCAL_DECAY
-            now.local_variance += (1 - _LOCAL_DECAY) * min(
-                square, _LOCAL_CLIP**2 * local
-            )
-            least = limit * (_AFTERSHOCK if first >= 0 else 1.0)
-            if kinds[t] == OUTLIER:
-                before = t - now.n_missing
-                if before >= 0 and kinds[before] == OUTLIER:
-                    now.turbulence += (error - errors[before]) ** 2
-                else:  # one value alone may be an error of any size
-                    now.turbulence += min(square, _LIMIT**2)
-                    now.n_episodes += 1
-                    now.n_passed += 1
+            local, square = max(now.local_variance, 1.0), error * error / growth
+            least = limit * (_AFTERSHOCK if now.first_row >= 0 else 1.0)
+            errors[t], before = error, t - now.n_missing
+            _age(states, t, min(square, _LOCAL_CLIP**2 * local))
+            if kinds[t] == OUTLIER and before >= 0 and kinds[before] == OUTLIER:
+                now.turbulence += (error - errors[before]) ** 2
+            elif kinds[t] == OUTLIER:  # one value alone may be an error of any size
+                now.turbulence += min(square, _LIMIT**2)
+                now.n_episodes += 1
+                now.n_passed += 1
             elif error * error > least**2 * (local * growth + doubts[t]):
-                kinds[t], now.n_unseen = SHIFT, 0
+                kinds[t] = SHIFT
                 _shift(states, t, error)
             else:
-                kinds[t], now.n_unseen = ORDINARY, 0
-                change += error
-                moved = now.displacement + change
-                now.displacement = moved if moved * now.displacement > 0 else 0.0
-                now.turbulence += max(square - 1, 0.0) * (now.displacement != 0)
-            if now.displacement * (now.displacement - now.peak) > 0:
-                now.peak = now.displacement
-            now.n_missing = 0
+                kinds[t], change = ORDINARY, change + error
+                _move(states, t, change, square)
         changes[t] = change
         now.level += change
         t += 1
+
+
+@routine
+def _first_outlier(
+    states: Array, t: int, error: float, change: float, variances: Array
+) -> int:
+    """Return the row at which the series left a course that it is back on, or -1."""
+    now = states[t + 1]
+    first = now.first_row
+    if first >= max(t - _SOON, 0):  # it may leap back
+        variance = max(states[first].local_variance, 1.0) * variances[t - first]
+        if abs(error + now.episode) < min(abs(error), _BACK * math.sqrt(variance)):
+            return first
+    left = now.displacement + change + error
+    is_back = now.displacement != 0 and left * np.sign(now.displacement) < 1
+    is_brief = t - now.origin <= min(_LONGEST, now.origin // 2)
+    return now.origin if is_back and is_brief and abs(left) < _BACK else -1
+
+
+@routine
+def _age(states: Array, t: int, square: float) -> None:
+    """Let the time pass up to a row that has a value, with this squared error."""
+    now = states[t + 1]
+    now.local_variance += (1 - _LOCAL_DECAY) * (square - now.local_variance)
+    now.turbulence *= _TURBULENCE_DECAY**now.n_missing
+    now.age += now.n_missing
+    now.n_missing = 0
+
+
+@routine
+def _move(states: Array, t: int, change: float, square: float) -> None:
+    """Add an ordinary change to the state after a row."""
+    now = states[t + 1]
+    moved, now.n_unseen = now.displacement + change, 0
+    now.displacement = moved if moved * now.displacement > 0 else 0.0
+    now.turbulence += max(square - 1, 0.0) * (now.displacement != 0)
+    now.peak = max(now.peak, abs(now.displacement))
 
 
 @routine
@@ -237,7 +269,7 @@ def _shift(states: Array, t: int, size: float) -> None:
     if now.first_row < 0:
         now.first_row = t
         now.n_episodes += 1
-    before, now.last_row = now.displacement, t
+    before, now.last_row, now.n_unseen = now.displacement, t, 0
     now.offset += size
     now.episode += size
     now.displacement += size
@@ -245,4 +277,5 @@ def _shift(states: Array, t: int, size: float) -> None:
     if before * size > 0:  # the mean of the logs of the ages, by size
         now.age = (1 + now.age) ** (before / now.displacement) - 1
     elif abs(size) > abs(before):
-        now.age, now.peak = 0.0, now.displacement
+        now.age, now.peak, now.origin = 0.0, 0.0, t
+    now.peak = max(now.peak, abs(now.displacement))

@@ -9,7 +9,7 @@ from skbayests.ar import _dynamics
 from skbayests.ar._chain import ARChain
 from skbayests.ar._model import ARModel
 from skbayests.ar._spec import build_spec
-from skbayests.linear._regression import Regression
+from skbayests.linear._regression import Regression, design_of
 from skbayests.sampling._pacf import to_coefficients, to_partials
 from skbayests.simulate import simulate_ar
 from tests.forecasters import forecast, hyperparameters, observations
@@ -17,9 +17,8 @@ from tests.forecasters import forecast, hyperparameters, observations
 
 @pytest.mark.parametrize("d", [0, 1])
 def test_the_score_from_cross_products_is_the_exact_likelihood(d):
-    regression = Regression.build(
-        observations(simulate_ar(30, 0.5, random_state=0)), None, True
-    )
+    data = observations(simulate_ar(30, 0.5, random_state=0))
+    regression = Regression.build(data, design_of(data, None, True), True)
     prior = hyperparameters(ARPrior(pacf_sd="flat"))
     model = ARModel(orders=range(3, 4), differences=(d,), prior=prior)
     spec = build_spec(regression, model)

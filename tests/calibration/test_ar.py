@@ -99,6 +99,7 @@ def trial(model, latents=False, n_new=0):
     guess = np.zeros(len(columns))
     regression = Regression(None, columns, sds, guess, np.ones(3), (0, 3), 0, 1, design)
     constants = regression.state() | {"differences": model.differences, "log": False}
+    constants["is_robust"] = False  # the sampler is tested on all that the prior gives
     thin = 50 if model.metropolis or latents else 15
 
     def fit(values, run, start=None):

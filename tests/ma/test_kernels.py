@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, special, stats
 from statsmodels.tsa.arima_process import arma_acovf
 
-from skbayests.linear._regression import Regression
+from skbayests.linear._regression import Regression, design_of
 from skbayests.ma import _abc as abc
 from skbayests.ma._conditional import Contrasts, whitened_products
 from skbayests.ma._simulators import Recipe, evaluate_gram
@@ -66,7 +66,9 @@ def test_whitened_contrasts_give_the_dense_likelihood(d, gaps):
     rng = np.random.default_rng(0)
     y, X = rng.normal(size=300), rng.normal(size=(300, 1))
     y[gaps] = np.nan
-    regression = Regression.build(Observations(y, X), None, True)
+    regression = Regression.build(
+        data := Observations(y, X), design_of(data, None, True), True
+    )
     ma = np.array([[-0.6, -0.2], [0.3, 0.4]])
     products, log_determinants = whitened_products(
         Contrasts.build(regression, d, 2), ma, 0

@@ -13,7 +13,7 @@ from skbayests import (
     BayesETSForecaster,
 )
 from skbayests.counts.auto._screen import Screening
-from skbayests.linear._regression import Regression
+from skbayests.linear._regression import design_of
 from skbayests.model._design import Season
 from tests.forecasters import (
     counts,
@@ -130,6 +130,6 @@ def test_smooth_seasons_spikes_and_heavy_tails_seldom_give_a_peak():
         logs += rng.choice([0, 0.1, 0.3]) * rng.standard_t(3, len(t)).clip(-9, 9)
         logs[rng.integers(len(t))] += 2
         data = observations(rng.poisson(np.exp(logs)))
-        found.append("peak" in Regression.build(data, sp, True).design.blocks)
+        found.append("peak" in design_of(data, sp, True).blocks)
         found.append("shutdown_chances" in Screening.of(data, sp).state)
     assert np.mean(found) < 0.02

@@ -10,16 +10,19 @@ import numpy as np
 
 from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._dynamics import EARLIER_DECAY, QUIET, level_weights
+from skbayests.counts.auto._paths import Periods
 from skbayests.counts.auto._screen import find_closures, without
 from skbayests.model._hindsight import N_DRAWS, LinearSystem, corrections
 from skbayests.model._observations import Observations
-from skbayests.sampling._numbers import TINY
+from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array, Rng
 
 if TYPE_CHECKING:
     from skbayests.counts.auto._posterior import AutoCountPosterior
 
-_RARE = 0.02  # the largest chance of something that is not a usual part of a series
+_ANOMALOUS = 0.01  # the prior chance of an anomaly
+# Bursts and extra zeros are a usual part of a series if they have about these chances.
+_USUAL_BURSTS, _USUAL_ZEROS = 0.3, 0.08
 _DRAWS_FOR_CHANCES, _PATHS_IN_A_GAP = 256, 64
 
 
@@ -32,35 +35,45 @@ def anomalies(
     is_closed = find_closures(data, periods, known.offsets)[0]
     is_shut = (known.shutdowns > 0) & (data.values == 0)
     is_screened = is_closed | is_shut | (known.outliers > 0)
-    chances = _rare_chances(posterior, without(data, is_screened), rng)
+    calm = without(data, is_screened)
+    chances = _rare_chances(posterior, calm, known, rng)
+    if (is_rare := chances > 0.5).any():  # the count after a spike is not a dip
+        doubting = known._replace(outliers=1.0 * is_rare)
+        chances = np.minimum(chances, _rare_chances(posterior, calm, doubting, rng))
     chances = np.maximum(chances, np.maximum(known.outliers, is_closed & ~is_shut))
-    means = _means(posterior, without(data, is_screened), 1 - chances, rng)
+    means = _means(posterior, without(calm, chances > 0.5), known, rng)
     return means * (1 - known.shutdowns), chances
 
 
 def _rare_chances(
-    posterior: "AutoCountPosterior", data: Observations, rng: Rng
+    posterior: "AutoCountPosterior", data: Observations, known: Periods, rng: Rng
 ) -> Array:
     chances = np.zeros(len(data.values))
-    draws = posterior.flat_draws(_DRAWS_FOR_CHANCES)
-    for row, paths in posterior.in_sample(draws, data, 1, rng):
-        count, mixture = data.values[row], paths.mixture
-        usual = (1 - mixture.burst_chance) * (1 - mixture.zero_chance)
-        usual *= np.exp(paths.log_masses(count, True) - paths.log_masses(count))
-        prior = mixture.burst_chance + mixture.zero_chance * (count == 0)
-        chances[row] = np.mean((1 - usual).clip(0) * _RARE / np.maximum(prior, _RARE))
+    paths = posterior.started(posterior.flat_draws(_DRAWS_FOR_CHANCES), data, False)
+    for row in paths.walk(data.values, known, range(data.span.stop), 1, rng):
+        if np.isnan(count := data.values[row]):
+            continue
+        bursts, zeros = paths.mixture.burst_chance, paths.mixture.zero_chance
+        ordinary = np.exp(paths.log_masses(count, True) - paths.log_masses(count))
+        ordinary *= (1 - bursts) * (1 - zeros)
+        # Of the rest, a part is anomalous, and a part is usual for the series.
+        prior, often = (
+            (bursts, _USUAL_BURSTS) if count else (zeros + bursts, _USUAL_ZEROS)
+        )
+        density = (1 - ordinary).clip(0) / (prior + TINY)
+        rare = density * np.minimum(prior, _ANOMALOUS)
+        usual = density * prior / (1 + (often / (prior + TOLERANCE)) ** 8)
+        chances[row] = np.mean(rare / (rare + usual + ordinary))
     return chances
 
 
 def _means(
-    posterior: "AutoCountPosterior", data: Observations, weights: Array, rng: Rng
+    posterior: "AutoCountPosterior", data: Observations, known: Periods, rng: Rng
 ) -> Array:
-    """Return each count's mean, given the earlier and the later ones."""
-    data, n = without(data, weights < 0.5), len(weights)
+    """Return each count's mean if it is open, given the earlier and the later ones."""
+    n = len(data.values)
     paths = posterior.started(posterior.flat_draws(N_DRAWS), data, False, False)
-    periods = posterior.periods(data)._replace(
-        shutdowns=np.zeros(n), outliers=np.zeros(n)
-    )
+    periods = known._replace(shutdowns=np.zeros(n))
     found = [
         [
             np.mean(x, axis=0)
