@@ -24,6 +24,7 @@ MOST_HARMONICS = 6
 _YEAR = 365.25
 _LEAP_OFFSET = 0.75  # makes the leap day the last slot, in years from March 2000
 _ROUGHEST = 3.0
+_CAUTION = 1.75  # of the screen, since the filter itself can take moderate shocks
 _NUDGE = 1e-6  # so that rounding puts no row in the slot before its own
 
 
@@ -89,7 +90,7 @@ class Frame:
             n_cycles=np.array([len(table) for table in tables], int),
             shapes=np.concatenate([np.empty(0), *(table.ravel() for table in tables)]),
         )
-        screen = Screen.of(whole - frame.baseline(data), columns, pilot)
+        screen = Screen.of(whole - frame.baseline(data), columns, pilot, _CAUTION)
         frame = replace(frame, screen=screen)
         size = 1.0 if power == LOG else np.nanmean(np.abs(z)) / power + TINY
         if shocks := frame.shocks(data):

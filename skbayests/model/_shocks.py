@@ -24,7 +24,7 @@ _LEAST_CHANGES = 8
 # A shock is over so many sds in a series of the usual length. That grows as the largest
 # error does under heavy tails, with the fourth root of the length. A short series says
 # little of its tails, so the last number, over the length, is added in quadrature.
-_LIMIT, _USUAL_LENGTH, _SHORT_LIMIT = 5.0, 200, 350.0
+_LIMIT, _USUAL_LENGTH, _SHORT_LIMIT = 5.0, 200, 160.0
 _SUSPECT = 3.5  # sds: the limit where a model has the last word
 _AFTERSHOCK = 0.65  # the share of the limit that holds soon after a shock
 _SOON = 6  # rows after a shock, in which another belongs to the same episode
@@ -97,8 +97,13 @@ class Screen:
     limit: float
 
     @classmethod
-    def of(cls, z: Array, columns: Array, coefficients: Array | None) -> Self | None:
-        """Return None for a series that is too short, or that mostly has no errors."""
+    def of(
+        cls, z: Array, columns: Array, coefficients: Array | None, caution: float = 1.0
+    ) -> Self | None:
+        """Return None for a series that is too short, or that mostly has no errors.
+
+        ``caution`` multiplies what a short series adds to the limit.
+        """
         if coefficients is None:
             return None
         changes = np.diff(z - columns @ coefficients)
@@ -117,7 +122,9 @@ class Screen:
             ar = linalg.solve_toeplitz(sums[:-1], sums[1:])
         errors = np.convolve(clipped, np.append(1, -ar))[: len(seen)][seen]
         scale = spread * max(_bulk_sd(errors), _LEAST_SHARE) * math.sqrt(n / n_free)
-        limit = math.hypot(_LIMIT * (n / _USUAL_LENGTH) ** 0.25, _SHORT_LIMIT / n)
+        limit = math.hypot(
+            _LIMIT * (n / _USUAL_LENGTH) ** 0.25, caution * _SHORT_LIMIT / n
+        )
         return cls(coefficients, ar, median + spread * mean, scale, limit)
 
     @classmethod
