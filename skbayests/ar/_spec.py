@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import special
 
-from skbayests.linear._auto_prior import LARGEST_SIGMA, log_model_prior, shortness
+from skbayests.linear._auto_prior import cautious_sigma, log_model_prior, shortness
 from skbayests.linear._regression import Regression
 from skbayests.model._layout import Layout
 from skbayests.sampling._jit import record
@@ -66,7 +66,6 @@ _SHORT_PACF_SCALE, _LONG_PACF_SCALE = 0.1, 0.3
 _FIRST_PARTIALS = np.array([0.7, 0.4, -0.7])  # those of a damped trend, for each d
 _TURNING_BACK = 0.6  # what volatile steps on the log scale take from that at d = 1
 _INTERCEPT_SCALE, _DRIFT_SCALE = 3.0, 0.8  # in spreads; the second if orders are "auto"
-_CAUTION = 1.5  # σ is then guessed to be so many steps
 
 
 class ARSpec(NamedTuple):
@@ -148,7 +147,7 @@ def build_spec(regression: Regression, model: "ARModel") -> ARSpec:
     averages = model.n_models > 1
     widths = regression.spreads * _INTERCEPT_SCALE
     widths[1] = regression.spreads[1] * _DRIFT_SCALE if averages else widths[1]
-    scale, df = _cautious_sigma(regression) if averages else (1.0, _WEAK_DF)
+    scale, df = cautious_sigma(regression) if averages else (1.0, _WEAK_DF)
     if logged:
         log_normalisers += np.array(logged.by_difference)[:, None]
         widths[1] = logged.drift_sd(widths[1])
@@ -175,16 +174,3 @@ def build_spec(regression: Regression, model: "ARModel") -> ARSpec:
     )
     precisions, variances = (not flat) * sds**-2, (widths * model.intercepts) ** 2
     return ARSpec(constants, means, precisions, log_normalisers, variances)
-
-
-def _cautious_sigma(regression: Regression) -> tuple[float, float]:
-    """Return a guess at σ, and its weight, for a series of unknown orders.
-
-    A short series that has moved smoothly seldom goes on doing so. The guess is
-    therefore the size of its steps, trend included.
-    """
-    steps = np.diff(regression.values - regression.guess @ regression.columns)
-    steps = steps[~np.isnan(steps)]
-    size = math.sqrt(steps @ steps / max(len(steps), 1))
-    weight = 2 * shortness(len(regression.values))
-    return min(max(_CAUTION * size, 1.0), LARGEST_SIGMA), weight

@@ -21,8 +21,8 @@ _VOLATILE = 0.2
 _SHORT = 40  # values
 # The chances of d = 0, 1 and 2, and the factor for each further lag.
 _SHORT_MODELS, _LONG_MODELS = (0.15, 0.845, 0.005, 0.85), (0.4, 0.5, 0.1, 0.6)
-_CAUTION = 1.15  # σ is guessed to be so many of the present steps
-_LEAST_SIGMA, LARGEST_SIGMA = 1e-3, 12.0  # bounds of such a guess, in rough sds
+_PLAIN_CAUTION, _CAUTION = 1.5, 1.15  # σ is guessed to be so many steps; in logs
+_LEAST_SIGMA, _LARGEST_SIGMA = 1e-3, 12.0  # bounds of such a guess, in rough sds
 _BELIEVED_DRIFT = 0.35  # a drift's least sd over its estimate: steady growth is real
 
 
@@ -40,6 +40,19 @@ def log_model_prior(n: int, d: Array | int, order: Array | int) -> Array:
     table = np.log([_SHORT_MODELS, _LONG_MODELS])
     blend = [shortness(n), 1 - shortness(n)] @ table
     return blend[:3][d] + blend[3] * order
+
+
+def cautious_sigma(regression: Regression) -> tuple[float, float]:
+    """Return a guess at σ, and its weight, for a series of unknown orders.
+
+    A short series that has moved smoothly seldom goes on doing so. The guess is
+    therefore the size of its steps, trend included.
+    """
+    steps = np.diff(regression.values - regression.guess @ regression.columns)
+    steps = steps[~np.isnan(steps)]
+    size = math.sqrt(steps @ steps / max(len(steps), 1))
+    weight = 2 * shortness(len(regression.values))
+    return min(max(_PLAIN_CAUTION * size, 1.0), _LARGEST_SIGMA), weight
 
 
 @dataclass(frozen=True)
@@ -80,7 +93,7 @@ class LogPrior:
         df = short * (2 + weight)
         volatility = short * usual**2 / (usual**2 + _VOLATILE**2)
         return cls(
-            min(guess / unit, LARGEST_SIGMA),
+            min(guess / unit, _LARGEST_SIGMA),
             df,
             math.sqrt(np.average([guess**2, usual**2], None, [df, len(spans)])) / unit,
             volatility,

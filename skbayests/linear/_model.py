@@ -38,7 +38,7 @@ class LinearPosterior(Posterior):
         self, data: Observations, rows: Array, rng: Rng
     ) -> Sequence[Marginal]:
         calm, aftermath = self.without_shocks(data)
-        means, sds, weights = Predictive.of(self).mixtures(calm, rows, rng)
+        means, sds, weights = self._predictive(data).mixtures(calm, rows, rng)
         if aftermath:
             for k, row in enumerate(rows):
                 means[k], sds[k] = aftermath.added_to(row, means[k], sds[k])
@@ -48,7 +48,7 @@ class LinearPosterior(Posterior):
 
     def paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
         calm, aftermath = self.without_shocks(data)
-        z = Predictive.of(self).paths(calm, rows, n_paths, rng)
+        z = self._predictive(data).paths(calm, rows, n_paths, rng)
         if aftermath:
             z += aftermath.paths(rows, n_paths, rng)
         return np.exp(np.minimum(z, LARGEST_EXPONENT)) if self.state["log"] else z
@@ -115,6 +115,14 @@ class LinearPosterior(Posterior):
             return data, None
         calm = replace(data, values=shocks.removed(data.values, has_outliers))
         return calm, Aftermath(shocks, has_outliers, bool(self.state["log"]))
+
+    def _predictive(self, data: Observations) -> Predictive:
+        predictive, screen = Predictive.of(self), Screen.from_state(self.state)
+        if screen is None or len(self.state["order_probabilities"]) == 1:
+            return predictive
+        z = _modelled(data, self.state["log"]).values
+        volatility = screen.scanned(z, self.design.standardised(data)).volatility()
+        return replace(predictive, volatility=volatility)
 
     def _shocks(self, data: Observations, is_sensitive: bool = False) -> Shocks | None:
         if (screen := Screen.from_state(self.state)) is None:

@@ -30,13 +30,15 @@ class Predictive:
     """The draws of one fit, ready to filter a series.
 
     ``widest_shock`` caps the sd of one heavy-tailed shock. On a log scale, the
-    forecast would otherwise have no mean.
+    forecast would otherwise have no mean. ``volatility`` multiplies the sds of forecasts
+    beyond the last value.
     """
 
     draws: Arrays
     state: Arrays
     design: Design
     widest_shock: float = np.inf
+    volatility: float = 1.0
 
     @classmethod
     def of(cls, fit: Posterior, most: int | None = _MOST_COMPONENTS) -> "Predictive":
@@ -62,6 +64,8 @@ class Predictive:
         legs = (rows[:n_inside], inside, True), (rows[n_inside:], outside, False)
         parts = [self._run(data, *leg)[0] for leg in legs if len(leg[0])]
         means, carried, own, _ = np.concatenate(parts, 1) if parts[1:] else parts[0]
+        carried[n_inside:] *= self.volatility**2
+        own[n_inside:] *= self.volatility**2
         if self._is_normal:
             size = means.shape[1]
             return means.copy(), np.sqrt(carried + own), np.full(size, 1 / size)
@@ -82,7 +86,7 @@ class Predictive:
         picks = np.resize(rng.permutation(len(ends)), n_paths)
         draws = {name: values[picks] for name, values in self.draws.items()}
         variances, axes = np.linalg.eigh(ends[:, :-2])
-        roots = axes * np.sqrt(np.maximum(variances, 0))[:, None]
+        roots = axes * self.volatility * np.sqrt(np.maximum(variances, 0))[:, None]
         state, weights = ends[picks, -2].T.copy(), ends[picks, -1].T
         for column in np.moveaxis(roots, 2, 0):
             state += column[picks].T * rng.standard_normal(n_paths)
@@ -91,7 +95,7 @@ class Predictive:
         paths = self.design.columns(data)[rows] @ self.design.coefficients(draws).T
         slots = {row: slot for slot, row in enumerate(rows)}
         for t in range(data.span.stop, rows[-1] + 1):
-            scales = self._shock_scales(draws, (n_paths,), rng)
+            scales = self._shock_scales(draws, (n_paths,), rng) * self.volatility**2
             shocks = draws["sigma"] * np.sqrt(scales) * rng.standard_normal(n_paths)
             value = constant + (weights * state).sum(axis=0) + shocks
             state = np.roll(state, 1, axis=0)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from skbayests.linear._auto_prior import log_model_prior
+from skbayests.linear._auto_prior import cautious_sigma, log_model_prior
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma import _summaries as summaries
@@ -58,6 +58,7 @@ class Candidate:
         self.regression, self.d, self.model = regression, d, model
         self.rng, self.tick = rng, tick
         self.logged = None if model.gamma_prior else model.log_prior(regression)
+        self.sigma_guess = self._sigma_guess()
         self.contrasts = Contrasts.build(regression, d, model.orders[-1])
         self.n_statistics = max(model.orders[-1], 1)
         recipe, self.observed = self._recipe()
@@ -70,6 +71,15 @@ class Candidate:
                 recipe, self._bank_size(run), rng, run.n_threads
             )
         self.order_chances = special.softmax(self._sample(run, start))
+
+    def _sigma_guess(self) -> tuple[float, float]:
+        """Return the prior's guess at σ, and its weight in observations."""
+        model, logged = self.model, self.logged
+        if model.n_models == 1 or model.sigma is not None or model.gamma_prior:
+            return WEAK_GUESS
+        plain = cautious_sigma(self.regression)
+        size, weight = (logged.sigma, logged.sigma_df) if logged else plain
+        return size, max(weight, WEAK_GUESS[1])
 
     def _bank_size(self, run: Run) -> int:
         """Return just enough noise series, since a long one's are most of the cost."""
@@ -139,10 +149,8 @@ class Candidate:
         return (gaps - self.target) * scale, tags
 
     def _conditional(self, ma: Array) -> Conditional:
-        regression, model, guess = self.regression, self.model, WEAK_GUESS
+        regression, model, guess = self.regression, self.model, self.sigma_guess
         width = model.prior.intercept_scale * regression.spreads[self.d]
-        if self.logged and model.sigma is None:
-            guess = self.logged.sigma, max(self.logged.sigma_df, WEAK_GUESS[1])
         if self.logged and self.d == 1:  # in proportion to the default scale of 3
             likely = self.logged.likely_sigma  # the prior is scaled by σ
             drift_sd = self.logged.drift_sd(3 * likely * regression.spreads[1])

@@ -37,6 +37,8 @@ _MOST_LAGS, _CHANGES_A_LAG = 8, 15
 _EFFECT_ERROR = 0.15  # the relative sd of a seasonal or a covariate's effect
 _LOCAL_DECAY, _LOCAL_CLIP = 0.9, 2.5  # the scale rises if the errors stay large
 _TURBULENCE_DECAY = 0.7
+# The weights of recent squared errors, and a ratio to the usual that chance gives.
+_RECENT_DECAY, _CHANCE_RATIO = 0.85, 1.3
 _N_FIRST = 5  # values, whose median is the first level
 _PREFIX = "screen_"
 
@@ -76,6 +78,15 @@ class Shocks:
     states: Array
     offsets: Array
     scale: float
+
+    def volatility(self) -> float:
+        """Return by what factor the latest ordinary errors exceed the usual ones."""
+        is_next = self.states["n_unseen"][:-1] == 0  # to a value, not across a gap
+        squares = self.errors[is_next & (self.kinds == ORDINARY)][::-1] ** 2
+        if not len(squares := squares[squares > 0]):  # a missing value has no error
+            return 1.0
+        recent = np.average(squares, weights=_RECENT_DECAY ** np.arange(len(squares)))
+        return math.sqrt(1 + max(recent / squares.mean() - _CHANCE_RATIO, 0))
 
     def removed(self, z: Array, keeps_outliers: bool) -> Array:
         """Return the series less its shifts, and with no value at a shock."""
@@ -144,11 +155,14 @@ class Screen:
 
     def shocks(self, z: Array, columns: Array) -> Shocks | None:
         """Return those of a series, if it has any."""
+        found = self.scanned(z, columns)
+        return found if found.kinds.any() else None
+
+    def scanned(self, z: Array, columns: Array) -> Shocks:
+        """Return what the pilot makes of a series, whether or not it has shocks."""
         n, effects = len(z), columns @ self.coefficients / self.scale
         values = (z - self.drift * np.arange(n)) / self.scale - effects
         seen = np.flatnonzero(~np.isnan(values))
-        if len(seen) < _N_FIRST:
-            return None
         doubts = np.zeros(n)
         doubts[seen[1:]] = (_EFFECT_ERROR * np.diff(effects[seen])) ** 2
         impulses = signal.lfilter([1], np.append(1, -self.ar), np.eye(1, n + _N_FIRST))
@@ -159,8 +173,6 @@ class Screen:
         kinds, errors = np.zeros(n, np.int64), np.zeros(n)
         pilot = np.array(self.ar), variances, float(self.limit)
         _scan(values, doubts, *pilot, states, kinds, errors, np.zeros(n))
-        if not kinds.any():
-            return None
         # The next errors tell a shift from the ordinary error that came with it.
         later = np.append(errors * (kinds == ORDINARY), np.zeros(len(self.ar) + 1))
         corrections = np.correlate(later, np.append(0, -self.ar))[:n]
