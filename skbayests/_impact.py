@@ -107,7 +107,9 @@ def _measure(
     after = y[_times(y) >= first]
     times = _horizon(forecaster, _times(after).unique().sort_values(), first)
     X, unknown = _padded(X, after, times)
-    fh, X = forecaster._forecast_arguments(Horizon(times, is_relative=False), X)
+    is_relative = isinstance(times, pd.TimedeltaIndex)  # sktime knows no other kind
+    fh = Horizon(times - forecaster.cutoff[0] if is_relative else times, is_relative)
+    fh, X = forecaster._forecast_arguments(fh, X)
     outputs, tables = forecaster._outputs(), []
     if getattr(forecaster, "_predicts_median", lambda: True)():
         means: list = [None] * len(outputs.keys)

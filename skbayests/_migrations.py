@@ -85,6 +85,8 @@ def _member(member: Parts, number: int) -> Parts:
 def _posterior_to_7(arrays: Arrays) -> None:
     if "state/differences" in arrays:  # the draws were of the series with its shocks
         arrays["state/is_robust"] = np.array(False)
+    if "state/is_floored" in arrays:
+        arrays["state/clear_effects"] = np.empty(0)
 
 
 def _posterior_to_6(arrays: Arrays) -> None:

@@ -24,6 +24,8 @@ MEETINGS = [
     Recipe("multiplying", level="growing", season="one high period", use="batch"),
     Recipe("adding", level="falling", season="wave", use="updated"),
     Recipe("adding", "days", level="falling", use="pipeline"),
+    Recipe("multiplying", season="wave", flaw="past collapse", use="updated"),
+    Recipe("adding", covariate="promotion", flaw="old level shift", use="pipeline"),
     Recipe("skewed", length="short", covariate="log price"),
     Recipe("intermittent", length="short", flaw="rounding dust", use="saved"),
 ]

@@ -10,7 +10,7 @@ from scipy import stats
 from sktime.exceptions import NotFittedError
 from sktime.forecasting.naive import NaiveForecaster
 
-from skbayests import BayesARForecaster, NGINARForecaster, plotting
+from skbayests import BayesARForecaster, NGINARForecaster, measure_impact, plotting
 from skbayests.metrics import pit_histogram
 from skbayests.simulate import simulate_ar, simulate_nginar
 from tests.forecasters import few_draws
@@ -333,3 +333,26 @@ def test_skewed_counts_get_a_logarithmic_axis(counts):
     assert observed.sum() == 60
     assert observed.max() < 30  # even bins would put 54 in the first
     assert plotting.plot_predictive_check(counts).get_xscale() == "linear"
+
+
+@pytest.mark.parametrize("kind", INDEXES)
+def test_an_impact_is_drawn_at_its_labels(kind):
+    index, positions = INDEXES[kind]
+    y = (VALUES + 5 * (VALUES.index >= 50)).set_axis(index[:60])
+    impact = measure_impact(BayesARForecaster(**SMALL), y, index[50], coverage=0.8)
+    top, middle, bottom = plotting.plot_impact(impact, y)
+    np.testing.assert_allclose(drawn(top, "observed").get_data(), [positions[:60], y])
+    for ax, name in (middle, "effect"), (bottom, "cumulative"):
+        band = band_at(drawn(ax, "80% interval"), positions[50:60])
+        np.testing.assert_allclose(band, impact[[f"{name}_lower", f"{name}_upper"]])
+    with pytest.raises(ValueError, match=r"impact.loc\['a'\]"):
+        plotting.plot_impact(pd.concat({"a": impact, "b": impact}))
+    with pytest.raises(TypeError, match="measure_impact"):
+        plotting.plot_impact(y)
+
+
+def test_a_fan_chart_can_ring_the_anomalies():
+    y = VALUES + 12 * VALUES.index.isin([10, 40])
+    forecaster = BayesARForecaster(outliers=True, **SMALL).fit(y)
+    ax = plotting.plot_fan_chart(forecaster, [1], n_past=30, anomalies=True)
+    np.testing.assert_allclose(drawn(ax, "anomaly").get_data(), [[40], [y[40]]])

@@ -47,7 +47,7 @@ RARER = {
     "level": ["levelled off"],
     "season": ["changed"],
     "covariate": ["exposure"],
-    "flaw": ["closure", "rounding dust"],
+    "flaw": ["closure", "rounding dust", "past collapse"],
     "use": ["updated", "updated without sampling", "saved", "batch", "hierarchy"],
     "forecaster": ["recommended", "recommended", "a paper's"],
 }

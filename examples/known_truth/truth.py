@@ -147,6 +147,10 @@ class _Process:
                 y[row] *= rng.choice([10, 100])
             case "closure":
                 y[row : row + n // 8 + 2] = 0
+            case "past collapse":  # to a third, with a recovery in up to six periods
+                shares = np.linspace(1 / 3, 1, min(n // 8, 6), endpoint=False)
+                y[row : row + len(shares)] *= shares
+                y = y.round() if self.recipe.is_count else y
             case "rounding dust":
                 y[y == 0] = 1e-13 * rng.standard_normal(np.count_nonzero(y == 0))
         return y

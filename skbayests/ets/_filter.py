@@ -47,7 +47,7 @@ class FilterInput(NamedTuple):
     """The values in the filter's units, and each row's loadings and slots.
 
     ``part_of`` is the part of the forecast that each element of the core belongs to.
-    The first parts are those of the tables.
+    The first parts are those of the tables. ``first`` is the core's prior mean.
     """
 
     values: Array
@@ -56,6 +56,7 @@ class FilterInput(NamedTuple):
     n_slots: int
     part_of: Array
     least_scale: float
+    first: Array
 
 
 class System(NamedTuple):
@@ -104,7 +105,9 @@ def run_filter(
     for block in range(len(system.scalars)):
         scalars, gains = packed(system.scalars[block]), packed(system.gains[block])
         kept = packed(results.forecasts[block])
-        _start(core, size, tables, series.n_slots, packed(system.variances[block]))
+        _start(
+            core, series.first, tables, series.n_slots, packed(system.variances[block])
+        )
         discount, least = scalars[DISCOUNT], scalars[BASE_DOF]
         base = least * scalars[BASE_SCALE]
         # In a gap, `expected` moves from `squares` towards its long-run mean.
@@ -158,12 +161,13 @@ def run_filter(
 
 @inlined
 def _start(
-    core: Array, size: int, tables: Array, n_slots: int, variances: Array
+    core: Array, first: Array, tables: Array, n_slots: int, variances: Array
 ) -> None:
+    size = len(first)
     for j in range(size):
-        for i in range(size + 1):
+        for i in range(size):
             core[i, j] = 0.0
-        core[j, j] = variances[j]
+        core[j, j], core[size, j] = variances[j], first[j]
     for slot in range(n_slots):
         for j in range(4):
             tables[slot, j] = 0.0

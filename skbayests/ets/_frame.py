@@ -8,6 +8,7 @@ import numpy as np
 from skbayests.distributions._scale import LOG, Scale
 from skbayests.ets._filter import ERROR, LEVEL, FilterInput
 from skbayests.ets._pilot import (
+    clear_effects,
     early_spikes,
     fine_shapes,
     least_scale,
@@ -42,7 +43,8 @@ class Frame:
     the `early_spikes`, which it does not see. The other arrays have an item for each
     season: ``origins`` is the time at which its first cycle starts, and its
     ``n_cycles`` rows of `fine_shapes` follow one another in ``shapes``. The
-    ``screen`` finds the level shifts that are taken out of z first.
+    ``screen`` finds the level shifts that are taken out of z first. The prior of
+    the covariates' coefficients is centred on their `clear_effects`.
     """
 
     design: Design
@@ -57,6 +59,7 @@ class Frame:
     origins: Array = field(default_factory=lambda: np.empty(0))
     n_cycles: Array = field(default_factory=lambda: np.empty(0, int))
     shapes: Array = field(default_factory=lambda: np.empty(0))
+    clear_effects: Array = field(default_factory=lambda: np.empty(0))
     screen: Screen | None = None
 
     @classmethod
@@ -103,6 +106,7 @@ class Frame:
             roughness=min(unit / size, _ROUGHEST) if is_floored else 0.0,
             centre=np.median(z[~np.isnan(z)][:3]),
             unit=unit,
+            clear_effects=clear_effects(whole, columns, pilot, unit)[:n_covariates],
             spikes=np.array([spikes, data.values[spikes]]),
             least_scale=least_scale(whole, left, unit),
         )
@@ -204,6 +208,8 @@ class Frame:
         # The parts are the level, the seasons, the error, and the covariates.
         parts = np.where(np.arange(self.n_moving) < ERROR, 0, n_tables)
         covariates = n_tables + 1 + np.arange(self.n_covariates)
+        first = np.zeros(self.n_moving + sum(self.design.sizes.values()))
+        first[self.n_moving :][: len(self.clear_effects)] = self.clear_effects
         return FilterInput(
             (z - self.baseline(data)) / self.unit,
             np.ascontiguousarray(np.hstack([moving, self.design.standardised(data)])),
@@ -211,4 +217,5 @@ class Frame:
             len(used),
             np.concatenate([parts, covariates, 1 + self.terms[0]]),
             float(self.least_scale),
+            first,
         )

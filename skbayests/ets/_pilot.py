@@ -7,6 +7,7 @@ from skbayests.model._pilot import LARGEST_CHANGE, typical_size
 from skbayests.sampling._numbers import ROUNDING, TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
+_CLEAR = 15.0  # standard errors, at which no prior would shrink an effect
 _SPARE_VALUES = 12  # that it takes to tell a spike
 _SPIKE = 6.0  # typical changes
 _LEAST_SCALE = 0.003  # for a series with no noise at all
@@ -15,6 +16,20 @@ _OF_CHANGE, _OF_SIZE, _OF_CONSTANT = 1e-3, 1e-13, 1e-4
 _CLIP = 4.5  # median distances from the slot's median
 _NEIGHBOURS = 9  # frequencies that share what they say of the signal and the noise
 _ALONE, _TOGETHER = 4.0, 1.3  # the power over the noise at which a signal begins
+
+
+def clear_effects(z: Array, columns: Array, pilot: Array | None, unit: float) -> Array:
+    """Return the pilot's coefficients in units, with 0 for those that are in doubt.
+
+    An effect far beyond the prior would otherwise be taken for a level shift.
+    """
+    if pilot is None or not len(pilot):
+        return np.zeros(columns.shape[1])
+    changes = np.diff(columns[~np.isnan(z)], axis=0)
+    gram = changes.T @ changes
+    gram += np.diag(TOLERANCE * (gram.diagonal() + 1))  # columns may be collinear
+    scores = pilot / unit / np.sqrt(np.linalg.inv(gram).diagonal())
+    return pilot / unit * (np.abs(scores) > _CLEAR)
 
 
 def typical_change(z: Array, periods: Array) -> float:

@@ -30,8 +30,8 @@ class Predictive:
     """The draws of one fit, ready to filter a series.
 
     ``widest_shock`` caps the sd of one heavy-tailed shock. On a log scale, the
-    forecast would otherwise have no mean. ``volatility`` multiplies the sds of forecasts
-    beyond the last value.
+    forecast would otherwise have no mean. ``volatility`` multiplies the sds of
+    forecasts beyond the last value.
     """
 
     draws: Arrays

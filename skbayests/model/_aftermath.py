@@ -19,8 +19,9 @@ from skbayests.model._shocks import OUTLIER, SHIFT, Shocks
 from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array, Rng
 
-# The chance that a series' first episode is outliers, and its decay with each row.
-_PASSING, _PASSING_DECAY = 0.7, 0.3
+# The chance that a series' first episode is outliers, for a model without outliers and
+# for one with them. It decays with each row.
+_PASSING, _PASSING_DECAY = (0.4, 0.65), 0.3
 _RETURNING, _MEMORY = 0.9, 30.0  # the chance of a return; the age at which it fades
 # The log of a return's time scale is normal. Its mean rises with the log of the age,
 # and falls with the share of the displacement that has gone already.
@@ -85,7 +86,7 @@ class Aftermath:
         n_settled = now["n_episodes"] - is_open
         passing = 0.0
         if is_open:
-            passing = (now["n_passed"] + _PASSING) / (n_settled + 1)
+            passing = (now["n_passed"] + _PASSING[self.has_outliers]) / (n_settled + 1)
             n_later = row - lead - now["first_row"]
             doubt = (now["episode"] / self.credible) ** 2 * (n_later == 0)
             passing = 1 - (1 - passing * _PASSING_DECAY**n_later) / (

@@ -170,6 +170,7 @@ class Screen:
         states = np.zeros(n + 1, np.dtype((np.record, STATE)))
         states["level"][0] = np.median(values[seen[:_N_FIRST]])
         states["n_unseen"][0], states["first_row"][0] = _N_FIRST // 2, -1
+        states["local_variance"][0] = (impulses**2).sum()  # with no lags to go by
         kinds, errors = np.zeros(n, np.int64), np.zeros(n)
         pilot = np.array(self.ar), variances, float(self.limit)
         _scan(values, doubts, *pilot, states, kinds, errors, np.zeros(n))
@@ -210,9 +211,9 @@ def _scan(
         now, change = states[t + 1], 0.0
         for lag in range(min(len(ar), t)):
             change += ar[lag] * changes[t - 1 - lag]
-        if t - now.last_row > _SOON:
+        if t - now.last_row > _SOON and not math.isnan(values[t]):
             now.first_row, now.episode = -1, 0.0
-        error = values[t] - now.offset - now.level - change
+        error, changes[t] = values[t] - now.offset - now.level - change, change
         first = _first_outlier(states, t, error, change, variances)
         if first >= 0:
             for row in range(first, t):
@@ -238,8 +239,8 @@ def _scan(
                 _shift(states, t, error)
             else:
                 kinds[t], change = ORDINARY, change + error
+                changes[t] += error / now.n_unseen  # it built up over the rows unseen
                 _move(states, t, change, square)
-        changes[t] = change
         now.level += change
         t += 1
 
@@ -277,7 +278,8 @@ def _move(states: Array, t: int, change: float, square: float) -> None:
     now = states[t + 1]
     moved, now.n_unseen = now.displacement + change, 0
     now.displacement = moved if moved * now.displacement > 0 else 0.0
-    now.turbulence += max(square - 1, 0.0) * (now.displacement != 0)
+    if now.displacement != 0 and now.age < _LONGEST:
+        now.turbulence += max(square - 1, 0.0)
     now.peak = max(now.peak, abs(now.displacement))
 
 

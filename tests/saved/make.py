@@ -65,6 +65,14 @@ def objects():
     forecasters["trending"] = small(AutoCountForecaster, sp=4, n_draws=10).fit(
         pd.Series(rising, pd.period_range("2019-01", periods=56, freq="M"))
     )
+    steps = np.random.default_rng(0).normal(size=40) - 30 * (np.arange(40) > 37)
+    collapsed = pd.Series(200 + steps.cumsum(), monthly().index)
+    for name, cls in (
+        ("collapsed_ar", BayesARForecaster),
+        ("collapsed", BayesETSForecaster),
+    ):
+        orders = {"p": "auto", "d": "auto"} if cls is BayesARForecaster else {}
+        forecasters[name] = small(cls, n_draws=10, **orders).fit(collapsed)
     wave = waves(45, 4) * SEASON[:45, None]
     pooled = small(AutoCountForecaster, sp=12, pool=True, n_draws=10)
     forecasters["pooled"] = pooled.fit(wide(5 * wave))
