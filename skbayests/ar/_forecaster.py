@@ -10,7 +10,7 @@ from skbayests.ar._model import ARModel
 from skbayests.ar._prior import ARPrior
 from skbayests.base._anomalies import anomalies
 from skbayests.linear._forecaster import LinearForecaster
-from skbayests.linear._model import LinearPosterior
+from skbayests.linear._posterior import LinearPosterior
 from skbayests.sampling._run import RandomState
 
 _MAX_ORDER = 60

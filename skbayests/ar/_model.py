@@ -6,7 +6,8 @@ import numpy as np
 
 from skbayests.ar._chain import ARChain
 from skbayests.ar._spec import OUTLIER_SCALE, build_spec
-from skbayests.linear._model import LinearModel, LinearPosterior
+from skbayests.linear._model import LinearModel
+from skbayests.linear._posterior import LinearPosterior
 from skbayests.linear._regression import Regression, season_prior_of
 from skbayests.model._observations import Observations
 from skbayests.sampling._chains import run_chains

@@ -7,7 +7,7 @@ import pandas as pd
 from skbayests._arguments import check_choice, check_integer
 from skbayests.base._fitting import checked_period
 from skbayests.base._forecaster import BayesianForecaster
-from skbayests.linear._model import LinearPosterior
+from skbayests.linear._posterior import LinearPosterior
 from skbayests.sampling._types import Parts
 
 

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from skbayests.linear._model import LinearModel, LinearPosterior
+from skbayests.linear._model import LinearModel
+from skbayests.linear._posterior import LinearPosterior
 from skbayests.linear._regression import Regression
 from skbayests.ma import _abc as abc
 from skbayests.ma._candidate import Candidate, CorrectedCandidate

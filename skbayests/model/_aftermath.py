@@ -13,22 +13,24 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from skbayests.model._shocks import OUTLIER, SHIFT, Shocks
-from skbayests.sampling._numbers import TINY, TOLERANCE
+from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array, Rng
 
 # The chance that a series' first episode is outliers, for a model without outliers and
 # for one with them. It decays with each row.
-_PASSING, _PASSING_DECAY = (0.4, 0.65), 0.3
-_RETURNING, _MEMORY = 0.9, 30.0  # the chance of a return; the age at which it fades
+_PASSING, _PASSING_DECAY = (0.35, 0.65), 0.3
+_SHARPNESS = 8  # the power of its size by which an incredible shift's odds fall
+_RETURNING, _MEMORY = 0.85, 30.0  # the chance of a return; the age at which it fades
 # The log of a return's time scale is normal. Its mean rises with the log of the age,
 # and falls with the share of the displacement that has gone already.
-_LOG_TIME, _BY_AGE, _BY_RECOVERY, _LOG_TIME_SD = 2.2, 1.0, 3.0, 1.2
-_TURBULENT_SHARE, _CALMING = 0.05, 0.7  # of the turbulence, in a step's variance
+_LOG_TIME, _BY_AGE, _BY_RECOVERY, _LOG_TIME_SD = 2.8, 1.0, 3.5, 1.2
+_TURBULENT_SHARE, _CALMING = 0.04, 0.7  # of the turbulence, in a step's variance
 _LOG_SIZE_SD, _LARGEST_SIZE = 0.7, 4.0  # of a factor on the sds of those steps
 _WIDEST_IN_LOGS = 1.0  # the sd that they add to a logarithm, so that y keeps a mean
+_N_FOR_A_MEAN = 256
 _LATTICE = 1.1347241384 ** -np.arange(1, 6)  # multiples fill five dimensions evenly
 
 
@@ -71,7 +73,9 @@ class Aftermath:
 
     def means(self, rows: Array) -> Array:
         """Return the mean that past shocks add to each row."""
-        return np.array([self._course(row, _lattice(256))[0].mean() for row in rows])
+        return np.array(
+            [self._course(row, _lattice(_N_FOR_A_MEAN))[0].mean() for row in rows]
+        )
 
     def highest(self, rows: Array) -> Array:
         """Return the higher of the offsets at which the series stays and returns."""
@@ -81,30 +85,35 @@ class Aftermath:
 
     def _course(self, row: int, uniforms: Array) -> tuple[Array, Array]:
         """Return the mean and the variance that past shocks add, given the uniforms."""
-        now, scale = self.shocks.states[row], self.shocks.scale
-        lead, is_open = now["n_missing"] + 1, now["first_row"] >= 0
-        n_settled = now["n_episodes"] - is_open
-        passing = 0.0
-        if is_open:
-            passing = (now["n_passed"] + _PASSING[self.has_outliers]) / (n_settled + 1)
-            n_later = row - lead - now["first_row"]
-            doubt = (now["episode"] / self.credible) ** 2 * (n_later == 0)
-            passing = 1 - (1 - passing * _PASSING_DECAY**n_later) / (
-                1 + min(doubt, 1 / TOLERANCE) ** 4
-            )
-        returning = _RETURNING * np.exp(-((now["age"] / _MEMORY) ** 2)) + TINY
+        now, has_passed = self.shocks.states[row], uniforms[0] < self._passing(row)
+        lead, age = now["n_missing"] + 1, now["age"]
+        returning = _RETURNING * np.exp(-((age / _MEMORY) ** 2)) + TINY
         recovery = 1 - abs(now["displacement"]) / (now["peak"] or 1.0)
-        mean = _LOG_TIME + _BY_AGE * np.log1p(now["age"]) - _BY_RECOVERY * recovery
+        mean = _LOG_TIME + _BY_AGE * np.log1p(age) - _BY_RECOVERY * recovery
         scores = special.ndtri(np.minimum(uniforms[1] / returning, 1))
         gone = -np.expm1(-lead * np.exp(-mean - _LOG_TIME_SD * scores))
-        back = np.where(
-            uniforms[0] < passing, now["episode"], gone * now["displacement"]
-        )
-        is_turbulent = uniforms[0] > max(passing, now["n_passed"] / (n_settled + 1))
+        back = np.where(has_passed, now["episode"], gone * now["displacement"])
         sizes = np.exp(_LOG_SIZE_SD * special.ndtri(uniforms[2])).clip(0, _LARGEST_SIZE)
         total = now["turbulence"] * (1 - _CALMING**lead) / (1 - _CALMING)
-        variances = self._capped(is_turbulent * _TURBULENT_SHARE * total * sizes**2)
-        return self.shocks.offsets[row] - scale * back, variances
+        variances = self._capped(~has_passed * _TURBULENT_SHARE * total * sizes**2)
+        return self.shocks.offsets[row] - self.shocks.scale * back, variances
+
+    def _passing(self, row: int) -> float:
+        """Return the chance that the last episode is over, and leaves nothing behind.
+
+        The series' own episodes that lasted as long count beside the prior.
+        """
+        now = self.shocks.states[row]
+        if now["first_row"] < 0:
+            has_moved = now["displacement"] != 0 and now["age"] < _MEMORY
+            return 0.0 if has_moved else now["n_passed"] / (now["n_episodes"] + 1)
+        n_later = row - now["n_missing"] - 1 - now["first_row"]
+        runs = ndimage.label(self.shocks.kinds[:row] == OUTLIER)[0]
+        n_passed = np.count_nonzero(np.bincount(runs, minlength=1)[1:] > n_later)
+        prior = _PASSING[self.has_outliers] * _PASSING_DECAY**n_later
+        chance = (n_passed + prior) / (n_passed + now["n_episodes"] - now["n_passed"])
+        excess = 0.0 if n_later else abs(now["episode"]) / self.credible
+        return 1 - (1 - chance) * special.expit(-_SHARPNESS * np.log(excess + TINY))
 
     def _outliers(self, row: int, uniforms: Array) -> Array | float:
         """Return past outliers at the rate at which they recur, and otherwise 0."""

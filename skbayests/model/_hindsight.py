@@ -1,8 +1,8 @@
 """Improve one-step forecasts by the values that came later, leaving each row's own out.
 
-This is the smoothing recursion of de Jong (1989), "Smoothing and interpolation with the
-state-space model". A model gives the errors of its own filter, and a linear system that
-says how a surprise carries on. All arrays have the draws on their first axis.
+This is the backward recursion of a Kalman smoother. A model gives the errors of its own
+filter, and a linear system that says how a surprise carries on. All arrays have the
+draws on their first axis.
 """
 
 from collections.abc import Callable

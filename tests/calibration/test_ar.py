@@ -8,7 +8,7 @@ from skbayests import ARPrior
 from skbayests.ar._chain import ARChain
 from skbayests.ar._model import ARModel
 from skbayests.linear._auto_prior import log_model_prior
-from skbayests.linear._model import LinearPosterior
+from skbayests.linear._posterior import LinearPosterior
 from skbayests.linear._regression import Regression
 from skbayests.model._design import Design, Season
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes

@@ -10,7 +10,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.arima_process import arma_acovf
 
 from skbayests import ABCMAForecaster, ARPrior, BayesARForecaster
-from skbayests.linear._model import LinearPosterior
+from skbayests.linear._posterior import LinearPosterior
 from skbayests.linear._predictive import Predictive
 from skbayests.model._design import Covariates, Design
 from skbayests.model._observations import Observations

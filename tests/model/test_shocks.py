@@ -175,6 +175,16 @@ def test_seasons_and_covariates_are_learnt_through_a_shock(make):
     assert np.abs(median - (y.iloc[-1] - effects[159] + effects[160:])).max() < 4
 
 
+@pytest.mark.slow
+@every_model
+def test_a_series_own_outliers_say_how_long_the_next_will_last(make):
+    calm = 1000 + np.random.default_rng(0).normal(size=400)
+    holidays = np.arange(400) % 50 >= 48  # two days each, and the last has just come
+    assert bands(make().fit(calm - 50 * holidays))[1] == pytest.approx(1000, abs=2)
+    longer = holidays | (np.arange(400) > 395)
+    assert bands(make().fit(calm - 50 * longer))[1, 0] < 960
+
+
 @pytest.mark.parametrize(("make", "option"), [(AR, "outliers=True"), (MA, "q='auto'")])
 def test_fixed_orders_warn_of_a_recent_shock_and_keep_it(make, option):
     y = pd.Series(walk() - 100 * (T == 159))

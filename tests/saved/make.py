@@ -71,7 +71,7 @@ def objects():
         ("collapsed_ar", BayesARForecaster),
         ("collapsed", BayesETSForecaster),
     ):
-        orders = {"p": "auto", "d": "auto"} if cls is BayesARForecaster else {}
+        orders = {"p": "auto", "d": "auto"} if cls is BayesARForecaster else {"sp": 4}
         forecasters[name] = small(cls, n_draws=10, **orders).fit(collapsed)
     wave = waves(45, 4) * SEASON[:45, None]
     pooled = small(AutoCountForecaster, sp=12, pool=True, n_draws=10)
