@@ -10,12 +10,14 @@ nav:
       - guides/spare-parts.md
       - guides/surveillance.md
       - guides/daily-demand.md
+      - guides/impact.md
   - Models:
       - models/auto-count.md
       - models/ets.md
       - models/nginar.md
       - models/ar.md
       - models/ma.md
+      - models/shocks.md
   - Use:
       - panels.md
       - backtests.md
@@ -28,6 +30,7 @@ nav:
       - benchmarks/counts.md
       - benchmarks/panels.md
       - benchmarks/real-values.md
+      - benchmarks/shocks.md
       - benchmarks/speed.md
       - benchmarks/data.md
   - architecture.md

@@ -29,12 +29,12 @@ class LinearPosterior(Posterior):
     ) -> Sequence[Marginal]:
         calm, aftermath = self._without_shocks(data)
         means, sds, weights = self._predictive(data).mixtures(calm, rows, rng)
-        if aftermath:
-            for k, row in enumerate(rows):
-                means[k], sds[k] = aftermath.added_to(row, means[k], sds[k])
         is_log = self.state["log"]
         marginal = LogNormalMixtureMarginal if is_log else NormalMixtureMarginal
-        return marginal.for_rows(means, sds, weights)
+        if aftermath is None:
+            return marginal.for_rows(means, sds, weights)
+        parts = zip(rows, means, sds, strict=True)
+        return [marginal(*aftermath.added_to(*x, weights)) for x in parts]
 
     def paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
         calm, aftermath = self._without_shocks(data)

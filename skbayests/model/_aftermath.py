@@ -30,7 +30,7 @@ _LOG_TIME, _BY_AGE, _BY_RECOVERY, _LOG_TIME_SD = 2.8, 1.0, 3.5, 1.2
 _TURBULENT_SHARE, _CALMING = 0.04, 0.7  # of the turbulence, in a step's variance
 _LOG_SIZE_SD, _LARGEST_SIZE = 0.7, 4.0  # of a factor on the sds of those steps
 _WIDEST_IN_LOGS = 1.0  # the sd that they add to a logarithm, so that y keeps a mean
-_N_FOR_A_MEAN = 256
+_LEAST_COMPONENTS = 1000  # for the tails to show
 _LATTICE = 1.1347241384 ** -np.arange(1, 6)  # multiples fill five dimensions evenly
 
 
@@ -46,8 +46,12 @@ class Aftermath:
     is_log: bool
     credible: float = np.inf
 
-    def added_to(self, row: int, means: Array, sds: Array) -> tuple[Array, Array]:
+    def added_to(
+        self, row: int, means: Array, sds: Array, weights: Array
+    ) -> tuple[Array, Array, Array]:
         """Return the components of a row's forecast, from those of the model."""
+        n_copies = -(-_LEAST_COMPONENTS // len(means))
+        means, sds, weights = (np.tile(x, n_copies) for x in (means, sds, weights))
         uniforms = _lattice(len(means))
         shifts, variances = self._course(row, uniforms)
         shifts += self._outliers(row, uniforms[3])
@@ -55,7 +59,7 @@ class Aftermath:
         n_expected = rate * (self.shocks.states["n_missing"][row] + 1)
         chance = -np.expm1(-n_expected)  # of any; their number is then its mean
         variances += (uniforms[4] < chance) * variance * n_expected / (chance + TINY)
-        return means + shifts, np.hypot(sds, np.sqrt(variances))
+        return means + shifts, np.hypot(sds, np.sqrt(variances)), weights / n_copies
 
     def paths(self, rows: Array, n_paths: int, rng: Rng) -> Array:
         """Return what to add to the paths of future rows."""
@@ -73,9 +77,8 @@ class Aftermath:
 
     def means(self, rows: Array) -> Array:
         """Return the mean that past shocks add to each row."""
-        return np.array(
-            [self._course(row, _lattice(_N_FOR_A_MEAN))[0].mean() for row in rows]
-        )
+        uniforms = _lattice(_LEAST_COMPONENTS)
+        return np.array([self._course(row, uniforms)[0].mean() for row in rows])
 
     def highest(self, rows: Array) -> Array:
         """Return the higher of the offsets at which the series stays and returns."""

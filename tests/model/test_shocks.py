@@ -136,7 +136,7 @@ def test_paths_agree_with_the_marginals_after_several_shocks(make):
         forecaster.predict_quantiles([1, 6], None, levels).values
     ):
         shares = (paths.values[step, :, None] <= quantiles).mean(axis=0)
-        np.testing.assert_allclose(shares, levels, atol=0.025)  # of 200 components
+        np.testing.assert_allclose(shares, levels, atol=0.02)
 
 
 @pytest.mark.slow
