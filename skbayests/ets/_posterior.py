@@ -35,10 +35,10 @@ class SmootherPosterior(Posterior):
         results: list[Marginal] = []
         highs = baselines + (aftermath.highest(rows) if aftermath else 0.0)
         for k, (centre, means, squares, shares) in enumerate(found):
-            z: tuple[Array, Array, Array]
-            z = baselines[k] + unit * means, unit * squares**0.5, shares
+            means, sds = baselines[k] + unit * means, unit * squares**0.5
             if aftermath:
-                z = aftermath.added_to(rows[k], *z)
+                means, sds, shares = aftermath.added_to(rows[k], means, sds, shares)
+            z = means, sds, shares
             if frame.is_floored:
                 power, floor, knee = _around(frame, highs[k] + unit * centre)
                 results.append(FlooredMarginal(*z, [floor], [power], [knee]))
