@@ -97,7 +97,7 @@ class Frame:
         frame = replace(frame, screen=screen)
         size = 1.0 if power == LOG else np.nanmean(np.abs(z)) / power + TINY
         if shocks := frame.shocks(data):
-            z = shocks.removed(z, keeps_outliers=True)
+            z = shocks.removed(z, largest_outlier=np.inf)
         spikes = early_spikes(z, periods, ERROR + sum(design.sizes.values()))
         z[spikes] = np.nan
         unit = typical_change(z, periods)
@@ -196,7 +196,7 @@ class Frame:
     def series(self, data: Observations) -> FilterInput:
         z, n_tables = self.scale.to_z(data.values), 1 + len(self.periods)
         if shocks := self.shocks(data):
-            z = shocks.removed(z, keeps_outliers=True)
+            z = shocks.removed(z, largest_outlier=np.inf)
         for row, value in self.spikes.T:
             if row < len(z) and data.values[int(row)] == value:  # or it was revised
                 z[int(row)] = np.nan

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from skbayests.linear._auto_prior import LogPrior
-from skbayests.linear._posterior import LinearPosterior, modelled
+from skbayests.linear._posterior import LARGEST_OUTLIER, LinearPosterior, modelled
 from skbayests.linear._regression import MOST_HARMONICS, Regression, design_of
 from skbayests.model._design import Design
 from skbayests.model._interface import Model
@@ -61,7 +61,9 @@ class LinearModel(Model[LinearPosterior]):
         z, columns = data.values, design.standardised(data)
         screen = Screen.of(z, columns, pilot_coefficients(z, columns))
         if self.is_robust and screen and (shocks := screen.shocks(z, columns)):
-            data = replace(data, values=shocks.removed(z, self.outliers))
+            data = replace(
+                data, values=shocks.removed(z, LARGEST_OUTLIER * self.outliers)
+            )
         if len(self.orders) > 1:
             most = data.n_observed // self.values_for_each_lag
             model = replace(self, orders=self.orders[: max(most, 1) + 1])

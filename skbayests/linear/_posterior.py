@@ -18,6 +18,7 @@ from skbayests.model._shocks import ORDINARY, Screen, Shocks
 from skbayests.sampling._numbers import LARGEST_EXPONENT
 from skbayests.sampling._types import Array, Labels, Rng
 
+LARGEST_OUTLIER = 20.0  # sds, that the sampler gets; a larger one would set its prior
 _LEAD_UP = 3  # rows before a shock, which are judged without it
 
 
@@ -101,7 +102,8 @@ class LinearPosterior(Posterior):
         has_outliers = "outlier_rate" in self.draws
         if shocks is None:
             return data, None
-        calm = replace(data, values=shocks.removed(data.values, has_outliers))
+        values = shocks.removed(data.values, LARGEST_OUTLIER * has_outliers)
+        calm = replace(data, values=values)
         return calm, Aftermath(shocks, has_outliers, bool(self.state["log"]))
 
     def _predictive(self, data: Observations) -> Predictive:

@@ -34,7 +34,7 @@ _BACK = 3.0  # sds from the old course, within which the series has come back
 _BULK, _N_LEFT_OUT = 0.85, 3  # the share of errors that set the scale; the least others
 _LEAST_SHARE = 0.2  # of the changes' sd, that the pilot's errors keep
 _MOST_LAGS, _CHANGES_A_LAG = 8, 15
-_EFFECT_ERROR = 0.15  # the relative sd of a seasonal or a covariate's effect
+_LEAST_EFFECT_ERROR = 0.15  # since no effect is the same every time
 _LOCAL_DECAY, _LOCAL_CLIP = 0.9, 2.5  # the scale rises if the errors stay large
 _TURBULENCE_DECAY = 0.7
 # The weights of recent squared errors, and a ratio to the usual that chance gives.
@@ -88,9 +88,13 @@ class Shocks:
         recent = np.average(squares, weights=_RECENT_DECAY ** np.arange(len(squares)))
         return math.sqrt(1 + max(recent / squares.mean() - _CHANCE_RATIO, 0))
 
-    def removed(self, z: Array, keeps_outliers: bool) -> Array:
-        """Return the series less its shifts, and with no value at a shock."""
-        is_shock = self.kinds == SHIFT if keeps_outliers else self.kinds != ORDINARY
+    def removed(self, z: Array, largest_outlier: float = 0.0) -> Array:
+        """Return the series less its shifts, and with no value at a shock.
+
+        Outliers of up to so many sds stay, for a model that explains them itself.
+        """
+        is_kept = (self.kinds == OUTLIER) & (np.abs(self.errors) < largest_outlier)
+        is_shock = (self.kinds != ORDINARY) & ~is_kept
         return np.where(is_shock, np.nan, z - self.offsets)
 
 
@@ -98,7 +102,8 @@ class Shocks:
 class Screen:
     """The pilot: a regression, and an autoregression with a drift on the changes.
 
-    ``limit`` is the size of a shock, in units of ``scale``.
+    ``limit`` is the size of a shock, in units of ``scale``. ``effect_error`` is the
+    relative sd of the regression's effects, which is large if few values gave them.
     """
 
     coefficients: Array
@@ -106,6 +111,7 @@ class Screen:
     drift: float
     scale: float
     limit: float
+    effect_error: float
 
     @classmethod
     def of(
@@ -133,10 +139,9 @@ class Screen:
             ar = linalg.solve_toeplitz(sums[:-1], sums[1:])
         errors = np.convolve(clipped, np.append(1, -ar))[: len(seen)][seen]
         scale = spread * max(_bulk_sd(errors), _LEAST_SHARE) * math.sqrt(n / n_free)
-        limit = math.hypot(
-            _LIMIT * (n / _USUAL_LENGTH) ** 0.25, caution * _SHORT_LIMIT / n
-        )
-        return cls(coefficients, ar, median + spread * mean, scale, limit)
+        limits = _LIMIT * (n / _USUAL_LENGTH) ** 0.25, caution * _SHORT_LIMIT / n
+        drift, error = median + spread * mean, max(1 - n_free / n, _LEAST_EFFECT_ERROR)
+        return cls(coefficients, ar, drift, scale, math.hypot(*limits), error)
 
     @classmethod
     def from_state(cls, state: Arrays) -> Self | None:
@@ -164,7 +169,7 @@ class Screen:
         values = (z - self.drift * np.arange(n)) / self.scale - effects
         seen = np.flatnonzero(~np.isnan(values))
         doubts = np.zeros(n)
-        doubts[seen[1:]] = (_EFFECT_ERROR * np.diff(effects[seen])) ** 2
+        doubts[seen[1:]] = (self.effect_error * np.diff(effects[seen])) ** 2
         impulses = signal.lfilter([1], np.append(1, -self.ar), np.eye(1, n + _N_FIRST))
         variances = (impulses.cumsum() ** 2).cumsum()  # of a forecast, by its lead
         states = np.zeros(n + 1, np.dtype((np.record, STATE)))

@@ -61,7 +61,7 @@ def test_shifts_are_told_from_outliers(added, shifts, outliers):
     shocks = shocks_of(calm + added)
     assert np.flatnonzero(shocks.kinds == SHIFT).tolist() == shifts
     assert np.flatnonzero(shocks.kinds == OUTLIER).tolist() == outliers
-    assert np.nanmax(np.abs(shocks.removed(calm + added, False) - calm)) < 3
+    assert np.nanmax(np.abs(shocks.removed(calm + added) - calm)) < 3
 
 
 def test_a_shock_that_fades_leaves_no_shift_in_a_stationary_series():
@@ -183,6 +183,17 @@ def test_a_series_own_outliers_say_how_long_the_next_will_last(make):
     assert bands(make().fit(calm - 50 * holidays))[1] == pytest.approx(1000, abs=2)
     longer = holidays | (np.arange(400) > 395)
     assert bands(make().fit(calm - 50 * longer))[1, 0] < 960
+
+
+@pytest.mark.slow
+@every_model
+@pytest.mark.parametrize("row", [5, 23, 30])
+def test_a_typing_error_does_not_become_a_season(make, row):
+    means = 100 + 8 * np.sin(np.arange(48) * np.pi / 6)
+    y = means[:36] + 0.5 * np.random.default_rng(row).normal(size=36).cumsum()
+    expected = bands(make(sp=12).fit(np.where(T[:36] == row, np.nan, y)), range(1, 13))
+    found = bands(make(sp=12).fit(y + 5000 * (T[:36] == row)), range(1, 13))
+    assert (np.abs(found[1] - expected[1]) < np.ptp(expected, axis=0) / 4).all()
 
 
 @pytest.mark.parametrize(("make", "option"), [(AR, "outliers=True"), (MA, "q='auto'")])
