@@ -39,7 +39,8 @@ def flagged(table):
 @every_model
 def test_outliers_are_flagged_and_gaps_are_filled(make):
     X = pd.DataFrame({"offer": 1.0 * (T % 11 == 3)}, MONTHS)
-    y = counts(means := MEANS * (1 + 0.5 * X["offer"].to_numpy()))
+    lift = 150 if make is AR else MEANS / 2  # its effects add, and the others' need not
+    y = counts(means := MEANS + lift * X["offer"].to_numpy())
     y.iloc[[30, 70]] *= [3, 0]
     y.iloc[[0, *range(45, 52), 119]] = np.nan
     table = make(sp=12).fit(y, X).anomalies()
