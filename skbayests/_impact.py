@@ -18,6 +18,7 @@ from skbayests.base._panel import (
     Panel,
     without_totals,
 )
+from skbayests.compose import ProbabilisticPipeline
 from skbayests.inputs._notices import collecting, pass_on
 from skbayests.inputs._zones import in_zone
 from skbayests.sampling._types import Array
@@ -62,8 +63,9 @@ def measure_impact(
         series' labels.
 
         - ``actual``: the value, or NaN in a gap.
-        - ``expected``: the mean of the counterfactual. Where ``predict`` gives medians,
-          it is the mean of the half of the paths whose totals are most central.
+        - ``expected``: the mean of the counterfactual. Medians would not add up, so
+          in a pipeline or where ``predict`` gives them, it is the mean of the half of
+          the paths whose totals are most central.
         - ``effect``, ``effect_lower``, ``effect_upper``: ``actual`` less the
           counterfactual, with its central interval.
         - ``cumulative``, ``cumulative_lower``, ``cumulative_upper``: the sum of the
@@ -111,25 +113,26 @@ def _measure(
     fh = Horizon(times - forecaster.cutoff[0] if is_relative else times, is_relative)
     fh, X = forecaster._forecast_arguments(fh, X)
     outputs, tables = forecaster._outputs(), []
-    if getattr(forecaster, "_predicts_median", lambda: True)():
-        means: list = [None] * len(outputs.keys)
-    else:
-        means = outputs.values_of(
-            forecaster._predict(fh, X).set_axis(outputs.columns, axis=1)
-        )
+    actuals, means = _actuals(panel, outputs.keys), _means(forecaster, fh, X)
     drawn = forecaster._paths(fh, X, _N_PATHS, None)
-    blanks = outputs.covariates_of(unknown)
-    for actual, mean, paths, blank in zip(
-        _actuals(panel, outputs.keys), means, drawn, blanks, strict=True
-    ):
+    parts = actuals, means, drawn, outputs.covariates_of(unknown)
+    for actual, mean, paths, blank in zip(*parts, strict=True):
         paths = paths[paths.index <= actual.index[-1]]
-        table = _effects(
-            actual.reindex(paths.index), mean, paths.to_numpy(float), levels
-        )
+        actual = actual.reindex(paths.index)
+        tables.append(table := _effects(actual, mean, paths.to_numpy(float), levels))
         if blank is not None:
             table.loc[table.index.isin(blank.index), "expected"] = np.nan
-        tables.append(table)
     return outputs.stacked(tables)
+
+
+def _means(forecaster: SktimeAdapter, fh: Horizon, X: Frame) -> list:
+    """Return each series' point forecasts, or None if they may be medians."""
+    outputs = forecaster._outputs()
+    is_median = getattr(forecaster, "_predicts_median", lambda: False)()
+    if is_median or isinstance(forecaster, ProbabilisticPipeline):
+        return [None] * len(outputs.keys)
+    points = forecaster._predict(fh, X)
+    return outputs.values_of(points.set_axis(outputs.columns, axis=1))
 
 
 def _effects(
@@ -145,10 +148,8 @@ def _effects(
     table = {"actual": values, "expected": expected}
     points, draws = values - expected, values[:, None] - paths
     sums = np.nancumsum(points), np.nancumsum(draws, axis=0)
-    for name, (point, sample) in {
-        "effect": (points, draws),
-        "cumulative": sums,
-    }.items():
+    kinds = {"effect": (points, draws), "cumulative": sums}
+    for name, (point, sample) in kinds.items():
         lower, upper = np.quantile(sample, levels, axis=1, method="nearest")
         table |= {name: point, f"{name}_lower": lower, f"{name}_upper": upper}
     return pd.DataFrame(table, actual.index)
@@ -186,9 +187,8 @@ def _date(start: Any, times: pd.Index) -> pd.Period | pd.Timestamp:
     if getattr(times, "tz", None) is not None:
         return (dates if dates.tz else in_zone(dates, times.tz))[0]
     dates = dates.tz_localize(None)
-    return (
-        dates.to_period(times.freq) if isinstance(times, pd.PeriodIndex) else dates
-    )[0]
+    is_period = isinstance(times, pd.PeriodIndex)
+    return dates[0].to_period(times.freq) if is_period else dates[0]
 
 
 def _check_start(values: pd.Series, first: Any, name: str) -> None:

@@ -122,6 +122,8 @@ def test_columns_and_totals_have_effects():
         table.loc["__total", "actual"], wide.sum(axis=1)[100:]
     )
     assert holds(table.loc["__total"], 360)
+    effects = table["effect"].unstack(0)
+    np.testing.assert_allclose(2 * effects["__total"], effects.sum(axis=1))
 
 
 @pytest.mark.parametrize(

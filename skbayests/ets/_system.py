@@ -12,6 +12,7 @@ from skbayests.sampling._types import Array, Arrays, Rng
 
 _WORK_IN_A_CALL = 2e7  # rows × size² × blocks: a tenth of a second, for Ctrl-C
 _LEVEL_SD = 3  # of the first level about the centre, in typical changes
+_CLEAR_EFFECT_SD = 0.25  # relative: so wide that the data are not counted twice
 _NO_ROWS = np.empty(0, np.int64)
 
 
@@ -30,6 +31,8 @@ def system_of(draws: Arrays, frame: Frame) -> System:
     if frame.n_covariates:
         each = draws["_coef_scale"].T ** 2 / frame.n_covariates
         variances[frame.n_moving : first] = each
+        clear = frame.clear_effects[:, None]
+        variances[frame.n_moving :][: len(clear)] += (_CLEAR_EFFECT_SD * clear) ** 2
     for k, period in enumerate(periods):
         own = first + np.flatnonzero(which == k)
         harmonics = orders[which == k, None]

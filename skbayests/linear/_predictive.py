@@ -116,23 +116,17 @@ class Predictive:
         """Return each row's mean given all others, for an AR with no outlier left."""
         draws = self.draws | {"nu": np.full(len(self.draws["nu"]), np.inf)}
         state = {k: x for k, x in self.state.items() if k != "outlier_scale"}
-        rows, normal = (
-            np.arange(len(data.values)),
-            Predictive(draws, state, self.design),
-        )
-        moments, ends = normal._run(data, rows, rng, True)
+        normal = Predictive(draws, state, self.design)
+        moments, ends = normal._run(data, np.arange(len(data.values)), rng, True)
         means, size = moments[0].T, ends.shape[2]
         companions = np.tile(np.eye(size, k=-1), (len(means), 1, 1))
         for matrix, ar, d in zip(companions, draws["ar"], draws["d"], strict=True):
             _filter.level_weights(ar, len(ar), d, matrix[0])
         # The process starts long before the first row.
-        errors = np.pad(
-            data.values - means, [(0, 0), (_LEAD_IN, 0)], constant_values=np.nan
-        )
-        ones, loadings = (
-            np.ones(errors.shape),
-            np.tile(np.eye(size)[0], (errors.shape[1], 1)),
-        )
+        lead_in = np.full((len(means), _LEAD_IN), np.nan)
+        errors = np.hstack([lead_in, data.values - means])
+        ones = np.ones(errors.shape)
+        loadings = np.tile(np.eye(size)[0], (errors.shape[1], 1))
         system = LinearSystem(loadings, lambda _: companions, 0, ones, 0 * companions)
         return (means + corrections(system, errors, ones)[:, _LEAD_IN:]).mean(axis=0)
 

@@ -229,3 +229,4 @@ def test_the_smoother_finds_a_large_step_after_a_small_shock(effect):
     y = pd.Series(walk(momentum=0) - 7 * (T >= 119)) + effect * X["step"]
     row = MODELS["smoother"](sqrt=False).fit(y, X).summary().loc["coef[step]"]
     assert row["mean"] == pytest.approx(effect, abs=10)
+    assert row["sd"] > 0.8  # one step of the walk cannot be told from the effect
