@@ -8,6 +8,7 @@ from skbayests.sampling._numbers import ROUNDING, TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 _CLEAR = 15.0  # standard errors, at which no prior would shrink an effect
+_RARE = 0.1  # the share of the rows at which such a column changes
 _SPARE_VALUES = 12  # that it takes to tell a spike
 _SPIKE = 6.0  # typical changes
 _LEAST_SCALE = 0.003  # for a series with no noise at all
@@ -19,9 +20,9 @@ _ALONE, _TOGETHER = 4.0, 1.3  # the power over the noise at which a signal begin
 
 
 def clear_effects(z: Array, columns: Array, pilot: Array | None, unit: float) -> Array:
-    """Return the pilot's coefficients in units, with 0 for those that are in doubt.
+    """Return the pilot's coefficients in units, for clear effects that seldom change.
 
-    An effect far beyond the prior would otherwise be taken for a level shift.
+    One that is far beyond the prior would otherwise be taken for a level shift.
     """
     if pilot is None or not len(pilot):
         return np.zeros(columns.shape[1])
@@ -29,7 +30,8 @@ def clear_effects(z: Array, columns: Array, pilot: Array | None, unit: float) ->
     gram = changes.T @ changes
     gram += np.diag(TOLERANCE * (gram.diagonal() + 1))  # columns may be collinear
     scores = pilot / unit / np.sqrt(np.linalg.inv(gram).diagonal())
-    return pilot / unit * (np.abs(scores) > _CLEAR)
+    is_rare = np.mean(changes != 0, axis=0) < _RARE
+    return pilot / unit * (is_rare & (np.abs(scores) > _CLEAR))
 
 
 def typical_change(z: Array, periods: Array) -> float:

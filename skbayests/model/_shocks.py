@@ -21,10 +21,10 @@ from skbayests.sampling._types import Array, Arrays
 
 ORDINARY, SHIFT, OUTLIER = range(3)  # the kinds of row
 _LEAST_CHANGES = 8
-# A shock is over so many sds in a series of the usual length. That grows as the largest
-# error does under heavy tails, with the fourth root of the length. A short series says
-# little of its tails, so the last number, over the length, is added in quadrature.
-_LIMIT, _USUAL_LENGTH, _SHORT_LIMIT = 5.0, 200, 160.0
+# A shock is over so many sds. In a long series that grows as the largest error does
+# under heavy tails, with the fourth root of the length. A short series says little of
+# its tails, so the last number, over the length, is added in quadrature.
+_LIMIT, _LONG, _SHORT_LIMIT = 5.0, 200, 160.0
 _SUSPECT = 3.5  # sds: the limit where a model has the last word
 _AFTERSHOCK = 0.65  # the share of the limit that holds soon after a shock
 _SOON = 6  # rows after a shock, in which another belongs to the same episode
@@ -139,7 +139,7 @@ class Screen:
             ar = linalg.solve_toeplitz(sums[:-1], sums[1:])
         errors = np.convolve(clipped, np.append(1, -ar))[: len(seen)][seen]
         scale = spread * max(_bulk_sd(errors), _LEAST_SHARE) * math.sqrt(n / n_free)
-        limits = _LIMIT * (n / _USUAL_LENGTH) ** 0.25, caution * _SHORT_LIMIT / n
+        limits = _LIMIT * max(n / _LONG, 1) ** 0.25, caution * _SHORT_LIMIT / n
         drift, error = median + spread * mean, max(1 - n_free / n, _LEAST_EFFECT_ERROR)
         return cls(coefficients, ar, drift, scale, math.hypot(*limits), error)
 
