@@ -21,7 +21,7 @@ from skbayests.ma import _abc as abc
 from skbayests.ma import _model
 from skbayests.ma import _tempering as tempering
 from skbayests.ma._candidate import Candidate
-from skbayests.ma._conditional import Conditional
+from skbayests.ma._conditional import WEAK_GUESS, Conditional
 from skbayests.ma._model import MAModel
 from skbayests.ma._tempering import Particles
 from skbayests.model._design import Design
@@ -71,7 +71,8 @@ def keep_candidates(monkeypatch):
         return CANDIDATES[d]
 
     monkeypatch.setattr(_model, "Candidate", candidate)
-    # The prior of a short series would all but rule out d = 2.
+    # The prior of a short series all but rules out d = 2, and guesses σ from the data.
+    monkeypatch.setattr(Candidate, "_sigma_guess", lambda _: WEAK_GUESS)
     monkeypatch.setattr(
         Candidate, "_log_prior", lambda x, q: log_model_prior(N, x.d, q)
     )
