@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from skbayests.ma._abc import Normal
+from skbayests.sampling._numbers import GOLDEN
 from skbayests.sampling._pacf import to_coefficients, uniform_region_shapes
 from skbayests.sampling._types import Array, Rng
 from skbayests.sampling._weights import effective_size, resample
@@ -27,7 +28,7 @@ _MOST_STEPS = 60
 _MOST_MOVES = 60  # after each resampling
 _SHORT_SHARE = 0.25
 _CORRELATION = 0.35  # with its last place, that the moves leave a particle
-_EDGE = math.pi / 2 - 1e-4
+_EDGE, _INSET = math.pi / 2 - 1e-4, 0.01
 _FEW_COPIES = 0.25  # of each effective particle, with which no move is needed
 _GUIDE_SCALE = 0.9  # over the particles' covariance, since its tails are heavier
 _SHORT_STRIDE, _TARGET_ACCEPTANCE = 0.4, 0.3
@@ -88,7 +89,11 @@ class Particles:
         rng: Rng,
     ) -> None:
         self._log_likelihood, self._rng, self._stride = log_likelihood, rng, 1.0
-        self._start = _Student(Normal.around(np.arcsin(rough), weights, _INFLATION))
+        # Rough draws that all lie on the edge would start no particle inside it.
+        angles = np.arcsin(rough)
+        beyond = np.abs(angles) > _EDGE
+        angles[beyond] *= 1 - _INSET * (1 + np.arange(beyond.sum()) * GOLDEN % 1)
+        self._start = _Student(Normal.around(angles, weights, _INFLATION))
         self._angles = self._start.draw(size, rng)
         self._heights = self._log_posterior(self._angles)
         self._least = size  # of particles that a guide is fitted to

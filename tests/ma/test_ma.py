@@ -6,6 +6,7 @@ import pytest
 from scipy import linalg, special
 
 from skbayests import ABCMAForecaster, MAPrior
+from skbayests.ma._tempering import Particles
 from skbayests.sampling._pacf import to_partials
 from skbayests.simulate import simulate_ma
 
@@ -141,3 +142,12 @@ def test_a_tolerance_that_few_meet_keeps_those():
 def test_what_cannot_be_met_ends_with_an_error(options, scale, message):
     with pytest.raises(ValueError, match=message):
         ABCMAForecaster(**PAPER | options).fit(scale * Y)
+
+
+def test_particles_recover_from_rough_draws_that_all_lie_on_the_edge():
+    def log_likelihood(ma):
+        return -0.5 * ((ma[:, 0] - 0.9) / 0.02) ** 2
+
+    rough, rng = -np.ones((100, 1)), np.random.default_rng(0)
+    draws = Particles(log_likelihood, rough, np.ones(100), 300, rng).draw(300)
+    assert draws.mean() == pytest.approx(0.9, abs=0.02)
