@@ -28,7 +28,8 @@ _MOST_STEPS = 60
 _MOST_MOVES = 60  # after each resampling
 _SHORT_SHARE = 0.25
 _CORRELATION = 0.35  # with its last place, that the moves leave a particle
-_EDGE, _INSET = math.pi / 2 - 1e-4, 0.01
+_EDGE = math.pi / 2 - 1e-4
+_INSET = 0.25  # the share of the range, over which draws on the edge are spread
 _FEW_COPIES = 0.25  # of each effective particle, with which no move is needed
 _GUIDE_SCALE = 0.9  # over the particles' covariance, since its tails are heavier
 _SHORT_STRIDE, _TARGET_ACCEPTANCE = 0.4, 0.3
@@ -92,7 +93,7 @@ class Particles:
         # Rough draws that all lie on the edge would start no particle inside it.
         angles = np.arcsin(rough)
         beyond = np.abs(angles) > _EDGE
-        angles[beyond] *= 1 - _INSET * (1 + np.arange(beyond.sum()) * GOLDEN % 1)
+        angles[beyond] *= 1 - _INSET * ((1 + np.arange(beyond.sum())) * GOLDEN % 1)
         self._start = _Student(Normal.around(angles, weights, _INFLATION))
         self._angles = self._start.draw(size, rng)
         self._heights = self._log_posterior(self._angles)
