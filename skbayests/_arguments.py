@@ -47,6 +47,15 @@ def check_choice(name: str, value: object, *choices: object) -> None:
         _refuse(name, value, repr(choices[0]), choices[1:])
 
 
+def check_column_name(name: str, value: object) -> None:
+    """Require the name of a column of X, or None."""
+    if not isinstance(value, str | Integral | None):
+        raise TypeError(
+            f"{name} must be the name of a column of X, but is a "
+            f"{type(value).__name__}. Put its values in X."
+        )
+
+
 def check_cells(what: str, n_cells: int, remedy: str) -> None:
     """Refuse a table that would not fit in memory."""
     if n_cells > MAX_CELLS:

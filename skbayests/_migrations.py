@@ -56,8 +56,10 @@ def upgraded(parts: Parts) -> Parts:
         parts["pipeline"] = parts.pop("chain")
     if panel := parts.get("panel"):
         panel["members"] = [_member(x, number) for x in panel["members"]]
-    if number < 6 and (earlier := parts.get("attributes", {}).get("pretrained_")):
-        earlier["donors"] = _donors_to_6(earlier["donors"])
+    if earlier := parts.get("attributes", {}).get("pretrained_"):
+        if number < 6:
+            earlier["donors"] = _donors_to_6(earlier["donors"])
+        parts["attributes"]["pretrained_"] = _pretrained_to_8(earlier)
     if number == 2 and parts.get("pipeline"):
         seen = parts["pipeline"]["seen"]
         seen["members"] = list(map(_history_to_3, seen["members"]))
@@ -75,11 +77,36 @@ def _member(member: Parts, number: int) -> Parts:
         _posterior_to_5(posterior)
     if number < 6:
         _posterior_to_6(posterior)
-    _posterior_to_7(posterior)
+    if number < 7:
+        _posterior_to_7(posterior)
+    _posterior_to_8(posterior)
     member = member | {"history": history, "posterior": posterior}
     if member.get("fingerprint") is None:
         member["fingerprint"] = fingerprint_of(History.from_parts(history))
     return member
+
+
+def _posterior_to_8(arrays: Arrays) -> None:
+    arrays.setdefault("state/limits_covariates", np.array(False))
+    if (scales := arrays.get("coef/scales")) is not None:
+        arrays["coef/means"], arrays["coef/sds"] = np.full(
+            (2, len(scales)), [[0], [np.nan]]
+        )
+        arrays["coef/unevenness"] = np.zeros((2, len(scales)))
+        arrays["coef/is_stated"] = np.zeros(len(scales), bool)
+        # A column that never varied had an infinite scale, and draws of zero.
+        arrays["coef/scales"] = np.nan_to_num(scales, posinf=1.0)
+        arrays["coef/is_known"] = np.abs(arrays["draws/coef"]).max(axis=(0, 1)) > 1e-300
+
+
+def _pretrained_to_8(earlier: Parts) -> Parts:
+    donors, coefs = dict(earlier["donors"]), None
+    if (draws := donors.pop("coef", None)) is not None:
+        sds = draws.std(axis=0, dtype=float)
+        coefs = np.array([draws.mean(axis=0), np.where(sds > 0, sds, np.nan)])
+        donors |= {"between": 0 * draws, "passing": 0 * draws + (sds > 0)}
+    new = {"donors": donors, "coefs": coefs, "holidays": {}}
+    return earlier | new
 
 
 def _posterior_to_7(arrays: Arrays) -> None:

@@ -25,7 +25,7 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests.sampling._types import Array, Parts
 
-FORMAT = 7
+FORMAT = 8
 _TAG = "skbayests:"
 
 

@@ -11,6 +11,7 @@ from skbayests import (
     BayesETSForecaster,
     NGINARForecaster,
 )
+from skbayests.model._design import Covariates
 from skbayests.model._observations import Observations
 from skbayests.simulate import simulate_nginar
 
@@ -61,6 +62,11 @@ def forecast(forecaster, fh=(1, 2, 3), X=None):
 def observations(values):
     """Values with no covariates, as a model sees them."""
     return Observations(np.asarray(values, float), np.empty((len(values), 0)))
+
+
+def plain_covariate():
+    """The block of one column that is neither centred nor scaled."""
+    return Covariates.of(Observations(np.zeros(2), np.array([[-1.0], [1.0]])), True)
 
 
 def hyperparameters(prior):

@@ -26,6 +26,14 @@ MEETINGS = [
     Recipe("adding", "days", level="falling", use="pipeline"),
     Recipe("multiplying", season="wave", flaw="past collapse", use="updated"),
     Recipe("adding", covariate="promotion", flaw="old level shift", use="pipeline"),
+    Recipe("counts near 20", "days", covariate="holiday", flaw="sold out", use="batch"),
+    Recipe(
+        "counts near 20", covariate="first promotion", flaw="sold out", use="pooled"
+    ),
+    Recipe("counts near 1000", "weeks", covariate="holiday", use="updated"),
+    Recipe("multiplying", season="wave", covariate="holiday", use="pipeline"),
+    Recipe("adding", level="rising", covariate="first promotion", use="saved"),
+    Recipe("multiplying", covariate="log price", flaw="gaps in X", use="updated"),
     Recipe("skewed", length="short", covariate="log price"),
     Recipe("intermittent", length="short", flaw="rounding dust", use="saved"),
 ]

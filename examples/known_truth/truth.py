@@ -14,16 +14,21 @@ from skbayests.simulate import simulate_nginar
 
 N_FUTURES = 4000
 _SIZE, _NOISE = 100.0, 0.04  # of real values, and the sd of their errors over that
+_FIRST_UPLIFT = 0.7
 
 
 @dataclass(frozen=True)
 class Job:
-    """``X`` covers the past and the horizon, and ``futures`` is as (step, draw)."""
+    """``X`` covers the past and the horizon, and ``futures`` is as (step, draw).
+
+    ``options`` are what a user would tell the forecaster, besides the period.
+    """
 
     recipe: Recipe
     y: pd.Series
     X: pd.DataFrame | None
     futures: np.ndarray
+    options: dict
 
     @property
     def sp(self) -> int | None:
@@ -36,7 +41,7 @@ class _Process:
 
     def __init__(self, recipe: Recipe, sibling: int) -> None:
         self.recipe, self.calendar = recipe, CALENDARS[recipe.calendar]
-        self.n = getattr(self.calendar, recipe.length)
+        self.n, self.sibling = getattr(self.calendar, recipe.length), sibling
         self.t = np.arange(self.n + self.calendar.horizon)
         self.shared = np.random.default_rng([recipe.seed, 1])  # by a panel's series
         self.rng = np.random.default_rng([recipe.seed, 2, sibling])
@@ -90,6 +95,15 @@ class _Process:
                 x = 1.0 * (rng.random(size) < 0.2)
                 x[rng.choice(self.n, 3, replace=False)] = x[self.n + 1] = 1.0
                 return x, self.shared.uniform(0.4, 1.0) * x
+            case "first promotion":  # for the first of a panel's series
+                x = 1.0 * (rng.random(size) < 0.2)
+                x[: self.n] *= self.sibling > 0
+                x[self.n + 1] = 1.0
+                return x, _FIRST_UPLIFT * x
+            case "holiday":  # a feast that moves, and is the same for a panel
+                x = np.zeros(size)
+                x[self.shared.choice(self.n, 3, replace=False)] = x[self.n + 1] = 1.0
+                return x, self.shared.choice([-1.5, 0.8]) * x
             case "log price":
                 x = np.log(rng.choice([0.8, 0.9, 1.0, 1.0, 1.1], size))
                 return x + np.log(3.0), -self.shared.uniform(1, 2.5) * x
@@ -163,5 +177,33 @@ def job_of(recipe: Recipe, sibling: int = 0) -> Job:
     values = process.values(process.level(), process.season() + effect)
     index = pd.date_range("1975-01-01", periods=len(values), freq=process.calendar.freq)
     y = pd.Series(process.flawed(values[: process.n, 0]), index[: process.n], name="y")
-    X = None if x is None else pd.DataFrame({"x": x}, index)
-    return Job(recipe, y, X, values[process.n :])
+    X, options = pd.DataFrame({} if x is None else {"x": x}, index), {}
+    match recipe.covariate:
+        case "exposure":
+            options["exposure"] = "x"
+        case "holiday":
+            options["holidays"] = dict.fromkeys(index[X.pop("x") > 0], "feast")
+        case "first promotion" if recipe.use != "pooled":
+            options = _stated_prior(recipe)
+    if recipe.flaw == "gaps in X":
+        X[: process.n] = X[: process.n].mask(process.rng.random((process.n, 1)) < 0.08)
+    if recipe.flaw == "sold out":  # in about a third of the periods
+        usual = y.rolling(9, 1, center=True).mean().shift(2).bfill()
+        stock = (usual * process.rng.uniform(0.8, 1.5, process.n)).round()
+        X["sold out"], y = (
+            (y >= stock).reindex(index, fill_value=False),
+            y.clip(0, stock),
+        )
+        options["censored"] = "sold out"
+    return Job(recipe, y, X if X.shape[1] else None, values[process.n :], options)
+
+
+def _stated_prior(recipe: Recipe) -> dict:
+    """Return a prior for the first promotion that is about right, with its scale."""
+    size = _FIRST_UPLIFT * (_SIZE / 3 if recipe.adds else 1)
+    options: dict = {"coef_prior": {"x": (size, size / 20)}}
+    if recipe.is_count or recipe.forecaster != "recommended":
+        return options
+    return options | (
+        {"sqrt": False} if recipe.adds else {"log": True, "point": "mean"}
+    )

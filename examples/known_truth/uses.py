@@ -41,9 +41,7 @@ def forecast(job: Job) -> Forecast:
 
 def _forecaster(job: Job) -> BaseForecaster:
     recipe = job.recipe
-    options = {"sp": job.sp, "random_state": recipe.seed}
-    if recipe.covariate == "exposure":
-        options["exposure"] = "x"
+    options = {"sp": job.sp, "random_state": recipe.seed} | job.options
     match recipe.values:
         case "autoregressive":
             return BayesARForecaster(1, **options)

@@ -1,6 +1,6 @@
 """The sktime forecaster for the Bayesian autoregression."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from skbayests._arguments import check_choice, check_integer
 from skbayests.ar._model import ARModel
 from skbayests.ar._prior import ARPrior
 from skbayests.base._anomalies import anomalies
+from skbayests.inputs._holidays import Holidays
 from skbayests.linear._forecaster import LinearForecaster
 from skbayests.linear._posterior import LinearPosterior
 from skbayests.sampling._run import RandomState
@@ -50,6 +51,13 @@ class BayesARForecaster(LinearForecaster):
         "published" fixes σ near 0.1, whatever the units of the series.
     sampler : {"gibbs", "metropolis"}, default="gibbs"
         "metropolis" is the paper's random walk on the coefficients.
+    coef_prior : dict, optional
+        For columns of ``X``, the mean and the standard deviation of a normal prior on
+        the coefficient, in the units of ``summary()``: ``{"log_price": (-2, 1)}``.
+    holidays : str or mapping, optional
+        A code of the ``holidays`` package, such as "DE" or "US-CA", one of its objects,
+        or a mapping from dates to names. Each holiday and the days around it get an
+        effect. They need dates in the index of ``y``, and no ``X``.
     point : {"auto", "mean", "median"}, default="auto"
         What ``predict`` returns. "auto" is the mean, but the median under ``log``.
     n_draws : int, default=1000
@@ -98,6 +106,8 @@ class BayesARForecaster(LinearForecaster):
         outliers: bool = False,
         prior: str | ARPrior = "scaled",
         sampler: str = "gibbs",
+        coef_prior: Mapping | None = None,
+        holidays: Holidays = None,
         point: str = "auto",
         n_draws: int = 1000,
         n_warmup: int = 200,
@@ -115,6 +125,8 @@ class BayesARForecaster(LinearForecaster):
         self.outliers = outliers
         self.prior = prior
         self.sampler = sampler
+        self.coef_prior = coef_prior
+        self.holidays = holidays
         self.point = point
         self.n_draws = n_draws
         self.n_warmup = n_warmup

@@ -32,9 +32,10 @@ def _anomalies(member: Member, X: Frame) -> pd.DataFrame:
     history = member.history
     data = history.observations()
     expected, chances = member.posterior.anomalies(data, member.stream())
+    is_blank = np.isnan(history.values) & np.isnan(history.covariates).any(axis=1)
     columns = {
         "actual": history.values,
-        "expected": np.where(np.isnan(data.covariates).any(axis=1), np.nan, expected),
+        "expected": np.where(is_blank, np.nan, expected),
         "probability": np.where(np.isnan(history.values), np.nan, chances.clip(0, 1)),
     }
     return pd.DataFrame(columns, history.index.copy())

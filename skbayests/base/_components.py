@@ -36,6 +36,7 @@ def predict_components(
         - ``season_7``, and so on: what each period of ``sp`` adds.
         - The name of each covariate: what it adds, relative to a value of 0 if it
           is often 0, as a dummy is, and otherwise relative to its mean.
+        - ``holidays``, with that argument: what they and the days around them add.
         - ``short_term``, for `BayesETSForecaster`: the autoregressive errors.
     """
     fh, X = self._forecast_arguments(fh, X)
@@ -51,7 +52,9 @@ def _components(fh: Horizon, member: Member, X: Frame) -> pd.DataFrame:
     season = posterior.design.blocks.get("season")
     periods = np.atleast_1d((member.history.sp or season.period) if season else ())
     own = ["level", *(f"season_{period:g}" for period in periods)]
-    last = ["short_term"] * len(effects.short_term)
+    last = ["holidays"] * len(effects.holidays) + ["short_term"] * len(
+        effects.short_term
+    )
     names = [f"X_{x}" if x in own + last else x for x in member.history.effects]
     table = np.vstack(effects)
     table = np.vstack([means - table.sum(axis=0), table])

@@ -1,5 +1,6 @@
 """Check a sampler's settings, and fit a model to one series or update that fit."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,12 +8,19 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from skbayests._arguments import MAX_DRAWS, check_choice, check_integer, check_number
+from skbayests._arguments import (
+    MAX_DRAWS,
+    MAX_MAGNITUDE,
+    check_choice,
+    check_integer,
+    check_number,
+)
 from skbayests.base._member import Member, fingerprint_of
 from skbayests.base._panel import Frame
-from skbayests.inputs._covariates import check_exposure
+from skbayests.inputs._covariates import check_exposure, check_flags
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._history import History
+from skbayests.inputs._holidays import Calendar, Holidays
 from skbayests.inputs._labels import coded_dates
 from skbayests.inputs._notices import notify
 from skbayests.inputs._season import warn_if_sp_counts_rows
@@ -21,7 +29,7 @@ from skbayests.model._design import Period
 from skbayests.model._interface import Model
 from skbayests.sampling._convergence import convergence_warning
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Parts
 
 _MOST_SEASONS = 4
 
@@ -49,7 +57,8 @@ class Fitter:
     model: Model
     run: Run
     name: str
-    needs_every_row: bool
+    coef_prior: dict[Hashable, tuple[float, float]]
+    holidays: Holidays
     may_borrow: bool = False
 
     def start(self, y: pd.Series, X: Frame, grid: Grid | None, seed: int) -> Job:
@@ -57,14 +66,17 @@ class Fitter:
         y = self._checked(y)
         if not self.may_borrow:
             self._check_length(y.to_numpy(), self.model)
-        history, name = History.start(y, X, grid), self.model.exposure
-        if name is not None and name not in history.names:
-            raise ValueError(
-                f"exposure={name!r} must name a column of X, but "
-                + (f"those are {history.names}." if history.names else "there is no X.")
-                + " Pass an X with that column."
-            )
-        history = replace(history, sp=self.model.period, exposure=name)
+        history = History.start(y, X, grid)
+        columns: Parts = {
+            "exposure": self.model.exposure,
+            "censored": self.model.censored,
+        }
+        for argument, name in columns.items():
+            if name is not None:
+                _check_column(f"{argument}={name!r}", name, history.names)
+        history = replace(history, sp=self.model.period, **columns)
+        for name in self.coef_prior:
+            _check_column(f"The key {name!r} of coef_prior", name, history.effects)
         self._check_rows(history, history.index[:0])
         return self._job(history, replace(self.run, seed=seed), None)
 
@@ -109,7 +121,15 @@ class Fitter:
         return Member(history, posterior, run.seed, run.generation, fingerprint)
 
     def _job(self, history: History, run: Run, last: Member | None) -> Job:
-        return Job(history, replace(self.model, period=history.clock()[0]), run, last)
+        model = replace(self.model, period=history.clock()[0])
+        if self.coef_prior:
+            given = [self.coef_prior.get(x, (0.0, np.nan)) for x in history.effects]
+            model = replace(model, coef_prior=np.transpose(given))
+        if self.holidays is not None:
+            history = replace(
+                history, calendar=Calendar.of(self.holidays, history.index)
+            )
+        return Job(history, model, run, last)
 
     def _merged(
         self, old: History, y: pd.Series, X: Frame, draw: bool
@@ -118,10 +138,7 @@ class Fitter:
         kept = replace(old, sp=self.model.period) if draw else old
         moved = kept.regridded(y.index)
         is_same = moved.counts_as(old)
-        # Kept draws need their own rows, and a count model needs X in any new ones.
-        if not is_same and (
-            not draw or self._lacks_covariates(moved.merge(y, X)).any()
-        ):
+        if not is_same and not draw:  # kept draws need their own rows
             moved, is_same = kept, kept.counts_as(old)
         has_pattern = moved.grid.pattern or old.grid.pattern
         if has_pattern and str(moved.grid) != str(old.grid):
@@ -151,24 +168,17 @@ class Fitter:
                 + (", or choose a lower order." if least > 4 else ".")
             )
 
-    def _lacks_covariates(self, history: History) -> Array:
-        return np.isnan(history.covariates.sum(axis=1)) & self.needs_every_row
-
     def _check_rows(self, history: History, known: pd.Index) -> None:
         """Judge the rows of a series, of which some labels were known before."""
         index, grid = history.index, history.grid
         coded = coded_dates(index if history.given.all() else index[history.given])
-        if (unknown := self._lacks_covariates(history)).any():
-            raise ValueError(
-                f"X has no complete row for {index[np.argmax(unknown)]}, which is "
-                "absent from y. A count model needs X for every period: add the row, "
-                "as with X.reindex(...).interpolate()." + (coded and f" {coded}")
-            )
         if coded:
             notify("coded dates", coded)
-        if history.exposure is not None:
-            exposure = history.covariates[:, history.names.index(history.exposure)]
-            check_exposure(exposure, history.values, index, history.exposure)
+        history.judge_gaps(~np.isnan(history.values) & ~index.isin(known))
+        if (name := history.exposure) is not None:
+            check_exposure(history.column(name), history.values, index, name)
+        if (name := history.censored) is not None:
+            check_flags(history.column(name), index, name)
         if history.sp and (missing := np.isnan(history.values)).any():
             for period in np.atleast_1d(history.sp):
                 warn_if_sp_counts_rows(grid, index[~missing], period)
@@ -192,6 +202,15 @@ class Fitter:
             )
         if n_absent > 0 and (advice := self.model.absence_warning):
             notify("absent", f"y has no row for {n_absent} of its periods. {advice}")
+
+
+def _check_column(what: str, name: Hashable, names: list[Hashable]) -> None:
+    if name not in names:
+        raise ValueError(
+            f"{what} must name a column of X, but "
+            + (f"those are {names}." if names else "there is no X.")
+            + " Pass an X with that column."
+        )
 
 
 def _warn_of(doubts: dict[str, str]) -> None:
@@ -227,6 +246,28 @@ def checked_period(sp: Any) -> Period | None:
             "those that divide a longer one."
         )
     return periods if len(periods) > 1 else next(iter(periods), None)
+
+
+def checked_coef_prior(prior: Any) -> dict[Hashable, tuple[float, float]]:
+    """Return the mean and the sd for each column that is given one."""
+    example = "as in {'log_price': (-2, 1)}"
+    if not isinstance(prior, Mapping | None):
+        raise TypeError(
+            f"coef_prior must map columns of X to a mean and an sd, {example}, but is "
+            f"a {type(prior).__name__}."
+        )
+    for name, pair in (prior or {}).items():
+        if not isinstance(pair, tuple | list | np.ndarray) or np.shape(pair) != (2,):
+            raise ValueError(
+                f"coef_prior[{name!r}] must be a mean and an sd, {example}, but is "
+                f"{pair!r}."
+            )
+        largest = MAX_MAGNITUDE
+        check_number(
+            f"The mean in coef_prior[{name!r}]", pair[0], above=-largest, below=largest
+        )
+        check_number(f"The sd in coef_prior[{name!r}]", pair[1], below=largest)
+    return {name: (float(x), float(y)) for name, (x, y) in (prior or {}).items()}
 
 
 def checked_run(forecaster: BaseForecaster) -> Run:

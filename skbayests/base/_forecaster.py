@@ -1,6 +1,6 @@
 """The sktime forecaster around a model: it fits a panel, and reads from it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from operator import methodcaller
@@ -12,7 +12,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import check_choice
 from skbayests.base._adapter import FRAMES, SktimeAdapter
-from skbayests.base._fitting import Fitter, Job, checked_run
+from skbayests.base._fitting import Fitter, Job, checked_coef_prior, checked_run
 from skbayests.base._member import Covariance, Forecast, Member, Reader, Readings
 from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.base._points import mean_as_point
@@ -23,6 +23,7 @@ from skbayests.base._workers import IN_TURN, Workers
 from skbayests.inputs._covariates import covariates_like
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._history import History
+from skbayests.inputs._holidays import Holidays, KeptWhole, expands, read_holidays
 from skbayests.model._interface import Marginal, Model, Posterior
 from skbayests.sampling._run import RandomState, draw_seed
 from skbayests.sampling._types import Arrays, Parts, T, visible
@@ -60,6 +61,8 @@ class BayesianForecaster(SktimeAdapter):
     _prior_class: ClassVar[type[BasePrior] | None] = None
 
     point: str
+    coef_prior: Mapping | None
+    holidays: Holidays
     random_state: RandomState
     _fitted: Panel[Member]
     # Gets forecasters_ once it is asked for; sktime forbids a getter to set attributes.
@@ -68,6 +71,13 @@ class BayesianForecaster(SktimeAdapter):
     def _model(self) -> Model:
         """Check the arguments that describe the model, and return it."""
         raise NotImplementedError
+
+    def get_params(self, deep: bool = True) -> Parts:
+        """Return the arguments, as sktime does."""
+        params = super().get_params(deep)
+        if expands(params.get("holidays")):
+            params["holidays"] = KeptWhole(params["holidays"])
+        return params
 
     def set_params(self, **params: object) -> Self:
         """Set arguments, and forget the fit. ``prior__name`` sets a hyperparameter."""
@@ -192,8 +202,10 @@ class BayesianForecaster(SktimeAdapter):
         if not panel.is_one_series:  # the bar counts series, and workers share them out
             n_jobs = Workers.of(self).threads_for_each(len(panel.keys))
             run = replace(run, verbose=False, n_jobs=n_jobs)
-        every_row = self._posterior_class.needs_every_row
-        return Fitter(self._model(), run, type(self).__name__, every_row)
+        if self.holidays is not None:
+            read_holidays(self.holidays)
+        prior = checked_coef_prior(self.coef_prior)
+        return Fitter(self._model(), run, type(self).__name__, prior, self.holidays)
 
     def _renew(self, panel: Panel[Member], jobs: Panel[Job], fitter: Fitter) -> None:
         """Keep the panel, with the members that some jobs give a part of it."""
@@ -320,3 +332,10 @@ class BayesianForecaster(SktimeAdapter):
             panel = Panel(**parts["panel"])
             read = partial(Member.from_parts, kind=self._posterior_class)
             self._keep(panel.holding(list(map(read, panel.members))))
+
+
+def named_columns(forecaster: object, argument: str) -> list[Hashable]:
+    """Return the columns of X that an argument names, in a forecaster or its parts."""
+    params = forecaster.get_params() if isinstance(forecaster, BaseEstimator) else {}
+    names = [x for path, x in params.items() if path.split("__")[-1] == argument]
+    return [x for x in names if isinstance(x, Hashable) and x is not None]

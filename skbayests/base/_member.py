@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skbayests.base._panel import Frame, Horizon
-from skbayests.inputs._covariates import judge_unseen_values
+from skbayests.inputs._extrapolation import judge_unseen_values
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
 from skbayests.model._interface import Marginal, Posterior
@@ -86,9 +86,7 @@ class Member:
         rows, labels = self.history.rows_of(fh)
         data = self.history.extended(rows, X, self.posterior.needs_every_row)
         if names := self.history.effects:
-            inert = np.abs(self.posterior.draws["coef"]).max(axis=(0, 1)) < TINY
-            limited = self.posterior.limits_covariates
-            data = judge_unseen_values(data, rows, names, inert, limited)
+            data = judge_unseen_values(data, rows, names, self.posterior)
         return data, rows, labels
 
     def marginals(self, X: Frame, fh: Horizon) -> Forecast:

@@ -23,6 +23,7 @@ class Columns:
     target: Hashable
     warning: Hashable
     covariates: list[Hashable]
+    past_only: list[Hashable]  # columns of X that have no future values
     numbers: list[str]
     time_dtype: np.dtype
 
@@ -36,6 +37,7 @@ class Columns:
         target: Hashable,
         warning: Hashable,
         levels: list[float],
+        past_only: list[Hashable],
     ) -> "Columns":
         """Check the frames' columns, without reading a row."""
         numbers, covariates = ["mean", *map(str, levels)], []
@@ -46,9 +48,11 @@ class Columns:
                 f"other and from {[*numbers, 'error']}. Rename one."
             )
         _require(data, "data", [key, time, target], "id_col, time_col and target_col")
+        _require(data, "data", past_only, "censored")
         if future is not None:
             _require(future, "X_future", [key, time], "id_col and time_col")
-            covariates = [x for x in future.columns if x not in (key, time, target)]
+            others = key, time, target, *past_only
+            covariates = [x for x in future.columns if x not in others]
             _require(data, "data", covariates, "the covariates of X_future")
             for name in (key, time):
                 dtypes = [_plain(frame[name].dtype) for frame in (data, future)]
@@ -58,12 +62,14 @@ class Columns:
                         "X_future. Convert one with astype or pd.to_datetime."
                     )
         dtype = _dtype_of_times(_plain(data[time].dtype))
-        return cls(key, time, target, warning, covariates, numbers, dtype)
+        return cls(key, time, target, warning, covariates, past_only, numbers, dtype)
 
     def parts(self, data: pd.DataFrame, future: pd.DataFrame) -> list[pd.DataFrame]:
         """Return the rows that are needed, in frames to concatenate."""
         labels = [self.key, self.time, *self.covariates]
-        parts = [data[[*labels, self.target]].assign(**{IS_FUTURE: False})]
+        parts = [
+            data[[*labels, *self.past_only, self.target]].assign(**{IS_FUTURE: False})
+        ]
         if self.covariates:
             parts.append(future[labels].assign(**{IS_FUTURE: True}))
         return parts

@@ -9,7 +9,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.utils.validation.forecasting import check_fh
 
 from skbayests._arguments import check_probabilities
-from skbayests.base._forecaster import BayesianForecaster
+from skbayests.base._forecaster import BayesianForecaster, named_columns
 from skbayests.base._panel import Frame, Panel
 from skbayests.base._workers import IN_TURN, Workers
 from skbayests.batch._columns import Columns
@@ -54,7 +54,8 @@ def forecast(
         The columns of ``data`` that hold the series' names, the times and the values.
     X_future : pandas or Dask DataFrame, optional
         The id and time columns, and the covariates' values in the periods to come.
-        ``data`` must have the same covariates. Its other columns are never used.
+        ``data`` must have the same covariates. Its other columns are never used,
+        but for the one that the forecaster names as ``censored``.
     warning_col : str, optional
         The name of a further column, for each series' warnings.
 
@@ -86,7 +87,8 @@ def forecast(
         )
     levels = list(dict.fromkeys(check_probabilities("alpha", alpha)))
     names = id_col, time_col, target_col, warning_col
-    columns = Columns.of(data, X_future, *names, levels)
+    flags = named_columns(forecaster, "censored")
+    columns = Columns.of(data, X_future, *names, levels, flags)
     check_fh(tidy_horizon(fh, None))
     ours = _checked_parts(forecaster, columns.covariates)
     request = Request(_template(forecaster), fh, levels, columns)

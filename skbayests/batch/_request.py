@@ -39,11 +39,11 @@ class Request:
         firsts = sizes.cumsum() - sizes
         n_pasts = np.bincount(codes[is_past], minlength=len(keys))
         rows = frame.take(order).set_index(columns.time)
-        y, X = rows[columns.target], rows[columns.covariates]
+        y, X = rows[columns.target], rows[columns.covariates + columns.past_only]
         known = np.flatnonzero(n_pasts)  # X_future may have more series than the data
         shares = []
         for k, first in zip(known, firsts[known], strict=True):
-            own = X.iloc[first : first + sizes[k]] if columns.covariates else None
+            own = X.iloc[first : first + sizes[k]] if X.shape[1] else None
             shares.append((pd.isna(keys[k]), y.iloc[first : first + n_pasts[k]], own))
         panel: Panel = Panel([columns.key], [(x,) for x in keys[known]], [y.name])
         results = panel.map(self._outcome, workers, shares) if shares else []
@@ -77,7 +77,9 @@ class Request:
         # In order, so that not even an error's message depends on that of the rows.
         y, past, future = y.sort_index(), None, None
         if X is not None:
-            past, future = X.iloc[: len(y)].sort_index(), X.iloc[len(y) :].sort_index()
+            past = X.iloc[: len(y)].sort_index()
+        if X is not None and self.columns.covariates:
+            future = X.iloc[len(y) :][self.columns.covariates].sort_index()
             if future.empty:
                 raise ValueError("X_future has no rows for this series. Add them.")
         fitted = self.forecaster.clone().fit(y, past, self.fh)

@@ -9,7 +9,7 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from skbayests._arguments import check_cells
 from skbayests.base._adapter import SktimeAdapter
-from skbayests.base._forecaster import BayesianForecaster
+from skbayests.base._forecaster import BayesianForecaster, named_columns
 from skbayests.base._member import Covariance, Forecast, covariance_of
 from skbayests.base._panel import Frame, Horizon, Panel, without_totals
 from skbayests.compose._hierarchy import Hierarchy, as_text
@@ -132,9 +132,8 @@ class CoherentForecaster(SktimeAdapter):
         self._set_cutoff_from(self._inputs().members)
 
     def _covariates(self, tree: Hierarchy, X: Frame) -> pd.DataFrame | None:
-        arguments = self.forecaster.get_params().items()
-        names = [x for name, x in arguments if name.split("__")[-1] == "exposure"]
-        return tree.covariates(X, names)
+        names = (named_columns(self.forecaster, x) for x in ("exposure", "censored"))
+        return tree.covariates(X, *names)
 
     def _inputs(self) -> Panel[History]:
         return self.forecaster_._inputs()
@@ -162,8 +161,9 @@ class CoherentForecaster(SktimeAdapter):
             paths[columns.index(column), :, rows[key]] = table.to_numpy()
         # Seeded by the paths, it repeats itself exactly when the forecaster does.
         seed = digest(np.arcsinh(paths[0, 0, :, :50]).round(1).tobytes())
+        flags = named_columns(self.forecaster, "censored")
         for k, values in enumerate(paths):
-            reconcile(values, tree.totals(k), stream(seed, PATHS, k))
+            reconcile(values, tree.totals(k, flags), stream(seed, PATHS, k))
         return labels, [
             paths[columns.index(column), :, tree.rows[key], : n_paths or n]
             for key, column in tree.outputs.keys

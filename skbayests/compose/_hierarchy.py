@@ -21,6 +21,7 @@ from skbayests.compose._histories import (
 )
 from skbayests.compose._reconciliation import Total
 from skbayests.inputs._history import History
+from skbayests.inputs._imputation import filled
 from skbayests.inputs._notices import notify
 from skbayests.sampling._numbers import SMALL
 from skbayests.sampling._types import Array, Parts
@@ -86,9 +87,19 @@ class Hierarchy:
         members = [self.latest] * (len(keys) * len(self.parts.columns))
         return replace(self.parts, instances=keys, members=members)
 
-    def totals(self, column: int) -> list[Total]:
-        """Return those in `series`, from the top down."""
-        pairs = zip(self.total_keys, self._sums[column][1], strict=True)
+    def totals(self, column: int, flags: list[Hashable]) -> list[Total]:
+        """Return those in `series`, from the top down.
+
+        ``flags`` are the columns of X that mark censored values. A total with any such
+        value in it is too low, so its own forecast does not count.
+        """
+        is_sound = self._sums[column][1]
+        if flags and self.X is not None:
+            parts = replace(self.parts, columns=self.parts.columns[:1])
+            shares: list[Any] = parts.covariates_of(self.X[flags] == 1)
+            is_censored = np.array([x.to_numpy().any() for x in shares])
+            is_sound = is_sound & (self._members @ is_censored == 0)
+        pairs = zip(self.total_keys, is_sound, strict=True)
         return [
             Total(
                 self.rows[key], np.array([*map(self.rows.get, self._children[key])]), x
@@ -111,8 +122,13 @@ class Hierarchy:
         keys = list(map(as_text, self.series))
         return replace(self.parts, instances=keys).frame(lines)
 
-    def covariates(self, X: Frame, exposures: list[Hashable]) -> pd.DataFrame | None:
-        """Return X for all `series`. A total has the mean, but sums exposures."""
+    def covariates(
+        self, X: Frame, exposures: list[Hashable], flags: list[Hashable]
+    ) -> pd.DataFrame | None:
+        """Return X for all `series`.
+
+        A total has the mean of each column, the sum of an exposure, and no flag set.
+        """
         if X is None or X.index.nlevels == 1:
             return X
         panel = replace(self.parts, columns=self.parts.columns[:1])
@@ -120,10 +136,14 @@ class Hierarchy:
         times = X.index.get_level_values(-1).unique().sort_values()
         # A part that is filled in has its nearest covariates.
         places = [(x.index.searchsorted(times, "right") - 1).clip(0) for x in shares]
-        table = [x.to_numpy()[k].ravel() for x, k in zip(shares, places, strict=True)]
+        table = [
+            filled(x.to_numpy())[0][k].ravel()
+            for x, k in zip(shares, places, strict=True)
+        ]
         sums = (self._members @ np.array(table)).reshape(-1, len(times), X.shape[1])
         for values, n in zip(sums, self._members.sum(axis=1), strict=True):
             divisors = np.where(X.columns.isin(exposures), 1, n)
+            values[:, X.columns.isin(flags)] = 0.0
             shares.append(pd.DataFrame(values / divisors, times, X.columns))
         return replace(panel, instances=list(map(as_text, self.series))).stacked(shares)
 
@@ -181,12 +201,12 @@ class Hierarchy:
         results = []
         for column in range(len(self.parts.columns)):
             table = self._table(column)
-            filled, missing = np.array([_filled(x) for x in table]), np.isnan(table)
+            whole, missing = np.array([_filled(x) for x in table]), np.isnan(table)
             if (blank := missing.all(axis=1)).any() and not blank.all():
-                filled[blank] = filled[~blank].mean()
-            sums, seen = self._members @ filled, table[~missing]
+                whole[blank] = whole[~blank].mean()
+            sums, seen = self._members @ whole, table[~missing]
             sums = sums.round() if (seen == seen.round()).all() else sums
-            sizes = np.abs(filled).mean(axis=1, keepdims=True) + SMALL
+            sizes = np.abs(whole).mean(axis=1, keepdims=True) + SMALL
             lacking = self._members @ (sizes * missing)
             known = lacking < _MOST_FILLED * (self._members @ sizes)
             is_rich = known.sum(axis=1) >= min(_LEAST_KNOWN, len(self._axis))

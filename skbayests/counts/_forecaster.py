@@ -2,13 +2,18 @@
 
 from collections.abc import Hashable, Iterator
 from functools import partial
-from numbers import Integral
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from skbayests._arguments import central_levels, check_cells, check_choice, check_number
+from skbayests._arguments import (
+    central_levels,
+    check_cells,
+    check_choice,
+    check_column_name,
+    check_number,
+)
 from skbayests.base._fitting import checked_period
 from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._member import Member
@@ -86,11 +91,7 @@ class CountForecaster(BayesianForecaster):
     def _count_options(self) -> Parts:
         """Check the shared arguments, and return them as `CountModel` takes them."""
         check_choice("non_integer", self.non_integer, "raise", "round")
-        if not isinstance(self.exposure, str | Integral | None):
-            raise TypeError(
-                "exposure must be the name of a column of X, but is a "
-                f"{type(self.exposure).__name__}. Put its values in X."
-            )
+        check_column_name("exposure", self.exposure)
         return {
             "exposure": self.exposure,
             "period": checked_period(self.sp),

@@ -1,12 +1,15 @@
-"""What the models of counts share, such as the exposure: a known factor of the mean."""
+"""What the models of counts share."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skbayests.counts._offsets import log_offsets, open_rows
+from skbayests.counts._pilot import holiday_effects
 from skbayests.distributions._count import CountMarginal
+from skbayests.model._holidays import HolidayEffects
 from skbayests.model._interface import Fit, Model, Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TOLERANCE
@@ -41,29 +44,25 @@ class CountPosterior(Posterior):
     @abstractmethod
     def _log_likelihood(self, data: Observations, rng: Rng) -> Array: ...
 
-    @property
-    def limits_covariates(self) -> bool:
-        return bool(self.state["limits_covariates"])
-
     def offsets(self, data: Observations) -> Array:
-        """Return what each row's exposure adds to the log of its mean."""
-        return log_exposures(data, float(self.state["unit_exposure"]))
+        """Return what its exposure and its holidays add to each row's log mean."""
+        return log_offsets(data, float(self.state["unit_exposure"]))
 
     def pmfs_by_draw(self, data: Observations, rows: Array, rng: Rng) -> Tables:
         """Yield each draw's own pmf."""
-        data, places, is_open = _without_closed(data, rows)
+        data, places, is_open = self._without_closed(data, rows)
         tables = self._pmfs(data, places, rng)
         return (next(tables) if x else (np.arange(2), np.ones((1, 1))) for x in is_open)
 
     def marginals(
         self, data: Observations, rows: Array, rng: Rng
     ) -> list[CountMarginal]:
-        data, places, is_open = _without_closed(data, rows)
+        data, places, is_open = self._without_closed(data, rows)
         marginals = iter(self._marginals(data, places, rng) if len(places) else [])
         return [next(marginals) if x else CountMarginal(np.ones(1)) for x in is_open]
 
     def paths(self, data: Observations, rows: Array, n_paths: int, rng: Rng) -> Array:
-        data, places, is_open = _without_closed(data, rows)
+        data, places, is_open = self._without_closed(data, rows)
         if is_open.all():
             return self._paths(data, places, n_paths, rng)
         counts = np.zeros((len(rows), n_paths), np.int64)
@@ -72,18 +71,24 @@ class CountPosterior(Posterior):
         return counts
 
     def log_likelihood(self, data: Observations, rng: Rng) -> Array:
-        data, is_open = open_rows(data)
+        data, is_open = self.opened(data)
         terms = np.full((self.n_draws, len(is_open)), np.nan)
         terms[:, is_open] = self._log_likelihood(data, rng)
         return terms
 
+    def opened(self, data: Observations) -> tuple[Observations, Array]:
+        """Return `open_rows`, with the effects of the holidays as offsets."""
+        data, is_open = open_rows(data)
+        if data.holidays:
+            data = replace(data, offsets=self.holiday_terms(data).means)
+        return data, is_open
 
-def _without_closed(
-    data: Observations, rows: Array
-) -> tuple[Observations, Array, Array]:
-    """Return the open periods, the open rows' places in them, and which those are."""
-    data, is_open = open_rows(data)
-    return data, np.cumsum(is_open)[rows[is_open[rows]]] - 1, is_open[rows]
+    def _without_closed(
+        self, data: Observations, rows: Array
+    ) -> tuple[Observations, Array, Array]:
+        """Return the open periods, the open rows' places in them, and their mask."""
+        data, is_open = self.opened(data)
+        return data, np.cumsum(is_open)[rows[is_open[rows]]] - 1, is_open[rows]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +96,7 @@ class CountModel(Model[Fit]):
     """A model of counts, which refuses other values unless it ``rounds`` them."""
 
     rounds: bool = False
+    panel_holidays: HolidayEffects | None = None
 
     absence_warning = (
         "An absent period is treated as missing, and is not taken for zero. If nothing "
@@ -108,7 +114,12 @@ class CountModel(Model[Fit]):
                 f"y has {n} observed values with an exposure above 0, and at least "
                 f"{self.least_length} are needed. Pass a longer series."
             )
-        return self._fit(data, run, start)
+        if not (holidays := holiday_effects(data, self.period, self.panel_holidays)):
+            return self._fit(data, run, start)
+        # The offsets of the old rows have changed, so the old draws cannot be kept.
+        data = replace(data, offsets=holidays.expected(data), n_sampled=0)
+        posterior = self._fit(data, run, start)
+        return replace(posterior, state=posterior.state | holidays.state())
 
     def checked(self, values: Array, labels: Labels) -> Array:
         counts = np.round(values) + 0.0  # turns -0.0 into 0.0
@@ -135,25 +146,3 @@ class CountModel(Model[Fit]):
                     f"{reason}."
                 )
         return counts
-
-
-def mean_exposure(data: Observations) -> float:
-    """Return that of the observed rows, at which rates are stated; 1 if it has none."""
-    if data.exposure is None:
-        return 1.0
-    seen = data.exposure[~np.isnan(data.values)]
-    return float(seen.mean()) if len(seen) else float(data.exposure.max(initial=0) or 1)
-
-
-def log_exposures(data: Observations, unit: float) -> Array:
-    """Return what each row's exposure adds to the log of its mean."""
-    if data.exposure is None:
-        return np.zeros(len(data.values))
-    return np.log(data.exposure / unit)
-
-
-def open_rows(data: Observations) -> tuple[Observations, Array]:
-    """Return the series without its periods of no exposure, and a mask of the rest."""
-    if data.exposure is None or data.exposure.all():
-        return data, np.ones(len(data.values), bool)
-    return data.only(is_open := data.exposure != 0), is_open

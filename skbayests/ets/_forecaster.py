@@ -1,6 +1,6 @@
 """The sktime forecaster of the smoother."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from skbayests.distributions._floored import FlooredMarginal
 from skbayests.distributions._scale import NAMES
 from skbayests.ets._model import SmootherModel
 from skbayests.ets._posterior import SmootherPosterior
+from skbayests.inputs._holidays import Holidays
 from skbayests.sampling._run import RandomState
 from skbayests.sampling._types import Parts
 
@@ -44,6 +45,14 @@ class BayesETSForecaster(BayesianForecaster):
     log : bool, default=False
         Whether to model the logarithm whatever the data say, so that the trend, the
         seasons and the covariates multiply. The values must be positive.
+    coef_prior : dict, optional
+        For columns of ``X``, the mean and the standard deviation of a normal prior on
+        the coefficient, in the units of ``summary()``: ``{"log_price": (-2, 1)}``.
+        It needs a fixed scale: ``log=True``, or ``sqrt`` True or False.
+    holidays : str or mapping, optional
+        A code of the ``holidays`` package, such as "DE" or "US-CA", one of its objects,
+        or a mapping from dates to names. Each holiday and the days around it get an
+        effect. They need dates in the index of ``y``, and no ``X``.
     point : {"auto", "mean", "median"}, default="auto"
         What ``predict`` returns. "auto" is the mean, or with ``log=True`` the median.
     n_draws : int, default=1000
@@ -95,6 +104,8 @@ class BayesETSForecaster(BayesianForecaster):
         *,
         sqrt: bool | str = "auto",
         log: bool = False,
+        coef_prior: Mapping | None = None,
+        holidays: Holidays = None,
         point: str = "auto",
         n_draws: int = 1000,
         random_state: RandomState = None,
@@ -104,6 +115,8 @@ class BayesETSForecaster(BayesianForecaster):
         self.sp = sp
         self.sqrt = sqrt
         self.log = log
+        self.coef_prior = coef_prior
+        self.holidays = holidays
         self.point = point
         self.n_draws = n_draws
         self.random_state = random_state
@@ -120,6 +133,12 @@ class BayesETSForecaster(BayesianForecaster):
         check_choice("log", self.log, False, True)
         if self.log and sqrt is True:
             raise ValueError("log=True and sqrt=True are two scales. Leave one out.")
+        if self.coef_prior and sqrt == "auto" and not self.log:
+            raise ValueError(
+                "coef_prior is in the units of the modelled scale, which the data "
+                "would choose. Fix it: pass log=True for effects that multiply, as an "
+                "elasticity does, or sqrt=False for effects in the units of y."
+            )
         if (period := checked_period(self.sp)) is not None:
             check_number("sp", np.max(period).item(), below=MAX_PERIODS)
         return SmootherModel(period=period, sqrt=sqrt, log=bool(self.log))

@@ -15,6 +15,7 @@ from skbayests.ets._pilot import (
     typical_change,
 )
 from skbayests.model._design import Design
+from skbayests.model._holidays import HolidayEffects, HolidayTerms
 from skbayests.model._observations import Observations
 from skbayests.model._pilot import pilot_coefficients
 from skbayests.model._shocks import Screen, Shocks
@@ -36,7 +37,7 @@ def negatives(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class Frame:
-    """The filter sees (z − centre − the fine shapes) / unit, where z is y on a `scale`.
+    """The filter sees (z − `baseline`) / unit, where z is y on a `scale`.
 
     ``roughness`` is the typical change of y over its size, or 0 if y has no floor.
     ``order`` is that of the autoregression. ``spikes`` has the rows and the values of
@@ -61,6 +62,7 @@ class Frame:
     shapes: Array = field(default_factory=lambda: np.empty(0))
     clear_effects: Array = field(default_factory=lambda: np.empty(0))
     screen: Screen | None = None
+    holidays: HolidayEffects | None = None
 
     @classmethod
     def of(
@@ -73,6 +75,8 @@ class Frame:
     ) -> "Frame":
         frame = cls(design, order, power, is_floored)
         whole, columns = frame.scale.to_z(data.values), design.standardised(data)
+        holidays = HolidayEffects.of(replace(data, values=whole), columns)
+        whole = whole - HolidayTerms.of(holidays, data).means
         pilot, n_covariates = pilot_coefficients(whole, columns), frame.n_covariates
         effects = columns * (0 if pilot is None else pilot)
         periods, left = frame.periods, whole - effects.sum(axis=1)
@@ -94,7 +98,7 @@ class Frame:
             shapes=np.concatenate([np.empty(0), *(table.ravel() for table in tables)]),
         )
         screen = Screen.of(whole - frame.baseline(data), columns, pilot, _CAUTION)
-        frame = replace(frame, screen=screen)
+        frame = replace(frame, screen=screen, holidays=holidays)
         size = 1.0 if power == LOG else np.nanmean(np.abs(z)) / power + TINY
         if shocks := frame.shocks(data):
             z = shocks.removed(z, largest_outlier=np.inf)
@@ -114,13 +118,16 @@ class Frame:
     @classmethod
     def from_state(cls, design: Design, state: Arrays) -> "Frame":
         """Undo `state`."""
-        parts: list = [state[x.name][()] for x in fields(cls)[1:-1]]
-        return replace(cls(design, *parts), screen=Screen.from_state(state))
+        parts: list = [state[x.name][()] for x in fields(cls)[1:-2]]
+        parts += [Screen.from_state(state), HolidayEffects.from_state(state)]
+        return cls(design, *parts)
 
     def state(self) -> Arrays:
         """Return all but the design, for a posterior to keep."""
-        state = {x.name: np.asarray(getattr(self, x.name)) for x in fields(self)[1:-1]}
-        return state | (self.screen.state() if self.screen else {})
+        state = {x.name: np.asarray(getattr(self, x.name)) for x in fields(self)[1:-2]}
+        for pilot in filter(None, [self.screen, self.holidays]):
+            state |= pilot.state()
+        return state
 
     @property
     def scale(self) -> Scale:
@@ -185,7 +192,8 @@ class Frame:
 
     def baseline(self, data: Observations) -> Array:
         """Return the value of z that the filter sees as 0, for each row."""
-        return self.centre + self.fine_seasons(data).sum(axis=0)
+        holidays = HolidayTerms.of(self.holidays, data).means
+        return self.centre + self.fine_seasons(data).sum(axis=0) + holidays
 
     def shocks(self, data: Observations) -> Shocks | None:
         if self.screen is None:
@@ -210,6 +218,8 @@ class Frame:
         covariates = n_tables + 1 + np.arange(self.n_covariates)
         first = np.zeros(self.n_moving + sum(self.design.sizes.values()))
         first[self.n_moving :][: len(self.clear_effects)] = self.clear_effects
+        means, sds = self.design.given_prior()
+        np.copyto(first[self.n_moving :], means / self.unit, where=~np.isnan(sds))
         return FilterInput(
             (z - self.baseline(data)) / self.unit,
             np.ascontiguousarray(np.hstack([moving, self.design.standardised(data)])),

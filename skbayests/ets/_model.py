@@ -58,6 +58,7 @@ class SmootherModel(Model[SmootherPosterior]):
         sample = sample or sampler.resampled()
         draws = sample.draws
         state = sample.state | frame.state()
+        state["limits_covariates"] = np.array(frame.power == LOG)
         posterior = SmootherPosterior(draws, state, frame.design)
         if not frame.n_covariates:
             return posterior
@@ -78,7 +79,9 @@ class SmootherModel(Model[SmootherPosterior]):
         return values
 
     def _frame(self, data: Observations) -> Frame:
-        design = Design.of(data, self.period, MOST_HARMONICS)
+        design = Design.of(data, self.period, MOST_HARMONICS).with_prior(
+            self.coef_prior
+        )
         if block := design.blocks.get("coef"):
             block = replace(block, centres=neutral_values(data))
             design = Design(design.blocks | {"coef": block})

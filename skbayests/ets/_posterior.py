@@ -14,6 +14,7 @@ from skbayests.ets._frame import Frame, negatives
 from skbayests.ets._outcomes import RARE_EVERY, mixtures, paths
 from skbayests.ets._system import filtered, system_of
 from skbayests.model._aftermath import Aftermath
+from skbayests.model._holidays import HolidayTerms
 from skbayests.model._interface import Effects, Marginal, Posterior
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array, Numbers, Rng
@@ -32,10 +33,14 @@ class SmootherPosterior(Posterior):
         found = mixtures(frame.series(data), system, rows, data.span.stop)
         baselines, unit = frame.baseline(data)[rows], frame.unit
         aftermath = _aftermath(frame, data)
+        doubts = HolidayTerms.of(frame.holidays, data).sds[rows]
         results: list[Marginal] = []
         highs = baselines + (aftermath.highest(rows) if aftermath else 0.0)
         for k, (centre, means, squares, shares) in enumerate(found):
-            means, sds = baselines[k] + unit * means, unit * squares**0.5
+            means, sds = (
+                baselines[k] + unit * means,
+                np.hypot(unit * squares**0.5, doubts[k]),
+            )
             if aftermath:
                 means, sds, shares = aftermath.added_to(rows[k], means, sds, shares)
             z = means, sds, shares
@@ -53,6 +58,7 @@ class SmootherPosterior(Posterior):
         if aftermath := _aftermath(frame, data):
             centres += aftermath.highest(rows)[:, None]
             z += aftermath.paths(rows, n_paths, rng)
+        z += HolidayTerms.of(frame.holidays, data).errors(rows, n_paths, rng)
         return _around(frame, centres).to_y(z)
 
     def log_likelihood(self, data: Observations, rng: Rng) -> Array:
@@ -71,17 +77,19 @@ class SmootherPosterior(Posterior):
         frame, system = self._setting(data)
         series, n_tables, total = frame.series(data), 1 + len(frame.periods), 0.0
         fine = frame.fine_seasons(data)[:, rows].T[:, :, None]
+        holidays = HolidayTerms.of(frame.holidays, data).means[rows, None, None]
         aftermath = _aftermath(frame, data)
         shifts = aftermath.means(rows)[:, None, None] if aftermath else 0.0
         for share in system.in_shares():
             parts = frame.unit * filtered(series, share, rows, parts=True).parts
             parts[:, 1:n_tables] += fine
+            parts = np.hstack([parts, holidays + 0 * parts[:, :1]])
             low = frame.centre + shifts + parts[:, :1]
             high = low + parts[:, 1:].sum(axis=1, keepdims=True)
             slopes = frame.scale.secant(low, high)
             total = total + (parts[:, 1:] * slopes).sum(axis=2).T / system.n_draws
-        seasons, error, covariates = np.split(total, [n_tables - 1, n_tables])
-        return Effects(seasons, covariates, error)
+        seasons, error, covariates, days = np.split(total, [n_tables - 1, n_tables, -1])
+        return Effects(seasons, covariates, days[: bool(frame.holidays)], error)
 
     def anomalies(self, data: Observations, rng: Rng) -> tuple[Array, Array]:
         return anomalies(data, *self._setting(data))

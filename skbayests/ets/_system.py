@@ -13,6 +13,7 @@ from skbayests.sampling._types import Array, Arrays, Rng
 _WORK_IN_A_CALL = 2e7  # rows × size² × blocks: a tenth of a second, for Ctrl-C
 _LEVEL_SD = 3  # of the first level about the centre, in typical changes
 _CLEAR_EFFECT_SD = 0.25  # relative: so wide that the data are not counted twice
+_WIDEST_PRIOR = 1e4  # in scales; beyond it the filter loses digits
 _NO_ROWS = np.empty(0, np.int64)
 
 
@@ -33,6 +34,9 @@ def system_of(draws: Arrays, frame: Frame) -> System:
         variances[frame.n_moving : first] = each
         clear = frame.clear_effects[:, None]
         variances[frame.n_moving :][: len(clear)] += (_CLEAR_EFFECT_SD * clear) ** 2
+        sds = frame.design.given_prior()[1][:, None] / frame.unit
+        given = np.minimum(sds, _WIDEST_PRIOR) ** 2  # a scale is about one unit
+        np.copyto(variances[frame.n_moving :], given, where=~np.isnan(sds))
     for k, period in enumerate(periods):
         own = first + np.flatnonzero(which == k)
         harmonics = orders[which == k, None]
@@ -45,6 +49,7 @@ def system_of(draws: Arrays, frame: Frame) -> System:
         gains[size + 1 + k] = draws["gamma"][:, k] * frame.is_long[k]
     # The centre is a median of the first values, with all the other parts in them.
     others = 4 * variances[:first].sum(axis=0) + 2 * variances[first:].sum(axis=0)
+    others += np.sum((frame.design.given_prior()[0] / frame.unit) ** 2)
     variances[at.LEVEL] = _LEVEL_SD**2 + others
     scalars = [draws["damping"], draws["discount"], draws["_base_scale"] ** 2]
     scalars += [draws["_base_dof"], draws["outlier_probability"], *ar]

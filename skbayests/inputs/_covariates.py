@@ -1,19 +1,16 @@
-"""Match the rows and columns of ``X`` to a series, and judge its future values."""
+"""Match the rows and columns of ``X`` to a series, and check its values."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from skbayests.inputs._labels import comparable
-from skbayests.inputs._notices import notify
 from skbayests.inputs._tidy import check_magnitudes
 from skbayests.inputs._zones import matches
-from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array
 
-_FAR = 3  # widths of the fitted range
+_SAME = 1e-6  # a relative difference that single precision could make
 
 
 def check_columns(X: pd.DataFrame, names: list[Hashable]) -> None:
@@ -78,7 +75,37 @@ def offered_rows(
     return rows, places >= 0
 
 
-def needed_rows(
+def _checked_rows(
+    X: pd.DataFrame | None, labels: pd.Index, names: list[Hashable], may_drift: bool
+) -> tuple[Array, Array]:
+    rows, found = offered_rows(X, labels, names, may_drift)
+    for name, column in zip(names, rows.T, strict=True):
+        check_magnitudes(column, labels, f"Column {name!r} of X")
+    return rows, found
+
+
+def _no_row(labels: pd.Index, absent: Array, why: str = "") -> ValueError:
+    return ValueError(
+        f"X has no row for {labels[np.argmax(absent)]}. Pass a row for every period "
+        f"from {labels[0]} to {labels[-1]}.{why}"
+    )
+
+
+def past_rows(
+    X: pd.DataFrame | None,
+    labels: pd.Index,
+    names: list[Hashable],
+    may_drift: bool,
+    is_seen: Array,
+) -> Array:
+    """Return X's rows for the labels of y. It may have gaps, but not other labels."""
+    rows, found = _checked_rows(X, labels, names, may_drift)
+    if is_seen.any() and found[is_seen].mean() <= 0.5:
+        raise _no_row(labels, is_seen & ~found)
+    return rows
+
+
+def future_rows(
     X: pd.DataFrame | None,
     labels: pd.Index,
     names: list[Hashable],
@@ -86,79 +113,37 @@ def needed_rows(
     why: str = "",
 ) -> Array:
     """Return X's rows for the labels, all of which it must have in full."""
-    rows, found = offered_rows(X, labels, names, may_drift)
+    rows, found = _checked_rows(X, labels, names, may_drift)
     if not found.all():
+        raise _no_row(labels, ~found, why)
+    for row, k in np.argwhere(np.isnan(rows))[:1]:
         raise ValueError(
-            f"X has no row for {labels[np.argmin(found)]}. Pass a row for every "
-            f"period from {labels[0]} to {labels[-1]}.{why}"
+            f"Column {names[k]!r} of X is missing (NaN) at {labels[row]}. A forecast "
+            "needs every future value: fill in the one that you expect."
         )
-    for name, column in zip(names, rows.T, strict=True):
-        check_magnitudes(column, labels, f"Column {name!r} of X")
-        if np.isnan(column).any():
-            advice = "fill them in, as with X.interpolate(limit_direction='both')"
-            if X is not None and X[name].isna().all():
-                advice = "give the column its values, or fit without it"
-            raise ValueError(
-                f"Column {name!r} of X is missing (NaN) at "
-                f"{labels[np.argmax(np.isnan(column))]}. Covariates are not inferred: "
-                f"{advice}."
-            )
     return rows
 
 
-def _growth(fitted: Array, seen: Array, rows: Array) -> Array:
-    """Return how much the range of each column may have grown by each row.
-
-    Any column may drift, and one that keeps moving one way may be a cubic in time.
-    """
-    changes = np.sign(np.diff(fitted, axis=0, append=fitted[-1:]))
-    n_changes = np.abs(changes).sum(axis=0)
-    is_trend = (np.abs(changes.sum(axis=0)) == n_changes) & (n_changes >= 3)
-    start = np.where(is_trend, seen[np.argmax(changes != 0, axis=0)], seen[0]) - 1
-    reach = np.maximum((rows[:, None] - start) / (seen[-1] - start), 1)
-    return reach ** np.where(is_trend, 3, 1)
+def check_flags(flags: Array, labels: pd.Index, name: Hashable) -> None:
+    """Require the column that marks censored values to hold only 0, 1 and gaps."""
+    for row in np.flatnonzero(~np.isin(flags, (0, 1)) & ~np.isnan(flags))[:1]:
+        raise ValueError(
+            f"censored={name!r} must name a column of True and False, or of 1 and 0, "
+            f"but it is {flags[row]:g} at {labels[row]}. Mark each period in which the "
+            "true count was at least y, as with sales >= stock."
+        )
 
 
-def judge_unseen_values(
-    data: Observations,
-    rows: Array,
-    names: list[Hashable],
-    is_inert: Array,
-    limited: bool,
-) -> Observations:
-    """Warn of values, in the rows asked for or on the way, that the fit never met.
-
-    ``is_inert`` marks the columns that have no effect. If ``limited``, values that
-    are far outside their range come back as the furthest that are not.
-    """
-    stop = data.n_sampled or data.span.stop
-    seen = np.flatnonzero(~np.isnan(data.values[:stop]))
-    if not len(seen):
-        return data
-    fitted = data.covariates[seen]
-    rows = np.union1d(rows, np.arange(data.span.stop, rows[-1]))
-    low, high = fitted.min(axis=0), fitted.max(axis=0)
-    every = np.arange(len(data.values))
-    slack = _FAR * (high - low) * _growth(fitted, seen, every)
-    clipped = data.covariates.clip(low - slack, high + slack)
-    within = np.where(is_inert, data.covariates, clipped)
-    values, far = data.covariates[rows], np.abs(data.covariates - within)[rows] > 0
-    for k, name in enumerate(names):
-        if is_inert[k] and np.nansum(np.abs(values[:, k] - fitted[0, k])):
-            notify(
-                f"constant {k}",
-                f"Column {name!r} of X never varied in the fitted rows, so its effect "
-                "is unknown and the forecast ignores it. Fit again once it has varied, "
-                "or allow for it yourself.",
-            )
-        elif far[:, k].any():
-            held = f"It is taken as {within[rows[far[:, k]][0], k]:.12g}"
-            notify(
-                f"range {k}",
-                f"Column {name!r} of X has the value {values[far[:, k], k][0]:.12g}, "
-                f"far outside its range of {low[k]:.12g} to {high[k]:.12g} in the "
-                f"fitted rows. {held if limited else 'Its effect is extrapolated'}, so "
-                "the forecast may be far off. Check the value, clip it to that range, "
-                "or fit without it.",
-            )
-    return replace(data, covariates=within) if limited else data
+def check_unchanged(
+    offered: Array, fitted: Array, labels: pd.Index, names: list[Hashable]
+) -> None:
+    """Refuse other covariates than the fitted ones, for a forecast in sample."""
+    sizes = np.fmax.reduce(np.abs(fitted), axis=0)
+    for row, k in np.argwhere(np.abs(offered - fitted) > _SAME * sizes)[:1]:
+        raise ValueError(
+            f"Column {names[k]!r} of X is {offered[row, k]:g} at {labels[row]}, but "
+            f"was {fitted[row, k]:g} in the fit. A forecast in sample follows the "
+            "earlier values of y, so it cannot say what other covariates would have "
+            "led to. Use measure_impact or predict_components for that, update to "
+            "correct X, or leave X out."
+        )

@@ -11,10 +11,14 @@ from skbayests._arguments import MAX_COVARIATES, MAX_HORIZON, MAX_PERIODS
 from skbayests.inputs._covariates import (
     check_columns,
     check_exposure,
-    needed_rows,
+    check_unchanged,
+    future_rows,
     offered_rows,
+    past_rows,
 )
 from skbayests.inputs._grid import Grid
+from skbayests.inputs._holidays import Calendar
+from skbayests.inputs._imputation import filled, judge_gaps, refined
 from skbayests.inputs._labels import comparable
 from skbayests.inputs._notices import notify
 from skbayests.inputs._pattern import Pattern
@@ -38,7 +42,7 @@ class History:
 
     A label at which the grid's pattern is closed has a row only if it was given.
     ``phase`` and ``n_sampled`` are as in `Observations`; ``names`` are X's columns.
-    ``sp`` and ``exposure`` are the forecaster's.
+    The last four are the forecaster's. The covariates keep their gaps.
     """
 
     index: pd.Index
@@ -51,6 +55,8 @@ class History:
     n_sampled: int = 0
     sp: Period | None = None
     exposure: Hashable = None
+    censored: Hashable = None
+    calendar: Calendar | None = None
 
     @classmethod
     def start(
@@ -68,8 +74,8 @@ class History:
             row = np.full((1, len(names)), np.nan)
             first = y.index[:1], grid, np.full(1, np.nan), np.ones(1, bool), row
             return cls(*first, names).merge(y, X)
-        rows = needed_rows(X, index, names, grid.time is not None)
         values = y.to_numpy(copy=True)
+        rows = past_rows(X, index, names, grid.time is not None, ~np.isnan(values))
         return cls(index, grid, values, np.ones(len(y), bool), rows, names)
 
     def merge(self, y: pd.Series, X: pd.DataFrame | None) -> "History":
@@ -83,12 +89,11 @@ class History:
         covariates[old] = self.covariates
         if X is not None or self.names:
             how = self.names, self.grid.time is not None
-            own = needed_rows(X, index[places], *how)
+            past_rows(X, index[places], *how, seen)
             # X may cover periods that are absent from y, but none after them.
             offered = offered_rows(X, index[: places[-1] + 1], *how)[0]
-            known = np.isfinite(offered).all(axis=1)
+            known = np.isfinite(offered)
             covariates[: len(offered)][known] = offered[known]
-            covariates[places] = own
         n, phase = self.n_sampled, self.phase
         intact = (
             old[max(n - 1, 0)] == max(n - 1, 0)
@@ -98,8 +103,10 @@ class History:
         if old[0]:
             times = seasonal_clock(self.grid, index, self.sp)[1]
             phase = phase - (int(old[0]) if times is None else times[..., old[0]])
-        parts = index, self.grid, values, given, covariates, self.names
-        return History(*parts, phase, n if intact else 0, self.sp, self.exposure)
+        rows: Parts = {"values": values, "given": given, "covariates": covariates}
+        return replace(
+            self, index=index, phase=phase, n_sampled=n * bool(intact), **rows
+        )
 
     def regridded(self, labels: pd.Index) -> "History":
         """Return the series on the grid that it shows together with new labels."""
@@ -116,7 +123,8 @@ class History:
         y = pd.Series(self.values[self.given], known)
         X = pd.DataFrame(self.covariates, self.index, self.names)
         moved = History.start(y, X if self.names else None, grid)
-        moved = replace(moved, sp=self.sp, exposure=self.exposure)
+        settings = "sp", "exposure", "censored", "calendar"
+        moved = replace(moved, **{name: getattr(self, name) for name in settings})
         if not moved.counts_as(self):
             return moved
         return replace(moved, phase=self.phase, n_sampled=self.n_sampled)
@@ -141,7 +149,23 @@ class History:
     @property
     def effects(self) -> list[Hashable]:
         """The columns of X that have a coefficient."""
-        return [x for x in self.names if self.exposure is None or x != self.exposure]
+        return self._without(self.exposure, self.censored)
+
+    def column(self, name: Hashable) -> Array:
+        return self.covariates[:, self.names.index(name)]
+
+    def filled_covariates(self) -> Array:
+        if not np.isnan(self.covariates).any():
+            return self.covariates
+        (table, variances), places = filled(self.covariates), self._places(self.effects)
+        data = self._observations(self.values, table, self.index)
+        table[:, places] = refined(data, variances[:, places], self.clock()[0])
+        return table
+
+    def judge_gaps(self, matters: Array) -> None:
+        """Warn of the gaps of X in some rows. A gap in ``censored`` means False."""
+        names = self._without(self.censored)
+        judge_gaps(self.covariates[:, self._places(names)], matters, self.index, names)
 
     def grid_in_words(self) -> str:
         return f"{self.grid}{season_in_words(self.grid, self.sp)}"
@@ -221,7 +245,7 @@ class History:
 
     def observations(self) -> Observations:
         """Return the arrays for the model."""
-        return self._observations(self.values, self.covariates, self.clock()[1])
+        return self._observations(self.values, self.filled_covariates(), self.index)
 
     def extended(
         self, rows: Array, X: pd.DataFrame | None, every_row: bool
@@ -230,52 +254,82 @@ class History:
 
         X must cover the future rows asked for or, if ``every_row``, all up to them.
         """
-        n, times = len(self.index), None
-        stop = max(rows[-1] + 1, n)
+        n, names = len(self.index), self._without(self.censored)
+        stop, places = max(rows[-1] + 1, n), self._places(names)
         values = np.concatenate([self.values, np.full(stop - n, np.nan)])
         covariates = np.full((stop, len(self.names)), np.nan)
-        covariates[:n] = self.covariates
+        covariates[:n] = self.filled_covariates()
+        past, future = np.split(rows, [rows.searchsorted(n)])
+        if X is not None and self.censored is not None:
+            X = X.drop(columns=self.censored, errors="ignore")
         if X is not None:
-            check_columns(X, self.names)
-        if self.names:
-            needed = np.arange(n, stop) if every_row else rows
-            needed = needed[np.isnan(covariates[needed, 0])]
-            if len(needed):
-                labels = self.labels(needed[0], needed[-1] + 1)[needed - needed[0]]
-                why = _EVERY_ROW if len(np.setdiff1d(needed, rows)) else ""
-                how = self.names, self.grid.time is not None, why
-                covariates[needed] = needed_rows(X, labels, *how)
-        if self.sp is not None and self.grid.pattern:
-            index = self.index.append(self.labels(n, stop))
-            times = seasonal_clock(self.grid, index, self.sp)[1]
+            check_columns(X, names)
+        how = names, self.grid.time is not None
+        if names and len(past):
+            cells, labels = np.ix_(past, places), self.index[past]
+            fitted = self.covariates[cells]
+            if X is not None:
+                check_unchanged(offered_rows(X, labels, *how)[0], fitted, labels, names)
+            # Where the fit had neither, X is needed as it is in the future.
+            is_blank = np.isnan(fitted).any(axis=1) & np.isnan(self.values[past])
+            if is_blank.any():
+                found = future_rows(X, labels[is_blank], *how)
+                covariates[np.ix_(past[is_blank], places)] = found
+        if names and len(needed := np.arange(n, stop) if every_row else future):
+            labels = self.labels(needed[0], needed[-1] + 1)[needed - needed[0]]
+            why = _EVERY_ROW if len(np.setdiff1d(needed, rows)) else ""
+            covariates[np.ix_(needed, places)] = future_rows(X, labels, *how, why)
         if self.exposure is not None and stop > n:
-            future = covariates[n:, self.names.index(self.exposure)]
-            check_exposure(future, values[n:], self.labels(n, stop), self.exposure)
-        return self._observations(values, covariates, times)
+            exposure = covariates[n:, self.names.index(self.exposure)]
+            check_exposure(exposure, values[n:], self.labels(n, stop), self.exposure)
+        needs_labels = self.calendar or (self.sp is not None and self.grid.pattern)
+        index = self.index.append(self.labels(n, stop)) if needs_labels else self.index
+        return self._observations(values, covariates, index)
 
     def to_parts(self) -> Parts:
         """Return it in dicts, for saving."""
         pattern = self.grid.pattern
         grid = vars(self.grid) | ({"step": vars(pattern)} if pattern else {})
-        return vars(self) | {"grid": grid}
+        calendar = self.calendar and dict(vars(self.calendar))
+        return vars(self) | {"grid": grid, "calendar": calendar}
 
     @classmethod
     def from_parts(cls, parts: Parts) -> "History":
         grid = Grid(**parts["grid"])
         if isinstance(grid.step, dict):
             grid = replace(grid, step=Pattern(**grid.step))
-        return replace(cls(**parts), grid=grid)
+        calendar = Calendar(**parts["calendar"]) if parts.get("calendar") else None
+        return replace(cls(**parts), grid=grid, calendar=calendar)
+
+    def _without(self, *names: Hashable) -> list[Hashable]:
+        return [x for x in self.names if x is None or x not in names]
+
+    def _places(self, names: list[Hashable]) -> Array:
+        return np.array(list(map(self.names.index, names)), int)
 
     def _observations(
-        self, values: Array, covariates: Array, times: Array | None
+        self, values: Array, covariates: Array, index: pd.Index
     ) -> Observations:
-        exposure, day = None, first_day(self.grid, self.index) if self.sp else None
+        exposure = censored = None
         if self.exposure is not None:
-            column = self.names.index(self.exposure)
-            exposure = covariates[:, column]
-            covariates = np.delete(covariates, column, 1)
-        clock = self.phase, self.n_sampled, times
-        return Observations(values, covariates, *clock, exposure, day)
+            exposure = covariates[:, self.names.index(self.exposure)]
+        if self.censored is not None:
+            censored = np.zeros(len(values), bool)
+            censored[: len(self.index)] = self.column(self.censored) == 1
+            # That a count was at least 0 says nothing.
+            values = np.where(censored & (values == 0), np.nan, values)
+            censored &= values > 0
+        return Observations(
+            values,
+            covariates.take(self._places(self.effects), axis=1),
+            self.phase,
+            self.n_sampled,
+            seasonal_clock(self.grid, index, self.sp)[1],
+            exposure,
+            first_day(self.grid, self.index) if self.sp else None,
+            censored,
+            self.calendar.marks(self.grid, index) if self.calendar else None,
+        )
 
     def _covering(self, labels: pd.Index) -> tuple[pd.Index, Array, Array]:
         """Return an index that also has these labels, and the rows of old and new."""

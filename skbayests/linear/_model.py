@@ -11,6 +11,7 @@ from skbayests.linear._auto_prior import LogPrior
 from skbayests.linear._posterior import LARGEST_OUTLIER, LinearPosterior, modelled
 from skbayests.linear._regression import MOST_HARMONICS, Regression, design_of
 from skbayests.model._design import Design
+from skbayests.model._holidays import HolidayEffects
 from skbayests.model._interface import Model
 from skbayests.model._observations import Observations
 from skbayests.model._pilot import pilot_coefficients
@@ -57,7 +58,10 @@ class LinearModel(Model[LinearPosterior]):
     ) -> LinearPosterior:
         model, data = self, modelled(data, self.log)
         ignores_level = self.intercepts[0] or self.differences[0] > 0
-        design = design_of(data, self.period, ignores_level)
+        smooth = Design.of(data, self.period, MOST_HARMONICS)
+        if holidays := HolidayEffects.of(data, smooth.standardised(data)):
+            data = replace(data, values=data.values - holidays.expected(data))
+        design = design_of(data, self.period, ignores_level).with_prior(self.coef_prior)
         z, columns = data.values, design.standardised(data)
         screen = Screen.of(z, columns, pilot_coefficients(z, columns))
         if self.is_robust and screen and (shocks := screen.shocks(z, columns)):
@@ -69,12 +73,14 @@ class LinearModel(Model[LinearPosterior]):
             model = replace(self, orders=self.orders[: max(most, 1) + 1])
         regression = Regression.build(data, design, ignores_level)
         draws, state = model.sample(regression, data, run, start)
-        state |= screen.state() if screen else {}
+        for pilot in filter(None, [screen, holidays]):
+            state |= pilot.state()
         state |= regression.state() | {
             "is_robust": np.array(self.is_robust),
             "differences": np.array(model.differences),
             "orders": np.array(model.orders),
             "log": np.array(self.log),
+            "limits_covariates": np.array(self.log),
         }
         return LinearPosterior(draws, state, regression.design.uncentred())
 

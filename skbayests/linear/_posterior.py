@@ -30,7 +30,10 @@ class LinearPosterior(Posterior):
     ) -> Sequence[Marginal]:
         calm, aftermath = self._without_shocks(data)
         means, sds, weights = self._predictive(data).mixtures(calm, rows, rng)
-        is_log = self.state["log"]
+        is_log, holidays = self.state["log"], self.holiday_terms(data)
+        if holidays.doubts.size:
+            means = means + holidays.means[rows, None]
+            sds = np.hypot(sds, holidays.sds[rows, None])
         marginal = LogNormalMixtureMarginal if is_log else NormalMixtureMarginal
         if aftermath is None:
             return marginal.for_rows(means, sds, weights)
@@ -42,6 +45,8 @@ class LinearPosterior(Posterior):
         z = self._predictive(data).paths(calm, rows, n_paths, rng)
         if aftermath:
             z += aftermath.paths(rows, n_paths, rng)
+        if (holidays := self.holiday_terms(data)).doubts.size:
+            z += holidays.means[rows, None] + holidays.errors(rows, n_paths, rng)
         return np.exp(np.minimum(z, LARGEST_EXPONENT)) if self.state["log"] else z
 
     def log_likelihood(self, data: Observations, rng: Rng) -> Array:
@@ -74,6 +79,7 @@ class LinearPosterior(Posterior):
         calm = replace(calm, values=np.where(chances > 0.5, np.nan, calm.values))
         z = Predictive.of(self, N_DRAWS).interpolated(calm, rng)
         z += aftermath.shocks.offsets if aftermath else 0.0
+        z += self.holiday_terms(data).means
         return np.exp(z) if self.state["log"] else z, chances
 
     def doubts(self, data: Observations, labels: Labels, first: int) -> dict[str, str]:
@@ -93,12 +99,17 @@ class LinearPosterior(Posterior):
             + "."
         }
 
+    def _modelled(self, data: Observations) -> Observations:
+        """Return the series on the scale of the model, and without its holidays."""
+        z = modelled(data, self.state["log"]).values
+        return replace(data, values=z - self.holiday_terms(data).means)
+
     def _without_shocks(
         self, data: Observations
     ) -> tuple[Observations, Aftermath | None]:
         """Return the series that the draws describe, and what its shocks add to it."""
         shocks = self._shocks(data) if self.state["is_robust"] else None
-        data = modelled(data, self.state["log"])
+        data = self._modelled(data)
         has_outliers = "outlier_rate" in self.draws
         if shocks is None:
             return data, None
@@ -111,14 +122,14 @@ class LinearPosterior(Posterior):
         predictive, screen = Predictive.of(self), Screen.from_state(self.state)
         if screen is None or len(self.state["order_probabilities"]) == 1:
             return predictive
-        z = modelled(data, self.state["log"]).values
+        z = self._modelled(data).values
         volatility = screen.scanned(z, self.design.standardised(data)).volatility()
         return replace(predictive, volatility=volatility)
 
     def _shocks(self, data: Observations, is_sensitive: bool = False) -> Shocks | None:
         if (screen := Screen.from_state(self.state)) is None:
             return None
-        z = modelled(data, self.state["log"]).values
+        z = self._modelled(data).values
         screen = screen.sensitive() if is_sensitive else screen
         return screen.shocks(z, self.design.standardised(data))
 

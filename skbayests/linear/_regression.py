@@ -2,9 +2,9 @@
 
     z_t = x_t'β + s_t'γ + w_t,    Δ^d w_t = μ + (AR or MA noise)
 
-Covariates x and the peaks in s have wide normal priors. The k-th harmonic of a period
-has the prior N(0, (τ / k^a)²). The size τ and the smoothness a are inferred on a grid
-that reaches down to "no season".
+Covariates x and the peaks in s have normal priors, as wide as the series. The k-th
+harmonic of a period has the prior N(0, (τ / k^a)²). The size τ and the smoothness a are
+inferred on a grid that reaches down to "no season".
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,8 @@ from skbayests.sampling._types import Array, Arrays
 MOST_HARMONICS = 12
 _N_SEASON_SIZES = 10
 _SEASON_DECAYS = np.array([0.5, 1.5, 3.0])
-_COVARIATE_WIDTH = 10.0  # prior sd of a standardised effect, in sds of the series
+_COVARIATE_WIDTH = 0.5  # prior sd of a standardised effect, in half ranges of z
+_PEAK_WIDTH = 10.0  # that of a peak, in its sds
 _NO_SEASON, _START_SD = 0.02, 10.0  # the least size; a first value's sd
 _COLLINEAR = 1e-6  # a relative singular value
 _NOISELESS, _CONSTANT_UNIT = 1e-13, 1e-6  # of the values: rounding; a constant's σ
@@ -33,7 +34,8 @@ class Regression:
     Attributes
     ----------
     values : ndarray of shape (n,)
-        (z - centre) / unit, where ``unit`` is a rough, robust guess at σ.
+        (z - centre - the effects at their prior means) / unit, where
+        ``unit`` is a rough, robust guess at σ.
     columns : ndarray of shape (k, n)
         Standardised covariates, then seasonal terms and peaks.
     prior_sds : ndarray of shape (scale, k)
@@ -62,7 +64,7 @@ class Regression:
         """Standardise; ``centred`` says that the model ignores the series' level."""
         span, seen = data.span, _present(data.values)
         centre = float(seen.mean()) if centred else 0.0
-        values = data.values[span] - centre
+        values = (data.values - design.prior_effects(data))[span] - centre
         columns, orders = design.standardised(data)[span].T, design.orders
         guess, unit = _rough_fit(values, columns, float(np.abs(seen).max()))
         values, seen = values / unit, (seen - centre) / unit
@@ -72,11 +74,11 @@ class Regression:
         if len(orders):
             sizes = np.geomspace(_NO_SEASON, 2 * spreads[0], _N_SEASON_SIZES)
             seasonal = np.vstack([x / orders ** _SEASON_DECAYS[:, None] for x in sizes])
-        wide = _COVARIATE_WIDTH * spreads[0]
-        tall = max(wide, np.ptp(seen))
+        wide = _COVARIATE_WIDTH * max(np.ptp(seen) / 2, spreads[0])
+        tall = max(_PEAK_WIDTH * spreads[0], np.ptp(seen))
         early = np.sort(seen[:5])
         start = float(early[len(early) // 2]), max(_START_SD, float(np.ptp(early)))
-        sds = [design.by_column(coef=wide, season=x, peak=tall) for x in seasonal]
+        sds = [design.prior_sds(unit, coef=wide, season=x, peak=tall) for x in seasonal]
         arrays = values, np.ascontiguousarray(columns), np.array(sds), guess / unit
         return cls(*arrays, spreads, start, centre, unit, design)
 
@@ -87,7 +89,8 @@ class Regression:
         effects = self.design.split(coefficients * self.unit)
         draws, level = {"sigma": sigma * self.unit}, self.centre
         if "coef" in effects:
-            level -= effects["coef"] @ self.design.blocks["coef"].centres
+            block = self.design.blocks["coef"]
+            level -= effects["coef"] @ (block.centres * block.is_known)
         if intercept is not None:
             draws["intercept"] = intercept * self.unit + np.where(d == 0, level, 0.0)
         return draws | effects

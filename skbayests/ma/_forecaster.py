@@ -1,8 +1,9 @@
 """The sktime forecaster for the moving average."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from skbayests._arguments import check_choice, check_integer, check_number
+from skbayests.inputs._holidays import Holidays
 from skbayests.linear._forecaster import LinearForecaster
 from skbayests.ma._model import MAModel
 from skbayests.ma._prior import MAPrior
@@ -61,6 +62,13 @@ class ABCMAForecaster(LinearForecaster):
         "direct" simulates every series in full, as the paper does.
     prior : "scaled", "published" or MAPrior, default="scaled"
         "published" estimates σ by the paper's second step, and expects it near 1.
+    coef_prior : dict, optional
+        For columns of ``X``, the mean and the standard deviation of a normal prior on
+        the coefficient, in the units of ``summary()``: ``{"log_price": (-2, 1)}``.
+    holidays : str or mapping, optional
+        A code of the ``holidays`` package, such as "DE" or "US-CA", one of its objects,
+        or a mapping from dates to names. Each holiday and the days around it get an
+        effect. They need dates in the index of ``y``, and no ``X``.
     point : {"auto", "mean", "median"}, default="auto"
         What ``predict`` returns. "auto" is the mean, but the median under ``log``.
     n_simulations : int, default=20000
@@ -118,6 +126,8 @@ class ABCMAForecaster(LinearForecaster):
         sigma: float | None = None,
         simulator: str = "gram",
         prior: str | MAPrior = "scaled",
+        coef_prior: Mapping | None = None,
+        holidays: Holidays = None,
         point: str = "auto",
         n_simulations: int = 20_000,
         n_draws: int = 1000,
@@ -137,6 +147,8 @@ class ABCMAForecaster(LinearForecaster):
         self.sigma = sigma
         self.simulator = simulator
         self.prior = prior
+        self.coef_prior = coef_prior
+        self.holidays = holidays
         self.point = point
         self.n_simulations = n_simulations
         self.n_draws = n_draws

@@ -8,6 +8,7 @@ import numpy as np
 
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
+from skbayests.model._sparse_regression import MOST_UNEVEN_LOG
 from skbayests.sampling._numbers import ROUNDING
 from skbayests.sampling._types import Array, Arrays, Numbers, Parts
 
@@ -15,6 +16,10 @@ Period = float | tuple[float, ...]  # several are in rising order
 LONG_PERIOD = 20  # from so many rows on, a series seldom has many cycles
 _MOST_REMEMBERED = 500  # rows: a short fit asks for the same columns five times
 _SAME_HARMONIC = 0.1  # two that are nearer than this cannot be told apart
+# A column that mostly repeats itself, such as a price, may hardly have moved. Its scale
+# is at least this share of its size, so that a change of two cents explains little.
+_LEAST_SCALE = 0.1
+_NEAR = 0.1  # a relative change of a prior
 
 
 @dataclass(frozen=True)
@@ -149,24 +154,69 @@ class Peaks:
 
 @dataclass(frozen=True)
 class Covariates:
-    """The columns of X. A constant one has an infinite scale, and so no effect."""
+    """The columns of X, with the prior of their coefficients.
+
+    Attributes
+    ----------
+    centres, scales : ndarray of shape (column,)
+        A model's own prior is on the effect of a scale. That is half of the column's
+        range, so that a rare flag is like a common one.
+    means, sds : ndarray of shape (column,)
+        A normal prior in the user's units, which replaces that unless the sd is NaN.
+    is_known : ndarray of shape (column,)
+        Whether the column has varied, or has such a prior. If not, it has no effect.
+    is_stated : ndarray of shape (column,)
+        Whether that prior is the user's.
+    unevenness : ndarray of shape (2, column)
+        Usual values and slopes, which give the sd of a row's effect about its mean,
+        since one promotion is not like the next.
+    """
 
     centres: Array
     scales: Array
+    means: Array
+    sds: Array
+    is_known: Array
+    is_stated: Array
+    unevenness: Array
 
     @classmethod
     def of(cls, data: Observations, centred: bool) -> "Covariates":
         """Measure them over the observed rows."""
         seen = data.covariates[~np.isnan(data.values)]
-        centres = seen.mean(axis=0) * centred
-        scales = np.sqrt(((seen - centres) ** 2).mean(axis=0))
-        # Judged by the range: a long constant column's mean is not exactly that value.
-        ranges = np.ptp(seen, axis=0) if centred else scales
-        scales[ranges <= ROUNDING * np.abs(seen).max(axis=0)] = np.inf
-        return cls(centres, scales)
+        low, high = seen.min(axis=0), seen.max(axis=0)
+        sizes = np.maximum(-low, high)
+        varies = high - low > ROUNDING * sizes
+        centres = np.where(varies, seen.mean(axis=0), low) * centred
+        repeats = (np.diff(seen, axis=0, prepend=seen[:1]) == 0).mean(axis=0)
+        scales = np.maximum((high - low) / 2, _LEAST_SCALE * repeats * sizes)
+        scales = np.where(sizes > 0, scales if centred else sizes, 1.0)
+        is_known, zeros = varies if centred else sizes > 0, np.zeros(len(scales))
+        prior = zeros, np.nan * zeros, is_known, zeros > 0
+        return cls(centres, scales, *prior, np.array([zeros, zeros]))
+
+    @property
+    def is_given(self) -> Array:
+        """Marks the coefficients that have a normal prior of their own."""
+        return ~np.isnan(self.sds)
+
+    def is_near(self, other: "Covariates") -> bool:
+        """Whether the two priors differ by too little to show in a posterior."""
+        widths = np.array([self.scales, self.sds]), np.array([other.scales, other.sds])
+        is_moved = np.abs(self.means - other.means) > _NEAR * self.sds
+        return np.allclose(*widths, _NEAR, 0, equal_nan=True) and not is_moved.any()
+
+    def with_prior(self, means: Array, sds: Array, is_stated: bool) -> "Covariates":
+        """Give some coefficients a normal prior. An sd of NaN changes nothing."""
+        is_new = ~np.isnan(sds)
+        means, sds = np.where(is_new, [means, sds], [self.means, self.sds])
+        flags = self.is_known | is_new, self.is_stated | is_new & is_stated
+        return Covariates(
+            self.centres, self.scales, means, sds, *flags, self.unevenness
+        )
 
     def columns(self, data: Observations) -> Array:
-        return np.nan_to_num(data.covariates - self.centres)
+        return np.nan_to_num(data.covariates - self.centres) * self.is_known
 
     def labels(self, names: list[Hashable]) -> list[Hashable]:
         return names
@@ -205,6 +255,41 @@ class Design:
         blocks.insert(list(self.blocks).index("season") + 1, ("peak", peaks))
         return Design(dict(blocks))
 
+    def with_prior(self, given: Array | None, is_stated: bool = True) -> "Design":
+        """Return it with the means and the sds of some covariates' coefficients."""
+        if given is None or "coef" not in self.blocks:
+            return self
+        block = self.blocks["coef"].with_prior(*given, is_stated)
+        return Design(self.blocks | {"coef": block})
+
+    def given_prior(self) -> tuple[Array, Array]:
+        """Return those of the coefficients of `standardised`; elsewhere 0 and NaN."""
+        block, scales = self.blocks.get("coef"), self.scales
+        own = (block.means, block.sds) if block else (0.0, 0.0)
+        means = self.by_column(coef=own[0], season=0.0, peak=0.0)
+        sds = self.by_column(coef=own[1], season=np.nan, peak=np.nan)
+        return means * scales, sds * scales
+
+    def prior_effects(self, data: Observations) -> Array:
+        """Return what the covariates add to each row, at their prior means."""
+        block = self.blocks.get("coef")
+        return (
+            block.columns(data) @ block.means if block else np.zeros(len(data.values))
+        )
+
+    def uneven_variances(self, data: Observations) -> Array:
+        """Return the variance of the covariates' log effect in each row."""
+        if (block := self.blocks.get("coef")) is None:
+            return np.zeros(len(data.values))
+        usual, slopes = block.unevenness
+        sds = np.nan_to_num(data.covariates - usual) @ slopes
+        return np.minimum(sds**2, MOST_UNEVEN_LOG**2)
+
+    def prior_sds(self, unit: float = 1.0, **defaults: Numbers) -> Array:
+        """Return those of `standardised`: each block's default, unless one is given."""
+        given = self.given_prior()[1]
+        return np.where(np.isnan(given), self.by_column(**defaults), given / unit)
+
     @property
     def sizes(self) -> dict[str, int]:
         return {name: len(block.scales) for name, block in self.blocks.items()}
@@ -234,7 +319,11 @@ class Design:
         return self.columns(data) / self.scales
 
     def split(self, coefficients: Array) -> Arrays:
-        """Name the coefficients of `standardised`, and put them in the user's units."""
+        """Name the coefficients of `standardised`, and put them in the user's units.
+
+        A sampler has them less their prior means, whose effects are in its offsets.
+        """
+        coefficients = coefficients + self.given_prior()[0]
         parts = Layout().with_vectors(**self.sizes).unpack(coefficients)
         return {name: parts[name] / x.scales for name, x in self.blocks.items()}
 

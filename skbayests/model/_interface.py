@@ -8,6 +8,7 @@ from typing import ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from skbayests.model._design import KINDS, Design, Period
+from skbayests.model._holidays import HolidayEffects, HolidayTerms
 from skbayests.model._observations import Observations
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays, Labels, Parts, Rng, widened
@@ -58,11 +59,12 @@ class Marginal(Protocol):
 class Effects(NamedTuple):
     """What each season and covariate adds to the mean of y, as (effect, row).
 
-    ``short_term`` has one row, or none if the model has no such part.
+    The last two have one row each, or none if the model has no such part.
     """
 
     seasons: Array
     covariates: Array
+    holidays: Array
     short_term: Array
 
 
@@ -130,7 +132,10 @@ class Posterior(ABC):
     @property
     def limits_covariates(self) -> bool:
         """Whether a covariate far outside its fitted range is to be held back."""
-        return False
+        return bool(self.state["limits_covariates"])
+
+    def holiday_terms(self, data: Observations) -> HolidayTerms:
+        return HolidayTerms.of(HolidayEffects.from_state(self.state), data)
 
     @property
     def n_draws(self) -> int:
@@ -180,6 +185,8 @@ class Model(ABC, Generic[Fit]):
     period: Period | None = None
 
     exposure: Hashable = None  # the name of that column of X, for a model of counts
+    censored: Hashable = None  # and that of the column which marks lower bounds
+    coef_prior: Array | None = None  # the means and the sds, as in `Design.with_prior`
 
     convergence_remedy: ClassVar[str] = "Raise n_draws and n_warmup."
     absence_warning: ClassVar[str] = ""  # for periods that have no row in y

@@ -1,10 +1,30 @@
 """The series as a model sees it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from skbayests.sampling._types import Array, Numbers
+
+THE_DAY, OBSERVED = range(2)  # the first two windows around a holiday
+
+
+class HolidayMarks(NamedTuple):
+    """How far each row is in each window around each holiday, and its first day.
+
+    ``shares`` is (row, holiday, window). The weekdays and the hours are 0 for steps
+    that are too long to have one.
+    """
+
+    names: Array
+    shares: Array
+    days: Array
+    weekdays: Array
+    hours: Array
+
+    def only(self, kept: Array) -> "HolidayMarks":
+        return HolidayMarks(self.names, *(x[kept] for x in self[1:]))
 
 
 @dataclass(frozen=True)
@@ -18,7 +38,7 @@ class Observations:
     values : ndarray of shape (n,)
         NaN where a period is missing or lies in the future.
     covariates : ndarray of shape (n, k)
-        In the user's units. A row is NaN only where the model does not need it.
+        In the user's units. A row is NaN only in the future, where it is not needed.
     phase : float or ndarray of shape (season,)
         The time of the first row, on the clock of the seasonal terms.
     n_sampled : int
@@ -30,6 +50,11 @@ class Observations:
         That to which the mean is proportional. It is not among the covariates.
     first_day : float, optional
         If that clock counts days, the first row's date in days from 1 March 2000.
+    censored : ndarray of shape (n,), optional
+        Marks the values that are only lower bounds. They are all above 0.
+    holidays : HolidayMarks, optional
+    offsets : ndarray of shape (n,), optional
+        Known terms of the mean on the modelled scale, which a model adds for itself.
     """
 
     values: Array
@@ -39,6 +64,9 @@ class Observations:
     times: Array | None = None
     exposure: Array | None = None
     first_day: float | None = None
+    censored: Array | None = None
+    holidays: HolidayMarks | None = None
+    offsets: Array | None = None
 
     def clocks(self, n_seasons: int) -> Array:
         """Return each row's time on the clock of each season, as (season, row)."""
@@ -49,14 +77,29 @@ class Observations:
     def only(self, kept: Array) -> "Observations":
         """Return the rows of a mask, as if the others were not in the calendar."""
         times = np.arange(len(self.values)) if self.times is None else self.times
-        return Observations(
-            self.values[kept],
-            self.covariates[kept],
-            self.phase,
-            int(kept[: self.n_sampled].sum()),
-            times[..., kept],
-            None if self.exposure is None else self.exposure[kept],
-            self.first_day,
+        arrays = "values", "covariates", "exposure", "censored", "offsets"
+        return replace(
+            self,
+            n_sampled=int(kept[: self.n_sampled].sum()),
+            times=times[..., kept],
+            holidays=self.holidays and self.holidays.only(kept),
+            **{
+                k: x[kept]
+                for k, x in vars(self).items()
+                if k in arrays and x is not None
+            },
+        )
+
+    def with_offsets(self, more: Array) -> "Observations":
+        """Return the series with more known terms in its mean."""
+        return replace(
+            self, offsets=more if self.offsets is None else self.offsets + more
+        )
+
+    @property
+    def is_censored(self) -> Array:
+        return (
+            np.zeros(len(self.values), bool) if self.censored is None else self.censored
         )
 
     @property

@@ -17,7 +17,7 @@ from skbayests.counts.auto._model import AutoCountModel
 from skbayests.counts.auto._parameters import COEFFICIENTS, SCALARS
 from skbayests.counts.auto._prior import Prior
 from skbayests.counts.auto._trend import Clock
-from skbayests.model._design import Covariates, Design, Season
+from skbayests.model._design import Design, Season
 from skbayests.model._observations import Observations
 from skbayests.sampling import _hamiltonian, _normal_proposal
 from skbayests.sampling._jit import inlined
@@ -30,6 +30,7 @@ from tests.calibration.harness import (
     recompiled,
 )
 from tests.counts.auto import twin
+from tests.forecasters import plain_covariate
 
 pytestmark = pytest.mark.slow
 
@@ -71,7 +72,10 @@ PRIOR = Prior(
     TABLE,
     ceiling=30.0,
     design=Design(
-        {"season": Season(3, 1), "coef": Covariates(np.zeros(1), np.ones(1))}
+        {
+            "season": Season(3, 1),
+            "coef": plain_covariate(),
+        }
     ),
     pilot=np.concatenate([[0, 0], TABLE[0, 2:-3], [0, 0, 0]]),
     modes=np.array([[[0, -3, 0.5], [1.5, 1, 0.5]], [[-1, -1.5, -0.3], [1, 0.7, 0.5]]]),
@@ -85,7 +89,7 @@ SPARSE.table[LOCATION, :2], SPARSE.table[ORIGIN, :2] = -0.3, 0.0
 SPARSE.table[INFORMATION] /= 5
 
 
-def trial(missing=(), n_new=0, prior=PRIOR):
+def trial(missing=(), n_new=0, prior=PRIOR, stock=np.inf):
     model = AutoCountModel(prior=prior)
     layout = SCALARS.with_vectors(**PRIOR.design.sizes)
 
@@ -96,8 +100,10 @@ def trial(missing=(), n_new=0, prior=PRIOR):
         ages = np.interp(np.arange(N), *prior.clock)
         data.values[:] = twin.simulate(truth, columns, prior.ceiling, rng, ages)
         data.values[list(missing)] = np.nan
+        sales, censored = np.minimum(data.values, stock), data.values >= stock
+        data = replace(data, values=sales, censored=censored)
         run = Run(n_draws=200, n_warmup=100, seed=int(rng.integers(2**62)))
-        old = Observations(data.values[: N - n_new], data.covariates[: N - n_new])
+        old = data.only(np.arange(N) < N - n_new)
         posterior = model.fit(old, run)
         if n_new:
             known = replace(data, n_sampled=N - n_new)
@@ -138,6 +144,11 @@ def fill_gaps_with_a_guess(patch):
     patch.setattr(_chain, "sweep_with_gaps", lambda gaps, rng, *x: _chain.sweep(*x))
 
 
+def take_bounds_for_missing_counts(patch):
+    honest = _chain.Gaps.of
+    patch.setattr(_chain.Gaps, "of", lambda rows, x, work: honest(rows, 0 * x, work))
+
+
 def carry_draws_over_unweighted(patch):
     honest = _model.carry_over
     patch.setattr(_model, "carry_over", lambda x, w, rng: honest(x, 0 * w, rng))
@@ -160,6 +171,7 @@ CASES = {
     "sparse": trial(prior=SPARSE),
     "complete": trial(),
     "gaps": trial([2, 5, 6, 10, *range(15, 22), 26, 29, 30, 34, 38]),
+    "censored": trial([9, 20, 21], stock=np.resize([4, 6, 2, 9, 3, 5, 30], N)),
     "update": trial(n_new=3),
 }
 
@@ -178,6 +190,8 @@ def test_calibrated(case, monkeypatch):
         ("complete", accept_every_proposal),
         ("complete", drop_the_jacobian),
         ("gaps", fill_gaps_with_a_guess),
+        ("censored", take_bounds_for_missing_counts),
+        ("censored", fill_gaps_with_a_guess),
         ("update", carry_draws_over_unweighted),
     ],
 )

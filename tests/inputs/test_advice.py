@@ -182,16 +182,6 @@ def test_labels_with_and_without_a_zone():
     assert forecaster.update(eval(f"Y[39:].{code}")).cutoff[0].day == DAYS[39].day
 
 
-@every_class
-@pytest.mark.parametrize("row", [0, 20, 42])
-def test_nan_in_X(cls, row):
-    holed = X.assign(price=X["price"].mask(X.index == DAYS[row]))
-    text = advice(lambda: small(cls).fit(Y, holed).predict(3, holed))
-    assert "drop" not in text
-    mended = follow(text, r"X.interpolate\(.*?\)", X=holed)
-    assert np.isfinite(small(cls).fit(Y, mended).predict(3, mended)).all()
-
-
 def test_a_column_with_no_value_is_not_to_be_interpolated():
     text = advice(lambda: ar().fit(Y, X.assign(price=np.nan)))
     assert "interpolate" not in text and "fit without it" in text
@@ -199,10 +189,8 @@ def test_a_column_with_no_value_is_not_to_be_interpolated():
 
 @count_classes
 @pytest.mark.filterwarnings("ignore:y has no row")
-def test_X_lacks_a_period_that_y_lacks(cls):
-    y, short = Y.drop(DAYS[20]), X.drop(DAYS[20])
-    assert "X.reindex(...).interpolate()" in advice(lambda: small(cls).fit(y, short))
-    assert small(cls).fit(y, short.reindex(DAYS).interpolate()).is_fitted
+def test_a_period_that_y_lacks(cls):
+    y = Y.drop(DAYS[20])
     assert "asfreq(..., fill_value=0)" in advice(lambda: small(cls).fit(y))
     assert advice(lambda: small(cls).fit(y.asfreq("D", fill_value=0))) == ""
 

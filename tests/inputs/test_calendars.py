@@ -11,7 +11,7 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.detrend import Deseasonalizer
 from sktime.transformations.difference import Differencer
 
-from skbayests import AutoCountForecaster
+from skbayests import AutoCountForecaster, BayesARForecaster
 from skbayests.inputs._spacing import infer_grid
 from tests.forecasters import (
     counts,
@@ -213,12 +213,12 @@ def test_a_pattern_that_shows_in_an_update_is_taken_up(cls):
 
 
 @pytest.mark.filterwarnings("ignore:y has")
-def test_a_count_model_keeps_a_grid_for_which_it_has_covariates():
+@pytest.mark.filterwarnings("ignore:With the new rows")
+@pytest.mark.parametrize("cls", [AutoCountForecaster, BayesARForecaster])
+def test_a_grid_may_gain_periods_that_have_no_covariates(cls):
     index = SIX.union(days(range(7), 15)[-21:])
     y, X = counts(len(index), index=index), covariates(index)
-    forecaster = small(AutoCountForecaster).fit(y[: len(SIX)], X).update(y, X)
-    assert grid_of(forecaster) == "Mon Tue Wed Thu Fri Sat"
-    assert grid_of(ar().fit(y[: len(SIX)], X).update(y, X)) == "every day"
+    assert grid_of(small(cls).fit(y[: len(SIX)], X).update(y, X)) == "every day"
 
 
 def test_closed_labels_in_fh_are_left_out():

@@ -12,7 +12,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 from skbayests import ABCMAForecaster, ARPrior, BayesARForecaster
 from skbayests.linear._posterior import LinearPosterior
 from skbayests.linear._predictive import Predictive
-from skbayests.model._design import Covariates, Design
+from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.simulate import simulate_ar, simulate_ma
 from tests.forecasters import (
@@ -22,6 +22,7 @@ from tests.forecasters import (
     forecast,
     ignore_advice,
     linear_classes,
+    plain_covariate,
     small,
 )
 
@@ -49,7 +50,7 @@ def one_draw(ar, ma, d):
     draws = {"ar": ar, "ma": ma, "sigma": 0.7, "intercept": 0.3, "coef": [2.0]}
     draws = {name: np.array([[x]], float) for name, x in draws.items()}
     state = {"differences": np.array([d]), "start": START, "log": False}
-    design = Design({"coef": Covariates(np.zeros(1), np.ones(1))})
+    design = Design({"coef": plain_covariate()})
     return Predictive.of(LinearPosterior(draws, state, design))
 
 

@@ -51,7 +51,7 @@ def _rare_chances(
     chances = np.zeros(len(data.values))
     paths = posterior.started(posterior.flat_draws(_DRAWS_FOR_CHANCES), data, False)
     for row in paths.walk(data.values, known, range(data.span.stop), 1, rng):
-        if np.isnan(count := data.values[row]):
+        if np.isnan(count := data.values[row]) or known.censored[row]:
             continue
         bursts, zeros = paths.mixture.burst_chance, paths.mixture.zero_chance
         ordinary = np.exp(paths.log_masses(count, True) - paths.log_masses(count))
@@ -84,7 +84,8 @@ def _means(
     means, dispersions, factors = np.transpose(found, (1, 2, 0))
     noises = means * dispersions / factors**2 + TINY
     system = _linearised(paths.parameters.T, means, noises)
-    later = corrections(system, (data.values - means) / factors, np.ones(means.shape))
+    counts = without(data, data.is_censored).values
+    later = corrections(system, (counts - means) / factors, np.ones(means.shape))
     return (means + factors * later).mean(axis=0).clip(0)
 
 

@@ -105,7 +105,7 @@ def after_last_count(values: Array) -> int:
 
 
 class AutoCountChain(HamiltonianChain):
-    """A chain for a series whose first and last counts are observed.
+    """A chain for a series whose first and last counts are observed, or censored.
 
     ``last`` is the `state` of a chain under the same prior, on the start of the series.
     """
@@ -120,22 +120,24 @@ class AutoCountChain(HamiltonianChain):
     ) -> None:
         self._prior, d, values = prior, len(prior.pilot), given.counts
         self._missing = np.flatnonzero(np.isnan(values))
+        bounds, counts = given.bounds, values.copy()
         observed = np.flatnonzero(~np.isnan(values))
-        counts = values.copy()
-        counts[self._missing] = values[observed[observed.searchsorted(self._missing)]]
+        nearest = np.append(
+            values[observed], values[observed[-1:]] if len(observed) else 0
+        )
+        counts[self._missing] = nearest[observed.searchsorted(self._missing)]
         if last is None:
             last = {"position": prior.pilot + rng.uniform(-0.5, 0.5, d)}
         else:
             known = last["missing_counts"][: len(self._missing)]
             counts[self._missing[: len(known)]] = known
-        work, design = workspace(given._replace(counts=counts))
+        work, design = workspace(given._replace(counts=np.maximum(counts, bounds)))
         self._work = work
-        series = CompleteSeries(
-            prior.table, prior.ceiling, design, work, after_last_count(values)
-        )
+        stop = after_last_count(np.where(bounds > 0, bounds, values))
+        series = CompleteSeries(prior.table, prior.ceiling, design, work, stop)
         moves: Callable[..., None] = sweep
         if len(self._missing):  # its own generator keeps it apart from the chunks
-            gaps = Gaps.of(self._missing, len(values), work)
+            gaps = Gaps.of(self._missing, bounds, work)
             moves = partial(sweep_with_gaps, gaps, rng.spawn(1)[0])
         target = Target(moves, series, d + N_STATES, JUMPING, prior.modes)
         super().__init__(target, last, n_warmup, rng)

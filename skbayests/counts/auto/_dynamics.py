@@ -14,6 +14,7 @@ season to come. Then
     E y_t      = steady exp(2 momentum growth)
     dispersion = (linear + quadratic mean) (1 − volatility + volatility variance factor)
 
+The quadratic term has a known part, which is the variance of an uneven effect.
 Upward growth fades as the mean nears a ceiling, so that paths cannot run away.
 
 `start`, `predict` and `step` are the only statement of this recursion. They have no
@@ -90,7 +91,12 @@ def start(parameters: Array, age: float) -> State:
 
 @inlined
 def predict(
-    parameters: Array, state: State, factor: Numbers, ceiling: float, limit: Numbers
+    parameters: Array,
+    state: State,
+    factor: Numbers,
+    uneven: float,
+    ceiling: float,
+    limit: Numbers,
 ) -> Prediction:
     """Return the next count's moments, with a mean of at most ``limit``."""
     constant, on_last, on_fast, on_slow = level_weights(parameters)
@@ -104,7 +110,7 @@ def predict(
     push = 2.0 * parameters[at.MOMENTUM] * change * headroom(change, steady, ceiling)
     mean = steady * exp(push) / (1.0 - parameters[at.ZERO_PROBABILITY])
     mean = np.minimum(mean, limit)
-    usual = usual_dispersion(parameters, mean)
+    usual = usual_dispersion(parameters, mean, uneven)
     dispersion = usual * dispersion_factor(parameters, state)
     return Prediction(mean, dispersion, usual, level, raw, steady)
 
@@ -211,9 +217,10 @@ def headroom(change: Numbers, steady_mean: Numbers, ceiling: float) -> Numbers:
 
 
 @inlined
-def usual_dispersion(parameters: Array, mean: Numbers) -> Numbers:
+def usual_dispersion(parameters: Array, mean: Numbers, uneven: float) -> Numbers:
     """Return variance / mean at a variance factor of 1."""
-    return LEAST_DISPERSION + parameters[at.LINEAR] + parameters[at.QUADRATIC] * mean
+    quadratic = parameters[at.QUADRATIC] + uneven
+    return LEAST_DISPERSION + parameters[at.LINEAR] + quadratic * mean
 
 
 @inlined

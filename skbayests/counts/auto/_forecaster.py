@@ -1,6 +1,6 @@
 """The sktime forecaster of the automatic count model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, Self
@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skbayests._arguments import check_choice
+from skbayests._arguments import check_choice, check_column_name
 from skbayests.base._anomalies import anomalies
 from skbayests.base._components import predict_components
 from skbayests.base._fitting import Fitter, Job
@@ -25,6 +25,7 @@ from skbayests.counts.auto.pooling._panel_forecasts import (
 from skbayests.counts.auto.pooling._panel_prior import Pretrained, with_panel_priors
 from skbayests.counts.auto.pooling._posterior import PooledPosterior
 from skbayests.inputs._grid import Grid
+from skbayests.inputs._holidays import Holidays
 from skbayests.inputs._native import from_native
 from skbayests.inputs._shared_grid import grid_of_one_row
 from skbayests.inputs._tidy import tidy
@@ -51,15 +52,25 @@ class AutoCountForecaster(CountForecaster):
     exposure : str, optional
         The column of ``X`` to which the mean is proportional, such as a population.
         It is positive, or 0 for a period that was closed.
+    censored : str, optional
+        The column of ``X`` that is True where the true count was at least ``y``, as on
+        a sold-out day. Forecasts are of the true count, and do not need that column.
     pool : bool, default=False
         Whether the series of a panel inform one another. They then share a seasonal
-        shape, short ones borrow from long ones, and the next few periods follow the
-        whole panel's trend as far as that has helped before. With False, each gets the
-        forecast that it would get alone.
+        shape and the effects of covariates and holidays, short ones borrow from long
+        ones, and the next few periods follow the whole panel's trend as far as that has
+        helped before. With False, each gets the forecast that it would get alone.
     non_integer : {"raise", "round"}, default="raise"
         What to do with values that are not whole numbers.
     prior : {"scaled"}, default="scaled"
         The prior, which adapts to the size of the counts.
+    coef_prior : dict, optional
+        For columns of ``X``, the mean and the standard deviation of a normal prior on
+        the coefficient, in the units of ``summary()``: ``{"log_price": (-2, 1)}``.
+    holidays : str or mapping, optional
+        A code of the ``holidays`` package, such as "DE" or "US-CA", one of its objects,
+        or a mapping from dates to names. Each holiday and the days around it get an
+        effect. They need dates in the index of ``y``, and no ``X``.
     point : {"auto", "mean", "median"}, default="auto"
         What ``predict`` returns. "auto" is the mean.
     n_draws : int, default=400
@@ -121,9 +132,12 @@ class AutoCountForecaster(CountForecaster):
         sp: float | Sequence[float] | None = None,
         *,
         exposure: str | None = None,
+        censored: str | None = None,
         pool: bool = False,
         non_integer: str = "raise",
         prior: str = "scaled",
+        coef_prior: Mapping | None = None,
+        holidays: Holidays = None,
         point: str = "auto",
         n_draws: int = 400,
         n_warmup: int = 150,
@@ -134,9 +148,12 @@ class AutoCountForecaster(CountForecaster):
     ) -> None:
         self.sp = sp
         self.exposure = exposure
+        self.censored = censored
         self.pool = pool
         self.non_integer = non_integer
         self.prior = prior
+        self.coef_prior = coef_prior
+        self.holidays = holidays
         self.point = point
         self.n_draws = n_draws
         self.n_warmup = n_warmup
@@ -153,9 +170,10 @@ class AutoCountForecaster(CountForecaster):
     def pretrain(self, y: Any, X: Any = None, fh: Any = None) -> Self:
         """Learn from a panel, so that later fits borrow from it.
 
-        They get its seasonal shape and, the shorter they are, the more of its levels
-        and dynamics. A second call adds another panel. ``clone``, ``set_params``,
-        ``fit`` and saving keep what was learnt; ``reset`` forgets it.
+        They get its seasonal shape and its effects of covariates and holidays. The
+        shorter they are, the more they get of its levels and dynamics. A second call
+        adds another panel. ``clone``, ``set_params``, ``fit`` and saving keep what was
+        learnt; ``reset`` forgets it.
 
         Parameters
         ----------
@@ -163,7 +181,7 @@ class AutoCountForecaster(CountForecaster):
             A panel or a hierarchy, in long form. For a backtest, it must end no later
             than the first cutoff.
         X : DataFrame, optional
-            Covariates. Their effects pass to fits that have the same columns.
+            Covariates. Their effects pass to fits that have columns of those names.
         fh : ignored
 
         Returns
@@ -196,7 +214,10 @@ class AutoCountForecaster(CountForecaster):
 
     def _model(self) -> AutoCountModel:
         check_choice("prior", self.prior, "scaled")
-        return AutoCountModel(**self._count_options())
+        check_column_name("censored", self.censored)
+        if self.censored is not None and self.censored == self.exposure:
+            raise ValueError("censored and exposure must name different columns of X.")
+        return AutoCountModel(**self._count_options(), censored=self.censored)
 
     def _pretrain(self, y: pd.DataFrame, X: Frame = None, fh: Horizon = None) -> None:
         y = without_totals(y)[0]

@@ -1,4 +1,4 @@
-"""Metropolis moves on the missing counts, given the parameters.
+"""Metropolis moves on the missing and the censored counts, given the parameters.
 
 Any count reaches all later terms of the likelihood, so a move costs a pass over the
 series. Scattered counts therefore share their passes. One pass tries new values for
@@ -7,7 +7,8 @@ do well are proposed together, and two more passes make the move exact.
 
 A long gap is redrawn in runs, by running the model forward. That proposal is the run's
 own factor of the likelihood, so it cancels. Runs have random lengths, since long ones
-travel far and short ones are accepted.
+travel far and short ones are accepted. One that falls below a censored count's bound is
+refused at once.
 """
 
 import math
@@ -16,22 +17,24 @@ from typing import NamedTuple
 import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
+from skbayests.counts.auto._censoring import beyond
 from skbayests.counts.auto._likelihood import (
     COUNT,
     FACTOR,
     LOG_FACTORIAL,
     TERM,
+    UNEVEN,
     log_terms,
 )
 from skbayests.counts.auto._observation import N_UNIFORMS, draw_count, mixture_of
-from skbayests.sampling._jit import allocating, routine
+from skbayests.sampling._jit import allocating, inlined, routine
 from skbayests.sampling._numbers import LARGEST_EXPONENT
 from skbayests.sampling._types import Array, Numbers, Rng
 
 _REACH = 2  # a new value is guessed from this many counts on each side
 _LEAST_SPACING = 5
 _MOST_TOGETHER = 48
-_MOST_RUNS = 8
+_MOST_RUNS, _MOST_ROUNDS = 8, 8
 _LONGEST_RUN = 32
 _LARGEST_MEAN = 1e15  # beyond this a draw would overflow an integer
 _PSEUDO_COUNT, _LEAST_EXCESS = 0.3, 0.1  # keep a guess among zeros from being certain
@@ -46,19 +49,28 @@ class Gaps(NamedTuple):
     """The missing counts of a series, with room to move them."""
 
     rows: Array
+    bounds: Array  # the least that each count of the series can be
     n_counts: int
     n_runs: int  # to propose in each sweep
+    n_rounds: int  # of scattered counts, in each sweep
     spare: Array  # as ``work``, whose counts it has between moves
     tried: Array  # (_MOST_TOGETHER + 2,): rows
     trials: Array  # (4, _MOST_TOGETHER + 2)
     uniforms: Array
 
     @classmethod
-    def of(cls, rows: Array, n_counts: int, work: Array) -> "Gaps":
+    def of(cls, rows: Array, bounds: Array, work: Array) -> "Gaps":
         n_deep = np.count_nonzero(rows[3:] - rows[:-3] == 3)  # after three missing
         n_runs, size = min(-(-int(n_deep) // 2), _MOST_RUNS), _MOST_TOGETHER + 2
+        share = np.count_nonzero(bounds) / len(bounds)
+        n_rounds = 1 + int(min(share * _spacing(len(bounds)), _MOST_ROUNDS))
         room = np.zeros(size, np.int64), np.zeros((4, size)), np.empty(N_UNIFORMS)
-        return cls(rows, n_counts, n_runs, work.copy(), *room)
+        return cls(rows, bounds, len(bounds), n_runs, n_rounds, work.copy(), *room)
+
+
+@inlined
+def _spacing(n_counts: int) -> int:
+    return max(_LEAST_SPACING, n_counts // _MOST_TOGETHER + 1)
 
 
 @routine
@@ -76,7 +88,7 @@ def _copy(source: Array, target: Array) -> None:
 @routine
 def _choose(gaps: Gaps, rng: Rng) -> int:
     """Pick a missing row in each cell of a shifted grid; return how many there are."""
-    width = max(_LEAST_SPACING, gaps.n_counts // _MOST_TOGETHER + 1)
+    width = _spacing(gaps.n_counts)
     shift, first, size = int(width * rng.random()), 0, 0
     while first < len(gaps.rows):
         stop, end = first, ((gaps.rows[first] + shift) // width + 1) * width - shift
@@ -90,33 +102,38 @@ def _choose(gaps: Gaps, rng: Rng) -> int:
 
 @allocating
 def _guess(
-    parameters: Array, work: Array, t: int, n_counts: int, rng: Rng
+    parameters: Array, work: Array, t: int, gaps: Gaps, rng: Rng
 ) -> tuple[float, float]:
     """Return a new count for row t, and the log ratio of the two proposals' chances.
 
     Mostly it is negative binomial, like its neighbours. A count far in the tail would
     stick under that, so it may take a step on a log scale, above all on a steep slope.
     """
-    total = weight = 0.0
+    total, weight, n_counts, bound = 0.0, 0.0, gaps.n_counts, gaps.bounds[t]
     for s in range(max(t - _REACH, 0), min(t + _REACH + 1, n_counts)):
         if s != t:
             total += (work[COUNT, s] + _PSEUDO_COUNT) / abs(s - t)
             weight += work[FACTOR, s] / abs(s - t)
     mean = min(work[FACTOR, t] * total / weight, _LARGEST_MEAN)
-    slope = 0.25 * (work[COUNT, t + 1] - work[COUNT, t - 1])
-    old, usual = work[COUNT, t], model.usual_dispersion(parameters, mean)
+    slope = 0.25 * (work[COUNT, t + 1] - work[COUNT, t - 1]) * (0 < t < n_counts - 1)
+    old, usual = (
+        work[COUNT, t] - bound,
+        model.usual_dispersion(parameters, mean, work[UNEVEN, t]),
+    )
     dispersion = _WIDENING * usual + slope * slope / mean
     if rng.random() < (_STEEP_CHANCE if dispersion > _STEEP * usual else _RARELY):
         leap = _LOG_STEP * rng.standard_normal()
         new = np.floor((old + 1.0 + rng.random()) * math.exp(leap)) - 1.0
-        return (new, leap) if 0.0 <= new < _LARGEST_MEAN else (old, 0.0)
+        return (bound + new, leap) if 0.0 <= new < _LARGEST_MEAN else (bound + old, 0.0)
     dispersion *= _FAR_WIDER if rng.random() < _RARELY else 1.0
+    if bound > 0.0:
+        mean, dispersion = beyond(bound, mean, dispersion)
     excess = max(dispersion - 1.0, _LEAST_EXCESS)
     size = mean / excess
     new = 1.0 * rng.poisson(min(excess * rng.standard_gamma(size), _LARGEST_MEAN))
     log_ratio = math.lgamma(old + size) - math.lgamma(new + size)
-    log_ratio += math.lgamma(new + 1.0) - work[LOG_FACTORIAL, t]
-    return new, log_ratio + (new - old) * math.log1p(1.0 / excess)
+    log_ratio += math.lgamma(new + 1.0) - math.lgamma(old + 1.0)
+    return bound + new, log_ratio + (new - old) * math.log1p(1.0 / excess)
 
 
 @routine
@@ -133,11 +150,12 @@ def _chance(
 @allocating
 def _redraw_scattered(
     parameters: Array, design: Array, ceiling: float, work: Array, gaps: Gaps, rng: Rng
-) -> None:
+) -> bool:
+    """Return whether the proposal was refused, which leaves ``work`` out of date."""
     spare, trials, size = gaps.spare, gaps.trials, _choose(gaps, rng)
     tried, log_ratio = gaps.tried[:size], 0.0
     for i, t in enumerate(tried):
-        new, trials[_LOG_RATIO, i] = _guess(parameters, work, t, gaps.n_counts, rng)
+        new, trials[_LOG_RATIO, i] = _guess(parameters, work, t, gaps, rng)
         trials[_OLD, i], trials[_NEW, i] = work[COUNT, t], new
         _put(spare, t, new)
     log_terms(parameters, design, ceiling, spare)
@@ -163,6 +181,7 @@ def _redraw_scattered(
     for i, t in enumerate(tried):
         _put(work, t, trials[_OLD, i] if is_refused else work[COUNT, t])
         _put(spare, t, work[COUNT, t])
+    return is_refused
 
 
 @allocating
@@ -176,22 +195,27 @@ def _redraw_run(
     state = model.load(work, run[0])
     for t in range(run[0], run[-1] + 1):
         factor = work[FACTOR, t]
-        ahead = model.predict(parameters, state, factor, ceiling, _LARGEST_MEAN)
+        ahead = model.predict(
+            parameters, state, factor, work[UNEVEN, t], ceiling, _LARGEST_MEAN
+        )
         if t == run[place]:
             place += 1
             for j in range(N_UNIFORMS):
                 uniforms[j] = rng.random()
             mixture = mixture_of(parameters, ahead.mean, ahead.dispersion)
             _put(spare, t, draw_count(mixture, uniforms, rng))
+            if spare[COUNT, t] < gaps.bounds[t]:
+                break
         square = model.surprise(spare[COUNT, t], ahead.mean, ahead.usual)
         state = model.after(parameters, state, spare[COUNT, t], factor, square)
-    gain = log_terms(parameters, design, ceiling, spare)
-    for t in range(gaps.n_counts):
-        gain -= work[TERM, t]
-    for t in run:
-        gain -= spare[TERM, t] - work[TERM, t]
-    if gain > -rng.standard_exponential():
-        _copy(spare, work)
+    else:
+        gain = log_terms(parameters, design, ceiling, spare)
+        for t in range(gaps.n_counts):
+            gain -= work[TERM, t]
+        for t in run:
+            gain -= spare[TERM, t] - work[TERM, t]
+        if gain > -rng.standard_exponential():
+            _copy(spare, work)
     for t in run:
         _put(spare, t, work[COUNT, t])
 
@@ -203,4 +227,8 @@ def redraw_missing(
     """Update the counts in ``work``, whose other rows must be these parameters'."""
     for _ in range(gaps.n_runs):
         _redraw_run(parameters, design, ceiling, work, gaps, rng)
-    _redraw_scattered(parameters, design, ceiling, work, gaps, rng)
+    is_stale = False
+    for _ in range(gaps.n_rounds):
+        if is_stale:
+            log_terms(parameters, design, ceiling, work)
+        is_stale = _redraw_scattered(parameters, design, ceiling, work, gaps, rng)

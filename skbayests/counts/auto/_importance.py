@@ -83,6 +83,7 @@ class _SmallSeries(NamedTuple):
     ceiling: float
     counts: Array
     ages: Array
+    uneven: Array
     design: Array  # its distinct rows, which end in the offset
     kinds: Array  # each count's row of the design
     stop: int  # the row whose state is kept
@@ -92,7 +93,7 @@ def weighted_draws(
     given: Series, prior: Prior, run: Run
 ) -> tuple[Arrays, Arrays] | None:
     """Return the draws and their diagnostics, or None if the series needs chains."""
-    counts, columns, offsets, ages = given
+    counts, columns, offsets, ages, uneven, _ = given
     is_short = len(counts) <= _LONGEST and columns.shape[1] <= _MOST_COEFFICIENTS
     if not (is_short and counts.max() <= SMALL_COUNT):  # which NaN is not
         return None
@@ -105,7 +106,9 @@ def weighted_draws(
     design = np.empty((len(distinct), rows.shape[1]), np.float32)
     design[kinds] = rows
     stop = after_last_count(counts)
-    series = _SmallSeries(prior.table, prior.ceiling, counts, ages, design, kinds, stop)
+    series = _SmallSeries(
+        prior.table, prior.ceiling, counts, ages, uneven, design, kinds, stop
+    )
 
     def evaluate(blocks: Array, n_kept: int) -> tuple[Array, Array]:
         totals = np.empty((len(blocks), SINGLE_WIDTH), np.float32)
@@ -214,7 +217,7 @@ def _log_posteriors(
     series: _SmallSeries, blocks: Array, totals: Array, outputs: Array
 ) -> None:
     """Fill in the totals, and the outputs of as many blocks as there is room for."""
-    table, ceiling, counts, ages, design, kinds, stop = series
+    table, ceiling, counts, ages, uneven, design, kinds, stop = series
     effects = packed(np.empty((len(design), SINGLE_WIDTH), np.float32))
     for b in range(len(blocks)):
         parameters = packed(outputs[b % len(outputs)])
@@ -228,7 +231,7 @@ def _log_posteriors(
         for t, count in enumerate(counts):
             effect = effects[kinds[t]] + parameters[at.DRIFT] * ages[t]
             factor = np.exp(np.minimum(effect, LARGEST_LOG_EFFECT))
-            ahead = predict(parameters, state, factor, ceiling, np.inf)
+            ahead = predict(parameters, state, factor, uneven[t], ceiling, np.inf)
             mixture = mixture_of(parameters, ahead.mean, ahead.dispersion)
             mass = small_probability(mixture, count)
             mass *= mass < 2.0  # or it overflowed

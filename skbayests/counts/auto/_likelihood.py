@@ -30,7 +30,7 @@ from skbayests.sampling._lanes import WIDTH
 from skbayests.sampling._types import Array
 from skbayests.sampling._vector_math import exp
 
-N_ROWS = N_STATES + 27
+N_ROWS = N_STATES + 28
 (
     COUNT,
     LOG_FACTORIAL,
@@ -59,6 +59,7 @@ N_ROWS = N_STATES + 27
     BY_LAST,
     BY_EARLIER,
     BY_LOG_FACTOR,
+    UNEVEN,  # what the covariates add to the quadratic dispersion
 ) = range(N_STATES, N_ROWS)
 _VARIANCE_FACTOR = model.State._fields.index("variance_factor")
 
@@ -66,21 +67,23 @@ _VARIANCE_FACTOR = model.State._fields.index("variance_factor")
 class Series(NamedTuple):
     """What a sampler sees: a row for each period in which the model moves."""
 
-    counts: Array
+    counts: Array  # NaN where one is missing or censored
     columns: Array  # as (row, coefficient)
     offsets: Array
     ages: Array
+    uneven: Array
+    bounds: Array  # the least that each such count can be
 
 
 def workspace(series: Series) -> tuple[Array, Array]:
     """Return ``work`` for a series, and its columns as padded rows."""
-    (counts, columns, offsets, ages), n = series, len(series.counts)
+    (counts, columns, offsets, ages, uneven, _), n = series, len(series.counts)
     # With an odd number of vectors, the rows do not compete for cache lines.
     length = ((n // WIDTH + 1) | 1) * WIDTH
     work, design = np.zeros((N_ROWS, length)), np.zeros((columns.shape[1], length))
     work[COUNT, :n], work[LOG_FACTORIAL, :n] = counts, gammaln(counts + 1)
     work[WEIGHT, :n], work[OFFSET, :n], design[:, :n] = 1.0, offsets, columns.T
-    work[AGE, :n] = ages
+    work[AGE, :n], work[UNEVEN, :n] = ages, uneven
     return work, design
 
 
@@ -104,11 +107,12 @@ def _means(parameters: Array, design: Array, ceiling: float, work: Array) -> Non
         state = model.after(parameters, state, work[COUNT, t], work[FACTOR, t], 1.0)
     for t in range(n):
         state, factor = load(work, t), work[FACTOR, t]
-        ahead = model.predict(parameters, state, factor, ceiling, np.inf)
+        ahead = model.predict(parameters, state, factor, 0.0, ceiling, np.inf)
         work[LEVEL, t], work[RAW, t] = ahead.level, ahead.raw
         work[STEADY, t], work[MEAN, t] = ahead.steady, ahead.mean
     for t in range(n):  # apart, since each row in a loop adds checks for overlap
-        work[USUAL, t] = usual = model.usual_dispersion(parameters, work[MEAN, t])
+        usual = model.usual_dispersion(parameters, work[MEAN, t], work[UNEVEN, t])
+        work[USUAL, t] = usual
         work[SURPRISE, t] = model.surprise(work[COUNT, t], work[MEAN, t], usual)
     state = model.start(parameters, work[AGE, 0])
     for t in range(n):
@@ -198,7 +202,7 @@ def _back_to_states(
         by_usual = work[BY_DISPERSION, t] * model.dispersion_factor(parameters, state)
         by_usual -= pull * residual * mean
         by_mean = work[BY_MEAN, t] - pull * usual * (2.0 * mean + residual)
-        by_log_mean = (by_mean + quadratic * by_usual) * mean
+        by_log_mean = (by_mean + (quadratic + work[UNEVEN, t]) * by_usual) * mean
 
         change = model.growth(state, factor)
         room = model.headroom(change, steady, ceiling)

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from skbayests.counts._model import CountModel, log_exposures, mean_exposure
+from skbayests.counts._model import CountModel
+from skbayests.counts._offsets import log_offsets, mean_exposure
+from skbayests.counts._pilot import completed, with_priors
 from skbayests.counts.auto._chain import AutoCountChain, after_last_count
 from skbayests.counts.auto._dynamics import LEAST_WEIGHT
 from skbayests.counts.auto._importance import weighted_draws
@@ -37,6 +39,7 @@ from skbayests.sampling._weights import MOST_NEW_TO_CARRY, carry_over
 _CHAIN = "chain_"  # starts the names of what a posterior keeps of each chain's state
 # Those of `Constants` for which fits that earlier releases saved have other values.
 _RECURSION = {"weighting": 1.0, "least_weight": LEAST_WEIGHT, "mean_cap": np.inf}
+_MOSTLY = 0.85  # a share of the counts
 _NEGLIGIBLE = 0.02  # a share of the posterior
 _MOST_THINNING_CARRIED = 4  # so that it does not creep up from update to update
 
@@ -45,12 +48,13 @@ _MOST_THINNING_CARRIED = 4  # so that it does not creep up from update to update
 class AutoCountModel(CountModel[AutoCountPosterior]):
     """The automatic count model. By default its prior is scaled to each series.
 
-    From a panel come the seasonal coefficients on which that prior is centred, and the
-    flat draws of ``n_donors`` long series.
+    From a panel come the seasonal coefficients on which that prior is centred, a
+    prior for those of the covariates, and the flat draws of ``n_donors`` long series.
     """
 
     prior: Prior | None = None
     season_centre: Array | None = None
+    panel_coefs: Array | None = None
     donors: Arrays = field(default_factory=dict)
     n_donors: int = 0
 
@@ -62,6 +66,16 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
     def season(self) -> Season | None:
         return None if self.period is None else Season.of(self.period, MOST_HARMONICS)
 
+    def doubts(self, data: Observations) -> dict[str, str]:
+        if data.is_censored.sum() <= _MOSTLY * data.n_observed:
+            return {}
+        return {
+            "censored": f"{data.is_censored.sum()} of the {data.n_observed} counts are "
+            "censored, so they say little about how high the true ones are, and the "
+            f"forecast rests on the prior. Check that {self.censored!r} marks only the "
+            "periods that reached their limit."
+        }
+
     def _fit(
         self, data: Observations, run: Run, start: AutoCountPosterior | None
     ) -> PooledPosterior:
@@ -72,7 +86,11 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
             screening = Screening(self.prior.design, closed, never)
         else:
             screen = Screening.of if n_seen > 1 else Screening.plain
-            screening = screen(data, self.period)
+            screening = screen(completed(data, self.period), self.period)
+            priors = self.coef_prior, self.panel_coefs
+            counted = without(data, screening.closed)
+            design = with_priors(screening.design, counted, *priors)
+            screening = replace(screening, design=design)
         # Donors have neither the closures nor the peaks of another series.
         is_plain = not screening.closed.any() and "peak" not in screening.design.blocks
         if self.donors and n_seen < LONG and is_plain:
@@ -81,6 +99,7 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
             draws, state, design = self._sampled(data, run, screening, start)
         state |= screening.state | {"closed_rows": np.flatnonzero(screening.closed)}
         state |= {name: np.array(value) for name, value in _RECURSION.items()}
+        state["limits_covariates"] = np.array(True)
         posterior = PooledPosterior(draws, state, design)
         if not self.prior:
             posterior = posterior.with_closure(data, run.generator(run.n_chains + 1))
@@ -102,9 +121,6 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
             own, found, _ = self._sampled(data, run, screening, None)
             draws = borrowed.mixed_with(own, run.generator(run.n_chains + 3))
             state = {name: found[name] for name in state}
-        # The donors have seen a wider range of the covariates than this series has.
-        has_effects = "coef" in self.donors and borrowed.share > 0.5
-        state["limits_covariates"] = np.array(not has_effects)
         state["largest_count"] = np.array(borrowed.largest_count + 1)
         return draws, state, screening.design
 
@@ -121,22 +137,22 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
         if centre is not None:
             shifts = screening.design.blocks["season"].columns(data) @ centre
             start = None
-        prior = self.prior or scaled_prior(data, screening.design, closed, shifts)
+        if (prior := self.prior) is None:
+            known = shifts + screening.design.prior_effects(data)
+            whole = completed(data, self.period)
+            prior = scaled_prior(whole, screening.design, closed, known)
         if (old := _prior_of(start, prior)) is None:
             start = None
         prior = old or prior
 
         # The model stands still while the series is closed, so those rows drop out.
         rows = np.arange(len(closed))[counted.span][~closed[counted.span]]
-        offsets = log_exposures(data, prior.unit_exposure) + shifts
-        known = prior.design.standardised(data), offsets, prior.clock.ages(data)
-        series = Series(*(x[rows] for x in (data.values, *known)))
+        series = Series(*(x[rows] for x in _series(data, prior, shifts)))
         weighted = None if start else weighted_draws(series, prior, run)
         draws, state = weighted or _from_chains(data, closed, series, prior, run, start)
         state |= {
             "ceiling": np.array(prior.ceiling),
             "largest_count": np.array(prior.ceiling / 2),
-            "limits_covariates": np.array(True),
             "unit_exposure": np.array(prior.unit_exposure),
             "clock": np.array(prior.clock),
             "stop": np.array(after_last_count(counted.values)),
@@ -146,6 +162,19 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
             draws["season"] = draws["season"] + centre
             draws["season_strength"] = season_strength(draws["season"], prior.design)
         return draws, state, prior.design
+
+
+def _series(data: Observations, prior: Prior, shifts: Array) -> Series:
+    """Return every row as a sampler sees it. ``shifts`` are known terms of the mean."""
+    design, is_censored = prior.design, data.is_censored
+    return Series(
+        np.where(is_censored, np.nan, data.values),
+        design.standardised(data),
+        log_offsets(data, prior.unit_exposure) + shifts + design.prior_effects(data),
+        prior.clock.ages(data),
+        design.uneven_variances(data),
+        np.where(is_censored, data.values, 0.0),
+    )
 
 
 def _from_chains(
@@ -203,7 +232,8 @@ def _carry_over(
     first, stop = int(last.state["stop"]), data.span.stop
     is_many = stop - data.n_sampled > MOST_NEW_TO_CARRY * data.n_sampled
     has_closed = (last.state["closed_rows"] >= first).any()
-    if is_many or has_closed or np.isnan(data.values[first:stop]).any():
+    is_latent = np.isnan(data.values) | data.is_censored
+    if is_many or has_closed or is_latent[first:stop].any():
         return None
     draws, periods, rows = last.flat_draws(), last.periods(data), range(first, stop)
     paths = last.started(draws, data, True, may_close=False)

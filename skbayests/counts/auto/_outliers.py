@@ -9,7 +9,7 @@ more than probably one.
 import numpy as np
 from scipy.special import xlogy
 
-from skbayests.counts._model import log_exposures, mean_exposure
+from skbayests.counts._offsets import log_offsets, mean_exposure
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.model._peaks import neighbours
@@ -27,11 +27,12 @@ LAST_CHANCE = 0.7
 
 def outlier_chances(data: Observations, design: Design) -> Array:
     """Return each row's chance of being one: 0, 1 or ``LAST_CHANCE``."""
-    chances, rows = np.zeros(len(data.values)), np.flatnonzero(~np.isnan(data.values))
+    chances = np.zeros(len(data.values))
+    rows = np.flatnonzero(~np.isnan(data.values) & ~data.is_censored)
     if len(rows) < _LEAST_LENGTH or (median := np.median(data.values[rows])) < 1:
         return chances
     rows = rows[(data.values[rows] > 0) | (median < _NOT_SMALL)]
-    counts, offsets = data.values[rows], log_exposures(data, mean_exposure(data))[rows]
+    counts, offsets = data.values[rows], log_offsets(data, mean_exposure(data))[rows]
     rates = np.concatenate([[0], counts / np.exp(offsets), [0]])
     adjacent = np.maximum(rates[:-2], rates[2:]) * np.exp(offsets)
     is_spike = counts > _OVER_ADJACENT * (adjacent + 1)

@@ -12,6 +12,7 @@ import numpy as np
 
 from skbayests.counts.auto import _dynamics as model
 from skbayests.counts.auto import _observation as observation
+from skbayests.counts.auto._censoring import draw_at_least
 from skbayests.counts.auto._dynamics import N_STATES
 from skbayests.counts.auto._observation import Mixture, Recursion, load_mixture
 from skbayests.counts.auto._parameters import COEFFICIENTS, DRIFT, ZERO_PROBABILITY
@@ -26,6 +27,7 @@ _NO_END = np.array([[1e9], [0.0]])
 _LARGEST_MEAN = 1e12  # and dispersion: the draws still fit an integer
 LARGEST_RECURRED = 600.0  # the mean and −log P(0) up to which small counts' pmfs serve
 _LARGEST_INVERTED = 2**20  # ends the search for a quantile, if rounding has not
+_N_GUESSES = 32  # of a censored count, for all the paths of a draw
 _FILTER_MEMORY = 20  # later counts say next to nothing about a missing one
 # The rows of a path's state and of its forecast, after a `State` and a `Mixture`.
 _CLOSED, _SPELL, _N_KEPT = range(N_STATES, N_STATES + 3)
@@ -49,14 +51,21 @@ class Constants(NamedTuple):
 class Periods(NamedTuple):
     """What is known of each row: its regressors, log exposure and age in the trend.
 
-    The last two are the chances that it is shut down, and that its count is an outlier.
+    Next are its chance of being shut down, the variance of its covariates' effect, the
+    chance that its count is an outlier, and whether that is censored.
     """
 
     columns: Array
     offsets: Array
     ages: Array
     shutdowns: Array
+    uneven: Array
     outliers: Array
+    censored: Array
+
+    def ahead(self, row: int) -> tuple:
+        """Return the arguments of `Paths.look_ahead`."""
+        return tuple(x[row] for x in self[:-2])
 
 
 class Paths:
@@ -134,12 +143,17 @@ class Paths:
         return paths
 
     def look_ahead(
-        self, columns: Array, offset: float = 0, age: float = 0, shut: float = 0
+        self,
+        columns: Array,
+        offset: float = 0,
+        age: float = 0,
+        shut: float = 0,
+        uneven: float = 0,
     ) -> None:
         """Find the distribution of the next count, from its row of `Periods`."""
         self._given = self._blocks, self.constants, float(shut)
-        known = columns.copy(), float(offset), float(age)
-        _look_ahead(*self._given, self._rows, self.ahead, *known)
+        known = columns.copy(), float(offset), float(age), float(uneven)
+        _look_ahead(*self._given, self._rows, self.ahead, known)
 
     def draw(self, rng: Rng) -> Array:
         """Draw the next count of each path. The next call may overwrite them."""
@@ -162,6 +176,10 @@ class Paths:
         _log_masses(flat, count, math.lgamma(count + 1), terms.ravel())
         return self._by_path(terms)
 
+    def at_least(self, bound: float, rng: Rng) -> tuple[Array, Array]:
+        """Draw each path's next count from a bound up, and the log chance of that."""
+        return draw_at_least(self.mixture, bound, _N_GUESSES // self.n_each + 2, rng)
+
     def absorb(self, counts: Array | float) -> None:
         """Move past the next period. As far as it was closed, the state stays."""
         self._by_path(self.ahead[_COUNT])[:] = counts
@@ -172,14 +190,14 @@ class Paths:
     ) -> Iterator[int]:
         """Move over the rows, and yield each while the paths look ahead to it.
 
-        A missing count is simulated. The counts that follow say which of a draw's
+        A missing or censored count is simulated.
+        The counts that follow say which of a draw's
         paths guessed well, so those are resampled among themselves: a small particle
         filter, which leaves the draws their equal weights.
         """
         first, since_gap = int(np.argmin(np.isnan(counts))), _FILTER_MEMORY
-        columns, offsets, ages, shutdowns, outliers = periods
         for row in rows:
-            self.look_ahead(columns[row], offsets[row], ages[row], shutdowns[row])
+            self.look_ahead(*periods.ahead(row))
             yield row
             if row < first:  # the model starts at the first observed count
                 continue
@@ -188,8 +206,15 @@ class Paths:
                 self.absorb(self.draw(rng))
                 since_gap = 0
                 continue
-            if outliers[row]:
-                self._doubt(count, outliers[row])
+            if periods.censored[row]:
+                self._fork(n_each)
+                drawn, log_chances = self.at_least(count, rng)
+                self.absorb(drawn)
+                self._resample(log_chances, rng)
+                since_gap = 0
+                continue
+            if periods.outliers[row]:
+                self._doubt(count, periods.outliers[row])
                 continue
             self.absorb(count)
             since_gap += 1
@@ -238,7 +263,9 @@ def reweighed(
     totals, states = np.zeros(paths.n_draws), paths.states
     for row in paths.walk(counts, periods, rows, 1, rng):
         states = paths.states if row == kept_row else states
-        if row >= first_new and not math.isnan(counts[row]):
+        if row >= first_new and periods.censored[row]:
+            totals += paths.at_least(counts[row], rng)[1][0]
+        elif row >= first_new and not math.isnan(counts[row]):
             totals += paths.log_masses(counts[row])[0]
     return totals, paths.states if kept_row == rows.stop else states
 
@@ -250,10 +277,9 @@ def _look_ahead(
     shut: float,
     rows: Array,
     ahead: Array,
-    columns: Array,
-    offset: float,
-    age: float,
+    known: tuple[Array, float, float, float],
 ) -> None:
+    columns, offset, age, uneven = known
     states, out = packed(rows), packed(ahead)
     for b in range(len(blocks)):
         parameters, season, effect = packed(blocks[b]), filled(0.0), filled(offset)
@@ -271,7 +297,9 @@ def _look_ahead(
         factor = np.exp(season + effect)
         for k in range(b, rows.shape[1], len(blocks)):
             state = model.load(states, k)
-            found = model.predict(parameters, state, factor, constants.ceiling, limit)
+            found = model.predict(
+                parameters, state, factor, uneven, constants.ceiling, limit
+            )
             dispersion = np.minimum(found.dispersion, _LARGEST_MEAN)
             mixture = observation.mixture_of(parameters, found.mean, dispersion)
             for j in range(_N_MIXED):

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.special import exprel, logsumexp
 
-from skbayests.counts._model import CountPosterior, Tables, open_rows
+from skbayests.counts._model import CountPosterior, Tables
 from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._anomalies import anomalies
 from skbayests.counts.auto._observation import burst_excess
@@ -65,7 +65,7 @@ class AutoCountPosterior(CountPosterior):
         paths = paths.select(np.resize(picks, n_paths))
         counts, place = np.empty((len(rows), n_paths), np.int64), 0
         for row in range(stop, rows[-1] + 1):
-            paths.look_ahead(*(x[row] for x in periods[:-1]))
+            paths.look_ahead(*periods.ahead(row))
             paths.absorb(drawn := paths.draw(rng))
             if row == rows[place]:
                 counts[place], place = drawn[0], place + 1
@@ -80,7 +80,7 @@ class AutoCountPosterior(CountPosterior):
         return terms
 
     def doubts(self, data: Observations, labels: Labels, first: int) -> dict[str, str]:
-        kept, is_open = open_rows(data)
+        kept, is_open = self.opened(data)
         rows = np.flatnonzero(is_open)[outlier_chances(kept, self.design) > 0]
         if not len(rows) or (row := int(rows[-1])) < first:
             return {}
@@ -92,7 +92,7 @@ class AutoCountPosterior(CountPosterior):
         }
 
     def anomalies(self, data: Observations, rng: Rng) -> tuple[Array, Array]:
-        (kept, is_open), found = open_rows(data), np.zeros((2, len(data.values)))
+        (kept, is_open), found = self.opened(data), np.zeros((2, len(data.values)))
         found[:, is_open] = anomalies(self, kept, rng)
         return found[0], found[1]
 
@@ -106,14 +106,16 @@ class AutoCountPosterior(CountPosterior):
         for name, block in blocks.items():
             slopes = draws[name].mean(axis=0)[:, None]
             if name == "coef":
-                covariates *= slopes
+                covariates *= slopes * block.is_known[:, None]
             else:
                 which = block.which if name == "peak" else block.terms[0]
                 np.add.at(seasons, which, block.columns(data)[rows].T * slopes)
-        total = seasons.sum(axis=0) + covariates.sum(axis=0)
-        total = total.clip(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT)
-        sizes = means * exprel(-total)
-        return Effects(sizes * seasons, sizes * covariates, seasons[:0])
+        holidays = self.holiday_terms(data).means[None, rows][: bool(data.holidays)]
+        total = sum(x.sum(axis=0) for x in (seasons, covariates, holidays))
+        sizes = means * exprel(-np.clip(total, -LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT))
+        return Effects(
+            sizes * seasons, sizes * covariates, sizes * holidays, seasons[:0]
+        )
 
     @property
     def layout(self) -> Layout:
@@ -137,13 +139,23 @@ class AutoCountPosterior(CountPosterior):
         )
         states = STATES.pack(draws) if from_end else None
         parameters = self.layout.pack(draws)
+        normals = self.holiday_terms(data).normals(len(parameters))
+        parameters = np.hstack([parameters, normals])
         ends = Clock(*self.state["clock"]).endings(data, parameters[:, at.DRIFT])
         return Paths(parameters, states, constants, ends)
 
     def periods(self, data: Observations) -> Periods:
         shutdowns = shutdown_chances(data, self.design, self.state)
-        known = self.design.columns(data), self.offsets(data), self.ages(data)
-        return Periods(*known, shutdowns, outlier_chances(data, self.design))
+        columns = np.hstack(
+            [self.design.columns(data), self.holiday_terms(data).doubts]
+        )
+        known = columns, self.offsets(data), self.ages(data), shutdowns
+        return Periods(
+            *known,
+            self.design.uneven_variances(data),
+            outlier_chances(data, self.design),
+            data.is_censored,
+        )
 
     def ages(self, data: Observations) -> Array:
         return Clock(*self.state["clock"]).ages(data)
@@ -151,10 +163,11 @@ class AutoCountPosterior(CountPosterior):
     def in_sample(
         self, draws: Arrays, data: Observations, n_each: int, rng: Rng
     ) -> Iterator[tuple[int, Paths]]:
-        """Yield each observed row, with paths that look ahead to it."""
+        """Yield each row with an exact count, with paths that look ahead to it."""
         paths, rows = self.started(draws, data, False), range(data.span.stop)
-        for row in paths.walk(data.values, self.periods(data), rows, n_each, rng):
-            if not np.isnan(data.values[row]):
+        periods = self.periods(data)
+        for row in paths.walk(data.values, periods, rows, n_each, rng):
+            if not (np.isnan(data.values[row]) or periods.censored[row]):
                 yield row, paths
 
     def with_closure(self, data: Observations, rng: Rng) -> Self:
@@ -163,7 +176,7 @@ class AutoCountPosterior(CountPosterior):
         rows = np.flatnonzero(data.values == 0)
         if len(rows := rows[rows >= self.state["stop"]]):
             paths = self.started(self.flat_draws(), data, True)
-            for period in zip(*(x[rows] for x in self.periods(data)[:-1]), strict=True):
+            for period in map(self.periods(data).ahead, rows.tolist()):
                 paths.look_ahead(*period)
                 paths.absorb(0.0)
             closed, spell = paths.closure[:, 0]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skbayests.counts._model import log_exposures, mean_exposure
+from skbayests.counts._offsets import log_offsets, mean_exposure
 from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._coordinates import (
     GROUP,
@@ -25,10 +25,10 @@ from skbayests.counts.auto._parameters import COEFFICIENTS, Normal
 from skbayests.counts.auto._trend import Clock, pilot_trend, times_of
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
-from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array, Numbers
 
 _PEAK_SCALE, _LARGEST_EFFECT_SCALE = 1.5, 4.0  # the sds of effects on the log mean
+_LARGEST_COVARIATE_SCALE = 1.5
 _HARMONIC_DECAY = 1.75  # the power of a harmonic by which its sd falls
 _N_EARLY = 12  # the counts on which the first level is centred
 # These are added to the log of the mean count, or of the early one.
@@ -95,9 +95,8 @@ class Prior:
         shifts = np.abs(self.table[LOCATION] - other.table[LOCATION])
         if "coef" in self.design.blocks:
             own, new = self.design.blocks["coef"], other.design.blocks["coef"]
-            scales = np.minimum([own.scales, new.scales], 1 / TINY)  # may be infinite
-            moved = np.abs(own.centres - new.centres) >= _NEAR * scales[0]
-            if (moved | (np.ptp(np.log(scales), axis=0) >= _NEAR)).any():
+            moved = np.abs(own.centres - new.centres) >= _NEAR * own.scales
+            if moved.any() or not own.is_near(new):
                 return False
         own, new = (x.design.blocks.get("peak") for x in (self, other))
         if (own and own.labels([])) != (new and new.labels([])):
@@ -122,10 +121,11 @@ def coefficient_prior(design: Design) -> tuple[Array, Array]:
         peak=UNGROUPED,
         coef=at.COVARIATE_SCALE,
     )
-    scales = design.by_column(
+    groups[~np.isnan(design.given_prior()[1])] = UNGROUPED
+    scales = design.prior_sds(
         season=_LARGEST_EFFECT_SCALE / design.orders**_HARMONIC_DECAY,
         peak=_PEAK_SCALE,
-        coef=_LARGEST_EFFECT_SCALE,
+        coef=_LARGEST_COVARIATE_SCALE,
     )
     return groups, scales
 
@@ -141,7 +141,7 @@ def scaled_prior(
     ``shifts`` are known terms of the log mean, besides the exposure.
     """
     observed = ~(np.isnan(data.values) | closed)
-    offsets = (log_exposures(data, unit := mean_exposure(data)) + shifts)[observed]
+    offsets = (log_offsets(data, unit := mean_exposure(data)) + shifts)[observed]
     counts, columns = data.values[observed], design.standardised(data)[observed]
 
     table = np.zeros((5, COEFFICIENTS + columns.shape[1]))

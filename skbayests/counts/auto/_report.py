@@ -32,7 +32,7 @@ def report(
     kept = parameters | STATES.unpack(states)
     kept["memory"] = lags / parameters["persistence"]
     kept["trend"] = pace * parameters["drift"]
-    kept["dispersion"] = np.asarray(model.usual_dispersion(vectors, typical))
+    kept["dispersion"] = np.asarray(model.usual_dispersion(vectors, typical, 0.0))
     if "season" in kept:
         kept["season_strength"] = season_strength(kept["season"], design)
     shown = {name: kept.pop(name) for name in SHOWN if name in kept}

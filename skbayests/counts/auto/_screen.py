@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from skbayests.counts._model import log_exposures, mean_exposure
+from skbayests.counts._offsets import log_offsets, mean_exposure
 from skbayests.counts.auto._outliers import outlier_chances
 from skbayests.model._breaks import find_breaks, without_peaks
 from skbayests.model._design import Design, Peaks, Period
@@ -222,7 +222,7 @@ class Screening:
     def _of_zeros_and_peaks(
         cls, data: Observations, period: Period | None
     ) -> "Screening":
-        offsets = log_exposures(data, mean_exposure(data))
+        offsets = log_offsets(data, mean_exposure(data))
         closed, rates = find_closures(data, np.atleast_1d(period or ()), offsets)
         data, state = without(data, closed), {"closure_rates": np.array(rates)}
         design = Design.of(data, period, MOST_HARMONICS, order=("season", "coef"))

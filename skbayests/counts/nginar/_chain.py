@@ -89,8 +89,8 @@ class NGINARChain:
     def resume(self, draws: Arrays, tuning: Arrays) -> None:
         """Start from the last of an earlier chain's draws, tuned as that was."""
         design = self.series.design
-        scales = np.nan_to_num(design.scales, posinf=0)
-        coefficients = design.coefficients(draws)[-1] * scales
+        coefficients = design.coefficients(draws)[-1] * design.scales
+        coefficients -= design.given_prior()[0]
         log_scale = draws["_log_season_scale"][-1]
         self.point.theta[:] = [*draws["alpha"][-1], *coefficients, log_scale]
         self.point.mixture[:] = draws["_mixture"][-1]

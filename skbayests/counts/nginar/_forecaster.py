@@ -1,17 +1,18 @@
 """The sktime forecaster for NGINAR."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import cast
 
 import pandas as pd
 
 from skbayests._arguments import check_choice, check_integer, check_number
 from skbayests.counts._forecaster import CountForecaster, banded_pmf
-from skbayests.counts._model import open_rows
+from skbayests.counts._offsets import open_rows
 from skbayests.counts.nginar._model import NGINARModel, NGINARPosterior
 from skbayests.counts.nginar._predictive import Predictive
 from skbayests.counts.nginar._prior import NGINARPrior
 from skbayests.distributions._count import CountMarginal
+from skbayests.inputs._holidays import Holidays
 from skbayests.sampling._run import RandomState
 
 _MAX_ORDER = 60
@@ -50,6 +51,13 @@ class NGINARForecaster(CountForecaster):
         ``X`` nor counts above 500 (200 under binomial thinning).
     non_integer : {"raise", "round"}, default="raise"
         What to do with a value that is not a whole number.
+    coef_prior : dict, optional
+        For columns of ``X``, the mean and the standard deviation of a normal prior on
+        the coefficient, in the units of ``summary()``: ``{"log_price": (-2, 1)}``.
+    holidays : str or mapping, optional
+        A code of the ``holidays`` package, such as "DE" or "US-CA", one of its objects,
+        or a mapping from dates to names. Each holiday and the days around it get an
+        effect. They need dates in the index of ``y``, and no ``X``.
     point : {"auto", "mean", "median"}, default="auto"
         What ``predict`` returns. "auto" is the mean.
     n_draws : int, default=1000
@@ -98,6 +106,8 @@ class NGINARForecaster(CountForecaster):
         prior: str | NGINARPrior = "scaled",
         sampler: str = "collapsed",
         non_integer: str = "raise",
+        coef_prior: Mapping | None = None,
+        holidays: Holidays = None,
         point: str = "auto",
         n_draws: int = 1000,
         n_warmup: int = 200,
@@ -113,6 +123,8 @@ class NGINARForecaster(CountForecaster):
         self.prior = prior
         self.sampler = sampler
         self.non_integer = non_integer
+        self.coef_prior = coef_prior
+        self.holidays = holidays
         self.point = point
         self.n_draws = n_draws
         self.n_warmup = n_warmup

@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 from scipy.special import ndtr
 
-from skbayests.counts._model import CountModel, CountPosterior, Tables, mean_exposure
+from skbayests.counts._model import CountModel, CountPosterior, Tables
+from skbayests.counts._offsets import mean_exposure
 from skbayests.counts.nginar._chain import NGINARChain
 from skbayests.counts.nginar._pmfs import innovation_means
 from skbayests.counts.nginar._predictive import Predictive, log_likelihood
@@ -23,7 +24,6 @@ from skbayests.sampling._types import Array, Arrays, Rng
 from skbayests.sampling._weights import MOST_NEW_TO_CARRY, carry_over
 
 _ROUNDING_ERROR = 1e-15  # of a probability from an FFT
-_SCALE_TOLERANCE = 0.1  # of a covariate's sd, to which its prior is scaled
 _TUNING = SCALARS.names or ()
 
 
@@ -65,12 +65,14 @@ class NGINARModel(CountModel[NGINARPosterior]):
         self, data: Observations, run: Run, start: NGINARPosterior | None
     ) -> NGINARPosterior:
         """Draw from the posterior. After ``start``, reuse what still holds of it."""
-        series = CountSeries.build(data, self.period, self.prior.coef_sd)
+        series = CountSeries.build(
+            data, self.period, self.prior.coef_sd, self.coef_prior
+        )
         limit = count_limit(self.thinning)
         if self.published and (len(series.offsets) or series.counts.max() > limit):
             raise ValueError(
-                f"sampler='gibbs' takes neither sp, X nor counts above {limit}. Use "
-                "sampler='collapsed', which draws from the same posterior."
+                f"sampler='gibbs' takes no sp, X, holidays or counts above {limit}. "
+                "Use sampler='collapsed', which draws from the same posterior."
             )
         regression = series.columns, series.prior_sds, series.offsets
         quasi = fit_quasi(series.counts, self.order, self.thinning, *regression)
@@ -126,7 +128,7 @@ def _carry_over(
     factors = mean_exposure(data) / last.state["unit_exposure"]
     if "coef" in design.blocks:
         old, new = last.design.blocks["coef"], design.blocks["coef"]
-        if not np.allclose(old.scales, new.scales, rtol=_SCALE_TOLERANCE, atol=0):
+        if not old.is_near(new):
             return None
         factors = factors * np.exp(last.draws["coef"] @ (new.centres - old.centres))
     terms = log_likelihood(last, data, np.arange(data.n_sampled, len(data.values)))

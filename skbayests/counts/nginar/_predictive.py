@@ -51,7 +51,9 @@ class Predictive:
         cls, fit: CountPosterior, data: Observations, most: int | None = _MOST_DRAWS
     ) -> Self:
         draws, columns = fit.flat_draws(most), fit.design.columns(data)
-        coefficients = fit.design.coefficients(draws)
+        coefficients, holidays = fit.design.coefficients(draws), fit.holiday_terms(data)
+        columns = np.hstack([columns, holidays.doubts])
+        coefficients = np.hstack([coefficients, holidays.normals(len(coefficients))])
         return cls(draws, fit.state, data, columns, coefficients, fit.offsets(data))
 
     @property

@@ -31,7 +31,7 @@ class NGINARPrior(BasePrior):
         is p, which makes α uniform on Σα < 1. "auto" is p but at most 2, so that a
         high order does not imply a persistent series.
     coef_sd : float, default=0.5
-        The prior sd of the log effect of one standard deviation of a covariate.
+        The prior sd of the log effect of a covariate, over half of its range.
 
     Examples
     --------

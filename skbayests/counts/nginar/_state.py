@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from skbayests.counts._model import log_exposures, mean_exposure
+from skbayests.counts._offsets import log_offsets, mean_exposure
+from skbayests.counts._pilot import with_priors
 from skbayests.counts.nginar._quasi import LEAST_MEAN, QuasiFit
 from skbayests.counts.nginar._transition import BINOMIAL, MEAN, SD, innovation_mean
 from skbayests.model._design import Design, Period
@@ -191,23 +192,28 @@ class CountSeries:
     columns: Array
     prior_sds: Array
     design: Design
-    offsets: Array  # empty if there is neither an exposure nor a regression
+    offsets: Array  # empty if there is no exposure, holiday or regression
 
     @classmethod
     def build(
-        cls, data: Observations, period: Period | None, coef_sd: float
+        cls,
+        data: Observations,
+        period: Period | None,
+        coef_sd: float,
+        given: Array | None = None,
     ) -> "CountSeries":
         values = data.values[data.span]
         rows, gaps = np.arange(len(values)), np.isnan(values)
-        design = Design.of(data, period, _MOST_HARMONICS)
-        offsets = log_exposures(data, mean_exposure(data))[data.span]
+        design = with_priors(Design.of(data, period, _MOST_HARMONICS), data, given)
+        offsets = log_offsets(data, mean_exposure(data)) + design.prior_effects(data)
+        is_plain = not design.blocks and data.exposure is None and data.offsets is None
         return cls(
             np.interp(rows, rows[~gaps], values[~gaps]).round(),
             rows[gaps],
             design.standardised(data)[data.span].T.copy(),
-            design.by_column(coef=coef_sd, season=1 / design.orders),
+            design.prior_sds(coef=coef_sd, season=1 / design.orders),
             design,
-            offsets if design.blocks or data.exposure is not None else offsets[:0],
+            offsets[:0] if is_plain else offsets[data.span],
         )
 
 

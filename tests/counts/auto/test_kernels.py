@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -8,7 +10,6 @@ from skbayests.counts.auto._gaps import Gaps, redraw_missing
 from skbayests.counts.auto._likelihood import (
     COUNT,
     TERM,
-    Series,
     log_likelihood,
     log_terms,
     workspace,
@@ -46,11 +47,11 @@ def example(changes, n=30):
     data = Observations(counts, covariates)
     prior = scaled_prior(data, Design.of(data, 4, 2, order=("season", "coef")))
     columns, ages = prior.design.standardised(data), np.linspace(-0.5, 0.7, n)
-    return values, Series(counts, columns, np.zeros(n), ages), prior
+    return values, twin.series_of(counts, columns, np.zeros(n), ages), prior
 
 
 def paths_and_twin_after(changes, n_paths, may_be_small):
-    values, (counts, columns, _, ages), prior = example(changes)
+    values, (counts, columns, _, ages, *_), prior = example(changes)
     constants = Constants(3, prior.ceiling, counts.max(), ages[0])
     paths = Paths(np.tile(values, (n_paths, 1)), None, constants)
     paths.is_small &= may_be_small
@@ -59,7 +60,7 @@ def paths_and_twin_after(changes, n_paths, may_be_small):
         for t, offset in enumerate([0.0] * 7 + [-2.0, 0.0]):
             each.look_ahead(columns[t], offset, ages[t])
             each.absorb(counts[t])
-        each.look_ahead(columns[9], 0.0, ages[9])
+        each.look_ahead(columns[9], 0.0, ages[9], uneven=0.02)
     return paths, plain
 
 
@@ -121,7 +122,7 @@ def test_gradient_with_peaks_two_seasons_and_an_exposure():
     assert prior.design.sizes == {"season": 9, "peak": 1}
     ages = np.linspace(-3, 3, 40)
     work, design = workspace(
-        Series(counts, prior.design.columns(data), np.log(sizes), ages)
+        twin.series_of(counts, prior.design.columns(data), np.log(sizes), ages)
     )
     for drift in -0.7, 0.0, 0.7:
         prior.table[ORIGIN, model.DRIFT] = drift
@@ -206,20 +207,36 @@ def redraw_often(values, design, ceiling, work, gaps, rng, out):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n_runs", [0, 4])
+@pytest.mark.parametrize(
+    ("n_runs", "bounds"), [(0, (0, 0)), (4, (0, 0)), (0, (3, 9)), (4, (8, 0))]
+)
 @pytest.mark.parametrize("name", ["overdispersed", "underdispersed"])
-def test_missing_counts_are_drawn_from_their_exact_conditional(name, n_runs):
+def test_latent_counts_are_drawn_from_their_exact_conditional(name, n_runs, bounds):
     """The first reaches the terms with which the second is credited."""
     values, series, prior = example(CASES[name] | {"LAST_SHARE": 0.3}, n=8)
-    (work, design), rows = workspace(series), np.array([2, 5])
-    gaps = Gaps.of(rows, 8, work)._replace(n_runs=n_runs)
+    series.bounds[rows := np.array([2, 5])] = bounds
+    np.maximum(series.counts, series.bounds, out=series.counts)
+    work, design = workspace(series)
+    gaps = Gaps.of(rows, series.bounds, work)._replace(n_runs=n_runs)
     draws, rng = np.empty((50_000, 2)), np.random.default_rng(4)
     redraw_often(values, design, prior.ceiling, work, gaps, rng, draws)
-    weights = np.empty((40, 40))
-    for pair in np.ndindex(weights.shape):
+    weights = np.full((60, 60), -np.inf)
+    for pair in product(range(bounds[0], 60), range(bounds[1], 60)):
         series.counts[rows] = pair
         weights[pair] = twin.log_terms(values, series, prior.ceiling).sum()
     for axis in range(2):
         assert_drawn_from(
             draws[::10, axis], special.softmax(weights).sum(axis=1 - axis)
         )
+
+
+@case
+@pytest.mark.parametrize("level", [0.05, 0.6, 0.995])
+def test_a_censored_count_follows_the_tail_of_the_pmf(changes, level):
+    paths, plain = paths_and_twin_after(changes, 4000, False)
+    pmf = plain.pmf(np.arange(int(30 * plain.mean) + 200))
+    bound = max(pmf.cumsum().searchsorted(level), 1)
+    draws, logs = paths.at_least(float(bound), np.random.default_rng(5))
+    pmf[:bound], chances = 0.0, np.exp(logs[0])
+    assert chances.mean() == pytest.approx(pmf.sum(), abs=4 * stats.sem(chances))
+    assert_drawn_from(draws[0], pmf / pmf.sum())

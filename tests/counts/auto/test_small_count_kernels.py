@@ -9,7 +9,6 @@ from skbayests.counts.auto import _model, _observation, _posterior, _tables
 from skbayests.counts.auto._chain import after_last_count
 from skbayests.counts.auto._dynamics import N_STATES
 from skbayests.counts.auto._importance import _log_posteriors, _SmallSeries
-from skbayests.counts.auto._likelihood import Series
 from skbayests.counts.auto._model import AutoCountModel
 from skbayests.counts.auto._parameters import (
     BASE_RATE,
@@ -42,7 +41,16 @@ def test_single_precision_gives_the_twins_posterior(name):
     d, stop = len(prior.pilot), after_last_count(counts)
     design = np.column_stack([columns, offsets]).astype(np.float32)
     ages, kinds = prior.clock.ages(data), np.arange(len(counts))
-    series = _SmallSeries(prior.table, prior.ceiling, counts, ages, design, kinds, stop)
+    series = _SmallSeries(
+        prior.table,
+        prior.ceiling,
+        counts,
+        ages,
+        twin.series_of(counts, design, 0, ages).uneven,
+        design,
+        kinds,
+        stop,
+    )
     scores = np.random.default_rng(1).normal(size=(1, d, SINGLE_WIDTH))
     scores[0, LINEAR] = np.linspace(-3.5, 3.5, SINGLE_WIDTH)
     totals = np.empty((1, SINGLE_WIDTH), np.float32)
@@ -59,7 +67,9 @@ def test_single_precision_gives_the_twins_posterior(name):
     priors += np.log(1.05 + 0.39 * u**2) - 2.5 * np.log1p(stretched**2 / 4)
     terms = np.array(
         [
-            twin.log_terms(x, Series(counts, columns, offsets, ages), prior.ceiling)
+            twin.log_terms(
+                x, twin.series_of(counts, columns, offsets, ages), prior.ceiling
+            )
             for x in outputs[0, :d].T.astype(float)
         ]
     )

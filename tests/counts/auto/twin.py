@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special, stats
 
 from skbayests.counts.auto import _parameters as model
+from skbayests.counts.auto._likelihood import Series
 
 DEFAULTS = {
     "BASE_RATE": 6.0,
@@ -60,7 +61,7 @@ class Twin:
     def trend(self, age):
         return np.exp(self.p["DRIFT"] * age)
 
-    def look_ahead(self, columns, offset=0.0, age=0.0):
+    def look_ahead(self, columns, offset=0.0, age=0.0, uneven=0.0):
         p = self.p
         self.factor = self.trend(age) * np.exp(offset + columns @ self.coefficients)
         smooth = p["SLOW_SHARE"] * self.slow + (1 - p["SLOW_SHARE"]) * self.fast
@@ -80,7 +81,7 @@ class Twin:
             push *= self.ceiling / (self.ceiling + steady)
         overall = steady * np.exp(push)
         self.mean = overall / (1 - p["ZERO_PROBABILITY"])
-        self.usual = 0.02 + p["LINEAR"] + p["QUADRATIC"] * self.mean
+        self.usual = 0.02 + p["LINEAR"] + (p["QUADRATIC"] + uneven) * self.mean
         dispersion = self.usual * (
             1 - p["VOLATILITY"] + p["VOLATILITY"] * self.variance_factor
         )
@@ -146,11 +147,17 @@ class Twin:
 
 def log_terms(values, series, ceiling):
     twin, terms = Twin(values, ceiling, series.ages[0]), []
-    for count, *known in zip(*series, strict=True):
+    for count, *known, _ in zip(*series, strict=True):
         twin.look_ahead(*known)
         terms.append(np.log(twin.pmf(count)))
         twin.absorb(count)
     return np.array(terms)
+
+
+def series_of(counts, columns, offsets, ages):
+    """A series with no bounds, in which every third count has an uneven effect."""
+    uneven = 0.1 * (np.arange(len(counts)) % 3 == 0)
+    return Series(counts, columns, offsets, ages, uneven, np.zeros(len(counts)))
 
 
 def simulate(values, columns, ceiling, rng, ages=0.0):

@@ -11,25 +11,29 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit, softmax
 
-from skbayests.counts._model import log_exposures, mean_exposure
+from skbayests.counts._offsets import log_offsets, mean_exposure
 from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._chain import after_last_count
+from skbayests.counts.auto._coordinates import UNGROUPED
 from skbayests.counts.auto._paths import Constants, Paths, Periods, reweighed
 from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.counts.auto._prior import ceiling_of, coefficient_prior
 from skbayests.counts.auto._report import report
+from skbayests.counts.auto.pooling._effects import between_series
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TINY, factor_of
-from skbayests.sampling._run import Run
+from skbayests.sampling._run import SAMPLING, Run, stream
 from skbayests.sampling._types import Array, Arrays, Rng
 from skbayests.sampling._weights import effective_size, resample
 
 _SHORT, LONG = 12, 36  # numbers of counts, between which borrowing fades out
+BY_COLUMN = "centres", "between", "passing"  # the donors' tables of (draw, column of X)
 _LEVELS = [at.BASE_RATE, at.FIRST_LEVEL, at.OUTBREAK_LEVEL]
 _JITTER, _LONE_JITTER = 0.3, 0.7  # the sd of a log level, and what one donor alone adds
 # The wide part: its prior chance, its particles, and the sds of its levels and logits.
 _WIDE_CHANCE, _WIDE_EVERY, _WIDE_JITTER, _WIDE_SPREAD = 0.03, 5, 3.0, 1.5
+_LARGEST_MOVE = 7.0  # that covariates may make of a donor's log level
 _LOGITS = -40, 15  # of shares that single precision keeps off 0 and 1
 # The proposal takes the counts to have this dispersion. The variance of their log level
 # is then at least the second, and the third if there are none.
@@ -51,11 +55,25 @@ def donor_draws(posterior: AutoCountPosterior, data: Observations, n: int) -> Ar
     draws["drift"] = 0 * trend
     draws.pop("peak", None)
     ones = np.ones((len(flat["base_rate"]), 1))
-    if "coef" in draws:
+    if draws.pop("coef", None) is not None:
         draws["centres"] = ones * posterior.design.blocks["coef"].centres
     if data.exposure is not None:
         draws["unit_exposure"] = ones[:, 0] * posterior.state["unit_exposure"]
     return {k: x if k == "centres" else x.astype(np.float32) for k, x in draws.items()}
+
+
+def joined_donors(parts: list[Arrays], datas: list[Observations]) -> Arrays:
+    """Join the `donor_draws` of some series, with what covariates say of a level."""
+    donors = {x: np.concatenate([part[x] for part in parts]) for x in parts[0]}
+    if "centres" not in donors:
+        return donors
+    rates = [_levels(at.SCALARS.pack(x)) / x.get("unit_exposure", 1) for x in parts]
+    levels = np.log([x.mean() for x in rates])
+    centres = np.array([x["centres"][0] for x in parts])
+    within = np.mean([x.covariates.var(axis=0) for x in datas], axis=0)
+    n_draws, rng = len(donors["centres"]), stream(0, SAMPLING)
+    between, passing = between_series(levels, centres, within, n_draws, rng)
+    return donors | {"between": between, "passing": passing + 0 * between}
 
 
 @dataclass(frozen=True)
@@ -87,8 +105,10 @@ class Borrowed:
         high = np.quantile((_levels(particles) * np.exp(swings))[~is_wide], _HIGH)
         largest = float(np.nanmax(data.values, initial=high))
         constants = Constants(n_seasonal, ceiling_of(largest), largest)
-        offsets = log_exposures(data, mean_exposure(data))
-        periods = Periods(design.columns(data), offsets, *np.zeros((3, len(offsets))))
+        offsets = log_offsets(data, mean_exposure(data))
+        zeros, uneven = np.zeros(len(offsets)), design.uneven_variances(data)
+        known = design.columns(data), offsets, zeros, zeros, uneven, zeros
+        periods = Periods(*known, data.is_censored)
         stop, span = after_last_count(data.values) if n_seen else 0, data.span
         paths, rows = Paths(particles, None, constants), range(span.start, span.stop)
         fits, states = reweighed(paths, data.values, periods, rows, 0, stop, rng)
@@ -127,12 +147,13 @@ def _parameters(donors: Arrays, data: Observations, design: Design, rng: Rng) ->
     """Return the draws for this design. Effects that they lack come from the prior."""
     scalars = at.SCALARS.pack(donors)
     groups, scales = coefficient_prior(design)
-    sizes = scales * scalars[:, groups.astype(int)]
+    sizes = scales * np.where(groups == UNGROUPED, 1, scalars[:, groups.astype(int)])
     effects = design.split(sizes * rng.standard_normal(sizes.shape))
     effects |= {name: donors[name] for name in effects if name in donors}
-    if "coef" in effects and "coef" in donors:
-        moves = donors["coef"] * (design.blocks["coef"].centres - donors["centres"])
-        move = moves.sum(axis=1).clip(-_WIDE_JITTER, _WIDE_JITTER)
+    if "coef" in effects and "centres" in donors:
+        slopes = donors["between"] + donors["passing"] * effects["coef"]
+        moves = slopes * (design.blocks["coef"].centres - donors["centres"])
+        move = moves.sum(axis=1).clip(-_LARGEST_MOVE, _LARGEST_MOVE)
         scalars[:, _LEVELS] *= np.exp(move)[:, None]
     if data.exposure is not None and "unit_exposure" in donors:
         scalars[:, _LEVELS] *= mean_exposure(data) / donors["unit_exposure"][:, None]
@@ -151,7 +172,7 @@ def _particles(
     seen, jitter = ~np.isnan(data.values), _JITTER + _LONE_JITTER / n_donors
     pool[:, _LEVELS] *= np.exp(-(jitter**2) / 2)  # so that the jitter keeps the mean
     logs = pool[:, at.COEFFICIENTS :] @ design.columns(data)[seen].T
-    logs += log_exposures(data, mean_exposure(data))[seen]
+    logs += log_offsets(data, mean_exposure(data))[seen]
     expected = _levels(pool) * factor_of(logs).sum(axis=1)
     total = data.values[seen].sum()
     gaps = np.log((total + 0.5) / (expected + 0.5))

@@ -1,5 +1,6 @@
 """The prior that a panel gives a fit, and what ``pretrain`` keeps of it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -12,15 +13,26 @@ from skbayests.base._member import Member
 from skbayests.base._panel import Panel
 from skbayests.base._workers import Workers
 from skbayests.counts.auto._model import AutoCountModel
-from skbayests.counts.auto.pooling._donors import LONG, donor_draws
+from skbayests.counts.auto.pooling._donors import (
+    BY_COLUMN,
+    LONG,
+    donor_draws,
+    joined_donors,
+)
+from skbayests.counts.auto.pooling._effects import (
+    common_coefficients,
+    common_holidays,
+    mixed_priors,
+)
 from skbayests.counts.auto.pooling._shape import Shape
 from skbayests.counts.auto.pooling._table import Table, Track, evenly, groups_of
 from skbayests.inputs._calendar import is_dated, on_calendar
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
+from skbayests.model._holidays import HolidayEffects
 from skbayests.sampling._convergence import SHORT_RUN
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Arrays, Parts
+from skbayests.sampling._types import Array, Arrays, Numbers, Parts
 
 MOST_DONORS = 300
 _MOST_FOR_A_SHAPE = 1000
@@ -31,19 +43,30 @@ _LEAST_DONORS = 32  # for each end, where the series have many different ones
 
 @dataclass(frozen=True)
 class PanelPrior:
-    """``donors`` has the flat draws of ``n_donors`` series, and may be empty."""
+    """``donors`` has the flat draws of ``n_donors`` series, and may be empty.
+
+    ``coefs`` has the means and the sds of the covariates' coefficients.
+    """
 
     shape: Shape | None
     donors: Arrays
     n_donors: int = 0
+    coefs: Array | None = None
+    holidays: HolidayEffects | None = None
 
     @classmethod
-    def of(cls, tracks: list[Track], end: int, model: AutoCountModel) -> "PanelPrior":
-        """Learn the shape from the values up to a tick."""
-        if model.season is None:
-            return cls(None, {})
-        table = Table.of(evenly(tracks, _MOST_FOR_A_SHAPE), end)
-        return cls(Shape.of(table, model.season), {})
+    def of(
+        cls, tracks: list[Track], end: int, model: AutoCountModel, most: int
+    ) -> "PanelPrior":
+        """Learn from the values up to a tick. The ``most`` series give coefficients."""
+        many, period = evenly(tracks, _MOST_FOR_A_SHAPE), model.period
+        shape = Shape.of(Table.of(many, end), model.season) if model.season else None
+        coefs = common_coefficients(evenly(tracks, most), period)
+        return cls(shape, {}, 0, coefs, common_holidays(many, period))
+
+    @property
+    def without_donors(self) -> "PanelPrior":
+        return replace(self, donors={}, n_donors=0)
 
     def with_donors(
         self, tracks: list[Track], job: Job, workers: Workers
@@ -58,15 +81,16 @@ class PanelPrior:
             ("a series to borrow from", track, replace(run, generation=k))
             for k, track in enumerate(tracks)
         ]
-        parts = workers.map(partial(_donated, self.shape, model, n_each), tasks)
-        donors = {x: np.concatenate([part[x] for part in parts]) for x in parts[0]}
-        return PanelPrior(self.shape, donors, len(tracks))
+        parts = workers.map(partial(_donated, self, model, n_each), tasks)
+        donors = joined_donors(parts, [track.data for track in tracks])
+        return replace(self, donors=donors, n_donors=len(tracks))
 
     def given_to(self, model: AutoCountModel, track: Track) -> AutoCountModel:
         """Return the model for one series."""
         shape, season = self.shape, model.season
         centre = shape.of_one(track, season) if shape and season else None
         model = replace(model, donors=self.donors, n_donors=self.n_donors)
+        model = replace(model, panel_coefs=self.coefs, panel_holidays=self.holidays)
         return replace(model, season_centre=centre)
 
     def joined(self, other: "PanelPrior") -> "PanelPrior":
@@ -76,8 +100,9 @@ class PanelPrior:
             share = other.n_donors / total if self.n_donors and other.n_donors else 0.5
             pairs = zip(*(vars(x.shape).values() for x in (self, other)), strict=True)
             shape = Shape(*(a + share * (b - a) for a, b in pairs))
+        effects = mixed_priors(self.coefs, other.coefs), self.holidays or other.holidays
         if not (self.donors and other.donors):
-            return PanelPrior(shape, self.donors or other.donors, total)
+            return PanelPrior(shape, self.donors or other.donors, total, *effects)
         donors = {}
         for name in (x for x in self.donors if x in other.donors):
             parts = []
@@ -85,21 +110,37 @@ class PanelPrior:
                 n, values = -(-_N_DONATED * x.n_donors // total), x.donors[name]
                 parts.append(values[np.arange(n) * len(values) // n])
             donors[name] = np.concatenate(parts)
-        return PanelPrior(shape, donors, total)
+        return PanelPrior(shape, donors, total, *effects)
 
-    def without(self, *names: str) -> "PanelPrior":
-        """Leave out some parameters; with "season", the shape too."""
-        donors = {k: x for k, x in self.donors.items() if k not in names}
-        shape = None if "season" in names else self.shape
-        return PanelPrior(shape, donors, self.n_donors)
+    def without_season(self) -> "PanelPrior":
+        donors = {k: x for k, x in self.donors.items() if k != "season"}
+        return replace(self, shape=None, donors=donors)
+
+    def for_columns(self, own: list[Hashable], names: list[Hashable]) -> "PanelPrior":
+        """Return it for other columns of X. It says nothing of those that it lacks."""
+        places = [own.index(x) if x in own else len(own) for x in names]
+
+        def moved(table: Array, blank: Numbers) -> Array:
+            return np.column_stack([table, np.zeros(len(table)) + blank])[:, places]
+
+        donors = {k: moved(x, 0) for k, x in self.donors.items() if k in BY_COLUMN}
+        coefs = None if self.coefs is None else moved(self.coefs, np.array([0, np.nan]))
+        return replace(self, donors=self.donors | donors, coefs=coefs)
 
     def to_parts(self) -> Parts:
         """Return it in dicts, for saving."""
-        return vars(self) | {"shape": self.shape and dict(vars(self.shape))}
+        shape, holidays = self.shape and dict(vars(self.shape)), self.holidays
+        return vars(self) | {
+            "shape": shape,
+            "holidays": holidays.state() if holidays else {},
+        }
 
     @classmethod
-    def from_parts(cls, shape: Parts | None, **rest: Any) -> "PanelPrior":
-        return cls(Shape(**shape) if shape else None, **rest)
+    def from_parts(
+        cls, shape: Parts | None, holidays: Arrays, **rest: Any
+    ) -> "PanelPrior":
+        effects = HolidayEffects.from_state(holidays)
+        return cls(Shape(**shape) if shape else None, holidays=effects, **rest)
 
 
 def model_of(job: Job) -> AutoCountModel:
@@ -113,9 +154,9 @@ def long_enough(tracks: list[Track]) -> int:
 
 
 def _donated(
-    shape: Shape | None, model: AutoCountModel, n: int, track: Track, run: Run
+    prior: PanelPrior, model: AutoCountModel, n: int, track: Track, run: Run
 ) -> Arrays:
-    model = PanelPrior(shape, {}).given_to(model, track)
+    model = prior.given_to(model, track)
     return donor_draws(model.fit(track.data, run), track.data, n)
 
 
@@ -146,10 +187,10 @@ class Pretrained:
             raise ValueError(
                 "No series of y has two observed values. Pretrain on longer series."
             )
-        prior = PanelPrior.of(tracks, latest.end, model_of(job))
+        prior = PanelPrior.of(tracks, latest.end, model_of(job), MOST_DONORS)
         prior = prior.with_donors(evenly(donors, MOST_DONORS), job, workers)
-        names = "index", "given", "covariates"
-        rows = {name: getattr(job.history, name)[-1:] for name in names}
+        rows = {"index": job.history.index[-1:], "given": job.history.given[-1:]}
+        rows["covariates"] = job.history.filled_covariates()[-1:]
         return cls(prior, replace(job.history, values=np.full(1, np.nan), **rows))
 
     @cached_property
@@ -186,7 +227,7 @@ class Pretrained:
                 "earlier dates only; in evaluate, pass cv_global_temporal.",
             )
         if own.kind != track.kind:
-            prior = prior.without("season")
+            prior = prior.without_season()
             if history.sp is not None:
                 notify(
                     "pretrained season",
@@ -194,7 +235,7 @@ class Pretrained:
                     "its season is not borrowed. Pretrain again with those of y.",
                 )
         if last.effects != history.effects:
-            prior = prior.without("coef", "centres")
+            prior = prior.for_columns(last.effects, history.effects)
         return prior
 
     def no_values(
@@ -235,7 +276,7 @@ def with_panel_priors(
         mixes: dict[tuple, PanelPrior] = {}  # series share them, to save memory
         for key, track in zip(group.own, own, strict=True):
             job, is_short = work[key], track.n_seen < least
-            prior = shared if is_short else PanelPrior(shared.shape, {})
+            prior = shared if is_short else shared.without_donors
             if earlier:
                 more = earlier.for_series(job.history, track)
                 if (kind := (is_short, *more.donors)) not in mixes:
@@ -255,7 +296,10 @@ def _shared(
     end = own[0].end
     if not (tracks := [x.until(end) for x in sources if x.ticks[0] <= end]):
         return PanelPrior(None, {}), 0
-    prior, least = PanelPrior.of(tracks, end, model_of(job)), long_enough(tracks)
+    prior, least = (
+        PanelPrior.of(tracks, end, model_of(job), most_donors),
+        long_enough(tracks),
+    )
     donors = [x for x in tracks if x.n_seen >= least]
     if donors and any(x.n_seen < least for x in own):
         prior = prior.with_donors(evenly(donors, most_donors), job, workers)

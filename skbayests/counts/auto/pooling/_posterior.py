@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.special import betainc, softmax
 
-from skbayests.counts._model import Tables, open_rows
+from skbayests.counts._model import Tables
 from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.distributions._count import CountMarginal, bin_edges
 from skbayests.model._design import LONG_PERIOD
@@ -46,9 +46,10 @@ class PooledPosterior(AutoCountPosterior):
     def known_factors(self, data: Observations) -> Array:
         """Return the factor of each row's mean from all but its level and long seasons.
 
-        It is NaN where the series is closed, may be shut down, or has an outlier.
+        It is NaN where the series is closed, may be shut down, or has an outlier. It is
+        NaN throughout if any count is censored, since the rest would be the low ones.
         """
-        kept, is_open = open_rows(data)
+        kept, is_open = self.opened(data)
         periods = self.periods(kept)
         logs = periods.offsets
         for name, block in self.design.blocks.items():
@@ -56,7 +57,7 @@ class PooledPosterior(AutoCountPosterior):
             if name == "season":
                 effects *= np.atleast_1d(block.period)[block.terms[0]] < LONG_PERIOD
             logs = logs + block.columns(kept) @ effects
-        closed = periods.shutdowns + periods.outliers > 0
+        closed = periods.shutdowns + periods.outliers + periods.censored.any() > 0
         rows = self.state["closed_rows"]
         closed[rows[rows < min(len(closed), kept.n_sampled)]] = True
         factors = np.full(len(is_open), np.nan)
@@ -68,7 +69,7 @@ class PooledPosterior(AutoCountPosterior):
 
         The draws are weighted as if they had not seen that count.
         """
-        kept, is_open = open_rows(data)
+        kept, is_open = self.opened(data)
         means = np.full(len(is_open), np.nan)
         draws, rng = self.flat_draws(_DRAWS_FOR_MEANS), stream(0, FORECASTING)
         rows = np.flatnonzero(is_open)

@@ -10,18 +10,18 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import linalg
 from scipy.special import softmax, xlogy
 
 from skbayests.counts.auto.pooling._shrinkage import fitted_prior, posteriors
 from skbayests.counts.auto.pooling._table import Table, Track
 from skbayests.model._design import Season
+from skbayests.model._sparse_regression import smoothed
 from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array
 
 _LOADINGS = np.linspace(-0.5, 2, 11)
 _LEAST_SERIES = 3
-_LEVEL_NOISE = 0.05  # the squared relative error of a large count
+LEVEL_NOISE = 0.05  # the squared relative error of a large count
 _SCALES, _SHOCKS = np.geomspace(0.003, 5, 10), np.geomspace(0.01, 2, 7)
 _PERSISTENCES = 0.0, 0.5, 0.8, 0.93, 0.98
 _DECAYS = 0.5, 1.5, 2.5  # of the scale, as a power of the harmonic
@@ -45,7 +45,7 @@ class Shape:
     @classmethod
     def of(cls, table: Table, season: Season) -> "Shape | None":
         """Return the shape, unless too few series are long enough to show one."""
-        counts, sizes = _counts_and_sizes(table)
+        counts, sizes = counts_and_sizes(table)
         n_seen, periods = (sizes > 0).sum(axis=1), np.atleast_1d(season.period)
         is_long = n_seen[:, None] >= np.floor(periods)
         is_known = is_long.sum(axis=0) >= _LEAST_SERIES
@@ -68,12 +68,12 @@ class Shape:
         table = Table.of([track], track.end)
         curve = season.columns(table.calendar) @ self.coefficients
         width = round(np.max(season.period))
-        fits = _loading_likelihoods(*_counts_and_sizes(table), curve, width)
+        fits = _loading_likelihoods(*counts_and_sizes(table), curve, width)
         loading = posteriors(fits, self.loading_prior)[0] @ _LOADINGS
         return self.trust * loading * self.coefficients
 
 
-def _counts_and_sizes(table: Table) -> tuple[Array, Array]:
+def counts_and_sizes(table: Table) -> tuple[Array, Array]:
     """Return the counts and their exposures, both 0 where there is no count."""
     counts = table.spread([x.data.values for x in table.tracks])
     sizes = [x.is_seen * x.sizes for x in table.tracks]
@@ -99,7 +99,7 @@ def _local_means(counts: Array, sizes: Array, width: int) -> Array:
 def _mean_log_ratios(counts: Array, sizes: Array, width: int) -> tuple[Array, Array]:
     """Return one for each period, with its sampling variance."""
     means = _local_means(counts, sizes, width)
-    weights = 1 / (1 + _LEVEL_NOISE * means)
+    weights = 1 / (1 + LEVEL_NOISE * means)
     seen, expected = (weights * counts).sum(axis=0), (weights * means).sum(axis=0)
     ratios = (seen + 0.5) / (expected + 0.5)
     squares = ((weights * (counts - ratios * means)) ** 2).sum(axis=0)
@@ -128,15 +128,8 @@ def _products(
     table: Array, variances: Array, shock: float, persistence: float
 ) -> tuple[Array, float]:
     """Return table' C⁻¹ table and log |C|, for the covariance C of noise plus AR(1)."""
-    n, weighted = len(table), table / variances[:, None]
-    bands = np.outer([-persistence, 1 + persistence**2], np.ones(n))
-    bands[1, [0, -1]] = 1
-    bands /= shock**2
-    bands[1] += 1 / variances
-    factor = linalg.cholesky_banded(bands)
-    smoothed = linalg.cho_solve_banded((factor, False), weighted)
-    logs = np.log(variances * (shock * factor[1]) ** 2).sum()
-    return weighted.T @ (table - smoothed), logs - np.log1p(-(persistence**2))
+    levels, logs = smoothed(table, 1 / variances, shock, persistence)
+    return (table.T / variances) @ (table - levels), logs
 
 
 def _wave_variance(residuals: Array, variances: Array) -> float:
@@ -156,5 +149,5 @@ def _loading_likelihoods(
         means = _local_means(counts, sizes * np.exp(loading * curve), width) + TOLERANCE
         fits[:, k] = (counts - means - xlogy(counts, counts / means)).sum(axis=1)
     dispersions = -2 * fits.max(axis=1) / np.maximum((counts > 0).sum(axis=1) - 1, 1)
-    noise = 1 + _LEVEL_NOISE / 5 * counts.max(axis=1)  # two counts can fit perfectly
+    noise = 1 + LEVEL_NOISE / 5 * counts.max(axis=1)  # two counts can fit perfectly
     return fits / np.maximum(dispersions, noise)[:, None]
