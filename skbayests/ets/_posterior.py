@@ -37,10 +37,8 @@ class SmootherPosterior(Posterior):
         results: list[Marginal] = []
         highs = baselines + (aftermath.highest(rows) if aftermath else 0.0)
         for k, (centre, means, squares, shares) in enumerate(found):
-            means, sds = (
-                baselines[k] + unit * means,
-                np.hypot(unit * squares**0.5, doubts[k]),
-            )
+            means = baselines[k] + unit * means
+            sds = np.hypot(unit * squares**0.5, doubts[k])
             if aftermath:
                 means, sds, shares = aftermath.added_to(rows[k], means, sds, shares)
             z = means, sds, shares

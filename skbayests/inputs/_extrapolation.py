@@ -25,11 +25,8 @@ def judge_unseen_values(
     Where effects multiply, those that are too far out come back as the furthest that
     are not.
     """
-    stop = data.n_sampled or data.span.stop
-    block, seen = (
-        posterior.design.blocks["coef"],
-        np.flatnonzero(~np.isnan(data.values[:stop])),
-    )
+    block, stop = posterior.design.blocks["coef"], data.n_sampled or data.span.stop
+    seen = np.flatnonzero(~np.isnan(data.values[:stop]))
     seen = seen if len(seen) else np.zeros(1, int)  # a series with no values yet
     fitted, limited = data.covariates[seen], posterior.limits_covariates
     rows = np.union1d(rows, np.arange(data.span.stop, rows[-1]))

@@ -103,10 +103,8 @@ class Calendar:
         inside = np.zeros((len(days), len(names), len(windows)), np.int32)
         for k, name in enumerate(names):
             inside[:, k] = self._windows(name, days, windows, is_open)
-        sums, starts = (
-            np.pad(inside.cumsum(0), ((1, 0), (0, 0), (0, 0))),
-            firsts - days[0],
-        )
+        sums = np.pad(inside.cumsum(axis=0), ((1, 0), (0, 0), (0, 0)))
+        starts = firsts - days[0]
         widths = np.minimum(np.ptp(windows, axis=1) + 1, lengths[:, None, None])
         shares = (sums[starts + lengths] - sums[starts]) / widths
         weekdays = _weekdays(firsts) * (not is_coarse)
@@ -115,13 +113,11 @@ class Calendar:
     def _windows(self, name: str, days: Array, windows: Array, is_open: Array) -> Array:
         """Mark the days in each window of one holiday, as (day, window)."""
         own = self.names == name
-        dates, observed = (
-            self.days[own & x] for x in (~self.is_observed, self.is_observed)
-        )
+        dates = self.days[own & ~self.is_observed]
+        observed = self.days[own & self.is_observed]
+        rows = dates[is_open[_weekdays(dates)]]
         # Where the series has no row for the date, its observed day stands for it.
-        has_row = (
-            np.abs(_distances(observed, dates[is_open[_weekdays(dates)]])) < _A_WEEK
-        )
+        has_row = np.abs(_distances(observed, rows)) < _A_WEEK
         distances = _distances(days, np.union1d(dates, observed[~has_row]))[:, None]
         inside = (windows[:, 0] <= distances) & (distances <= windows[:, 1])
         inside[:, OBSERVED] = np.isin(days, observed[has_row]) & ~inside[:, THE_DAY]

@@ -177,9 +177,8 @@ class _Week:
         if np.ptp(slots) and (~is_off & ~np.isnan(data.values)).sum() > 1:
             data = replace(data, values=np.where(is_off, np.nan, data.values))
         seen = ~np.isnan(data.values)
-        spread = (
-            1.0 if is_count else np.nanstd(data.values) + size_of_changes(data.values)
-        )
+        spread = np.nanstd(data.values) + size_of_changes(data.values)
+        spread = 1.0 if is_count else spread
         used = np.unique(slots[seen]) if np.ptp(slots) else slots[:0]
         dummies = 1.0 * (slots[:, None] == used)
         sds = np.append(np.full(k, _OTHER_SD * spread), np.full(len(used), spread))
@@ -236,11 +235,8 @@ def _prior(
         column = np.append(shared, shared[:1] * 0).ravel()
         loadings = np.column_stack([loadings, column])
         labels = np.column_stack([labels, labels.max(axis=1) + 1])
-        means, sds, tails = (
-            np.append(means, 1),
-            np.append(sds, _PANEL_SD),
-            np.append(tails, 0),
-        )
+        means, tails = np.append(means, 1), np.append(tails, 0)
+        sds = np.append(sds, _PANEL_SD)
     groupings = tuple(map(Grouping, labels, (_BY_WINDOW, _BY_HOLIDAY)))
     return loadings, CoefficientPrior(means, sds**2, groupings, tails)
 
@@ -256,10 +252,10 @@ def _fit(
     The first of the columns, and the prior variances, are those of the other effects.
     """
     (others, prior), k = priors, len(priors[0])
-    is_met = columns[1][~np.isnan(data.values)].any(axis=0) & (data.n_observed > 1)
+    is_met = np.count_nonzero(columns[1][~np.isnan(data.values)], axis=0) > 0
     means, covariance = prior.means.copy(), np.diag(prior.variances)
     covariance *= np.exp(prior.tails**2 / 2)
-    if not is_met.any():
+    if not is_met.any() or data.n_observed < 2:
         return means, covariance, 0.0
     both = np.hstack([columns[0], columns[1][:, is_met]])
     own, is_own = prior.select(is_met), np.arange(both.shape[1]) >= k

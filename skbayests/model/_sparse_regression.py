@@ -91,11 +91,8 @@ class _Factors:
         if self.prior.tails.any():
             scores, learnt = self._scores(gram, moments)
             # Each one's information and squared z-score, with its own prior left out.
-            ratios = (
-                learnt
-                / (1 - learnt)
-                * np.exp(np.outer(_GRID, self.prior.tails) - self.own)
-            )
+            factors = np.exp(np.outer(_GRID, self.prior.tails) - self.own)
+            ratios = factors * learnt / (1 - learnt)
             squares, shares = scores / (learnt * (1 - learnt)), ratios / (1 + ratios)
             logs = shares * squares - np.log1p(ratios) - _GRID[:, None] ** 2
             chances = special.softmax(logs / 2, axis=0)
@@ -103,10 +100,9 @@ class _Factors:
             odds = (chances * shares).sum(axis=0) / (chances / (1 + ratios)).sum(axis=0)
             self.own += _DAMPING * np.log(odds * (1 - learnt) / learnt)
         for (labels, sd), logs in zip(self.prior.groupings, self.logs, strict=True):
-            scores, learnt = (
-                np.bincount(labels, x, 1) for x in self._scores(gram, moments)
-            )
-            logs += log_step(logs, scores, learnt, sd)
+            scores, learnt = self._scores(gram, moments)
+            sums = np.bincount(labels, scores, 1), np.bincount(labels, learnt, 1)
+            logs += log_step(logs, *sums, sd)
 
     def _scores(self, gram: Array, moments: Array) -> tuple[Array, Array]:
         """Return the squared scores under the prior, and how far the data set each."""

@@ -116,10 +116,8 @@ def _guess(
             weight += work[FACTOR, s] / abs(s - t)
     mean = min(work[FACTOR, t] * total / weight, _LARGEST_MEAN)
     slope = 0.25 * (work[COUNT, t + 1] - work[COUNT, t - 1]) * (0 < t < n_counts - 1)
-    old, usual = (
-        work[COUNT, t] - bound,
-        model.usual_dispersion(parameters, mean, work[UNEVEN, t]),
-    )
+    old = work[COUNT, t] - bound
+    usual = model.usual_dispersion(parameters, mean, work[UNEVEN, t])
     dispersion = _WIDENING * usual + slope * slope / mean
     if rng.random() < (_STEEP_CHANCE if dispersion > _STEEP * usual else _RARELY):
         leap = _LOG_STEP * rng.standard_normal()

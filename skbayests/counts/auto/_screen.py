@@ -226,7 +226,11 @@ class Screening:
         closed, rates = find_closures(data, np.atleast_1d(period or ()), offsets)
         data, state = without(data, closed), {"closure_rates": np.array(rates)}
         design = Design.of(data, period, MOST_HARMONICS, order=("season", "coef"))
-        if period is None or not len((peaks := _peaks(data, design, offsets)).which):
+        # A peak that only censored counts show could be of any height.
+        data = without(data, data.is_censored)
+        if period is None or data.n_observed < _LEAST_OPEN:
+            return cls(design, closed, state)
+        if not len((peaks := _peaks(data, design, offsets)).which):
             return cls(design, closed, state)
         marks = (peaks.columns(data) > 0) & ~np.isnan(data.values)[:, None]
         zeros = marks & (data.values == 0)[:, None]

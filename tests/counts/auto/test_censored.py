@@ -74,6 +74,16 @@ def test_high_bounds_lift_the_level_without_sampling():
     assert forecaster.predict([1]).item() > bound
 
 
+@pytest.mark.slow
+def test_a_month_that_always_sold_out_is_no_peak_of_any_height():
+    demand = pd.Series(
+        np.random.default_rng(0).poisson(np.resize([200] + [100] * 11, 84))
+    )
+    forecaster = model().set_params(sp=12)
+    forecaster.fit(demand.clip(upper=170), (demand >= 170).to_frame("sold_out"))
+    assert 150 < forecaster.predict([1]).item() < 400
+
+
 def test_no_flag_changes_nothing_and_a_bound_of_zero_is_a_gap():
     y, X = counts(), pd.DataFrame({"sold_out": [0.0, np.nan] * 20})
     plain = small(AutoCountForecaster, sp=7)

@@ -296,10 +296,8 @@ def _shared(
     end = own[0].end
     if not (tracks := [x.until(end) for x in sources if x.ticks[0] <= end]):
         return PanelPrior(None, {}), 0
-    prior, least = (
-        PanelPrior.of(tracks, end, model_of(job), most_donors),
-        long_enough(tracks),
-    )
+    prior = PanelPrior.of(tracks, end, model_of(job), most_donors)
+    least = long_enough(tracks)
     donors = [x for x in tracks if x.n_seen >= least]
     if donors and any(x.n_seen < least for x in own):
         prior = prior.with_donors(evenly(donors, most_donors), job, workers)
