@@ -17,6 +17,7 @@ nav:
       - models/nginar.md
       - models/ar.md
       - models/ma.md
+      - models/covariates.md
       - models/shocks.md
   - Use:
       - panels.md
@@ -30,6 +31,7 @@ nav:
       - benchmarks/counts.md
       - benchmarks/panels.md
       - benchmarks/real-values.md
+      - benchmarks/covariates.md
       - benchmarks/shocks.md
       - benchmarks/speed.md
       - benchmarks/data.md

@@ -20,6 +20,7 @@ _LARGE_EFFECT = 1.0  # one that is so large would not be learnt beside small one
 _UNLIKE = 2.5  # in the sds of a panel's coefficients
 _TAILS = 1.5  # as in `CoefficientPrior`
 _SEASON_SD, _PEAK_SD = 0.5, 1.5
+_FAR = 2.2  # sds, so that bursts do not hide how uneven the effects are
 _MOST_HARMONICS = 6
 _RARE = 2.0  # a column's scale over its sd, for a flag that is set once in 15 rows
 
@@ -44,7 +45,9 @@ def pilot_fit(data: Observations, design: Design) -> Fit:
     is_covariate = design.by_column(coef=1, season=0, peak=0) > 0
     prior = CoefficientPrior(design.given_prior()[0], sds**2, (), _TAILS * is_covariate)
     data = replace(data, offsets=log_offsets(data, mean_exposure(data)))
-    return sparse_fit(data, design.standardised(data), prior, True, is_covariate)
+    return sparse_fit(
+        data, design.standardised(data), prior, True, is_covariate, far=_FAR
+    )
 
 
 def completed(data: Observations, period: Period | None) -> Observations:

@@ -32,7 +32,6 @@ _LINE_SD = 30.0  # of the level's mean and of its rise, in ranges of the values
 _PERSISTENCES = 0.5, 0.8, 0.95, 0.99, 0.999
 _STEP, _MOST_STEPS = 1.6, 3  # the factor by which an sd changes, and how often a round
 _FIRST_NOISE, _LEAST_NOISE = 0.5, 0.02  # in typical changes
-_FAR = 3.0  # sds, beyond which a value is weighted down
 _LARGEST_STEP = 2.0  # that one count can ask of its log mean in a round
 # The relative sd of an uneven effect from one time to the next: its prior median, the
 # prior sd of the log of its square, and the largest such sd of a log count.
@@ -195,14 +194,15 @@ def sparse_fit(
     is_count: bool,
     uneven: Array | None = None,
     most_uneven: float = 1.0,
+    far: float = 3.0,
 ) -> Fit:
-    """Fit at least two values.
+    """Fit at least two values. Those over ``far`` sds from the fit are weighted down.
 
     The columns in the mask ``uneven`` have an effect, beyond that at their medians,
     which varies from one time to the next in proportion to its size. Its relative sd is
     at most ``most_uneven``.
     """
-    series, factors = _Series(data, is_count), _Factors(prior)
+    series, factors = _Series(data, is_count, far), _Factors(prior)
     seen, places = series.seen, np.flatnonzero(False if uneven is None else uneven)
     unusual = columns[:, places] - np.median(columns[seen][:, places], axis=0)
     line = np.column_stack([np.ones(len(seen)), np.linspace(-1, 1, len(seen))])
@@ -238,8 +238,8 @@ def sparse_fit(
 class _Series:
     """The values, and their last fit on the scale on which effects add up."""
 
-    def __init__(self, data: Observations, is_count: bool) -> None:
-        self.data, self.is_count = data, is_count
+    def __init__(self, data: Observations, is_count: bool, far: float) -> None:
+        self.data, self.is_count, self.far = data, is_count, far
         self.seen, self.values = ~np.isnan(data.values), np.nan_to_num(data.values)
         self.fitted, self.unit = self.values, size_of_changes(data.values)
         if data.is_censored.any() and (exact := self.seen & ~data.is_censored).any():
@@ -266,7 +266,7 @@ class _Series:
                 self.values = _completed(self.data, rates, noise)
             misses = self.values / rates - 1
             known = np.minimum(known, MOST_UNEVEN_LOG**2) + 1 / rates
-        known = np.maximum(known, is_fitted * (misses / _FAR) ** 2 - noise**2)
+        known = np.maximum(known, is_fitted * (misses / self.far) ** 2 - noise**2)
         if self.is_count:  # nearly the same pull on the fit, by a shorter step
             excess = np.maximum(misses / _LARGEST_STEP, 1)
             misses, known = misses / excess, known / excess

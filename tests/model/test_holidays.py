@@ -77,6 +77,9 @@ def test_a_first_christmas_is_like_other_days_off_and_shows_in_the_components(cl
     assert parts.loc["2019-12-25", "holidays"] == pytest.approx(-70, abs=25)
     assert parts.sum(axis=1)["2019-12-25"] < 40
     assert parts.loc["2019-12-05", "holidays"] == 0
+    assert parts.loc["2019-12-25", "level"] == pytest.approx(
+        parts["level"].median(), rel=0.1
+    )
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,32 @@ def objects():
         "normal_mixture": forecasters["ar_panel"].predict_proba(),
         "log_normal_mixture": forecasters["ma"].predict_proba([1]),
     }
-    return forecasters | distributions
+    return forecasters | with_effects() | distributions
+
+
+def with_effects():
+    y, options = monthly(), {"n_draws": 10, "coef_prior": {"price": (0.1, 0.1)}}
+    options["holidays"] = {"2020-04-12": "Easter", "2021-04-04": "Easter"}
+    options["holidays"] |= {"2023-06-04": "Fair", "2024-03-31": "Easter"}
+    holed = X.drop(X.index[9])
+    flagged = X.assign(sold_out=(y > 10).reindex(X.index, fill_value=False))
+    days = pd.date_range("2020-11-20", "2021-12-18")
+    shut = counts(len(days), index=days) * (days != "2020-12-25")
+    panel = pd.concat({"a": y, "b": monthly(seed=1)}).to_frame()
+    return {
+        "stated_ar": small(BayesARForecaster, **options).fit(y, holed),
+        "stated_smoother": small(BayesETSForecaster, log=True, **options).fit(y, X),
+        "stated_nginar": small(NGINARForecaster, **options).fit(y, X),
+        "censored": small(AutoCountForecaster, censored="sold_out", **options).fit(
+            y.clip(upper=11), flagged
+        ),
+        "christmas": small(AutoCountForecaster, sp=7, holidays="US", n_draws=10).fit(
+            shut
+        ),
+        "taught_effects": small(AutoCountForecaster, n_draws=10, holidays="US")
+        .pretrain(panel, X)
+        .fit(y[-2:], X),
+    }
 
 
 def pipelines():

@@ -31,6 +31,8 @@ def summary_of(forecaster):
 
 
 def covariates_for(forecaster):
+    if getattr(forecaster, "censored", None):
+        return X.assign(sold_out=0.0)
     return X if any("coef" in str(x) for x in summary_of(forecaster).index) else None
 
 

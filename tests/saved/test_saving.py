@@ -56,7 +56,7 @@ def test_released_formats_still_open(path):
     again = pickle.loads(pickle.dumps(saved))
     np.testing.assert_array_equal(reading(again), reading(saved))
     covariates, cutoff = covariates_for(saved), saved.cutoff[0]
-    if hasattr(saved, "predict_components"):
+    if hasattr(saved, "predict_components") and saved.sp:
         assert (
             saved.predict_components([1], covariates)
             .filter(like="season")

@@ -110,7 +110,8 @@ class AutoCountPosterior(CountPosterior):
             else:
                 which = block.which if name == "peak" else block.terms[0]
                 np.add.at(seasons, which, block.columns(data)[rows].T * slopes)
-        holidays = self.holiday_terms(data).means[None, rows][: bool(data.holidays)]
+        terms = self.holiday_terms(data)
+        holidays = (terms.means + terms.sds**2 / 2)[None, rows][: bool(data.holidays)]
         total = sum(x.sum(axis=0) for x in (seasons, covariates, holidays))
         sizes = means * exprel(-np.clip(total, -LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT))
         return Effects(

@@ -81,6 +81,7 @@ def test_a_month_that_always_sold_out_is_no_peak_of_any_height():
     )
     forecaster = model().set_params(sp=12)
     forecaster.fit(demand.clip(upper=170), (demand >= 170).to_frame("sold_out"))
+    assert "peak" not in forecaster.posterior_
     assert 150 < forecaster.predict([1]).item() < 400
 
 
