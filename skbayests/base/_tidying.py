@@ -70,8 +70,9 @@ def labelled(
 ) -> tuple[Frame, Frame]:
     """Give X the fitted columns' names, and both the labels that follow, if need be."""
     history = fitted.members[0]
-    if given_X.is_nameless and X is not None and X.shape[1] == len(history.names):
-        X = X.set_axis(history.names, axis=1)
+    for names in history.names, history.future_names:
+        if given_X.is_nameless and X is not None and X.shape[1] == len(names):
+            X = X.set_axis(names, axis=1)
     places_X = given_X.is_unlabelled and X is not None
     if given_y.is_unlabelled and y is not None:
         first = first_row(history, X, y.get(fitted.columns[0], y.iloc[:, 0]))

@@ -151,6 +151,11 @@ class History:
         """The columns of X that have a coefficient."""
         return self._without(self.exposure, self.censored)
 
+    @property
+    def future_names(self) -> list[Hashable]:
+        """The columns of X that a forecast needs."""
+        return self._without(self.censored)
+
     def column(self, name: Hashable) -> Array:
         return self.covariates[:, self.names.index(name)]
 
@@ -164,7 +169,7 @@ class History:
 
     def judge_gaps(self, matters: Array) -> None:
         """Warn of the gaps of X in some rows. A gap in ``censored`` means False."""
-        names = self._without(self.censored)
+        names = self.future_names
         judge_gaps(self.covariates[:, self._places(names)], matters, self.index, names)
 
     def grid_in_words(self) -> str:
@@ -254,7 +259,7 @@ class History:
 
         X must cover the future rows asked for or, if ``every_row``, all up to them.
         """
-        n, names = len(self.index), self._without(self.censored)
+        n, names = len(self.index), self.future_names
         stop, places = max(rows[-1] + 1, n), self._places(names)
         values = np.concatenate([self.values, np.full(stop - n, np.nan)])
         covariates = np.full((stop, len(self.names)), np.nan)

@@ -115,6 +115,13 @@ def test_in_a_batch_a_pool_and_a_hierarchy():
     assert taught.fit(*new).predict(FH).mean() > 16
 
 
+def test_a_future_array_need_not_have_the_flags():
+    y, X = shop()
+    forecaster = model(n_draws=20).fit(y[:40], X.assign(deal=np.arange(N) % 2))
+    named = forecaster.predict([1], pd.DataFrame({"deal": 1}, [40]))
+    assert forecaster.predict([1], np.ones((1, 1))).equals(named)
+
+
 def test_a_series_that_nearly_always_sells_out_gets_a_warning():
     y, X = shop(stock=5)
     with pytest.warns(UserWarning, match="of the 60 counts are censored"):
