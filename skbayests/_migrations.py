@@ -89,9 +89,8 @@ def _member(member: Parts, number: int) -> Parts:
 def _posterior_to_8(arrays: Arrays) -> None:
     arrays.setdefault("state/limits_covariates", np.array(False))
     if (scales := arrays.get("coef/scales")) is not None:
-        arrays["coef/means"], arrays["coef/sds"] = np.full(
-            (2, len(scales)), [[0], [np.nan]]
-        )
+        arrays["coef/means"] = np.zeros(len(scales))
+        arrays["coef/sds"] = np.full(len(scales), np.nan)
         arrays["coef/unevenness"] = np.zeros((2, len(scales)))
         arrays["coef/is_stated"] = np.zeros(len(scales), bool)
         # A column that never varied had an infinite scale, and draws of zero.
@@ -105,8 +104,7 @@ def _pretrained_to_8(earlier: Parts) -> Parts:
         sds = draws.std(axis=0, dtype=float)
         coefs = np.array([draws.mean(axis=0), np.where(sds > 0, sds, np.nan)])
         donors |= {"between": 0 * draws, "passing": 0 * draws + (sds > 0)}
-    new = {"donors": donors, "coefs": coefs, "holidays": {}}
-    return earlier | new
+    return earlier | {"donors": donors, "coefs": coefs, "holidays": {}}
 
 
 def _posterior_to_7(arrays: Arrays) -> None:

@@ -52,9 +52,8 @@ def _components(fh: Horizon, member: Member, X: Frame) -> pd.DataFrame:
     season = posterior.design.blocks.get("season")
     periods = np.atleast_1d((member.history.sp or season.period) if season else ())
     own = ["level", *(f"season_{period:g}" for period in periods)]
-    last = ["holidays"] * len(effects.holidays) + ["short_term"] * len(
-        effects.short_term
-    )
+    last = ["holidays"] * len(effects.holidays)
+    last += ["short_term"] * len(effects.short_term)
     names = [f"X_{x}" if x in own + last else x for x in member.history.effects]
     table = np.vstack(effects)
     table = np.vstack([means - table.sum(axis=0), table])

@@ -29,7 +29,7 @@ from skbayests.model._design import Period
 from skbayests.model._interface import Model
 from skbayests.sampling._convergence import convergence_warning
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array, Parts
+from skbayests.sampling._types import Array
 
 _MOST_SEASONS = 4
 
@@ -67,23 +67,21 @@ class Fitter:
         if not self.may_borrow:
             self._check_length(y.to_numpy(), self.model)
         history = History.start(y, X, grid)
-        columns: Parts = {
-            "exposure": self.model.exposure,
-            "censored": self.model.censored,
-        }
-        for argument, name in columns.items():
+        exposure, censored = self.model.exposure, self.model.censored
+        for argument, name in ("exposure", exposure), ("censored", censored):
             if name is not None:
                 _check_column(f"{argument}={name!r}", name, history.names)
-        history = replace(history, sp=self.model.period, **columns)
+        history = replace(history, exposure=exposure, censored=censored)
+        history = replace(history, sp=self.model.period)
         for name in self.coef_prior:
             _check_column(f"The key {name!r} of coef_prior", name, history.effects)
-        self._check_rows(history, history.index[:0])
+        self._check_rows(history, None)
         return self._job(history, replace(self.run, seed=seed), None)
 
     def resume(self, member: Member, y: pd.Series, X: Frame, draw: bool) -> Job:
         """Return the job for a fitted series with new values."""
         history, is_same = self._merged(member.history, self._checked(y), X, draw)
-        self._check_rows(history, member.history.index)
+        self._check_rows(history, member.history)
         if not draw or history.n_sampled == len(history.index):
             return Job(history, self.model, None, member)
         run = replace(self.run, seed=member.seed, generation=member.generation + 1)
@@ -94,7 +92,7 @@ class Fitter:
         blanks = np.full(len(other.history.index), np.nan)
         history = replace(other.history, values=blanks, n_sampled=0)
         history = self._merged(history, self._checked(y), X, True)[0]
-        self._check_rows(history, other.history.index)
+        self._check_rows(history, other.history)
         return self._job(history, replace(self.run, seed=other.seed), None)
 
     def finish(self, job: Job) -> Member:
@@ -126,9 +124,8 @@ class Fitter:
             given = [self.coef_prior.get(x, (0.0, np.nan)) for x in history.effects]
             model = replace(model, coef_prior=np.transpose(given))
         if self.holidays is not None:
-            history = replace(
-                history, calendar=Calendar.of(self.holidays, history.index)
-            )
+            calendar = Calendar.of(self.holidays, history.index)
+            history = replace(history, calendar=calendar)
         return Job(history, model, run, last)
 
     def _merged(
@@ -168,13 +165,15 @@ class Fitter:
                 + (", or choose a lower order." if least > 4 else ".")
             )
 
-    def _check_rows(self, history: History, known: pd.Index) -> None:
-        """Judge the rows of a series, of which some labels were known before."""
+    def _check_rows(self, history: History, before: History | None) -> None:
+        """Judge the rows of a series, but not what was known of them before."""
         index, grid = history.index, history.grid
+        known = before.index if before else index[:0]
+        seen = known[~np.isnan(before.values)] if before else known
         coded = coded_dates(index if history.given.all() else index[history.given])
         if coded:
             notify("coded dates", coded)
-        history.judge_gaps(~np.isnan(history.values) & ~index.isin(known))
+        history.judge_gaps(~np.isnan(history.values) & ~index.isin(seen))
         if (name := history.exposure) is not None:
             check_exposure(history.column(name), history.values, index, name)
         if (name := history.censored) is not None:

@@ -8,11 +8,7 @@ from skbayests.counts._offsets import log_offsets, mean_exposure
 from skbayests.model._design import Covariates, Design, Period
 from skbayests.model._holidays import HolidayEffects
 from skbayests.model._observations import Observations
-from skbayests.model._sparse_regression import (
-    CoefficientPrior,
-    Fit,
-    sparse_fit,
-)
+from skbayests.model._sparse_regression import CoefficientPrior, Fit, sparse_fit
 from skbayests.sampling._types import Array
 
 USUAL_EFFECT = 0.3  # the prior sd of the log effect of a column's scale

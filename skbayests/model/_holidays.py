@@ -194,9 +194,8 @@ class _Week:
         oddness = np.abs(week - np.ma.median(week, axis=0)).mean(axis=1)
         if oddness.count() == _DAYS:
             table = (week[oddness.argmax()] - week).filled(0.0)
-        return cls(
-            offsets, table, fit.variances[:k]
-        ), _LOG_UNIT if is_count else fit.error
+        unit = _LOG_UNIT if is_count else fit.error
+        return cls(offsets, table, fit.variances[:k]), unit
 
 
 def _places(names: Array, known: Array) -> Array:

@@ -59,6 +59,12 @@ def test_an_update_may_fill_a_gap_but_makes_none():
     np.testing.assert_array_equal(updated(X, holed([5])), X[:40])
 
 
+def test_a_gap_gets_its_warning_once_y_has_a_value_there():
+    forecaster = small(BayesARForecaster).fit(Y.mask(Y.index == 30), holed([30]))
+    with pytest.warns(UserWarning, match="1 in 'price'"):
+        forecaster.update(Y, holed([30]))
+
+
 def test_a_forecast_in_sample_needs_x_where_the_fit_had_nothing():
     forecaster = small(BayesARForecaster).fit(Y.mask(Y.index == 30), holed([30]))
     with pytest.raises(ValueError, match="X is needed"):

@@ -66,7 +66,8 @@ def test_the_units_of_a_column_change_nothing(cls, unit):
         {"flag": np.arange(61) % 15 == 0, "price": np.arange(61) // 25 + 9}
     )
     y = sales(20 + 20 * X["flag"][:60])
-    first, second = (multiplying(cls, n_draws=600).fit(y, x) for x in (X, X * unit))
+    scale = {} if cls in COUNT_CLASSES else {"log": True}
+    first, second = (cls(random_state=0, **scale).fit(y, x) for x in (X, X * unit))
     for name in X:
         own, other = coefficient(first, name), coefficient(second, name)
         error = own["sd"] * np.sqrt(1 / own["ess_bulk"] + 1 / other["ess_bulk"])

@@ -45,24 +45,20 @@ def common_coefficients(tracks: list[Track], period: Period | None) -> Array | N
     grams, moments = grams * ratios[:, None] * ratios[:, :, None], moments * ratios
     means, (of_mean, of_spread) = np.zeros(k := len(units)), np.zeros((2, k))
     for _ in range(_N_ROUNDS):
-        spreads = (_USUAL_SPREAD**2 + (_RELATIVE_SPREAD * means) ** 2) * np.exp(
-            of_spread
-        )
+        usual = _USUAL_SPREAD**2 + (_RELATIVE_SPREAD * means) ** 2
+        spreads = usual * np.exp(of_spread)
         shrinkers = np.linalg.inv(np.eye(k) + grams * spreads)
         own, scores = shrinkers @ grams, np.einsum("sij,sj->si", shrinkers, moments)
         widths = USUAL_EFFECT**2 * np.exp(of_mean)
-        means, doubt = normal_posterior(
-            own.sum(axis=0), scores.sum(axis=0), 0 * means, widths
-        )
-        of_mean += log_step(
-            of_mean, means**2 / widths, 1 - doubt.diagonal() / widths, _MEAN_TAILS
-        )
+        gram, moment = own.sum(axis=0), scores.sum(axis=0)
+        means, doubt = normal_posterior(gram, moment, np.zeros(k), widths)
+        learnt = 1 - doubt.diagonal() / widths
+        of_mean += log_step(of_mean, means**2 / widths, learnt, _MEAN_TAILS)
         squares = spreads * ((scores - own @ means) ** 2).sum(axis=0)
         learnt = spreads * (own - own @ doubt @ own).sum(axis=0).diagonal()
         of_spread += log_step(of_spread, squares, learnt, _SPREAD_TAILS)
-    return np.array(
-        [np.nan_to_num(means / units), np.sqrt(spreads + doubt.diagonal()) / units]
-    )
+    sds = np.sqrt(spreads + doubt.diagonal())
+    return np.array([np.nan_to_num(means / units), sds / units])
 
 
 def mixed_priors(first: Array | None, second: Array | None) -> Array | None:
@@ -99,9 +95,7 @@ def common_holidays(
     if longest.data.holidays is None or len(tracks) < 2:
         return None
     counts, sizes = counts_and_sizes(table := Table.of(tracks, longest.end))
-    rates = counts.sum(axis=1, keepdims=True) / (
-        sizes.sum(axis=1, keepdims=True) + TINY
-    )
+    rates = (counts.sum(axis=1) / (sizes.sum(axis=1) + TINY))[:, None]
     weights = 1 / (1 + LEVEL_NOISE * (rates * sizes).max(axis=1))
     columns = table.ticks.searchsorted(longest.ticks)
     total, expected = ((weights @ x)[columns] for x in (counts, rates * sizes))
@@ -132,14 +126,11 @@ def between_series(
     lasting, units = 1 - within / (total + TINY), np.sqrt(np.where(total > 0, total, 1))
     columns, k = columns / units, len(units)
     options, evidence = [], []
-    chances = np.append(
-        _NO_EFFECT, np.full(len(_RATIOS), (1 - _NO_EFFECT) / len(_RATIOS))
-    )
+    chances = [_NO_EFFECT, *[(1 - _NO_EFFECT) / len(_RATIOS)] * len(_RATIOS)]
+    gram, moments = columns.T @ columns, target @ columns
     for ratio in [TINY, *_RATIOS]:
-        gram, moments = columns.T @ columns, target @ columns
-        mean, doubt = normal_posterior(
-            gram, moments, np.zeros(k), np.full(k, ratio / k)
-        )
+        prior = np.zeros(k), np.full(k, ratio / k)
+        mean, doubt = normal_posterior(gram, moments, *prior)
         variance = (target @ target - moments @ mean) / len(target) + _LEAST_ERROR**2
         room = np.linalg.slogdet(np.eye(k) + gram * ratio / k)[1]
         evidence.append(-(room + (len(target) - 1) * np.log(variance)) / 2)

@@ -89,6 +89,15 @@ def test_a_constant_covariate_explains_the_level_of_a_new_series():
     )
 
 
+def test_it_does_so_in_a_pool_too():
+    sizes = np.append(np.arange(1.0, 9) ** 2, 30)
+    y, X = by_size(5 * sizes, sizes)
+    y = y.astype(float).mask(y.index.get_level_values(0).to_numpy()[:, None] == 8)
+    future = X.xs(39, level=1, drop_level=False).rename({39: 40}, level=1)
+    points = model(pool=True).fit(y, X).predict([1], future)
+    assert points.loc[8, "y"].item() == pytest.approx(150, rel=0.25)
+
+
 def test_one_that_explains_nothing_moves_no_level():
     rng = np.random.default_rng(1)
     taught = model().pretrain(
