@@ -2,7 +2,7 @@
 
 A donor's draw, started at its latest level, is one way that a new series might be.
 With their levels jittered, all such draws are the prior, and importance sampling gives
-the posterior. A small part of the prior is far wider in every parameter. If that part
+the posterior. A part of the prior is far wider in every parameter. If that part
 explains the counts best, the series is unlike the donors and must rely on itself.
 """
 
@@ -33,6 +33,7 @@ _LEVELS = [at.BASE_RATE, at.FIRST_LEVEL, at.OUTBREAK_LEVEL]
 _JITTER, _LONE_JITTER = 0.3, 0.7  # the sd of a log level, and what one donor alone adds
 # The wide part: its prior chance, its particles, and the sds of its levels and logits.
 _WIDE_CHANCE, _WIDE_EVERY, _WIDE_JITTER, _WIDE_SPREAD = 0.03, 5, 3.0, 1.5
+_OWN_CHANCE = 0.25  # its chance where the series' own fit can stand in for it
 _LARGEST_MOVE = 7.0  # that covariates may make of a donor's log level
 _LOGITS = -40, 15  # of shares that single precision keeps off 0 and 1
 # The proposal takes the counts to have this dispersion. The variance of their log level
@@ -178,7 +179,7 @@ def _particles(
     gaps = np.log((total + 0.5) / (expected + 0.5))
     noise = _DISPERSION / (total + 1) + _LEAST_NOISE if seen.any() else _NO_DATA
     particles, weights = np.empty((len(is_wide), pool.shape[1])), np.empty(len(is_wide))
-    chance = _WIDE_CHANCE + 0.5 / (1 + n_donors)
+    chance = (_OWN_CHANCE if seen.sum() > 1 else _WIDE_CHANCE) + 0.5 / (1 + n_donors)
     parts = (~is_wide, jitter, 1 - chance), (is_wide, _WIDE_JITTER, chance)
     for among, width, prior in parts[: 1 + is_wide.any()]:
         particles[among], logs = _proposed(pool, gaps, noise, width, among.sum(), rng)
