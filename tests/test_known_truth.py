@@ -26,7 +26,8 @@ MEETINGS = [
     Recipe("adding", "days", level="falling", use="pipeline"),
     Recipe("multiplying", season="wave", flaw="past collapse", use="updated"),
     Recipe("adding", covariate="promotion", flaw="old level shift", use="pipeline"),
-    Recipe("counts near 20", "days", covariate="holiday", flaw="sold out", use="batch"),
+    Recipe("counts near 20", "days", covariate="holiday", flaw="gaps", use="batch"),
+    Recipe("counts near 20", covariate="log price", flaw="sold out", use="batch"),
     Recipe(
         "counts near 20", covariate="first promotion", flaw="sold out", use="pooled"
     ),

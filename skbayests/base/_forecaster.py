@@ -61,8 +61,8 @@ class BayesianForecaster(SktimeAdapter):
     _prior_class: ClassVar[type[BasePrior] | None] = None
 
     point: str
-    coef_prior: Mapping | None
-    holidays: Holidays
+    coef_prior: Mapping | None = None  # for a subclass that has no such argument
+    holidays: Holidays = None
     random_state: RandomState
     _fitted: Panel[Member]
     # Gets forecasters_ once it is asked for; sktime forbids a getter to set attributes.

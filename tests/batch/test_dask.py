@@ -43,9 +43,7 @@ def test_the_result_is_that_of_pandas_whatever_the_partitions(n_partitions, chan
 def test_future_covariates_may_be_of_either_kind():
     future = future_prices(DATA)
     expected = forecast(COUNTS, DATA, X_future=future, **ASKED)
-    assert (
-        expected["error"].isna().sum() == 4
-    )  # the others have faults, or lack a price
+    assert expected["error"].isna().sum() == 8  # an absent row is no fault
     for X in (future, split(future, 2)):
         lazy = forecast(COUNTS, split(DATA, 3), X_future=X, **ASKED)
         assert_equal(lazy.compute(scheduler="sync"), expected)

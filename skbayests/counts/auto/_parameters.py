@@ -58,7 +58,7 @@ BURST_PROBABILITY = _add("burst_probability", "logit", Normal(-3.0, 1.3))
 ZERO_PROBABILITY = _add("zero_probability", "logit", Normal(-7.0, 3.0))
 SEASON_SCALE = _add("season_scale", "logit", _EFFECT_SCALE, _NO_SEASON)
 LONG_SEASON_SCALE = _add("long_season_scale", "logit", _EFFECT_SCALE, _NO_SEASON)
-COVARIATE_SCALE = _add("covariate_scale", "logit", Normal(-2.0, 1.4))
+COVARIATE_SCALE = _add("covariate_scale", "logit", _EFFECT_SCALE)  # if there is no X
 DRIFT_SCALE = _add("drift_scale", "logit", Normal(-4.0, 2.0), Normal(-1.0, -0.6), 2.0)
 # This one is Student-t: mostly Poisson, but free to leave.
 LINEAR = _add("linear_dispersion", "total and share", Normal(0.1, 0.25))

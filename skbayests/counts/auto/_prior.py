@@ -28,7 +28,7 @@ from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array, Numbers
 
 _PEAK_SCALE, _LARGEST_EFFECT_SCALE = 1.5, 4.0  # the sds of effects on the log mean
-_LARGEST_COVARIATE_SCALE = 1.5
+_LARGEST_COVARIATE_SCALE, _COVARIATE_SHARE = 1.5, Normal(-2.0, 1.4)
 _HARMONIC_DECAY = 1.75  # the power of a harmonic by which its sd falls
 _N_EARLY = 12  # the counts on which the first level is centred
 # These are added to the log of the mean count, or of the early one.
@@ -149,6 +149,8 @@ def scaled_prior(
         table[:2, index] = entry
     table[[GROUP, SCALE], COEFFICIENTS:] = coefficient_prior(design)
     table[GROUP, at.DRIFT] = at.DRIFT_SCALE
+    if "coef" in design.blocks:
+        table[:2, at.COVARIATE_SCALE] = _COVARIATE_SHARE
 
     times, logs = times_of(data)[observed], np.log(counts + 0.5) - offsets
     line = times - times.mean()
