@@ -1,7 +1,9 @@
 """The effect of an event: the values after it, less paths forecast from before it."""
 
 import datetime
+from collections.abc import Hashable
 from copy import copy
+from itertools import compress
 from numbers import Integral
 from typing import Any
 
@@ -11,11 +13,12 @@ import pandas as pd
 from skbayests._arguments import central_levels, check_number
 from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._panel import (
-    TOTAL,
     Frame,
     Horizon,
     MemberKey,
     Panel,
+    are_totals,
+    is_under,
     without_totals,
 )
 from skbayests.compose import ProbabilisticPipeline
@@ -241,13 +244,11 @@ def _actuals(panel: Panel[pd.Series], keys: list[MemberKey]) -> list[pd.Series]:
         for (key, column), values in zip(panel.keys, panel.members, strict=True)
     }
 
-    def total(key: tuple[str, ...], column: object) -> pd.Series:
-        parts = [
-            values
-            for (own, name), values in known.items()
-            if name == column and TOTAL not in own
-            if all(x in (label, TOTAL) for x, label in zip(key, own, strict=True))
-        ]
+    own_keys = [tuple(map(str, key)) for key in panel.instances]
+    bottom = list(compress(own_keys, ~are_totals(own_keys)))
+
+    def total(key: tuple[str, ...], column: Hashable) -> pd.Series:
+        parts = [known[own, column] for own in bottom if is_under(own, key)]
         return pd.concat(parts, axis=1, sort=True).sum(axis=1, skipna=False)
 
     names = [(tuple(map(str, key)), column) for key, column in keys]

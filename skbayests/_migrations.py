@@ -4,14 +4,20 @@ No other module knows an old format. The names and numbers here are those of the
 formats, and never change. A new format adds a step, which sees the one before it.
 """
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from pandas import offsets
+from sktime.forecasting.base import BaseForecaster
 
+from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._member import fingerprint_of
+from skbayests.compose._coherent_fit import CoherentFit
+from skbayests.compose._hierarchy import Hierarchy
 from skbayests.inputs._history import History
+from skbayests.inputs._notices import collecting
 from skbayests.inputs._pattern import DAY, weekmask_of
 from skbayests.inputs._shared_grid import inferred_grid
 from skbayests.inputs._spacing import grid_of_step
@@ -59,7 +65,13 @@ def upgraded(parts: Parts) -> Parts:
     if earlier := parts.get("attributes", {}).get("pretrained_"):
         if number < 6:
             earlier["donors"] = _donors_to_6(earlier["donors"])
-        parts["attributes"]["pretrained_"] = _pretrained_to_8(earlier)
+        if number < 8:
+            parts["attributes"]["pretrained_"] = _pretrained_to_8(earlier)
+    if "tree" in parts:
+        whole = parts["attributes"].pop("forecaster_", None)
+        parts["coherent"] = (
+            None if whole is None else _hierarchy_to_9(whole, parts["tree"])
+        )
     if number == 2 and parts.get("pipeline"):
         seen = parts["pipeline"]["seen"]
         seen["members"] = list(map(_history_to_3, seen["members"]))
@@ -79,11 +91,30 @@ def _member(member: Parts, number: int) -> Parts:
         _posterior_to_6(posterior)
     if number < 7:
         _posterior_to_7(posterior)
-    _posterior_to_8(posterior)
+    if number < 8:
+        _posterior_to_8(posterior)
     member = member | {"history": history, "posterior": posterior}
     if member.get("fingerprint") is None:
         member["fingerprint"] = fingerprint_of(History.from_parts(history))
     return member
+
+
+def _hierarchy_to_9(whole: BaseForecaster, saved: Parts | None) -> Parts:
+    """Keep the parts' draws, and fit the totals again: they knew too little of them.
+
+    One forecaster had all levels. A pipeline cannot drop some, so it is fitted again.
+    """
+    if saved is None:
+        return CoherentFit(whole).to_parts()
+    tree = Hierarchy.from_parts(**saved, groups=[])
+    with collecting():
+        if isinstance(whole, BayesianForecaster):
+            parts, panel = copy(whole), whole._panel
+            parts._keep(panel.part(tree.frame()))
+            fitted = CoherentFit(parts, tree).with_new_totals()
+        else:
+            fitted = CoherentFit.of(whole, tree)
+    return fitted.to_parts() | {"unreconciled": whole}
 
 
 def _posterior_to_8(arrays: Arrays) -> None:

@@ -25,7 +25,7 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests.sampling._types import Array, Parts
 
-FORMAT = 8
+FORMAT = 9
 _TAG = "skbayests:"
 
 

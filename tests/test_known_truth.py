@@ -35,6 +35,11 @@ MEETINGS = [
     Recipe("multiplying", season="wave", covariate="holiday", use="pipeline"),
     Recipe("adding", level="rising", covariate="first promotion", use="saved"),
     Recipe("multiplying", covariate="log price", flaw="gaps in X", use="updated"),
+    Recipe("counts near 20", covariate="promotion", flaw="closure", use="total"),
+    Recipe("counts near 20", covariate="exposure", flaw="gaps", use="crossed total"),
+    Recipe("adding", level="rising", covariate="first promotion", use="hierarchy"),
+    Recipe("multiplying", season="wave", covariate="log price", use="crossed total"),
+    Recipe("counts near 20", "days", covariate="holiday", use="lead time"),
     Recipe("skewed", length="short", covariate="log price"),
     Recipe("intermittent", length="short", flaw="rounding dust", use="saved"),
 ]

@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from examples.known_truth.ingredients import COMMON, Recipe, random_recipe
 from examples.known_truth.scores import run
 from examples.known_truth.truth import job_of
-from examples.known_truth.uses import forecast
+from examples.known_truth.uses import asked_of, forecast
 
 _LEAST_JOBS, _N_PAIRS, _PLOTS = 10, 15, (4, 3)
 
@@ -44,7 +44,8 @@ def plot_worst(table: pd.DataFrame, path: str) -> None:
     worst = table.nlargest(axes.size, "loss")[list(Recipe._fields)]
     for ax, row in zip(axes.flat, worst.itertuples(index=False), strict=False):
         job = job_of(Recipe(*row))
-        found, ahead = forecast(job), len(job.y) + np.arange(len(job.futures))
+        found, job = forecast(job), asked_of(job)
+        ahead = len(job.y) + np.arange(len(job.futures))
         truth = np.quantile(job.futures, [0.05, 0.95], axis=1)
         ax.plot(job.y.to_numpy(), ".-", color="0.3", linewidth=0.5)
         ax.fill_between(ahead, *found.quantiles[:, [1, -2]].T, alpha=0.4)

@@ -48,7 +48,8 @@ RARER = {
     "season": ["changed"],
     "covariate": ["exposure", "holiday", "first promotion"],
     "flaw": ["closure", "rounding dust", "past collapse", "sold out", "gaps in X"],
-    "use": ["updated", "updated without sampling", "saved", "batch", "hierarchy"],
+    "use": ["updated", "updated without sampling", "saved", "batch"]
+    + ["hierarchy", "total", "crossed total", "lead time"],
     "forecaster": ["recommended", "recommended", "a paper's"],
 }
 # A paper's model is given only series that it describes. These are its own.

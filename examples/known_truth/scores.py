@@ -8,7 +8,7 @@ import numpy as np
 
 from examples.known_truth.ingredients import Recipe
 from examples.known_truth.truth import job_of
-from examples.known_truth.uses import LEVELS, Forecast, forecast
+from examples.known_truth.uses import LEVELS, Forecast, asked_of, forecast
 
 FAR_LOSS = 3.0  # times that of the true quantiles
 
@@ -52,7 +52,7 @@ def run(recipe: Recipe) -> dict[str, object]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            result = score(forecast(job), job.futures)
+            result = score(forecast(job), asked_of(job).futures)
         except Exception as error:
             result = Score(np.nan, repr(error))
     warned = " ".join(sorted({x.category.__name__ for x in caught}))

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,9 @@ from skbayests.compose import CoherentForecaster
 
 LEVELS = [0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995]
 _N_SIBLINGS = 3
+_KEYS = [("north", "a"), ("north", "b"), ("south", "a"), ("south", "b")]
+# The key of each, and the stride of its parts among those.
+_TOTALS = {"total": (("__total", "__total"), 1), "crossed total": (("__total", "a"), 2)}
 Frame = pd.DataFrame | None
 
 
@@ -97,22 +100,47 @@ def _updated(forecaster: BaseForecaster, job: Job) -> Forecast:
     return _read(forecaster.update(job.y[new], _covariates(job, new), samples), job)
 
 
+def with_siblings(job: Job) -> list[Job]:
+    """Return the parts of its panel. The first is the job itself."""
+    return [job, *(job_of(job.recipe, k + 1) for k in range(_N_SIBLINGS))]
+
+
+def asked_of(job: Job) -> Job:
+    """Return the job with the past and the true futures of what its use forecasts."""
+    if job.recipe.use == "lead time":
+        return replace(job, futures=job.futures.sum(axis=0, keepdims=True))
+    if job.recipe.use in _TOTALS:
+        jobs = with_siblings(job)[:: _TOTALS[job.recipe.use][1]]
+        return replace(
+            job, y=sum(x.y for x in jobs), futures=sum(x.futures for x in jobs)
+        )
+    return job
+
+
+def _lead_time(forecaster: BaseForecaster, job: Job) -> Forecast:
+    total = forecaster.fit(job.y, _past(job)).predict_total(_steps(job), _future(job))
+    return Forecast(total.mean().to_numpy()[:, 0], total.quantile(LEVELS).to_numpy())
+
+
 def _in_a_panel(forecaster: BaseForecaster, job: Job) -> Forecast:
-    """Forecast it among its siblings, and return its own part."""
-    jobs = [job, *(job_of(job.recipe, k + 1) for k in range(_N_SIBLINGS))]
+    """Forecast it among its siblings, as two items in two stores."""
+    jobs, use = with_siblings(job), job.recipe.use
 
     def stacked(part: Callable[[Job], Frame]) -> Frame:
-        parts = {f"part {k}": part(x) for k, x in enumerate(jobs)}
-        return None if part(job) is None else pd.concat(parts, names=["part", "time"])
+        parts = dict(zip(_KEYS, map(part, jobs), strict=True))
+        names = ["store", "item", "time"]
+        return None if part(job) is None else pd.concat(parts, names=names)
 
-    if job.recipe.use == "pooled":
+    if use == "pooled":
         forecaster = forecaster.set_params(pool=True)
     else:
-        forecaster = CoherentForecaster(forecaster)
+        groups = [["item"]] if use == "crossed total" else None
+        forecaster = CoherentForecaster(forecaster, groups=groups)
     forecaster.fit(stacked(lambda x: x.y.to_frame()), stacked(_past))
-    own = forecaster.predict_proba(_steps(job), stacked(_future))
-    means, quantiles = own.mean(), own.quantile(LEVELS)
-    return Forecast(means["y"]["part 0"].to_numpy(), quantiles.loc["part 0"].to_numpy())
+    found = forecaster.predict_proba(_steps(job), stacked(_future))
+    key = _TOTALS[use][0] if use in _TOTALS else _KEYS[0]
+    means, quantiles = found.mean().loc[key], found.quantile(LEVELS).loc[key]
+    return Forecast(means["y"].to_numpy(), quantiles.to_numpy())
 
 
 def _batch(forecaster: BaseForecaster, job: Job) -> Forecast:
@@ -136,5 +164,8 @@ _USES: dict[str, Callable[[BaseForecaster, Job], Forecast]] = {
     "updated without sampling": _updated,
     "pooled": _in_a_panel,
     "hierarchy": _in_a_panel,
+    "total": _in_a_panel,
+    "crossed total": _in_a_panel,
+    "lead time": _lead_time,
     "batch": _batch,
 }

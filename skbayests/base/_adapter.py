@@ -23,12 +23,15 @@ from skbayests.base import _tidying as tidying
 from skbayests.base._member import (
     Covariance,
     Forecast,
+    Known,
+    Quantiles,
     Reader,
     Readings,
     product_index,
     read_each,
 )
 from skbayests.base._panel import Frame, Horizon, Panel
+from skbayests.base._paths import predict_total, sample_paths
 from skbayests.base._replay import replay
 from skbayests.base._state import all_or_nothing
 from skbayests.distributions._cellwise import CellwiseDistribution, distribution_of
@@ -46,6 +49,7 @@ class SktimeAdapter(Saved, BaseForecaster):
     """A subclass defines ``_fit``, ``_update``, ``_predict`` and the methods next."""
 
     _saved_otherwise = Saved._saved_otherwise | state.ATTRIBUTES
+    _adds_up = False  # whether it forecasts the totals of a hierarchy
     _y_metadata: Parts
     _fh: Horizon
 
@@ -54,8 +58,13 @@ class SktimeAdapter(Saved, BaseForecaster):
         raise NotImplementedError
 
     def _outputs(self) -> Panel[History]:
-        """Return those that are forecast. The next three give an item for each."""
+        """Return those that are forecast. The next five give an item for each."""
         return self._inputs()
+
+    def _past(self, place: int) -> pd.Series:
+        """Return the values of one output, with NaN in the gaps."""
+        history = self._inputs().members[place]
+        return pd.Series(history.values, history.index)
 
     def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         raise NotImplementedError
@@ -67,6 +76,14 @@ class SktimeAdapter(Saved, BaseForecaster):
         self, fh: Horizon, X: Frame, n_paths: int, random_state: RandomState
     ) -> Iterator[pd.DataFrame]:
         """Yield tables of (time, path). Times in sample are drawn on their own."""
+        raise NotImplementedError
+
+    def _sums(self, fh: Horizon, X: Frame, n_paths: int) -> list[Array]:
+        """Return the sums of paths over ``fh``."""
+        return [x.to_numpy(float).sum(axis=0) for x in self._paths(fh, X, n_paths, 0)]
+
+    def _known(self, fh: Horizon, X: Frame) -> list[Known]:
+        """Return `Member.known` for each input, if a hierarchy can hold it."""
         raise NotImplementedError
 
     def _residuals(self, y: Frame, X: Frame) -> pd.DataFrame:
@@ -82,6 +99,8 @@ class SktimeAdapter(Saved, BaseForecaster):
 
     predict_var = all_or_nothing(BaseForecaster.predict_var)
     predict_proba = all_or_nothing(BaseForecaster.predict_proba)
+    sample_paths = sample_paths
+    predict_total = predict_total
 
     @all_or_nothing
     def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
@@ -256,44 +275,6 @@ class SktimeAdapter(Saved, BaseForecaster):
         return replay(forecaster, y, cv, X, update_params)
 
     @all_or_nothing
-    def sample_paths(
-        self, fh: Any, n_paths: int, X: Any = None, random_state: RandomState = None
-    ) -> pd.DataFrame:
-        """Draw joint future paths, with the uncertainty of the parameters in them.
-
-        Parameters
-        ----------
-        fh : int, list or ForecastingHorizon
-            Times after the cutoff.
-        n_paths : int
-        X : DataFrame, optional
-            Future covariates.
-        random_state : int, RandomState or Generator, optional
-            By default the forecaster's own, so a seeded one repeats its paths. Series
-            that differ in their values or names get independent paths from one seed.
-
-        Returns
-        -------
-        DataFrame
-            A row for each time and a column for each path. For a panel, the rows
-            start with the series' labels. Only a `CoherentForecaster` makes the
-            series depend on one another.
-        """
-        fh, X = self._forecast_arguments(fh, X)
-        arguments.check_integer("n_paths", n_paths, 1, arguments.MAX_CELLS)
-        panel = self._outputs()
-        n_cells = int(n_paths) * len(fh) * len(panel.members)
-        arguments.check_cells("The paths", n_cells, "Ask for fewer paths or times.")
-        for history in panel.members:
-            rows, labels = history.rows_of(fh)
-            if rows[0] < len(history.index):
-                raise ValueError(
-                    f"Paths cover future times, but fh includes {labels[0]}, which is "
-                    "not after the cutoff. Use predict_proba in sample."
-                )
-        return panel.stacked(list(self._paths(fh, X, int(n_paths), random_state)))
-
-    @all_or_nothing
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return the observed values minus their point forecasts.
 
@@ -335,14 +316,14 @@ class SktimeAdapter(Saved, BaseForecaster):
         self, fh: Horizon, X: Frame, alpha: list[float]
     ) -> pd.DataFrame:
         columns = product_index(self._forecast_names(), alpha)
-        return self._read(fh, X, methodcaller("quantiles", alpha), columns)
+        return self._read(fh, X, Quantiles(alpha), columns)
 
     def _predict_interval(
         self, fh: Horizon, X: Frame, coverage: list[float]
     ) -> pd.DataFrame:
         ends = [end for share in coverage for end in arguments.central_levels(share)]
         columns = product_index(self._forecast_names(), coverage, ["lower", "upper"])
-        return self._read(fh, X, methodcaller("quantiles", ends), columns)
+        return self._read(fh, X, Quantiles(ends), columns)
 
     def _predict_var(
         self, fh: Horizon, X: Frame = None, cov: bool = False

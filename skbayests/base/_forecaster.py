@@ -13,7 +13,7 @@ from sktime.forecasting.base import BaseForecaster
 from skbayests._arguments import check_choice
 from skbayests.base._adapter import FRAMES, SktimeAdapter
 from skbayests.base._fitting import Fitter, Job, checked_coef_prior, checked_run
-from skbayests.base._member import Covariance, Forecast, Member, Reader, Readings
+from skbayests.base._member import Covariance, Forecast, Known, Member, Reader, Readings
 from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.base._points import mean_as_point
 from skbayests.base._prior import BasePrior
@@ -256,6 +256,9 @@ class BayesianForecaster(SktimeAdapter):
 
     def _covariances(self, fh: Horizon, X: Frame) -> list[Covariance]:
         return self._each(self._panel, partial(Member.covariance, fh=fh), X)
+
+    def _known(self, fh: Horizon, X: Frame) -> list[Known]:
+        return self._each(self._panel, partial(Member.known, fh=fh), X)
 
     def _paths(
         self, fh: Horizon, X: Frame, n_paths: int, random_state: RandomState

@@ -12,6 +12,7 @@ from skbayests.inputs._extrapolation import judge_unseen_values
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
 from skbayests.model._interface import Marginal, Posterior
+from skbayests.model._known import KnownEffects
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TINY
 from skbayests.sampling._run import FORECASTING, PATHS, digest, stream
@@ -20,9 +21,20 @@ from skbayests.sampling._types import Array, Labels, Parts, Rng
 Forecast = tuple[pd.Index, Sequence[Marginal]]  # of one series
 Covariance = tuple[pd.Index, pd.DataFrame]  # a row and a column for each time
 Readings = tuple[pd.Index, Array]  # a row for each time
+Known = tuple[pd.Index, KnownEffects]  # with the labels of fitted rows
 Reader = Callable[[Marginal], float | Array]
 _MOST_PATHS, _MOST_CELLS = 50_000, 10_000_000  # for correlations to two decimals
 _MISSING = 1e3  # beyond the arcsinh of any float
+
+
+@dataclass(frozen=True)
+class Quantiles:
+    """The `Reader` of some quantiles."""
+
+    levels: list[float]
+
+    def __call__(self, marginal: Marginal) -> Array:
+        return marginal.quantiles(self.levels)
 
 
 def read_each(read: Reader, forecast: Forecast) -> Readings:
@@ -110,6 +122,15 @@ class Member:
             marginals = self.posterior.marginals(data, past, self.stream())
             parts.insert(0, np.array([x.sample(n_paths, rng) for x in marginals]))
         return pd.DataFrame(np.concatenate(parts), labels, copy=False)
+
+    def known(self, X: Frame, fh: Horizon | None) -> Known:
+        """Return the effects in the fitted rows or, given ``fh``, in all after them."""
+        if fh is None:
+            known = self.posterior.known_values(self.history.observations())
+            return self.history.index, known
+        (data, rows, _), n = self.request(X, fh), len(self.history.index)
+        known = self.posterior.known_effects(data).at(np.arange(n, rows[-1] + 1))
+        return self.history.index[:0], known
 
     def residuals(
         self, X: Frame, y: pd.Series | None, point: Callable[[Marginal], float]

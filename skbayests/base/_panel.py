@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import product
+from itertools import compress, product
 from typing import Generic, TypeAlias
 
 import numpy as np
@@ -58,6 +58,12 @@ class Panel(Generic[T]):
     @property
     def keys(self) -> list[MemberKey]:
         return list(product(self.instances, self.columns))
+
+    @property
+    def labels(self) -> list[Key]:
+        """Those of the members in `stacked`: the column is one only if it must be."""
+        is_wide = len(self.columns) > 1
+        return [(*key, column) if is_wide else key for key, column in self.keys]
 
     @property
     def names(self) -> list[str]:
@@ -199,10 +205,8 @@ class Panel(Generic[T]):
         """Stack the members' tables under their labels."""
         if self.is_one_series:
             return tables[0]
-        wide = len(self.columns) > 1
-        keys = [(*key, column) if wide else key for key, column in self.keys]
-        names = [*self.levels, "variable"] if wide else self.levels
-        index = _stack_labels(keys, names, [table.index for table in tables])
+        names = self.levels + ["variable"] * (len(self.columns) > 1)
+        index = _stack_labels(self.labels, names, [table.index for table in tables])
         return pd.concat(tables, ignore_index=True).set_axis(index)
 
     def table(self, items: Sequence[object]) -> pd.DataFrame:
@@ -215,20 +219,45 @@ class Panel(Generic[T]):
         return pd.DataFrame(cells, index, self.columns)
 
 
-def without_totals(data: Frame) -> tuple[Frame, list[Key]]:
-    """Return the rows of the parts, and the keys of the totals that were left out."""
+def without_totals(data: Frame, parts: Sequence[Key] = ()) -> tuple[Frame, list[Key]]:
+    """Return the rows of the parts, and the keys that `are_totals`."""
     if data is None or data.index.nlevels == 1:
         return data, []
-    levels = map(data.index.get_level_values, range(data.index.nlevels - 1))
-    is_total = np.any([labels.astype(object) == TOTAL for labels in levels], axis=0)
+    if not any(TOTAL in level.astype(object) for level in data.index.levels[:-1]):
+        return data, []
+    codes, keys = _keys(data)
+    is_total = are_totals(keys, parts)
     if is_total.all():
         raise ValueError(
             f"Every series is a total, with {TOTAL!r} in its key. Pass the series at "
             "the bottom of the hierarchy: the totals are made from them."
         )
-    if not is_total.any():
-        return data, []
-    return data[~is_total], Panel.of(data[is_total]).instances
+    return data[~is_total[codes]], list(compress(keys, is_total))
+
+
+def are_totals(keys: list[Key], parts: Sequence[Key] = ()) -> Array:
+    """Mark those that are not parts.
+
+    A branch that is given only as its total is a part, unless some ``parts`` that are
+    already known lie under it.
+    """
+    above = {x for key in {*keys, *parts} for x in totals_above(key)}
+    return np.array([TOTAL in x and not _is_branch(x, above) for x in keys])
+
+
+def totals_above(key: Key) -> list[Key]:
+    """Return those of the nested levels, from the top down."""
+    totals = (key[:k] + (TOTAL,) * (len(key) - k) for k in range(len(key)))
+    return [total for total in totals if total != key]
+
+
+def is_under(key: Key, total: Key) -> bool:
+    return all(x in (label, TOTAL) for x, label in zip(total, key, strict=True))
+
+
+def _is_branch(key: Key, above: set[Key]) -> bool:
+    depth = key.index(TOTAL)
+    return depth > 0 and set(key[depth:]) == {TOTAL} and key not in above
 
 
 def _with_notices(function: Callable[..., U], *arguments: object) -> tuple[U, Notices]:

@@ -13,13 +13,13 @@ from skbayests.base._member import Forecast
 from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.compose._behaviour import Behaviour, behaviour_ahead, behaviour_in_sample
 from skbayests.compose._fitted import Inner
-from skbayests.compose._marginals import (
+from skbayests.compose._trial import TABLE_ERROR, DirectedStep, StepFunction
+from skbayests.distributions._derived import (
     is_discrete,
     mapped,
     marginal_of_paths,
     of_one_class,
 )
-from skbayests.compose._trial import TABLE_ERROR, DirectedStep, StepFunction
 from skbayests.distributions._transformed import CurvedMarginal, DiscreteMarginal
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify

@@ -1,34 +1,41 @@
 """The forecaster of a hierarchy, whose paths add up."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from sktime.base import BaseEstimator
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 
 from skbayests._arguments import check_cells
 from skbayests.base._adapter import SktimeAdapter
-from skbayests.base._forecaster import BayesianForecaster, named_columns
-from skbayests.base._member import Covariance, Forecast, covariance_of
-from skbayests.base._panel import Frame, Horizon, Panel, without_totals
-from skbayests.compose._hierarchy import Hierarchy, as_text
-from skbayests.compose._histories import frame_of
-from skbayests.compose._marginals import (
-    marginal_of_paths,
-    of_one_class,
-    smooth_marginals,
+from skbayests.base._forecaster import BayesianForecaster
+from skbayests.base._member import (
+    Covariance,
+    Forecast,
+    Quantiles,
+    Reader,
+    Readings,
+    covariance_of,
 )
-from skbayests.compose._reconciliation import reconcile
+from skbayests.base._panel import Frame, Horizon, Panel
+from skbayests.compose._coherent_counts import predict_cdf, predict_pmf
+from skbayests.compose._coherent_fit import CoherentFit, Draws
+from skbayests.compose._hierarchy import Hierarchy
+from skbayests.compose._hierarchy_checks import check_hierarchy, checked_groups
+from skbayests.compose._histories import frame_of
+from skbayests.compose._pipeline import ProbabilisticPipeline
+from skbayests.distributions._derived import marginals_of_rows, of_one_class
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
-from skbayests.model._interface import Marginal
-from skbayests.sampling._run import PATHS, RandomState, digest, stream
+from skbayests.sampling._run import RandomState
 from skbayests.sampling._types import Array, Parts
 
-_MOST_PATHS, _LEAST_PATHS = 8000, 1000
-_USUAL_CELLS = 16_000_000  # of all paths, which sets their number between those
 _CENTRE = 0.4, 0.6
+_MOST_SMOOTHED = 16_000  # cells; the quantiles of more are read straight from the paths
 
 
 class CoherentForecaster(SktimeAdapter):
@@ -74,14 +81,31 @@ class CoherentForecaster(SktimeAdapter):
         "capability:random_state": False,  # the seed is the inner forecaster's
         "property:randomness": "stochastic",
     }
-    _saved_otherwise = SktimeAdapter._saved_otherwise | {"_tree"}
+    _saved_otherwise = SktimeAdapter._saved_otherwise | {"_fitted"}
 
-    forecaster_: BaseForecaster
-    _tree: Hierarchy | None  # None for data that has no totals
+    _adds_up = True
+    _fitted: CoherentFit
 
-    def __init__(self, forecaster: BaseForecaster) -> None:
+    def __init__(
+        self, forecaster: BaseForecaster, *, groups: list[list] | None = None
+    ) -> None:
         self.forecaster = forecaster
+        self.groups = groups
         super().__init__()
+
+    predict_pmf = predict_pmf
+    predict_cdf = predict_cdf
+
+    @property
+    def forecaster_(self) -> BaseForecaster:
+        """The forecaster of each part and each total on its own, with no adding up."""
+        if not self.is_fitted:
+            raise AttributeError("forecaster_ needs a fit.")
+        return self._fitted.unreconciled
+
+    def __rmul__(self, other: BaseEstimator) -> BaseForecaster:
+        """Return a `ProbabilisticPipeline`, whose steps must keep sums."""
+        return ProbabilisticPipeline([self]).__rmul__(other)
 
     def _fit(self, y: pd.DataFrame, X: Frame, fh: Horizon) -> None:
         is_ours = isinstance(self.forecaster, SktimeAdapter)
@@ -90,101 +114,72 @@ class CoherentForecaster(SktimeAdapter):
                 f"forecaster is a {type(self.forecaster).__name__}, whose paths cannot "
                 "be reconciled. Pass a forecaster of skbayests, or its pipeline."
             )
-        tree = Hierarchy.of(y, X) if y.index.nlevels > 1 else None
-        if tree:
-            y, X = tree.frame(), self._covariates(tree, tree.X)
-        elif y.shape[1] > 1:
+        groups = checked_groups(self.groups, y.index)
+        if y.index.nlevels > 1:
+            check_hierarchy(tree := Hierarchy.of(y, X, groups), y)
+            return self._keep(CoherentFit.of(self.forecaster, tree))
+        if y.shape[1] > 1:
             notify(
                 "no totals",
                 "The columns of y are taken for different variables, which have no "
                 "total. If they are parts of one, pass y.unstack().to_frame().",
             )
-        self._keep(tree, self.forecaster.clone().fit(y, X))
+        return self._keep(CoherentFit(self.forecaster.clone().fit(y, X)))
 
     def _update(
         self, y: pd.DataFrame, X: Frame = None, update_params: bool = True
     ) -> None:
-        inner, old = copy(self.forecaster_), self._tree
-        if old is None:
-            return self._keep(None, inner.update(y, X, update_params))
-        tree = old.updated(y, X)
+        if self._tree is None:
+            inner = copy(self._parts).update(y, X, update_params)
+            return self._keep(CoherentFit(inner))
+        check_hierarchy(tree := self._tree.updated(y, X), y)
         self._set_names(tree.parts.columns)
-        frame, X = tree.frame(), self._covariates(tree, tree.X)
-        if not update_params and tree.series != old.series:
-            # A total that has gained a part is too changed for its old draws.
-            keys = map(as_text, tree.total_keys)
-            outer = frame.index.droplevel(-1)
-            wanted = [key if outer.nlevels > 1 else key[0] for key in keys]
-            inner.update(frame[outer.isin(wanted)], X)
-        return self._keep(tree, inner.update(frame, X, update_params))
+        return self._keep(self._fitted.updated(tree, update_params))
 
     def _forget(self, y: pd.DataFrame) -> bool:
-        inner, tree = copy(self.forecaster_), self._tree and self._tree.before(y)
-        if tree and self._tree:
-            old = self._tree.frame()
-            y = old[~old.index.isin(tree.frame().index)]
-        leaks = len(y) > 0 and inner._forget(y)
-        self._keep(tree, inner)
+        fitted, leaks = self._fitted.before(y)
+        self._keep(fitted)
         return leaks
 
-    def _keep(self, tree: Hierarchy | None, inner: BaseForecaster) -> None:
-        self._tree, self.forecaster_ = tree, inner
+    def _keep(self, fitted: CoherentFit) -> None:
+        self._fitted = fitted
         self._set_cutoff_from(self._inputs().members)
 
-    def _covariates(self, tree: Hierarchy, X: Frame) -> pd.DataFrame | None:
-        names = (named_columns(self.forecaster, x) for x in ("exposure", "censored"))
-        return tree.covariates(X, *names)
+    @property
+    def _tree(self) -> Hierarchy | None:
+        return self._fitted.tree
+
+    @property
+    def _parts(self) -> BaseForecaster:
+        return self._fitted.parts
 
     def _inputs(self) -> Panel[History]:
-        return self.forecaster_._inputs()
+        return self._parts._inputs()
 
     def _outputs(self) -> Panel[History]:
-        return self._tree.outputs if self._tree else self.forecaster_._outputs()
+        return self._tree.outputs if self._tree else self._parts._outputs()
 
-    def _drawn(
-        self, fh: Horizon, X: Frame, n_paths: int = 0, random_state: RandomState = 0
-    ) -> tuple[pd.Index, list[Array]]:
-        """Return the labels, and paths as (time, path) for each of the outputs."""
-        tree, inner = self._tree, self.forecaster_
-        assert tree is not None
-        labels, columns = tree.latest.rows_of(fh)[1], tree.parts.columns
-        if any(x.index[-1] < tree.latest.index[-1] for x in tree.parts.members):
-            fh = ForecastingHorizon(labels, is_relative=False)
-        n_cells = len(columns) * len(labels) * len(tree.series)
-        n = max(n_paths or min(_USUAL_CELLS // n_cells, _MOST_PATHS), _LEAST_PATHS)
-        check_cells("The paths", n * n_cells, "Ask for fewer times or series.")
-        paths = np.empty((len(columns), len(labels), len(tree.series), n))
-        rows = {as_text(key): k for k, key in enumerate(tree.series)}
-        X = self._covariates(tree, without_totals(X)[0])
-        tables = inner._paths(fh, X, n, random_state)
-        for (key, column), table in zip(inner._outputs().keys, tables, strict=True):
-            paths[columns.index(column), :, rows[key]] = table.to_numpy()
-        # Seeded by the paths, it repeats itself exactly when the forecaster does.
-        seed = digest(np.arcsinh(paths[0, 0, :, :50]).round(1).tobytes())
-        flags = named_columns(self.forecaster, "censored")
-        for k, values in enumerate(paths):
-            reconcile(values, tree.totals(k, flags), stream(seed, PATHS, k))
-        return labels, [
-            paths[columns.index(column), :, tree.rows[key], : n_paths or n]
-            for key, column in tree.outputs.keys
-        ]
+    def _past(self, place: int) -> pd.Series:
+        if self._tree is None:
+            return super()._past(place)
+        key, column = self._tree.outputs.keys[place]
+        table = self._tree.table(self._tree.parts.columns.index(column))
+        return pd.Series((self._tree.matrix([key]) @ table)[0], self._tree.axis)
 
     def _predict(self, fh: Horizon, X: Frame) -> pd.DataFrame:
         if self._tree is None:
-            table = self.forecaster_._predict(fh, X)
+            table = self._parts._predict(fh, X)
             return table.set_axis(self._get_varnames(), axis=1)
-        (labels, paths), panel = self._drawn(fh, X), self._outputs()
-        inner, width = self.forecaster_, len(panel.columns)
-        is_mean = not getattr(inner, "_predicts_median", lambda: True)()
-        top = panel.instances.index(self._tree.top) * width
-        kept = [is_mean or _is_central(x) for x in paths[top : top + width]]
-        points = [x.mean(axis=1, where=kept[k % width]) for k, x in enumerate(paths)]
-        table = panel.frame([(labels, x) for x in points])
+        draws, panel = self._fitted.draws(fh, X), self._outputs()
+        is_mean = not getattr(self._parts, "_predicts_median", lambda: True)()
+        top = panel.instances.index(self._tree.top)
+        points = _gathered(draws, partial(_points, None if is_mean else top))
+        table = panel.frame([(draws.labels, x) for x in points])
         return table.set_axis(self._get_varnames(), axis=1)
 
     def _residuals(self, y: Frame, X: Frame) -> pd.DataFrame:
         if self._tree is None:
-            return self.forecaster_._residuals(y, X)
+            return self._parts._residuals(y, X)
         y = frame_of(self._tree.parts) if y is None else y
         times = y.index.get_level_values(-1).unique().sort_values()
         fh = ForecastingHorizon(times, is_relative=False)
@@ -192,36 +187,66 @@ class CoherentForecaster(SktimeAdapter):
 
     def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         if self._tree is None:
-            return self.forecaster_._marginals(fh, X)
-        labels, paths = self._drawn(fh, X)
-        return [(labels, marginals) for marginals in _marginals_of(paths)]
+            return self._parts._marginals(fh, X)
+        draws = self._fitted.draws(fh, X)
+        table = _gathered(draws, lambda x: marginals_of_rows(x, draws.is_whole))
+        return [(draws.labels, row) for row in of_one_class(table.tolist())]
+
+    def _readings(self, fh: Horizon, X: Frame, read: Reader) -> list[Readings]:
+        if self._tree is None:
+            return self._parts._readings(fh, X, read)
+        draws = self._fitted.draws(fh, X)
+        is_large = len(self._outputs().members) * len(fh) > _MOST_SMOOTHED
+
+        def of_rows(paths: Array) -> Any:
+            if is_large and isinstance(read, Quantiles):
+                places = np.ceil(np.multiply(read.levels, paths.shape[1]) - 1)
+                paths.sort()
+                return paths[:, places.clip(0).astype(int)]
+            return list(map(read, marginals_of_rows(paths, draws.is_whole)))
+
+        return [(draws.labels, x) for x in _gathered(draws, of_rows)]
 
     def _covariances(self, fh: Horizon, X: Frame) -> list[Covariance]:
         if self._tree is None:
-            return self.forecaster_._covariances(fh, X)
-        labels, paths = self._drawn(fh, X)
-        future = labels > self.cutoff[0]
-        matrices = map(covariance_of, _marginals_of(paths), (x[future] for x in paths))
+            return self._parts._covariances(fh, X)
+        draws = self._fitted.draws(fh, X)
+        n_cells = len(self._outputs().members) * len(fh) * draws.n_paths
+        check_cells("The paths", n_cells, "Ask for fewer times or series.")
+        labels, future = draws.labels, draws.labels > self.cutoff[0]
+        matrices = [
+            covariance_of(marginals_of_rows(x, draws.is_whole), x[future])
+            for x in _gathered(draws, np.asarray)
+        ]
         return [(labels, pd.DataFrame(x, columns=labels)) for x in matrices]
 
     def _paths(
         self, fh: Horizon, X: Frame, n_paths: int, random_state: RandomState
     ) -> Iterator[pd.DataFrame]:
         if self._tree is None:
-            return self.forecaster_._paths(fh, X, n_paths, random_state)
-        labels, paths = self._drawn(fh, X, n_paths, random_state)
-        kind = np.int64 if _are_whole(paths) else float
-        return (pd.DataFrame(x.astype(kind), labels) for x in paths)
+            return self._parts._paths(fh, X, n_paths, random_state)
+        draws = self._fitted.draws(fh, X, n_paths, random_state)
+        kind = np.int64 if draws.is_whole else float
+        paths = _gathered(draws, lambda x: x[:, :n_paths].astype(kind))
+        return (pd.DataFrame(x, draws.labels) for x in paths)
+
+    def _sums(self, fh: Horizon, X: Frame, n_paths: int) -> list[Array]:
+        if self._tree is None:
+            return self._parts._sums(fh, X, n_paths)
+        draws = self._fitted.draws(fh, X)
+        sums = np.zeros((len(self._outputs().members), draws.n_paths))
+        for column, paths in draws.periods:
+            sums[column :: draws.n_columns] += paths
+        return list(sums)
 
     def _saved_parts(self) -> Parts:
-        tree = self._tree if self.is_fitted else None
-        return super()._saved_parts() | {"tree": tree and tree.to_parts()}
+        fitted = self._fitted.to_parts() if self.is_fitted else None
+        return super()._saved_parts() | {"coherent": fitted}
 
     def _restore(self, parts: Parts) -> None:
         super()._restore(parts)
         if self.is_fitted:
-            tree = parts["tree"] and Hierarchy.from_parts(**parts["tree"])
-            self._keep(tree, self.forecaster_)
+            self._keep(CoherentFit.from_parts(**parts["coherent"]))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict]:
@@ -232,16 +257,16 @@ class CoherentForecaster(SktimeAdapter):
         return [{"forecaster": x.create_test_instance()} for x in classes]
 
 
-def _are_whole(paths: list[Array]) -> bool:
-    return all((x == np.floor(x)).all() and np.abs(x).max() < 2**53 for x in paths)
+def _gathered(draws: Draws, read: Callable[[Array], Any]) -> Array:
+    """Read each period's paths, and return the results as (output, time, ...)."""
+    found = np.array([read(paths) for _, paths in draws.periods])
+    found = found.reshape(draws.n_columns, -1, *found.shape[1:])
+    return np.moveaxis(found, 2, 0).reshape(-1, len(draws.labels), *found.shape[3:])
 
 
-def _marginals_of(paths: list[Array]) -> list[list[Marginal]]:
-    if not _are_whole(paths):
-        return list(map(smooth_marginals, paths))
-    return of_one_class([[marginal_of_paths(x, True, False) for x in y] for y in paths])
-
-
-def _is_central(paths: Array) -> Array:
-    low, high = np.quantile(paths, _CENTRE, axis=1, method="nearest", keepdims=True)
-    return (low <= paths) & (paths <= high)
+def _points(top: int | None, paths: Array) -> Array:
+    """Return the means of all paths, or of those that are central in one row."""
+    if top is None:
+        return paths.mean(axis=1)
+    low, high = np.quantile(paths[top], _CENTRE, method="nearest")
+    return paths.mean(axis=1, where=(low <= paths[top]) & (paths[top] <= high))

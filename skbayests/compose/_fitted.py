@@ -128,7 +128,12 @@ class FittedPipeline:
 
     def fitted(self, fh: Horizon) -> "FittedPipeline":
         """Return the pipeline with every step fitted afresh."""
-        return self._stepped(Step.fitted)._with_new_forecaster(fh)
+        pipeline = self._stepped(Step.fitted)
+        parts = [self.forecaster, *self.forecaster.get_params().values()]
+        if any(isinstance(x, SktimeAdapter) and x._adds_up for x in parts):
+            for step in pipeline.first:
+                step.check_keeps_sums(self.X)
+        return pipeline._with_new_forecaster(fh)
 
     def updated(
         self, y: pd.DataFrame, X: Frame, update_params: bool, fh: Horizon

@@ -15,6 +15,7 @@ from skbayests.base._adapter import FRAMES, SktimeAdapter
 from skbayests.base._member import (
     Covariance,
     Forecast,
+    Known,
     covariance_of,
     n_paths_for_correlations,
 )
@@ -22,6 +23,7 @@ from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.compose._back_transform import BackTransform, Span, every_step
 from skbayests.compose._fitted import FittedPipeline
 from skbayests.compose._histories import merged_covariates
+from skbayests.compose._known import known_through
 from skbayests.compose._step import InSampleError, InverseError, StepError
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
@@ -221,6 +223,9 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
         self, fh: Horizon, X: Frame, n_paths: int, random_state: RandomState
     ) -> Iterator[pd.DataFrame]:
         return self._back_transform(fh, X).paths(n_paths, random_state)
+
+    def _known(self, fh: Horizon, X: Frame) -> list[Known]:
+        return known_through(self._fitted, fh, X)
 
     def _saved_parts(self) -> Parts:
         pipeline = self._fitted.to_parts() if self.is_fitted else None

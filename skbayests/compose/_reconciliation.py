@@ -1,123 +1,193 @@
-"""Turn independent paths of every series in a hierarchy into paths that add up.
+"""Make the parts' independent paths agree with the totals' own forecasts.
 
-It takes two steps, for each period. First the parts of a total get a common factor, in
-a Gaussian copula, just strong enough for their sum to vary as much as the total's own
-forecast does. That leaves each part's distribution as it was. Then each sum is moved to
-the same quantile of the total's own forecast, and from the top down the small
-differences are shared among the parts. The factors are the normal scores of the totals'
-own paths, so the paths keep their dependence over time.
+It takes two steps, for each period. First the parts of each total get a common factor,
+in a Gaussian copula, just strong enough for their sum to vary as much as the total's
+own forecast does. That leaves each part's distribution as it was. The factors are the
+normal scores of the totals' own paths, so the paths keep their dependence over time.
+
+Then each sum is set beside the same quantile of the total's own forecast, and the gaps
+are shared out by weighted least squares, which is the diagonal case of the minimum
+trace method (Wickramasuriya, Athanasopoulos and Hyndman, 2019). So the less certain of
+the two gives way. A non-negative part is scaled and not shifted, so it keeps its zeros.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy import sparse
+from scipy.sparse.linalg import splu
+from scipy.special import ndtri
 
-from skbayests.sampling._numbers import SMALL, TOLERANCE
+from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array, Rng
 
 _STRONGEST = 0.95  # correlation
-_TRIMMED = 0.002  # of each tail, for variances that one path cannot rule
+_TRIMMED = 0.01  # of each tail, for variances that a few paths cannot rule
+_CELLS_AT_ONCE = 100_000  # so that the work stays in the processor's cache
+_N_SWEEPS = 40  # of the iteration for the correlations
+_SHARPNESS = 1.0
+_TRUST = 1.0
+_GAP0, _GAP, _SECOND = 0.0, 1.0, 2.0
 
 
-@dataclass(frozen=True)
-class Total:
-    """The rows of a total and of its parts.
+class Structure(NamedTuple):
+    """Matrices of (total, part). ``summed`` marks the parts that a forecast covers.
 
-    If it is not ``current``, its own forecast lacks too many of the parts' values,
-    and gives only the strength of their common factor.
+    ``linked`` marks those that share its factor, which also has any others under it.
     """
 
-    row: int
-    parts: Array
-    current: bool = True
+    summed: sparse.csr_array
+    linked: sparse.csr_array
 
 
-@dataclass(frozen=True)
-class Reconciler:
-    """``totals`` are ordered from the top down. The rest describes the outcomes."""
+def reconcile(
+    parts: Array, totals: Array, structure: Structure, is_whole: bool, rng: Rng
+) -> None:
+    """Change one period's parts, as (part, path), in place.
 
-    totals: list[Total]
-    n_paths: int
-    are_whole: bool
-    are_positive: bool
-    rng: Rng
+    ``totals`` are as (model, total, path), and NaN where one has no forecast. Any
+    model after the first does not know the parts' effects.
+    """
+    if not len(kept := np.flatnonzero(np.isfinite(totals).all(axis=(0, 2)))):
+        return
+    summed, linked = (matrix[kept] for matrix in structure)
+    first, *others = totals = totals[:, kept]
+    factors, scores = _sort(first, rng), _sort(parts, rng)
+    variances, reaches = _spreads(parts)
+    excess = _spreads(first)[0] - summed @ variances
+    correlations = _correlations(summed, linked, reaches, excess)
+    _link(parts, scores, linked.T.tocsr() * correlations, factors)
+    del scores
 
-    def __call__(self, paths: Array) -> Array:
-        """Return coherent values for one period, given (series, path)."""
-        ordered = np.sort(paths, axis=1)
-        correlations, pulls = self._dependence(ordered)
-        scores = self._scores(paths, ordered)
-        for total, rho in zip(self.totals, correlations, strict=True):
-            own = np.sqrt(1 - rho) * scores[total.parts]
-            scores[total.parts] = own + np.sqrt(rho) * scores[total.row]
-        ranks = (ndtr(scores) * self.n_paths).astype(int).clip(max=self.n_paths - 1)
-        values = np.take_along_axis(ordered, ranks, axis=1)
-        for total in self.totals[::-1]:
-            sums = values[total.parts].sum(axis=0)
-            if total.current:
-                sums[np.lexsort((scores[total.row], sums))] = ordered[total.row]
-            values[total.row] = sums
-        for total, pull in zip(self.totals, pulls, strict=True):
-            sums = values[total.row]
-            values[total.parts] = self._shared(sums, values[total.parts], pull)
-        for total in self.totals[::-1]:  # exactly, whatever the rounding
-            values[total.row] = values[total.parts].sum(axis=0)
-        return values
-
-    @cached_property
-    def _normals(self) -> Array:
-        return ndtri((np.arange(self.n_paths) + 0.5) / self.n_paths)
-
-    def _scores(self, paths: Array, ordered: Array) -> Array:
-        """Return the normal scores of each series' paths, with ties in random order."""
-        sizes = np.abs(ordered[:, [self.n_paths // 10, -1 - self.n_paths // 10]])
-        jitter = TOLERANCE * (sizes.max(axis=1)[:, None] + SMALL)
-        order = (paths + self.rng.random(paths.shape) * jitter).argsort(axis=1)
-        scores = np.empty(paths.shape)
-        np.put_along_axis(scores, order, self._normals, axis=1)
-        return scores
-
-    def _dependence(self, ordered: Array) -> tuple[list[float], list[Array]]:
-        """Return the correlation of each total's parts, and their covariances too."""
-        cut = int(_TRIMMED * self.n_paths)
-        bulk = ordered.clip(ordered[:, cut, None], ordered[:, -1 - cut, None])
-        # A series' reach is its covariance with the factor that it is given.
-        variances = bulk.var(axis=1)
-        reaches = ((bulk - bulk[:, :1]) * self._normals).mean(axis=1).clip(0)
-        correlations, pulls = [], []
-        for total in self.totals[::-1]:
-            own, reach = variances[total.parts], reaches[total.parts]
-            shared = reach * (reach.sum() - reach)
-            rho = (variances[total.row] - own.sum()) / (shared.sum() + SMALL)
-            correlations.append(rho := float(np.clip(rho, 0, _STRONGEST)))
-            pulls.append(own + rho * shared + SMALL)
-            reaches[total.row] = np.sqrt(rho) * reach.sum()
-        return correlations[::-1], pulls[::-1]
-
-    def _shared(self, sums: Array, parts: Array, pull: Array) -> Array:
-        """Move the parts until they have these sums."""
-        gaps, weights = sums - parts.sum(axis=0), (pull / pull.sum())[:, None]
-        if not self.are_positive:
-            return parts + gaps * weights
-        # A part gives in proportion to what it has, so one that has nothing stays 0.
-        sizes = parts / (parts.mean(axis=1, keepdims=True) + SMALL)
-        weights = weights * (sizes + (gaps > 0)) + SMALL
-        parts = (parts + gaps * weights / weights.sum(axis=0)).clip(0)
-        parts *= sums / (parts.sum(axis=0) + SMALL)
-        if not self.are_whole:
-            return parts
-        # Rounding the running sums at one random point keeps each part's mean.
-        running = parts.cumsum(axis=0) + self.rng.random(self.n_paths)
-        running = np.minimum(np.floor(running), sums)
-        running[-1] = sums
-        return np.diff(running, axis=0, prepend=0)
+    sums = summed @ parts
+    order = np.lexsort((factors, sums))
+    ordered = np.take_along_axis(sums, order, axis=1)
+    totals.sort()
+    targets, trusts = _pooled(totals, ordered)
+    np.put_along_axis(gaps := np.empty(sums.shape), order, targets - ordered, axis=1)
+    # A part's weight is its covariance with the sum of all.
+    shared = linked.T @ (correlations * (linked @ reaches))
+    weights = variances + reaches * (shared - reaches * (linked.T @ correlations))
+    _share(parts, gaps, summed, weights, 1 / trusts, is_whole, rng)
 
 
-def reconcile(paths: Array, totals: list[Total], rng: Rng) -> None:
-    """Make paths of shape (period, series, path) add up, in place."""
-    are_whole = all((x == np.floor(x)).all() for x in paths)
-    reconciler = Reconciler(totals, paths.shape[2], are_whole, paths.min() >= 0, rng)
-    for values in paths:
-        values[:] = reconciler(values)
+def _pooled(totals: Array, sums: Array) -> tuple[Array, Array]:
+    """Average the models' sorted paths. Also return their precision over the sums'."""
+    variances = np.array([_spreads(x)[0] for x in totals])
+    spread, middle = _spreads(sums)[0], sums.shape[1] // 2
+    gaps = totals[:, :, middle] - sums[:, middle]
+    variances[0] += _GAP0 * gaps[0] ** 2
+    variances[1:] += _GAP * gaps[1:] ** 2
+    trusts = (
+        spread / (variances + TOLERANCE * spread + TINY) + TOLERANCE
+    ) ** _SHARPNESS
+    trusts[0] *= _TRUST
+    trusts[1:] *= _SECOND
+    sum_of_trusts = trusts.sum(axis=0)
+    return ((trusts / sum_of_trusts)[:, :, None] * totals).sum(axis=0), sum_of_trusts
+
+
+def _chunks(table: Array) -> Iterator[slice]:
+    size = max(_CELLS_AT_ONCE // table.shape[1], 1)
+    return (slice(k, k + size) for k in range(0, len(table), size))
+
+
+def _normals(n: int) -> Array:
+    return ndtri((np.arange(n) + 0.5) / n)
+
+
+def _sort(table: Array, rng: Rng) -> Array:
+    """Sort each row in place, and return its old order as normal scores.
+
+    Ties are broken at random.
+    """
+    scores, normals = np.empty(table.shape, np.float32), _normals(table.shape[1])
+    for rows in _chunks(table):
+        values, ordered = table[rows], np.sort(table[rows])
+        if (ordered[:, 1:] == ordered[:, :-1]).any():
+            sizes = np.abs(ordered[:, [len(normals) // 10, -1 - len(normals) // 10]])
+            jitter = TOLERANCE * sizes.max(axis=1, keepdims=True) + TINY
+            values = values + jitter * rng.random(values.shape)
+        np.put_along_axis(scores[rows], values.argsort(), normals, axis=1)
+        table[rows] = ordered
+    return scores
+
+
+def _spreads(ordered: Array) -> Array:
+    """Return each row's variance, and its reach: the covariance with its own score."""
+    found, n = np.empty((2, len(ordered))), ordered.shape[1]
+    cut, normals = int(_TRIMMED * n), _normals(n)
+    normals = normals.clip(normals[cut], normals[-1 - cut])
+    normals /= normals.std()
+    for rows in _chunks(ordered):
+        bulk = ordered[rows].clip(
+            ordered[rows, cut, None], ordered[rows, -1 - cut, None]
+        )
+        bulk -= bulk[:, n // 2, None].copy()
+        found[:, rows] = bulk.var(axis=1), (bulk @ normals).clip(0) / n
+    return found
+
+
+def _correlations(
+    summed: sparse.csr_array, linked: sparse.csr_array, reaches: Array, excess: Array
+) -> Array:
+    """Return what each factor adds to its parts', for each sum to gain its excess."""
+    gains = ((summed * reaches) @ linked.T).power(2) - (summed * reaches**2) @ linked.T
+    own, found = gains.diagonal(), np.zeros(len(excess))
+    # A sum in which only one part varies can gain nothing.
+    can_gain = own > TOLERANCE * (summed @ reaches) ** 2
+    rates = np.divide(0.5, own, np.zeros(len(own)), where=can_gain)
+    for _ in range(_N_SWEEPS):  # Jacobi's method, damped and kept within bounds
+        found = (found + rates * (excess - gains @ found)).clip(0, _STRONGEST)
+    return found
+
+
+def _link(
+    ordered: Array, scores: Array, correlations: sparse.sparray, factors: Array
+) -> None:
+    """Put each sorted row in the order of its scores, mixed with its factors."""
+    shares = correlations.sum(axis=1)
+    scales = _STRONGEST / np.maximum(shares, _STRONGEST)
+    loadings = (sparse.diags_array(scales) @ correlations).sqrt().tocsr().astype("f4")
+    own = np.sqrt(1 - scales * shares, dtype=np.float32)[:, None]
+    for rows in _chunks(ordered):
+        order = (own[rows] * scores[rows] + loadings[rows] @ factors).argsort()
+        np.put_along_axis(ordered[rows], order, ordered[rows].copy(), axis=1)
+
+
+def _share(
+    parts: Array,
+    gaps: Array,
+    summed: sparse.csr_array,
+    weights: Array,
+    ratios: Array,
+    is_whole: bool,
+    rng: Rng,
+) -> None:
+    """Move the parts towards the totals. ``ratios`` are of own to summed variances."""
+    weights = weights / (weights.max() + TINY)
+    means, is_scaled = parts.mean(axis=1), parts.min(axis=1) >= 0
+    # The share of its value that a scaled part gains, or what another gains outright.
+    rates = np.divide(weights, means, weights.copy(), where=is_scaled & (means > 0))
+    usual = summed @ weights + TINY
+    slack = usual * (ratios + TOLERANCE)
+    # On a path where the parts are large, the same shares close more of a gap.
+    actual = (summed * (rates * is_scaled)) @ parts
+    actual += (summed @ (weights * ~is_scaled) + slack)[:, None]
+    units = sparse.diags_array((usual + slack) ** -0.5)
+    system = units @ ((summed * weights) @ summed.T + sparse.diags_array(slack)) @ units
+    solver = splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+    pulls = units @ solver.solve(units @ (gaps * ((usual + slack)[:, None] / actual)))
+    spread, carried = (summed * rates).T.tocsr(), rng.random(parts.shape[1])
+    for rows in _chunks(parts):
+        values, moves = parts[rows], spread[rows] @ pulls
+        factors = (1 + moves.clip(0)) / (1 - moves.clip(None, 0))
+        values[:] = np.where(is_scaled[rows, None], values * factors, values + moves)
+        if (
+            is_whole
+        ):  # rounding the running sums keeps each part's mean, and their total
+            whole = np.floor(values)
+            running = (values - whole).cumsum(axis=0) + carried
+            values[:] = whole + np.diff(np.floor(running), axis=0, prepend=0)
+            carried = running[-1] % 1

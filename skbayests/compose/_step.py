@@ -140,6 +140,29 @@ class Step:
             return bool(np.nanmax(np.abs(zeros.to_numpy(float))) <= TOLERANCE * size)
         return False
 
+    def check_keeps_sums(self, X: Frame) -> None:
+        """Require that its inverse takes a sum of series back to theirs."""
+        has_inverse = self.transformer.get_tag("capability:inverse_transform")
+        if self.before.index.nlevels == 1 or self.is_skipped or not has_inverse:
+            return
+        if self.after.reindex(self.before.index).equals(self.before):
+            return  # it only adds or drops totals
+        panel: Panel = Panel.of(self.before)
+        one = max(panel.values_of(self.before), key=pd.Series.count).ffill().bfill()
+        one = one.to_frame()
+        other = 2 * one[::-1].set_axis(one.index)
+        with suppress(Exception), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            *terms, total = (self.fitted(x, X).after for x in (one, other, one + other))
+            if agree(sum(terms), total):
+                return
+        kind = self.title.split()[-1].strip("()")
+        raise ValueError(
+            f"{self.title} comes before a CoherentForecaster, but the sum of the "
+            "transformed parts is not the transformed total, so the totals would be "
+            f"wrong. Put it inside, as in CoherentForecaster({kind}() * forecaster)."
+        )
+
     def to_parts(self) -> Parts:
         """Return its fields, for saving."""
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -18,13 +18,11 @@ from skbayests.base._fitting import checked_period
 from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._member import Member
 from skbayests.base._panel import Frame, Horizon
+from skbayests.base._pmf import BAND_COLUMNS, pmf_table
 from skbayests.base._state import all_or_nothing
 from skbayests.counts._model import CountPosterior
 from skbayests.distributions._count import CountMarginal
 from skbayests.sampling._types import Array, Parts
-
-_LEFT_OUT_OF_PMF = 1e-7  # in each tail
-_COLUMNS = ["probability", "lower", "upper"]
 
 
 class CountForecaster(BayesianForecaster):
@@ -103,19 +101,8 @@ def banded_pmf(
     marginal: CountMarginal, edges: Array, masses: Array, coverage: float
 ) -> pd.DataFrame:
     """Tabulate a pmf, with the band of the draws' masses (draw, bin)."""
-    first, last = marginal.ppf(_LEFT_OUT_OF_PMF), marginal.ppf(1 - _LEFT_OUT_OF_PMF)
-    check_cells("The pmf", 10 * int(last - first), "Use predict_proba or predict_cdf.")
-    counts = np.arange(0 if first < 100 else int(first), int(last) + 1)
-    band = np.quantile(masses / np.diff(edges), central_levels(coverage), axis=0)
-    columns = [
-        _by_count(marginal.masses / np.diff(marginal.edges), marginal.edges, counts),
-        *(_by_count(bound, edges, counts) for bound in band),
-    ]
-    return pd.DataFrame(np.transpose(columns), pd.Index(counts, name="count"), _COLUMNS)
-
-
-def _by_count(densities: Array, edges: Array, counts: Array) -> Array:
-    return np.pad(densities, 1)[np.searchsorted(edges, counts, "right")]
+    band = np.quantile(masses, central_levels(coverage), axis=0)
+    return pmf_table(marginal, edges, band)
 
 
 def _marginals_and_draws(
@@ -147,4 +134,4 @@ def _cdf_of(
         shares = np.clip((np.floor(threshold) + 1 - edges[:-1]) / np.diff(edges), 0, 1)
         band = np.quantile(masses @ shares, central_levels(coverage))
         rows.append([marginal.cdf(threshold), *np.minimum(band, 1.0)])
-    return pd.DataFrame(rows, labels, _COLUMNS)
+    return pd.DataFrame(rows, labels, BAND_COLUMNS)

@@ -9,8 +9,10 @@ import numpy as np
 from skbayests.counts._offsets import log_offsets, open_rows
 from skbayests.counts._pilot import holiday_effects
 from skbayests.distributions._count import CountMarginal
+from skbayests.distributions._scale import LOG
 from skbayests.model._holidays import HolidayEffects
 from skbayests.model._interface import Fit, Model, Posterior
+from skbayests.model._known import KnownEffects
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TOLERANCE
 from skbayests.sampling._run import Run
@@ -75,6 +77,13 @@ class CountPosterior(Posterior):
         terms = np.full((self.n_draws, len(is_open)), np.nan)
         terms[:, is_open] = self._log_likelihood(data, rng)
         return terms
+
+    def known_effects(self, data: Observations) -> KnownEffects:
+        known = super().known_effects(data)._replace(power=LOG)
+        if data.exposure is None:
+            return known
+        exposure = data.exposure / float(self.state["unit_exposure"])
+        return known._replace(exposure=np.nan_to_num(exposure, nan=1.0))
 
     def opened(self, data: Observations) -> tuple[Observations, Array]:
         """Return `open_rows`, with the effects of the holidays as offsets."""

@@ -16,6 +16,7 @@ from skbayests.ets._system import filtered, system_of
 from skbayests.model._aftermath import Aftermath
 from skbayests.model._holidays import HolidayTerms
 from skbayests.model._interface import Effects, Marginal, Posterior
+from skbayests.model._known import KnownEffects
 from skbayests.model._observations import Observations
 from skbayests.sampling._types import Array, Numbers, Rng
 
@@ -88,6 +89,10 @@ class SmootherPosterior(Posterior):
             total = total + (parts[:, 1:] * slopes).sum(axis=2).T / system.n_draws
         seasons, error, covariates, days = np.split(total, [n_tables - 1, n_tables, -1])
         return Effects(seasons, covariates, days[: bool(frame.holidays)], error)
+
+    def known_effects(self, data: Observations) -> KnownEffects:
+        power = int(self.state["power"])
+        return super().known_effects(data)._replace(power=power)
 
     def anomalies(self, data: Observations, rng: Rng) -> tuple[Array, Array]:
         return anomalies(data, *self._setting(data))

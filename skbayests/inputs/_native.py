@@ -118,7 +118,9 @@ def _series(name: str, values: pd.Index, library: Any) -> Any:
         values = values.to_timestamp()
     if values.dtype.kind not in "Mm":
         plain: Any = values.to_numpy()
-        plain = plain.tolist() if plain.dtype == object else plain
+        if plain.dtype == object:  # numbers beside a total's label can only be text
+            is_mixed = pd.api.types.infer_dtype(plain).startswith("mixed")
+            plain = list(map(str, plain)) if is_mixed else plain.tolist()
         return nw.new_series(name, plain, backend=library)
     values = values.as_unit("us" if values.unit == "s" else values.unit)
     series = nw.new_series(name, np.asarray(values.values), backend=library)

@@ -9,10 +9,12 @@ from skbayests.distributions._mixture import (
     LogNormalMixtureMarginal,
     NormalMixtureMarginal,
 )
+from skbayests.distributions._scale import LOG, PLAIN
 from skbayests.linear._predictive import Predictive
 from skbayests.model._aftermath import Aftermath
 from skbayests.model._hindsight import N_DRAWS
 from skbayests.model._interface import Marginal, Posterior
+from skbayests.model._known import KnownEffects
 from skbayests.model._observations import Observations
 from skbayests.model._shocks import ORDINARY, Screen, Shocks
 from skbayests.sampling._numbers import LARGEST_EXPONENT
@@ -48,6 +50,10 @@ class LinearPosterior(Posterior):
         if (holidays := self.holiday_terms(data)).doubts.size:
             z += holidays.means[rows, None] + holidays.errors(rows, n_paths, rng)
         return np.exp(np.minimum(z, LARGEST_EXPONENT)) if self.state["log"] else z
+
+    def known_effects(self, data: Observations) -> KnownEffects:
+        power = LOG if self.state["log"] else PLAIN
+        return super().known_effects(data)._replace(power=power)
 
     def log_likelihood(self, data: Observations, rng: Rng) -> Array:
         calm = self._without_shocks(data)[0]

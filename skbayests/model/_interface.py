@@ -9,6 +9,7 @@ import numpy as np
 
 from skbayests.model._design import KINDS, Design, Period
 from skbayests.model._holidays import HolidayEffects, HolidayTerms
+from skbayests.model._known import KnownEffects
 from skbayests.model._observations import Observations
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays, Labels, Parts, Rng, widened
@@ -120,6 +121,26 @@ class Posterior(ABC):
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
         """Split the means of some rows, if the forecaster has components."""
         raise NotImplementedError
+
+    def known_effects(self, data: Observations) -> KnownEffects:
+        """Return those of the covariates. A subclass adds its scale and the rest."""
+        known, block = KnownEffects.none(data.values), self.design.blocks.get("coef")
+        if block is None:
+            return known
+        usual = neutral_values(data)
+        columns = np.nan_to_num(data.covariates - usual) * block.is_known
+        draws = self.draws["coef"].reshape(self.n_draws, -1).astype(float)
+        mean = draws.mean(axis=0)
+        covariance = (draws - mean).T @ (draws - mean) / len(draws)
+        return known._replace(
+            effects=columns @ mean,
+            doubts=np.sqrt((columns @ covariance * columns).sum(axis=1).clip(0)),
+            covariates=np.where(np.isnan(data.covariates), usual, data.covariates),
+        )
+
+    def known_values(self, data: Observations) -> KnownEffects:
+        """Return `known_effects`, with no values but the ordinary ones."""
+        return self.known_effects(data)
 
     def anomalies(self, data: Observations, rng: Rng) -> tuple[Array, Array]:
         """Return each row's ordinary value, and its chance of being a shock."""

@@ -2,7 +2,7 @@
 
 import warnings
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from sktime.forecasting.base import BaseForecaster
 from skbayests._optional import import_optional
 from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._forecaster import BayesianForecaster
+from skbayests.base._panel import TOTAL, Panel
+from skbayests.inputs._history import History
 from skbayests.inputs._labels import as_dates
 from skbayests.sampling._diagnostics import scalar_draws
 from skbayests.sampling._types import Array, Parts
@@ -26,6 +28,11 @@ CHAIN_COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", VERMILION, BLACK
 
 _SHOWN_TAIL = 1e-3
 _MOST_OWN_TICKS = 6
+_SEVERAL = "A plot shows one series, but this forecaster was fitted to several."
+_TAKE_ONE = (
+    "Take one from the table forecasters_: for example, forecasters_.iloc[0, 0]. In a "
+    "wrapper, the table is forecaster_.forecasters_."
+)
 _UNITS = {"days": "D", "hours": "h", "minutes": "min", "seconds": "s"}
 
 
@@ -67,7 +74,66 @@ def check_forecaster(
     forecaster: BaseForecaster, needs: str = "summary", kind: str = ""
 ) -> None:
     """Require a fit to one series, by a forecaster with the attribute ``needs``."""
-    usable = SktimeAdapter if needs == "predict_proba" else BayesianForecaster
+    _check_kind(forecaster, BayesianForecaster, needs, kind)
+    if not forecaster._inputs().is_one_series:
+        raise ValueError(f"{_SEVERAL} {_TAKE_ONE}")
+
+
+class Shown(NamedTuple):
+    """The series that a plot shows: its place among a forecaster's outputs."""
+
+    panel: Panel[History]
+    place: int
+
+    @classmethod
+    def of(
+        cls, forecaster: BaseForecaster, needs: str, kind: str, series: Any
+    ) -> "Shown":
+        """Find the one that the user named. A hierarchy's default is its grand total."""
+        _check_kind(forecaster, SktimeAdapter, needs, kind)
+        panel = forecaster._outputs()
+        if series is None and panel.is_one_series:
+            return cls(panel, 0)
+        labels, top = panel.labels, (TOTAL,) * len(panel.levels)
+        if series is None and top not in labels:
+            raise ValueError(
+                f"{_SEVERAL} Name one, as in series={_short(labels[0])!r}. Or else: "
+                f"{_TAKE_ONE}"
+            )
+        wanted = top if series is None else series
+        wanted = wanted if isinstance(wanted, tuple) else (wanted,)
+        if wanted not in labels:
+            examples = ", ".join(repr(_short(x)) for x in labels[:3] if x)
+            raise ValueError(
+                f"series is {series!r}, which this forecaster does not forecast. "
+                + (f"Pass a label such as {examples}." if examples else "Leave it out.")
+            )
+        return cls(panel, labels.index(wanted))
+
+    @property
+    def name(self) -> str:
+        return ", ".join(map(str, self.panel.labels[self.place]))
+
+    def rows(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return its rows of a table that `Panel.stacked` has made."""
+        label = self.panel.labels[self.place]
+        return table.xs(label) if label else table
+
+    def cells(self, index: pd.Index) -> tuple[Array, int]:
+        """Return its rows and its column in a forecast."""
+        (key, column), rows = self.panel.keys[self.place], np.arange(len(index))
+        for level, label in enumerate(key):
+            rows = rows[index.get_level_values(level)[rows] == label]
+        return rows, self.panel.columns.index(column)
+
+
+def _short(label: tuple) -> Any:
+    return label if len(label) > 1 else label[0]
+
+
+def _check_kind(
+    forecaster: BaseForecaster, usable: type, needs: str, kind: str
+) -> None:
     if not isinstance(forecaster, usable):
         raise TypeError(
             f"This plot needs {kind or 'a forecaster of skbayests'}, but got a "
@@ -79,13 +145,6 @@ def check_forecaster(
             f"This plot needs {kind}, but got a {type(forecaster).__name__}."
         )
     forecaster.check_is_fitted()
-    if not forecaster._inputs().is_one_series:
-        raise ValueError(
-            "A plot shows one series, but this forecaster was fitted to several. Take "
-            "one from the table forecasters_: for example, forecasters_.iloc[0, 0]."
-            + " In a wrapper, the table is forecaster_.forecasters_."
-            * hasattr(forecaster, "forecaster_")
-        )
 
 
 def anomaly_chances(forecaster: BaseForecaster) -> pd.Series:
@@ -95,10 +154,10 @@ def anomaly_chances(forecaster: BaseForecaster) -> pd.Series:
     return forecaster.anomalies()["probability"]
 
 
-def fitted_series(forecaster: SktimeAdapter) -> pd.Series:
+def fitted_series(forecaster: SktimeAdapter, place: int = 0) -> pd.Series:
     """Return the values that the forecaster has seen, with NaN in the gaps."""
-    history, name = forecaster._inputs().members[0], forecaster._get_varnames()[0]
-    return pd.Series(history.values, history.index, name=name or "value")
+    names = forecaster._get_varnames()
+    return forecaster._past(place).rename(names[place % len(names)] or "value")
 
 
 def whole_ticks(ax: "Axes", axis: str = "xaxis") -> None:
@@ -139,13 +198,18 @@ def percent(share: float) -> str:
     return f"{100 * share:g}%"
 
 
-def draw_pmf(ax: "Axes", table: pd.DataFrame, coverage: float) -> None:
+def band_name(forecaster: SktimeAdapter, coverage: float) -> str:
+    """Return what the band around a count's probability is."""
+    is_sampled = forecaster._adds_up and bool(forecaster._outputs().levels)
+    return f"{percent(coverage)} {'Monte Carlo' if is_sampled else 'credible'} band"
+
+
+def draw_pmf(ax: "Axes", table: pd.DataFrame, band: str) -> None:
     """Draw a table of counts with its band, but for 0.1% of each tail."""
     masses = table["probability"]
     above = masses[::-1].cumsum()[::-1]
     table = table[(masses.cumsum() > _SHOWN_TAIL) & (above > _SHOWN_TAIL)]
     edges: Array = np.append(table.index, table.index[-1] + 1) - 0.5
-    band = f"{percent(coverage)} credible band"
     patch = ax.stairs(
         table["upper"],
         edges,

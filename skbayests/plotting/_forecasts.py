@@ -41,6 +41,7 @@ def plot_fan_chart(
     n_past: int | None = None,
     y_true: pd.Series | pd.DataFrame | None = None,
     anomalies: bool = False,
+    series: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the series, its median forecast and nested prediction intervals.
@@ -49,7 +50,7 @@ def plot_fan_chart(
 
     Parameters
     ----------
-    forecaster : fitted forecaster or ProbabilisticPipeline
+    forecaster : fitted forecaster, ProbabilisticPipeline or CoherentForecaster
     fh : list or ForecastingHorizon
         The times to forecast, in or out of sample.
     X : DataFrame, optional
@@ -62,6 +63,8 @@ def plot_fan_chart(
         Outcomes. Those at the forecast's times are marked.
     anomalies : bool, default=False
         Whether to ring past values whose probability in ``anomalies()`` is over 0.5.
+    series : label or tuple, optional
+        The one to draw from a panel. By default, a hierarchy's grand total.
     ax : matplotlib Axes, optional
 
     Returns
@@ -77,32 +80,36 @@ def plot_fan_chart(
     >>> plot_fan_chart(forecaster.fit(load_shanghai_port()), fh=[1, 2, 3]).get_ylabel()
     'throughput'
     """
-    canvas.check_forecaster(forecaster, "predict_proba")
+    shown = canvas.Shown.of(forecaster, "predict_proba", "", series)
     check_choice("anomalies", anomalies, False, True)
     chances = canvas.anomaly_chances(forecaster) if anomalies else None
     check_integer("n_past", n_past, 0, MAX_PERIODS, None)
     levels = sorted(check_probabilities("coverage", coverage), reverse=True)
     forecast = copy(forecaster).predict_proba(fh, X)  # the copy remembers fh
+    if not shown.panel.is_one_series:
+        cells, column = shown.cells(forecast.index)
+        forecast = forecast.iloc[cells, [column]]
+    labels = forecast.index.get_level_values(-1)
     y_true = from_native(y_true, "y_true")[0]
     if isinstance(y_true, pd.DataFrame):
         y_true = y_true.squeeze("columns")
     if y_true is not None and not (
-        isinstance(y_true, pd.Series) and forecast.index.isin(y_true.index).any()
+        isinstance(y_true, pd.Series) and labels.isin(y_true.index).any()
     ):
         raise ValueError(
             "y_true must be a Series with a label among the forecast's, which run from "
-            f"{forecast.index[0]} to {forecast.index[-1]}."
+            f"{labels[0]} to {labels[-1]}."
         )
-    series = canvas.fitted_series(forecaster)
-    past = series if n_past is None else series.tail(n_past)
-    history = forecaster._inputs().members[0]
-    rows = history.locate(forecast.index, "fh")
-    last = history.labels(len(series) - 2, len(series))  # even of a series of one row
+    values = canvas.fitted_series(forecaster, shown.place)
+    past = values if n_past is None else values.tail(n_past)
+    history = shown.panel.members[shown.place]
+    n, rows = len(history.index), history.locate(labels, "fh")
+    last, rows = history.labels(n - 2, n), rows + len(values) - n  # even of one row
     counts = forecast.get_tag("distr:measuretype") == "discrete"
 
     ax = canvas.axes(ax)
     fresh = not ax.has_data()
-    step, before, times = time_axis(ax, last, past.index, forecast.index)
+    step, before, times = time_axis(ax, last, past.index, labels)
     if len(past):
         style = "steps-mid" if counts else "default"
         ax.plot(before, past, color=BLACK, lw=1, drawstyle=style, label="observed")
@@ -115,12 +122,12 @@ def plot_fan_chart(
         ax.update_datalim(np.column_stack([before, past])[first:])
     _draw_fan(ax, forecast, levels, _outline(rows, times, step[1] - step[0], counts))
     if y_true is not None:
-        outcomes = y_true.reindex(forecast.index).to_numpy(float, na_value=np.nan)
+        outcomes = y_true.reindex(labels).to_numpy(float, na_value=np.nan)
         look: Parts = {"color": VERMILION, "mec": "w", "mew": 0.5, "ms": 5}
         ax.plot(times, outcomes, "o", label="outcome", **look)
     if counts:
         canvas.whole_ticks(ax, "yaxis")
-    ax.set_ylabel(str(past.name))
+    ax.set(ylabel=str(past.name), title=shown.name or ax.get_title())
     canvas.legend_on_top(ax)
     return ax
 
@@ -171,18 +178,21 @@ def plot_pmf(
     X: Frame = None,
     *,
     coverage: float = 0.95,
+    series: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the probability of each count at one time, with its credible band.
 
     Parameters
     ----------
-    forecaster : fitted count forecaster
+    forecaster : fitted count forecaster, or a CoherentForecaster of one
     fh : int or ForecastingHorizon, default=1
         One time: a date, or an integer for that many periods after the cutoff.
     X : DataFrame, optional
         Future covariates.
     coverage : float, default=0.95
+    series : label or tuple, optional
+        The one to draw from a panel. By default, a hierarchy's grand total.
     ax : matplotlib Axes, optional
 
     Returns
@@ -198,17 +208,17 @@ def plot_pmf(
     >>> plot_pmf(forecaster, fh=2).get_title()
     '2008-08'
     """
-    canvas.check_forecaster(forecaster, "predict_pmf", _COUNTS)
+    shown = canvas.Shown.of(forecaster, "predict_pmf", _COUNTS, series)
     fh = [fh] if isinstance(fh, int | np.integer) else fh
-    table = forecaster.predict_pmf(fh, X, coverage)
+    table = shown.rows(forecaster.predict_pmf(fh, X, coverage))
     times = table.index.unique(0)
     if len(times) > 1:
         raise ValueError(
             f"plot_pmf shows one time, but fh has {len(times)}. Call it for each."
         )
     ax = canvas.axes(ax)
-    canvas.draw_pmf(ax, table.droplevel(0), coverage)
-    ax.set(xlabel="count", title=times.astype(str)[0])
+    canvas.draw_pmf(ax, table.droplevel(0), canvas.band_name(forecaster, coverage))
+    ax.set(xlabel="count", title=f"{shown.name} {times.astype(str)[0]}".strip())
     return ax
 
 
@@ -220,13 +230,14 @@ def plot_threshold_probability(
     *,
     coverage: float = 0.95,
     above: bool = False,
+    series: Any = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw P(Y ≤ threshold) at each time, with its credible band.
 
     Parameters
     ----------
-    forecaster : fitted count forecaster
+    forecaster : fitted count forecaster, or a CoherentForecaster of one
     fh : list or ForecastingHorizon
     threshold : float
     X : DataFrame, optional
@@ -234,6 +245,8 @@ def plot_threshold_probability(
     coverage : float, default=0.95
     above : bool, default=False
         Whether to draw P(Y > threshold) instead.
+    series : label or tuple, optional
+        The one to draw from a panel. By default, a hierarchy's grand total.
     ax : matplotlib Axes, optional
 
     Returns
@@ -249,9 +262,9 @@ def plot_threshold_probability(
     >>> plot_threshold_probability(forecaster, [1, 2, 3], threshold=1).get_ylabel()
     'P(count ≤ 1)'
     """
-    canvas.check_forecaster(forecaster, "predict_cdf", _COUNTS)
+    shown = canvas.Shown.of(forecaster, "predict_cdf", _COUNTS, series)
     check_choice("above", above, False, True)
-    table = forecaster.predict_cdf(fh, threshold, X, coverage)
+    table = shown.rows(forecaster.predict_cdf(fh, threshold, X, coverage))
     table = 1 - table if above else table
     ax = canvas.axes(ax)
     (times,) = time_axis(ax, table.index)
@@ -263,10 +276,11 @@ def plot_threshold_probability(
         color=BLUE,
         alpha=0.25,
         linewidth=8 if len(times) == 1 else 0,  # one time has no area to fill
-        label=f"{canvas.percent(coverage)} credible band",
+        label=canvas.band_name(forecaster, coverage),
     )
     relation = ">" if above else "≤"
     ax.set(ylabel=f"P(count {relation} {threshold:.12g})", ylim=(-0.02, 1.02))
+    ax.set_title(shown.name or ax.get_title())
     ax.legend()
     return ax
 

@@ -130,7 +130,7 @@ def plot_innovation_pmf(
     canvas.check_forecaster(forecaster, "innovation_pmf", "an NGINARForecaster")
     table = forecaster.innovation_pmf(coverage)
     ax = canvas.axes(ax)
-    canvas.draw_pmf(ax, table, coverage)
+    canvas.draw_pmf(ax, table, canvas.band_name(forecaster, coverage))
     ax.set_xlabel("innovation")
     return ax
 

@@ -3,18 +3,17 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from sklearn.preprocessing import StandardScaler
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.boxcox import LogTransformer
 from sktime.transformations.hierarchical.aggregate import Aggregator
+from sktime.transformations.impute import Imputer
 
 from skbayests import AutoCountForecaster, BayesARForecaster
-from skbayests.compose import CoherentForecaster
-from skbayests.compose._reconciliation import Total, reconcile
+from skbayests.compose import CoherentForecaster, ProbabilisticPipeline, _coherent
 from tests.counts.auto.pooling.panels import MONTHS, auto, long, waves, wide
 from tests.forecasters import (
     CLASSES,
@@ -80,37 +79,14 @@ def test_a_total_has_its_own_spread_and_the_parts_keep_theirs():
     forecaster = CoherentForecaster(auto(n_draws=400)).fit(long(frame))
     paths = forecaster.sample_paths([1, 2, 3], 4000)
     own = forecaster.forecaster_.sample_paths([1, 2, 3], 4000).loc[paths.index]
-    np.testing.assert_array_equal(*(np.sort(x.loc["__total"]) for x in (paths, own)))
+    spreads = (x.loc["__total"].std(axis=1) for x in (paths, own))
+    np.testing.assert_allclose(*spreads, rtol=0.2)
     summed = own.drop("__total").groupby(level=1).sum()
     assert (paths.loc["__total"].std(axis=1) > 1.5 * summed.std(axis=1)).all()
     np.testing.assert_allclose(paths.std(axis=1), own.std(axis=1), rtol=0.3)
     for name in "__total", "s14":
         linked, alone = (x.loc[name].T.corr("spearman") for x in (paths, own))
         np.testing.assert_allclose(linked, alone, atol=0.15)
-
-
-@pytest.mark.parametrize("rho", [0.0, 0.6])
-def test_normal_parts_get_the_correlation_that_their_total_implies(rho):
-    sds, rng = np.array([1, 3, 10, 20]), np.random.default_rng(0)
-    covariance = np.outer(sds, sds) * (rho + (1 - rho) * np.eye(4))
-    scales = np.append(sds, covariance.sum() ** 0.5)
-    paths = scales[:, None] * rng.normal(size=(1, 5, 50_000))
-    reconcile(paths, [Total(4, np.arange(4))], rng)
-    errors = (np.cov(paths[0, :4]) - covariance) / np.outer(sds, sds)
-    assert np.abs(errors).max() < 0.06
-
-
-@given(st.lists(st.sampled_from([0, 0.01, 2, 1e7]), min_size=6, max_size=6))
-def test_counts_stay_whole_however_the_forecasts_disagree(means):
-    rng = np.random.default_rng(0)
-    paths = rng.poisson(np.array(means)[:, None], (1, 6, 300)).astype(float)
-    top = np.sort(paths[0, 5])
-    reconcile(paths, [Total(5, np.array([0, 4])), Total(4, np.arange(1, 4))], rng)
-    (values,) = paths
-    assert (values >= 0).all() and (values % 1 == 0).all()
-    np.testing.assert_array_equal(values[5], values[:4].sum(axis=0))
-    np.testing.assert_array_equal(values[4], values[1:4].sum(axis=0))
-    np.testing.assert_array_equal(np.sort(values[5]), top)
 
 
 @pytest.mark.parametrize("dated", [False, True])
@@ -201,6 +177,85 @@ def test_a_part_that_was_just_launched_is_not_squeezed(mean):
     points = CoherentForecaster(auto()).fit(long(frame)).predict([2])
     first = frame["s00"].mean()
     np.testing.assert_allclose(points["y"], [first + 60, first, 30, 30], rtol=0.15)
+
+
+@pytest.mark.parametrize("update_params", [False, True])
+def test_crossed_groupings_add_up_after_an_update_and_saving(update_params):
+    groups = [["shop"], ["region"]]
+    forecaster = CoherentForecaster(small(AutoCountForecaster), groups=groups)
+    forecaster.fit(hierarchy()).update(hierarchy(42), update_params=update_params)
+    paths = pickle.loads(pickle.dumps(forecaster)).sample_paths([1, 2], 50)
+    assert paths.equals(forecaster.sample_paths([1, 2], 50))
+    assert_adds_up(paths)
+    parts = paths.drop("__total", level=0).drop("__total", level=1)
+    by_shop = paths.loc["__total"].drop("__total")
+    assert by_shop.equals(parts.groupby(["shop", "month"]).sum())
+    assert paths.loc[("w", "__total")].equals(paths.loc[("w", "a")])
+
+
+@pytest.mark.parametrize(
+    "groups, error, words",
+    [
+        (["shop"], TypeError, "a list of index levels for each"),
+        ([["city"]], ValueError, "'city'.*'region', 'shop'"),
+        ([["month"]], ValueError, "'month'.*before the time"),
+    ],
+)
+def test_bad_groups_are_refused(groups, error, words):
+    with pytest.raises(error, match=words):
+        CoherentForecaster(small(AutoCountForecaster), groups=groups).fit(hierarchy())
+
+
+def test_each_column_has_its_own_totals():
+    y = hierarchy().assign(z=lambda x: 10 * x["y"] + 100)
+    forecaster = coherent().fit(y)
+    points, alone = forecaster.predict([1, 2]), coherent().fit(y[["z"]]).predict([1, 2])
+    assert_adds_up(points)
+    np.testing.assert_allclose(points["z"], alone["z"], rtol=0.1)
+    total = forecaster.predict_total([1, 2]).mean()
+    np.testing.assert_allclose(total, points.groupby(level=[0, 1]).sum(), rtol=0.05)
+
+
+def test_the_pmf_and_the_cdf_are_those_of_the_distribution():
+    forecaster = coherent().fit(hierarchy())
+    table, forecast = forecaster.predict_pmf([1, 2]), forecaster.predict_proba([1, 2])
+    assert table.index.names == ["region", "shop", "month", "count"]
+    assert table["probability"].between(table["lower"], table["upper"]).all()
+    terms = table["probability"] * table.index.get_level_values("count")
+    means = terms.groupby(level=[0, 1, 2]).sum()
+    np.testing.assert_allclose(means, forecast.mean()["y"], rtol=1e-3)
+    chances = forecaster.predict_cdf([1, 2], 6)["probability"]
+    np.testing.assert_allclose(chances, forecast.cdf(6)["y"])
+    with pytest.raises(TypeError, match="count forecaster.*BayesARForecaster"):
+        coherent(BayesARForecaster).fit(hierarchy()).predict_pmf([1])
+
+
+@pytest.mark.parametrize("cls", [AutoCountForecaster, BayesARForecaster])
+def test_a_large_hierarchy_has_the_quantiles_of_a_small_one(cls, monkeypatch):
+    forecaster = coherent(cls).fit(hierarchy())
+    expected, sds = forecaster.predict_interval([1, 2]), forecaster.predict_var([1, 2])
+    monkeypatch.setattr(_coherent, "_MOST_SMOOTHED", 0)
+    errors = (forecaster.predict_interval([1, 2]) - expected).abs().to_numpy()
+    assert (errors <= 0.1 * sds.to_numpy() ** 0.5 + (cls in COUNT_CLASSES)).all()
+
+
+@pytest.mark.parametrize("step", [LogTransformer(), StandardScaler()])
+def test_a_step_in_front_that_breaks_sums_is_refused(step):
+    inner = coherent(BayesARForecaster)
+    for pipeline in (
+        inner.__rmul__(step),
+        ProbabilisticPipeline(inner.__rmul__(step).steps),
+    ):
+        with pytest.raises(
+            ValueError, match=rf"inside.*\({type(step).__name__}\(\) \*"
+        ):
+            pipeline.fit(hierarchy() + 1)
+
+
+@pytest.mark.parametrize("step", [Imputer(), Aggregator()])
+def test_a_step_in_front_that_keeps_sums_changes_nothing(step):
+    pipeline, inner = (step * coherent()).fit(hierarchy()), coherent().fit(hierarchy())
+    pd.testing.assert_frame_equal(pipeline.predict([1, 2]), inner.predict([1, 2]))
 
 
 def test_data_with_no_totals_passes_through():

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import exprel, logsumexp
 
 from skbayests.counts._model import CountPosterior, Tables
+from skbayests.counts._pilot import completed
 from skbayests.counts.auto import _parameters as at
 from skbayests.counts.auto._anomalies import anomalies
 from skbayests.counts.auto._observation import burst_excess
@@ -23,6 +24,7 @@ from skbayests.counts.auto._tables import BURST_EVERY, tabulate
 from skbayests.counts.auto._trend import Clock
 from skbayests.distributions._count import CountMarginal
 from skbayests.model._interface import Effects, neutral_values
+from skbayests.model._known import KnownEffects
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import LARGEST_LOG_EFFECT, NEGLIGIBLE_MASS
@@ -117,6 +119,26 @@ class AutoCountPosterior(CountPosterior):
         return Effects(
             sizes * seasons, sizes * covariates, sizes * holidays, seasons[:0]
         )
+
+    def known_effects(self, data: Observations) -> KnownEffects:
+        known = super().known_effects(data)
+        is_open = 1 - shutdown_chances(data, self.design, self.state)
+        return known._replace(exposure=known.exposure * is_open)
+
+    def known_values(self, data: Observations) -> KnownEffects:
+        """Censored counts are completed. The zeros of a closure that goes on are kept."""
+        (kept, is_open), season = self.opened(data), self.design.blocks.get("season")
+        values = completed(kept, season and season.period).values.copy()
+        closed = self.state["closed_rows"]
+        is_odd = outlier_chances(kept, self.design) > 0
+        is_odd[closed[closed < min(len(values), kept.n_sampled)]] = True
+        n_before_zeros = np.flatnonzero(values > 0).max(initial=-1) + 1
+        chance = np.mean(self.draws.get("closed_probability", 0.0))
+        if is_closed := bool(chance > 0.5 and (values[n_before_zeros:] == 0).any()):
+            is_odd[n_before_zeros:] = False
+        every = data.values.copy()
+        every[is_open] = np.where(is_odd, np.nan, values)
+        return self.known_effects(data)._replace(values=every, is_closed=is_closed)
 
     @property
     def layout(self) -> Layout:

@@ -13,7 +13,7 @@ from skbayests.distributions._mixture import (
 from skbayests.distributions._transformed import CurvedMarginal, DiscreteMarginal
 from skbayests.model._interface import Marginal
 from skbayests.sampling._numbers import TINY
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Numbers
 
 _STANDARD = NormalMixtureMarginal(np.zeros(1), np.ones(1))
 _BULK = 6  # sds of each component, within which a curve keeps all its knots
@@ -21,6 +21,7 @@ _OWN_BIN = 30  # paths with one value, for it to have its own probability
 _NEARLY_WHOLE = 1e-6  # the relative error of a mapped count
 _LEAST_WIDTH = 1e-12  # of a constant, relative to its size
 _LEAST_TAIL = 1e-3  # a tail's slope, in sds of the paths
+_BELOW = np.array([16, 8, 4, 2, 1, 0.5])  # further knots, where a floor may be reached
 _KNOT_STEP = 0.25  # between the quantiles that are kept, in normal scores
 
 
@@ -66,26 +67,44 @@ def marginal_of_paths(values: Array, discrete: bool, rounded: bool) -> Marginal:
     return mapped(marginal, Map(1, float(snapped(values[:1])[0]) - below), rounded)
 
 
-def smooth_marginals(paths: Array) -> list[Marginal]:
+def marginals_of_rows(paths: Array, is_whole: bool) -> list[Marginal]:
+    """Return one for each row. A row with no negative value is taken to have a floor."""
+    if is_whole:
+        return [marginal_of_paths(x, True, False) for x in paths]
+    return smooth_marginals(paths, np.where(paths.min(axis=1) < 0, -np.inf, 0.0))
+
+
+def are_whole(paths: Array) -> bool:
+    return bool((paths == np.floor(paths)).all() and np.abs(paths).max() < 2**53)
+
+
+def smooth_marginals(paths: Array, floors: Numbers = -np.inf) -> list[Marginal]:
     """Return the continuous `marginal_of_paths` for each row, all at once."""
-    values = np.sort(paths)
-    scores, quantiles = _quantiles(values, _KNOT_STEP)
+    values, n = np.sort(paths), paths.shape[1]
+    scores = _quantiles(values, _KNOT_STEP)[0]
+    # A row's knots are moved so that one falls where its zeros end.
+    ends = special.ndtri((values <= 0).mean(axis=1).clip(1 / n, 1 - 1 / n))
+    moves = (ends + _KNOT_STEP / 2) % _KNOT_STEP - _KNOT_STEP / 2
+    moves = np.where(values[:, 0] == 0, moves, 0.0)[:, None]
+    places = (special.ndtr(scores + moves) * n - 0.5).astype(int)
+    quantiles = np.take_along_axis(values, places, axis=1)
     # Each tail keeps the slope of its last unit of score.
     least = _LEAST_TAIL * values.std(axis=1) + _LEAST_WIDTH * (1 + abs(values[:, 0]))
     tails = np.maximum(quantiles[:, [4, -1]] - quantiles[:, [0, -5]], least[:, None])
     low, high = np.hsplit(tails, 2)
-    knots = np.concatenate([-FAR[::-1], scores, FAR])
+    knots = np.concatenate([-FAR[::-1], scores[0] - _BELOW, scores, FAR])
     z = with_midpoints(knots)
     inside = np.clip(z, scores[0], scores[-1])
     # The midpoints are a cubic's, whose slopes are harmonic means to keep it monotone.
     rises = np.hstack([low / 4, np.diff(quantiles), high / 4]) + TINY
     slopes = 2 / (1 / rises[:, 1:] + 1 / rises[:, :-1])
     table = with_midpoints(quantiles)
-    table[:, 1::2] -= np.diff(slopes) / 8
+    table[:, 1::2] = np.minimum(table[:, 1::2] - np.diff(slopes) / 8, quantiles[:, 1:])
     x = table[:, with_midpoints(scores).searchsorted(inside)]
     x += (z - inside) * np.where(z < 0, low, high)
-    curves = np.maximum.accumulate(x, axis=1)
-    return [CurvedMarginal.of(_STANDARD, Curve(knots, row)) for row in curves]
+    x = np.maximum.accumulate(np.maximum(x.T, floors).T, axis=1)
+    curves = map(Curve, knots + moves, x)
+    return [CurvedMarginal.of(_STANDARD, curve) for curve in curves]
 
 
 def of_one_class(marginals: list[list[Marginal]]) -> list[list[Marginal]]:
