@@ -213,7 +213,9 @@ def _horizon(forecaster: SktimeAdapter, given: pd.Index, first: Any) -> pd.Index
     """Return the labels from the start on, with those that are absent from y."""
     history = max(forecaster._inputs().members, key=lambda x: x.index[-1])
     rows, n = history.locate(given, "y"), len(history.index)
-    absent = history.labels(n, rows[-1] + 1)[np.setdiff1d(range(n, rows[-1]), rows) - n]
+    absent = history.labels(n, rows[-1] + 1)[
+        np.setdiff1d(np.arange(n, rows[-1]), rows) - n
+    ]
     absent = absent[absent >= first]
     return given.append(absent).sort_values() if len(absent) else given
 

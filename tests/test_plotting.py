@@ -11,6 +11,7 @@ from sktime.exceptions import NotFittedError
 from sktime.forecasting.naive import NaiveForecaster
 
 from skbayests import BayesARForecaster, NGINARForecaster, measure_impact, plotting
+from skbayests.compose import CoherentForecaster
 from skbayests.metrics import pit_histogram
 from skbayests.simulate import simulate_ar, simulate_nginar
 from tests.forecasters import few_draws
@@ -57,6 +58,45 @@ def band_at(collection, positions):
     x, y = collection.get_paths()[0].vertices.T
     columns = [y[np.abs(x - position) < 1e-6] for position in positions]
     return np.array([[column.min(), column.max()] for column in columns])
+
+
+@pytest.mark.parametrize("series", [None, 7])
+def test_plots_show_one_series_of_a_hierarchy(series):
+    y = pd.concat({3: COUNTS[20:], 7: COUNTS[::-1].set_axis(COUNTS.index)}).to_frame(
+        "y"
+    )
+    forecaster, key = (
+        CoherentForecaster(NGINARForecaster(**SMALL)).fit(y),
+        series or "__total",
+    )
+    ax = plotting.plot_fan_chart(forecaster, [1, 2], series=series)
+    past = y["y"].unstack(0).sum(axis=1, skipna=False) if series is None else y["y"][7]
+    np.testing.assert_array_equal(drawn(ax, "observed").get_ydata(), past)
+    expected = forecaster.predict_interval([1, 2], coverage=0.8).loc[key]
+    np.testing.assert_allclose(band_at(drawn(ax, "80% interval"), [60, 61]), expected)
+    assert ax.get_title() == str(key)
+    ax = plotting.plot_pmf(forecaster, 1, series=series)
+    counts, chances = drawn(ax, "posterior mean").get_data()
+    table = forecaster.predict_pmf([1]).xs((key, 60))
+    np.testing.assert_allclose(chances, table["probability"][counts])
+    assert drawn(ax, "95% Monte Carlo band")
+    ax = plotting.plot_threshold_probability(forecaster, [1, 2], 3, series=series)
+    chances = forecaster.predict_cdf([1, 2], 3).loc[key, "probability"]
+    np.testing.assert_allclose(drawn(ax, "posterior mean").get_ydata(), chances)
+    with pytest.raises(ValueError, match="series is 5.*such as 3, 7, '__total'"):
+        plotting.plot_fan_chart(forecaster, [1], series=5)
+
+
+def test_a_column_of_a_panel_is_drawn_by_its_name():
+    forecaster = BayesARForecaster(**SMALL).fit(
+        pd.DataFrame({"a": VALUES, "b": -VALUES})
+    )
+    ax = plotting.plot_fan_chart(forecaster, [1, 2], series="b")
+    np.testing.assert_array_equal(drawn(ax, "observed").get_ydata(), -VALUES)
+    expected = forecaster.predict_interval([1, 2], coverage=0.8)["b"]
+    np.testing.assert_allclose(band_at(drawn(ax, "80% interval"), [60, 61]), expected)
+    with pytest.raises(ValueError, match="Name one, as in series='a'"):
+        plotting.plot_fan_chart(forecaster, [1])
 
 
 @pytest.mark.parametrize("kind", INDEXES)

@@ -73,7 +73,7 @@ def test_one_time_is_exact_and_columns_stay_columns():
     y = pd.DataFrame({"a": monthly(30, 1), "b": 9 * monthly(30, 2)})
     forecaster = small(AutoCountForecaster).fit(y)
     expected = forecaster.predict_proba([2]).mean()
-    pd.testing.assert_frame_equal(forecaster.predict_total(2).mean(), expected)
+    pd.testing.assert_frame_equal(forecaster.predict_total([2]).mean(), expected)
     means = forecaster.predict_proba(FH).mean().sum()
     np.testing.assert_allclose(forecaster.predict_total(FH).mean().iloc[0], means, 0.05)
 

@@ -21,6 +21,7 @@ nav:
       - models/shocks.md
   - Use:
       - panels.md
+      - hierarchies.md
       - backtests.md
       - diagnostics.md
       - plots.md
@@ -30,6 +31,7 @@ nav:
       - papers.md
       - benchmarks/counts.md
       - benchmarks/panels.md
+      - benchmarks/hierarchies.md
       - benchmarks/real-values.md
       - benchmarks/covariates.md
       - benchmarks/shocks.md

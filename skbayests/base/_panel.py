@@ -235,14 +235,14 @@ def without_totals(data: Frame, parts: Sequence[Key] = ()) -> tuple[Frame, list[
     return data[~is_total[codes]], list(compress(keys, is_total))
 
 
-def are_totals(keys: list[Key], parts: Sequence[Key] = ()) -> Array:
+def are_totals(keys: Sequence[Key], parts: Sequence[Key] = ()) -> Array:
     """Mark those that are not parts.
 
     A branch that is given only as its total is a part, unless some ``parts`` that are
     already known lie under it.
     """
     above = {x for key in {*keys, *parts} for x in totals_above(key)}
-    return np.array([TOTAL in x and not _is_branch(x, above) for x in keys])
+    return np.array([TOTAL in x and not _is_branch(x, above) for x in keys], bool)
 
 
 def totals_above(key: Key) -> list[Key]:

@@ -67,8 +67,7 @@ def predict_total(self: "SktimeAdapter", fh: Any, X: Any = None) -> BaseDistribu
     Parameters
     ----------
     fh : int, list or ForecastingHorizon
-        The times to add up, all after the cutoff. As elsewhere, an integer is one
-        step: the next seven are ``range(1, 8)``.
+        The times to add up, all after the cutoff.
     X : DataFrame, optional
         Future covariates.
 

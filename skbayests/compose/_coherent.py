@@ -41,15 +41,17 @@ _MOST_SMOOTHED = 16_000  # cells; the quantiles of more are read straight from t
 class CoherentForecaster(SktimeAdapter):
     """Forecast every level of a hierarchy, with paths that add up.
 
-    The forecaster is fitted to each series and to each total. The parts are then made
-    to move together, as far as the total's own forecast calls for. A total's
-    intervals therefore allow for shared shocks, which a sum of independent paths omits.
+    The forecaster is fitted to each part and to each total. A total's model is told
+    what the parts' fits know of their covariates, exposures and closures. The parts'
+    paths are then made to move together as far as the totals call for, so a total's
+    intervals allow for shared shocks. Where the forecasts disagree, the less certain
+    one gives way.
 
     Pass a panel or a hierarchy in long form. The forecasts have sktime's ``__total``
-    rows too. Counts stay whole and non-negative. Steps ahead count from the latest
-    label of any series.
+    rows too. Counts stay whole, and a part that cannot be negative stays so. Steps
+    ahead count from the latest label of any series.
 
-    Distributions are estimated from 1,000 to 8,000 paths. ``predict`` adds up too: it
+    Distributions are estimated from up to 8,000 paths. ``predict`` adds up too: it
     is the mean of the paths or, if the forecaster's own point is not a mean, the mean
     of those whose grand total is near its median.
 
@@ -57,11 +59,15 @@ class CoherentForecaster(SktimeAdapter):
     ----------
     forecaster : forecaster
         One of this package, or a `ProbabilisticPipeline`. It may be pretrained.
+    groups : list of lists of index levels, optional
+        Further totals, besides those of the nested levels. With ``[["item"]]`` and the
+        levels store and item, the row ``("__total", "a")`` is item a over all stores.
 
     Attributes
     ----------
     forecaster_ : forecaster
-        The one that was fitted to all levels. Its forecasts do not add up.
+        One for every part and total on its own, whose forecasts do not add up. Its
+        totals have the mean of ``X``, and are fitted when it is first asked for.
 
     Examples
     --------

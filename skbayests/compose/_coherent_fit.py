@@ -14,18 +14,17 @@ from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from skbayests.base._panel import Frame, Horizon
 from skbayests.compose._coverage import Past
 from skbayests.compose._hierarchy import Hierarchy, as_text
+from skbayests.compose._path_store import PathStore
 from skbayests.compose._reconciliation import Structure, reconcile
 from skbayests.compose._totals import Totals, TotalsJob, totals_jobs
 from skbayests.compose._unreconciled import with_totals
-from skbayests.distributions._derived import are_whole
-from skbayests.inputs._notices import collecting
 from skbayests.model._known import KnownEffects
 from skbayests.sampling._run import PATHS, RandomState, digest, stream
-from skbayests.sampling._types import Array, Parts
+from skbayests.sampling._types import Array, Parts, Rng
 
 _MOST_PATHS, _USUAL_PATHS, _LEAST_PATHS = 8000, 1000, 200
 # Of all paths: the first keeps a forecast quick, and the second within about 1 GB.
-_USUAL_CELLS, _MOST_CELLS = 16_000_000, 250_000_000
+_USUAL_CELLS, _MOST_CELLS = 16_000_000, 200_000_000
 
 
 class Draws(NamedTuple):
@@ -39,26 +38,6 @@ class Draws(NamedTuple):
     n_paths: int
     is_whole: bool
     periods: Iterator[tuple[int, Array]]
-
-
-class _Store:
-    """Paths as (time, series, path), in single precision about each series' origin."""
-
-    def __init__(self, n_times: int, n_series: int, n_paths: int) -> None:
-        self.values = np.empty((n_times, n_series, n_paths), np.float32)
-        self.origins, self.units = np.empty((2, n_times, n_series, 1))
-
-    def put(self, series: int, paths: Array) -> None:
-        # Zeros stay exact, and a power of two keeps whole numbers whole.
-        low, high = paths.min(axis=1, keepdims=True), paths.max(axis=1, keepdims=True)
-        origins, units = np.clip(0, low, high), np.exp2(np.frexp(high - low)[1])
-        self.origins[:, series], self.units[:, series] = origins, units
-        self.values[:, series] = (paths - origins) / units
-
-    def period(self, time: int) -> Array:
-        values = self.values[time] * self.units[time]
-        values += self.origins[time]
-        return values
 
 
 @dataclass(frozen=True)
@@ -110,37 +89,22 @@ class CoherentFit:
             fh = ForecastingHorizon(labels, is_relative=False)
         n_paths = max(n_paths, _number_of_paths(tree, len(labels), n_paths > 0))
         X, shape = tree.covariates(X), (len(labels), len(tree.parts.instances), n_paths)
-        stores, is_whole = [_Store(*shape) for _ in range(width)], True
+        stores = [PathStore(*shape) for _ in range(width)]
         tables = self.parts._paths(fh, X, n_paths, random_state)
         for (column, k), table in zip(self._places, tables, strict=True):
-            stores[column].put(k, paths := table.to_numpy(float))
-            is_whole = is_whole and are_whole(paths)
+            stores[column].put(k, table.to_numpy(float))
         # Seeded by the paths, it repeats itself exactly when the forecaster does.
         seed = digest(stores[0].values[0, :, :50].round(2).tobytes())
-        ahead: list[list[KnownEffects]] = [[]] * width
-        if rows[-1] >= len(tree.latest.index):
-            ahead = self._by_column(x for _, x in self.parts._known(fh, X))
+        ahead = self._ahead(fh, X, max(rows[-1] + 1 - len(tree.latest.index), 0))
 
         def periods() -> Iterator[tuple[int, Array]]:
             outputs = tree.matrix(tree.outputs.instances)
-            for column, models in enumerate(self.totals):
-                rng, own = stream(seed, PATHS, column), []
-                for totals in models:
-                    own.append(_Store(len(labels), len(totals.coverage.keys), n_paths))
-                    request = tree, ahead[column], fh, n_paths, random_state, rng
-                    with collecting():  # the parts have warned of whatever X holds
-                        for k, paths in totals.paths(*request):
-                            own[-1].put(k, paths)
-                    coverage = totals.coverage
-                    structure = Structure(coverage.matrix, tree.matrix(coverage.keys))
-                for time in range(len(labels)):
-                    values = stores[column].period(time)
-                    if own:
-                        forecasts = np.array([x.period(time) for x in own])
-                        reconcile(values, forecasts, structure, is_whole, rng)
-                    values = outputs @ values
-                    yield column, values
+            for column, store in enumerate(stores):
+                rng, models = stream(seed, PATHS, column), self.totals[column]
+                for paths in _reconciled(tree, store, models, ahead[column], fh, rng):
+                    yield column, outputs @ paths
 
+        is_whole = all(store.is_whole for store in stores)
         return Draws(labels, width, n_paths, is_whole, periods())
 
     @cached_property
@@ -151,6 +115,15 @@ class CoherentFit:
         rows = {as_text(key): k for k, key in enumerate(tree.parts.instances)}
         keys, columns = self.parts._inputs().keys, tree.parts.columns
         return [(columns.index(column), rows[key]) for key, column in keys]
+
+    def _ahead(self, fh: Horizon, X: Frame, n_steps: int) -> list[list[KnownEffects]]:
+        """Return the parts' effects after the cutoff, by column."""
+        is_count = any(x.endswith("exposure") for x in self.parts.get_params())
+        if n_steps and (X is not None or is_count):  # a season may close a count
+            return self._by_column(x for _, x in self.parts._known(fh, X))
+        return self._by_column(
+            [KnownEffects.none(np.zeros(n_steps))] * len(self._places)
+        )
 
     def _by_column(self, items: Iterable[KnownEffects]) -> list[list[KnownEffects]]:
         found: dict[int, list[KnownEffects]] = {}
@@ -203,6 +176,29 @@ class CoherentFit:
         if unreconciled is not None:
             vars(fitted)["unreconciled"] = unreconciled
         return fitted
+
+
+def _reconciled(
+    tree: Hierarchy,
+    parts: PathStore,
+    models: list[Totals],
+    ahead: list[KnownEffects],
+    fh: Horizon,
+    rng: Rng,
+) -> Iterator[Array]:
+    """Yield the parts of one column for each time, as (part, path)."""
+    n_times, _, n_paths = parts.values.shape
+    if not models:
+        yield from map(parts.period, range(n_times))
+        return
+    requests = [x.request(tree, ahead, fh) for x in models]
+    own = [x.paths(*y, fh, n_paths, rng) for x, y in zip(models, requests, strict=True)]
+    coverage = models[0].coverage
+    structure = Structure(coverage.matrix, tree.matrix(coverage.keys))
+    for time, effects in enumerate(requests[0][0].effects.T):
+        values, totals = parts.period(time), np.array([x.period(time) for x in own])
+        reconcile(values, totals, effects, structure, parts.is_whole, rng)
+        yield values
 
 
 def _number_of_paths(tree: Hierarchy, n_times: int, is_asked: bool) -> int:

@@ -27,11 +27,13 @@ Columns = dict[Hashable, Array]  # of X, each as (total, row)
 class Adjustment(NamedTuple):
     """A total is its model's value times ``factors`` plus ``shifts``, as (total, row).
 
-    ``doubts`` are the sds of that, from effects that the fitted rows did not show.
+    ``effects`` are what the covariates add to it, and ``doubts`` the sds of those that
+    the fitted rows did not show.
     """
 
     factors: Array
     shifts: Array
+    effects: Array
     doubts: Array
 
 
@@ -84,7 +86,7 @@ class Coverage:
     def of(cls, tree: Hierarchy, column: int, past: Past) -> "Coverage":
         found = _members(tree, ~np.isnan(tree.table(column)), past)
         multiplies = np.array([x.power != PLAIN for x in past.known])
-        is_signed = (past.values < 0).any(axis=1)
+        is_signed = np.where(past.is_seen, past.values, 0).min(axis=1) < 0
         ratios = [multiplies[x].any() > is_signed[x].any() for x in found.values()]
         doubts = (np.array([x.doubts for x in past.known]) * past.is_seen).max(axis=1)
         parts = list(found.values()), np.array(ratios, bool), past.levels[:, -1], doubts
@@ -133,7 +135,7 @@ class Coverage:
             columns["effect"] = is_real * np.where(is_ratio, logs, expected - plain)
         factors = np.where(is_ratio, _ratios(expected, usual), 1.0)
         shifts = np.where(is_ratio, 0.0, expected - usual)
-        return Adjustment(factors, shifts, doubts), columns
+        return Adjustment(factors, shifts, expected - plain, doubts), columns
 
 
 def _members(tree: Hierarchy, has_value: Array, past: Past) -> dict[Key, Array]:

@@ -16,7 +16,7 @@ from skbayests.sampling._types import Array
 
 
 def known_through(pipeline: FittedPipeline, fh: Horizon, X: Frame) -> list[Known]:
-    """Return `Member.known` for each series. With a foreign forecaster, none is known."""
+    """Return `Member.known` for each series. A foreign forecaster knows nothing."""
     seen, inner, found = pipeline.seen, pipeline.forecaster, {}
     if isinstance(inner, SktimeAdapter):
         panel = inner._inputs()
@@ -44,7 +44,7 @@ def known_through(pipeline: FittedPipeline, fh: Horizon, X: Frame) -> list[Known
 def _carried(
     known: KnownEffects, history: History, fitted: History, is_past: bool
 ) -> KnownEffects:
-    """Scale the effects by how y, or its logarithm, changes with the modelled values."""
+    """Scale the effects by how y or its logarithm changes with the modelled values."""
     rows = fitted.index.get_indexer(history.index)
     y, z = history.values, np.append(fitted.values, np.nan)[rows]
     known = known.at(rows) if is_past else known

@@ -25,10 +25,11 @@ from skbayests.sampling._types import Array, Rng
 _STRONGEST = 0.95  # correlation
 _TRIMMED = 0.01  # of each tail, for variances that a few paths cannot rule
 _CELLS_AT_ONCE = 100_000  # so that the work stays in the processor's cache
+_LEAST_FACTOR = 0.01  # by which a part is scaled, so that a positive one stays so
 _N_SWEEPS = 40  # of the iteration for the correlations
-_SHARPNESS = 1.0
-_TRUST = 1.0
-_GAP0, _GAP, _SECOND = 0.0, 1.0, 2.0
+# The weight of a total's model over that of the summed parts, at equal variances. One
+# that has the parts' effects largely repeats them; the last model never has them.
+_TRUSTS = np.array([0.5, 2.0])
 
 
 class Structure(NamedTuple):
@@ -42,20 +43,26 @@ class Structure(NamedTuple):
 
 
 def reconcile(
-    parts: Array, totals: Array, structure: Structure, is_whole: bool, rng: Rng
+    parts: Array,
+    totals: Array,
+    effects: Array,
+    structure: Structure,
+    is_whole: bool,
+    rng: Rng,
 ) -> None:
     """Change one period's parts, as (part, path), in place.
 
     ``totals`` are as (model, total, path), and NaN where one has no forecast. Any
-    model after the first does not know the parts' effects.
+    model after the first does not know the ``effects`` of the parts' covariates.
     """
     if not len(kept := np.flatnonzero(np.isfinite(totals).all(axis=(0, 2)))):
         return
     summed, linked = (matrix[kept] for matrix in structure)
-    first, *others = totals = totals[:, kept]
-    factors, scores = _sort(first, rng), _sort(parts, rng)
-    variances, reaches = _spreads(parts)
-    excess = _spreads(first)[0] - summed @ variances
+    totals = totals[:, kept]
+    factors, scores = _sort(totals[0], rng), _sort(parts, rng)
+    totals.sort()
+    (variances, reaches), own = _spreads(parts), _variances(totals, effects[kept])
+    excess = own.min(axis=0) - summed @ variances
     correlations = _correlations(summed, linked, reaches, excess)
     _link(parts, scores, linked.T.tocsr() * correlations, factors)
     del scores
@@ -63,29 +70,25 @@ def reconcile(
     sums = summed @ parts
     order = np.lexsort((factors, sums))
     ordered = np.take_along_axis(sums, order, axis=1)
-    totals.sort()
-    targets, trusts = _pooled(totals, ordered)
+    spread = _spreads(ordered)[0]
+    trusts = spread / (own + TOLERANCE * spread + TINY) + TOLERANCE
+    trusts *= _TRUSTS[-len(totals) :, None]
+    targets = ((trusts / trusts.sum(axis=0))[:, :, None] * totals).sum(axis=0)
     np.put_along_axis(gaps := np.empty(sums.shape), order, targets - ordered, axis=1)
     # A part's weight is its covariance with the sum of all.
     shared = linked.T @ (correlations * (linked @ reaches))
     weights = variances + reaches * (shared - reaches * (linked.T @ correlations))
-    _share(parts, gaps, summed, weights, 1 / trusts, is_whole, rng)
+    _share(parts, gaps, summed, weights, 1 / trusts.sum(axis=0), is_whole, rng)
 
 
-def _pooled(totals: Array, sums: Array) -> tuple[Array, Array]:
-    """Average the models' sorted paths. Also return their precision over the sums'."""
-    variances = np.array([_spreads(x)[0] for x in totals])
-    spread, middle = _spreads(sums)[0], sums.shape[1] // 2
-    gaps = totals[:, :, middle] - sums[:, middle]
-    variances[0] += _GAP0 * gaps[0] ** 2
-    variances[1:] += _GAP * gaps[1:] ** 2
-    trusts = (
-        spread / (variances + TOLERANCE * spread + TINY) + TOLERANCE
-    ) ** _SHARPNESS
-    trusts[0] *= _TRUST
-    trusts[1:] *= _SECOND
-    sum_of_trusts = trusts.sum(axis=0)
-    return ((trusts / sum_of_trusts)[:, :, None] * totals).sum(axis=0), sum_of_trusts
+def _variances(totals: Array, effects: Array) -> Array:
+    """Return each model's, from its sorted paths.
+
+    Those of a later model also have the share of the effects that it seems to miss.
+    """
+    medians = totals[:, :, totals.shape[2] // 2]
+    missed = (medians[0] - medians).clip(effects.clip(None, 0), effects.clip(0))
+    return np.array([_spreads(x)[0] for x in totals]) + missed**2
 
 
 def _chunks(table: Array) -> Iterator[slice]:
@@ -182,7 +185,7 @@ def _share(
     spread, carried = (summed * rates).T.tocsr(), rng.random(parts.shape[1])
     for rows in _chunks(parts):
         values, moves = parts[rows], spread[rows] @ pulls
-        factors = (1 + moves.clip(0)) / (1 - moves.clip(None, 0))
+        factors = np.maximum(1 + moves, _LEAST_FACTOR)
         values[:] = np.where(is_scaled[rows, None], values * factors, values + moves)
         if (
             is_whole

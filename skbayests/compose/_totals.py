@@ -29,9 +29,9 @@ from skbayests.compose._coverage import (
 )
 from skbayests.compose._hierarchy import Hierarchy, as_text
 from skbayests.compose._histories import frame_of
+from skbayests.compose._path_store import PathStore
 from skbayests.inputs._notices import collecting, pass_on
 from skbayests.model._known import KnownEffects
-from skbayests.sampling._run import RandomState
 from skbayests.sampling._types import Array, Parts, Rng
 
 _EXPOSURE = "exposure"
@@ -44,7 +44,7 @@ _SETTINGS["non_integer"] = "round"
 class Totals:
     """A forecaster that is fitted to each total of a ``coverage``, in one column.
 
-    ``past`` is the `Adjustment` on the hierarchy's axis, or NaN where a part is missing.
+    ``past`` is the `Adjustment` on the hierarchy's axis, or NaN where a part has a gap.
     """
 
     coverage: Coverage
@@ -52,31 +52,39 @@ class Totals:
     past: Array
     forecaster: BaseForecaster
 
-    def paths(
-        self,
-        tree: Hierarchy,
-        ahead: list[KnownEffects],
-        fh: Horizon,
-        n_paths: int,
-        random_state: RandomState,
-        rng: Rng,
-    ) -> Iterator[tuple[int, Array]]:
-        """Yield each total's place and (time, path), given the parts' effects ahead."""
+    def request(
+        self, tree: Hierarchy, ahead: list[KnownEffects], fh: Horizon
+    ) -> tuple[Adjustment, Frame]:
+        """Return that of the times in ``fh`` and X, given the parts' effects ahead."""
         (rows, labels), n = tree.latest.rows_of(fh), len(tree.latest.index)
-        table, X = self.past[:, :, tree.axis.searchsorted(labels[rows < n])], None
-        if rows[-1] >= n:
-            ahead = [x.last(rows[-1] + 1 - n) for x in ahead]
-            found = self.coverage.expected(ahead, None, self.with_effects)
-            adjustment, columns = _for_forecaster(self.forecaster, *found)
-            table = np.dstack([table, np.array(adjustment)[:, :, rows[rows >= n] - n]])
-            future = tree.latest.labels(n, rows[-1] + 1)
-            X = _frame(tree, self.coverage, future, columns)
+        past = self.past[:, :, tree.axis.searchsorted(labels[rows < n])]
+        if rows[-1] < n:
+            return Adjustment(*past), None
+        ahead = [x.last(rows[-1] + 1 - n) for x in ahead]
+        found = self.coverage.expected(ahead, None, self.with_effects)
+        adjustment, columns = _for_forecaster(self.forecaster, *found)
+        future = np.array(adjustment)[:, :, rows[rows >= n] - n]
+        X = _frame(tree, self.coverage, tree.latest.labels(n, rows[-1] + 1), columns)
+        return Adjustment(*np.dstack([past, future])), X
+
+    def paths(
+        self, adjustment: Adjustment, X: Frame, fh: Horizon, n_paths: int, rng: Rng
+    ) -> PathStore:
+        """Draw each total's, given a `request`."""
         places = {as_text(key): k for k, key in enumerate(self.coverage.keys)}
-        drawn = self.forecaster._paths(fh, X, n_paths, random_state)
-        for key, paths in zip(self.forecaster._inputs().instances, drawn, strict=True):
-            factors, shifts, doubts = table[:, places[key], :, None]
-            errors = doubts * rng.standard_normal(n_paths)
-            yield places[key], paths.to_numpy(float) * factors + shifts + errors
+        store = PathStore(adjustment.factors.shape[1], len(places), n_paths)
+        keys = self.forecaster._inputs().instances
+        with collecting():  # the parts have warned of whatever X holds
+            drawn = self.forecaster._paths(fh, X, n_paths, rng)
+            for key, paths in zip(keys, drawn, strict=True):
+                factors, shifts, _, doubts = (
+                    x[places[key], :, None] for x in adjustment
+                )
+                errors = doubts * rng.standard_normal(n_paths)
+                store.put(
+                    places[key], paths.to_numpy(float) * factors + shifts + errors
+                )
+        return store
 
     def before(self, tree: Hierarchy) -> "Totals":
         """Forget the rows after the end of a hierarchy that has been cut."""

@@ -12,7 +12,7 @@ from skbayests.model._sparse_regression import CoefficientPrior, Fit, sparse_fit
 from skbayests.sampling._types import Array
 
 USUAL_EFFECT = 0.3  # the prior sd of the log effect of a column's scale
-_LARGE_EFFECT = 1.0  # one that is so large would not be learnt beside small ones
+_LARGE_EFFECT = 0.65  # one that is so large would not be learnt beside small ones
 _UNLIKE = 2.5  # in the sds of a panel's coefficients
 _TAILS = 1.5  # as in `CoefficientPrior`
 _SEASON_SD, _PEAK_SD = 0.5, 1.5

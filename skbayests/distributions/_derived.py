@@ -68,7 +68,7 @@ def marginal_of_paths(values: Array, discrete: bool, rounded: bool) -> Marginal:
 
 
 def marginals_of_rows(paths: Array, is_whole: bool) -> list[Marginal]:
-    """Return one for each row. A row with no negative value is taken to have a floor."""
+    """Return one for each row. A row with no negative value has a floor at zero."""
     if is_whole:
         return [marginal_of_paths(x, True, False) for x in paths]
     return smooth_marginals(paths, np.where(paths.min(axis=1) < 0, -np.inf, 0.0))

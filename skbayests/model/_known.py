@@ -45,14 +45,22 @@ class KnownEffects(NamedTuple):
     def at(self, rows: Array) -> "KnownEffects":
         """Return some rows. A row of -1 is one that the series lacks."""
         blanks = np.nan, 0.0, 0.0, self.covariates.mean(axis=0), self.exposure.mean()
-        found = [x[rows] for x in self[: len(blanks)]]
+        found = [x[rows] for x in self._arrays]
         for array, blank in zip(found, blanks, strict=True):
             array[rows < 0] = blank
-        return self._make([*found, self.power, self.is_closed])
+        return self._with(found)
 
     def last(self, n_rows: int) -> "KnownEffects":
-        arrays: list = [x[-n_rows:] for x in self[:-2]]
-        return self._make([*arrays, self.power, self.is_closed])
+        return self._with([x[-n_rows:] for x in self._arrays])
+
+    @property
+    def _arrays(self) -> list[Array]:
+        return [self.values, self.effects, self.doubts, self.covariates, self.exposure]
+
+    def _with(self, arrays: list) -> "KnownEffects":
+        return KnownEffects(*arrays)._replace(
+            power=self.power, is_closed=self.is_closed
+        )
 
     def means(self, levels: Array, n_sds: float = 0.0) -> Array:
         """Return those of y at some `levels`, with the effects raised by some sds."""

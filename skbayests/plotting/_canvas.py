@@ -89,7 +89,7 @@ class Shown(NamedTuple):
     def of(
         cls, forecaster: BaseForecaster, needs: str, kind: str, series: Any
     ) -> "Shown":
-        """Find the one that the user named. A hierarchy's default is its grand total."""
+        """Find the one that the user named, or else a hierarchy's grand total."""
         _check_kind(forecaster, SktimeAdapter, needs, kind)
         panel = forecaster._outputs()
         if series is None and panel.is_one_series:
@@ -132,7 +132,7 @@ def _short(label: tuple) -> Any:
 
 
 def _check_kind(
-    forecaster: BaseForecaster, usable: type, needs: str, kind: str
+    forecaster: BaseForecaster, usable: type[SktimeAdapter], needs: str, kind: str
 ) -> None:
     if not isinstance(forecaster, usable):
         raise TypeError(

@@ -40,7 +40,7 @@ def coherent(cls=AutoCountForecaster, **arguments):
 
 
 def assert_adds_up(table):
-    parts = table.drop("__total", level=1)
+    parts = table.drop("__total", level=0).drop("__total", level=1)
     np.testing.assert_allclose(table.loc[TOP], parts.groupby(level=2).sum(), 1e-12)
     for region in "ns":
         sums = parts.loc[region].groupby(level=1).sum()

@@ -12,11 +12,18 @@ N = 50_000
 CROSSED = np.vstack([np.ones(6), np.repeat(np.eye(2), 3, 1), np.tile(np.eye(3), 2)])
 
 
-def reconciled(parts, totals, matrix=None, is_whole=False):
+def reconciled(parts, totals, matrix=None, is_whole=False, effect=0.0):
     matrix = csr_array(np.ones((1, len(parts))) if matrix is None else matrix)
     parts, totals = parts.astype(float), np.array(totals, float, ndmin=3)
     rng = np.random.default_rng(1)
-    reconcile(parts, totals, Structure(matrix, matrix), is_whole, rng)
+    reconcile(
+        parts,
+        totals,
+        np.full(totals.shape[1], effect),
+        Structure(matrix, matrix),
+        is_whole,
+        rng,
+    )
     return parts
 
 
@@ -52,10 +59,12 @@ def test_an_uncertain_total_gives_way():
     np.testing.assert_allclose(parts.mean(axis=1), 0, atol=0.1)
 
 
-def test_a_model_without_the_effects_gives_way_when_they_are_large():
+@pytest.mark.parametrize("effect, is_heard", [(100.0, False), (0.0, True)])
+def test_a_second_model_gives_way_only_if_it_misses_an_effect(effect, is_heard):
     totals = [normals(0, [2]), normals(-100, [2])]
-    parts = reconciled(normals(0, np.ones(4)), totals)
-    np.testing.assert_allclose(parts.mean(axis=1), 0, atol=0.1)
+    parts = reconciled(normals(0, np.ones(4)), totals, effect=effect)
+    mean = parts.sum(axis=0).mean()
+    assert mean < -30 if is_heard else abs(mean) < 0.4
 
 
 def test_parts_keep_their_zeros_beside_a_signed_one():

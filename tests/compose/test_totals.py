@@ -58,9 +58,11 @@ def test_the_promotion_of_one_large_part(model):
 def test_a_first_promotion_keeps_its_prior_and_its_doubt(model):
     X = table(np.outer(np.arange(N + 1) == N, [1.0, 0, 0]), "promotion")
     inner = MODELS[model](coef_prior={"promotion": (np.log(2), 0.2)})
-    forecaster = CoherentForecaster(inner).fit(long(wide(np.tile(SIZES, (N, 1)))), X)
+    y = long(wide(np.tile(SIZES, (N, 1))))
+    forecaster = CoherentForecaster(inner).fit(y, X)
     assert_next_means(forecaster, X, [1020, 50, 50])
-    assert total_sd(forecaster, X) == pytest.approx(0.2 * 1020, rel=0.2)
+    alone = inner.fit(y, X).predict_var([1], X).iloc[0, 0] ** 0.5
+    assert alone > 130 and total_sd(forecaster, X) == pytest.approx(alone, rel=0.15)
 
 
 @pytest.mark.slow

@@ -113,7 +113,7 @@ def test_gaps_in_a_hierarchy_in_a_batch_and_in_an_exposure():
     y = pd.concat({"a": Y, "b": Y + 5}, names=["unique_id", "ds"]).to_frame("y")
     sizes = pd.concat({"a": holed([9]), "b": X}, names=y.index.names) + 50
     forecaster = small(AutoCountForecaster, exposure="price")
-    with pytest.warns(UserWarning, match="In 1 of 3 series, first in series a.*1 in"):
+    with pytest.warns(UserWarning, match="In 1 of 2 series, first in series a.*1 in"):
         total = CoherentForecaster(forecaster).fit(y, sizes).predict([1], sizes)
     assert total.loc["__total", "y"].item() == pytest.approx(2 * Y.mean() + 5, rel=0.4)
     with pytest.warns(UserWarning, match="In 1 of 2 series"):

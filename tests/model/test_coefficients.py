@@ -84,6 +84,17 @@ def test_a_rare_flag_may_stop_all_sales_beside_small_effects(cls):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("mean", [20, 60])
+def test_a_rare_flag_may_stop_nearly_all_sales(mean):
+    rng, X = np.random.default_rng(0), pd.DataFrame({"shut": np.arange(731) % 365 == 0})
+    y = pd.Series(rng.poisson(mean * rng.gamma(8, 1 / 8, 730)))
+    y[[0, 365]] = 1, 2
+    assert (
+        AutoCountForecaster(random_state=0).fit(y, X).predict([1], X).item() < mean / 3
+    )
+
+
+@pytest.mark.slow
 def test_promotions_that_differ_widen_only_the_forecasts_of_promotions():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"deal": np.arange(202) % 5 == 0})

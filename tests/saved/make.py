@@ -111,6 +111,9 @@ def with_effects():
         "christmas": small(AutoCountForecaster, sp=7, holidays="US", n_draws=10).fit(
             shut
         ),
+        "crossed": CoherentForecaster(
+            small(BayesARForecaster, n_draws=10), groups=[[1]]
+        ).fit(pd.concat({"north": panel, "south": panel**2}), X),
         "taught_effects": small(AutoCountForecaster, n_draws=10, holidays="US")
         .pretrain(panel, X)
         .fit(y[-2:], X),

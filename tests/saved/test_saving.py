@@ -34,6 +34,11 @@ def name_of(path):
     return f"{path.parent.name}/{path.stem}"
 
 
+def has_corrected_total(path):
+    """Its two parts are independent, but a filled-in start had widened their total."""
+    return path.stem == "coherent" and int(path.parent.name.split("_")[1]) < 9
+
+
 def recorded(folder):
     return json.loads((folder / "twelve_steps.json").read_text())
 
@@ -50,7 +55,14 @@ def test_released_formats_still_open(path):
     saved = pickle.loads(stored)
     # A pmf's table ends where its method finds it negligible, which moves the variance.
     is_tabulated = isinstance(saved, AutoCountForecaster)
-    np.testing.assert_allclose(reading(saved), expected, 1e-3 if is_tabulated else 1e-6)
+    found, errors = (
+        reading(saved),
+        np.full(len(expected), 1e-3 if is_tabulated else 1e-6),
+    )
+    if has_corrected_total(path):  # the means, then the variances; the total is first
+        errors[:6] = 0.01, 0.01, 0.01, 1.0, 0.1, 0.1
+        assert found[3] == pytest.approx(found[4] + found[5], rel=0.2)
+    assert np.isclose(found, expected, errors, 0).all(), (found, expected)
     if not hasattr(saved, "update"):
         return
     again = pickle.loads(pickle.dumps(saved))
@@ -79,15 +91,16 @@ def test_old_files_give_their_releases_distributions_twelve_steps_ahead(path):
     bounds, shares = np.array(recorded(path.parent)[path.stem])
     # Hoeffding's bound for two samples, at a false-alarm rate of 1e-3 for each file.
     error = np.sqrt(np.log(2 * shares.size / 1e-3) / N_PATHS)
-    np.testing.assert_allclose(
-        shares_up_to(bounds, paths_of(saved)), shares, atol=error
-    )
+    rows = slice(len(STEPS) * has_corrected_total(path), None)
+    found = shares_up_to(bounds, paths_of(saved))
+    np.testing.assert_allclose(found[rows], shares[rows], atol=error)
     # The marginals rest on fewer paths, or on none.
     forecast = saved.predict_proba(STEPS, covariates_for(saved))
     n_rows, n_columns = forecast.shape
     found = [forecast.cdf(x.reshape(n_columns, n_rows).T).T for x in bounds.T]
     error *= np.sqrt(N_PATHS / 2000 / 2)
-    np.testing.assert_allclose(np.reshape(found, shares.T.shape).T, shares, atol=error)
+    found = np.reshape(found, shares.T.shape).T
+    np.testing.assert_allclose(found[rows], shares[rows], atol=error)
 
 
 @pytest.mark.slow

@@ -126,7 +126,7 @@ class AutoCountPosterior(CountPosterior):
         return known._replace(exposure=known.exposure * is_open)
 
     def known_values(self, data: Observations) -> KnownEffects:
-        """Censored counts are completed. The zeros of a closure that goes on are kept."""
+        """Complete censored counts, and keep the zeros of a closure that goes on."""
         (kept, is_open), season = self.opened(data), self.design.blocks.get("season")
         values = completed(kept, season and season.period).values.copy()
         closed = self.state["closed_rows"]
