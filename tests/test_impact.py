@@ -171,3 +171,9 @@ def test_other_bad_arguments_are_explained():
         measure_impact(ar(), y, START, counts(seed=1).to_frame("x")[:104])
     with pytest.raises(ValueError, match="outside the series b"):
         measure_impact(ar(), pd.concat({"a": y, "b": y[:50]}).to_frame(), START)
+
+
+def test_an_event_may_start_at_the_last_value():
+    y = pd.Series(np.append(np.random.default_rng(0).normal(size=40), 50.0))
+    impact = measure_impact(BayesARForecaster(random_state=0), y, 40)
+    assert impact["effect"].tolist() == pytest.approx([50], abs=1)

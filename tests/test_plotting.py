@@ -72,8 +72,8 @@ def test_plots_show_one_series_of_a_hierarchy(series):
     ax = plotting.plot_fan_chart(forecaster, [1, 2], series=series)
     past = y["y"].unstack(0).sum(axis=1, skipna=False) if series is None else y["y"][7]
     np.testing.assert_array_equal(drawn(ax, "observed").get_ydata(), past)
-    expected = forecaster.predict_interval([1, 2], coverage=0.8).loc[key]
-    np.testing.assert_allclose(band_at(drawn(ax, "80% interval"), [60, 61]), expected)
+    expected = forecaster.predict_quantiles([1, 2], alpha=0.5).loc[key].iloc[:, 0]
+    np.testing.assert_array_equal(drawn(ax, "median").get_ydata()[1:3], expected)
     assert ax.get_title() == str(key)
     ax = plotting.plot_pmf(forecaster, 1, series=series)
     counts, chances = drawn(ax, "posterior mean").get_data()

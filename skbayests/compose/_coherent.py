@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sktime.base import BaseEstimator
-from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import check_cells
 from skbayests.base._adapter import SktimeAdapter
@@ -30,6 +30,7 @@ from skbayests.compose._histories import frame_of
 from skbayests.compose._pipeline import ProbabilisticPipeline
 from skbayests.distributions._derived import marginals_of_rows, of_one_class
 from skbayests.inputs._history import History
+from skbayests.inputs._horizon import horizon_at
 from skbayests.inputs._notices import notify
 from skbayests.sampling._run import RandomState
 from skbayests.sampling._types import Array, Parts
@@ -188,8 +189,7 @@ class CoherentForecaster(SktimeAdapter):
             return self._parts._residuals(y, X)
         y = frame_of(self._tree.parts) if y is None else y
         times = y.index.get_level_values(-1).unique().sort_values()
-        fh = ForecastingHorizon(times, is_relative=False)
-        return y - self._predict(fh, X).reindex(y.index).to_numpy()
+        return y - self._predict(horizon_at(times), X).reindex(y.index).to_numpy()
 
     def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         if self._tree is None:

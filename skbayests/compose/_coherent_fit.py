@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base import BaseForecaster
 
 from skbayests.base._panel import Frame, Horizon
 from skbayests.compose._coverage import Past
@@ -18,6 +18,7 @@ from skbayests.compose._path_store import PathStore
 from skbayests.compose._reconciliation import Structure, reconcile
 from skbayests.compose._totals import Totals, TotalsJob, totals_jobs
 from skbayests.compose._unreconciled import with_totals
+from skbayests.inputs._horizon import horizon_at
 from skbayests.model._known import KnownEffects
 from skbayests.sampling._run import PATHS, RandomState, digest, stream
 from skbayests.sampling._types import Array, Parts, Rng
@@ -60,7 +61,11 @@ class CoherentFit:
     def updated(self, tree: Hierarchy, update_params: bool) -> "CoherentFit":
         X = tree.covariates(tree.X)
         parts = copy(self.parts).update(tree.frame(), X, update_params)
-        return CoherentFit(parts, tree)._following(self, update_params)
+        fitted = CoherentFit(parts, tree)._following(self, update_params)
+        earlier = None if update_params else vars(self).get("unreconciled")
+        if earlier and self.tree and self.tree.parts.keys == tree.parts.keys:
+            vars(fitted)["unreconciled"] = with_totals(parts, tree, earlier)
+        return fitted
 
     def before(self, y: pd.DataFrame) -> tuple["CoherentFit", bool]:
         """Drop the values from y's first on; say if the parameters saw any of them."""
@@ -86,7 +91,7 @@ class CoherentFit:
         assert tree is not None
         (rows, labels), width = tree.latest.rows_of(fh), len(tree.parts.columns)
         if any(x.index[-1] < tree.latest.index[-1] for x in tree.parts.members):
-            fh = ForecastingHorizon(labels, is_relative=False)
+            fh = horizon_at(labels)
         n_paths = max(n_paths, _number_of_paths(tree, len(labels), n_paths > 0))
         X, shape = tree.covariates(X), (len(labels), len(tree.parts.instances), n_paths)
         stores = [PathStore(*shape) for _ in range(width)]

@@ -20,6 +20,13 @@ _TIME = str | datetime.date | np.datetime64 | pd.Period
 _SEQUENCE = list | tuple | np.ndarray | pd.Index | pd.Series
 
 
+def horizon_at(labels: pd.Index) -> ForecastingHorizon:
+    """Return one of these labels. sktime would take durations only for steps ahead."""
+    fh = ForecastingHorizon(labels, isinstance(labels, pd.TimedeltaIndex))
+    fh._is_relative = False
+    return fh
+
+
 def tidy_horizon(fh: Any, cutoff: pd.Index | None) -> Any:
     """Read dates in any spelling that labels may have, in the cutoff's kind."""
     if isinstance(fh, ForecastingHorizon):

@@ -104,6 +104,22 @@ def test_series_that_end_apart_are_aligned_by_label(n_short, dated):
     np.testing.assert_allclose(sums.mean(axis=1), 300, rtol=0.05)
 
 
+def test_durations_that_end_apart_are_aligned_too():
+    hours = pd.timedelta_range(0, periods=41, freq="h")
+    y = long(wide(np.full((40, 3), 50.0), index=hours))[:-2]
+    assert list(CoherentForecaster(auto()).fit(y).predict(1).index.unique(1)) == [
+        hours[40]
+    ]
+
+
+def test_the_unreconciled_forecaster_has_the_parts_and_then_the_totals():
+    forecaster = coherent().fit(hierarchy())
+    table = forecaster.forecaster_.forecasters_
+    assert list(table.index) == [*KEYS, TOP, ("n", "__total"), ("s", "__total")]
+    alone = small(AutoCountForecaster).fit(hierarchy().groupby("month")["y"].sum())
+    np.testing.assert_allclose(table.loc[TOP, "y"].predict(2), alone.predict(2))
+
+
 def test_totals_in_y_are_checked_and_keep_their_rows():
     y = Aggregator(flatten_single_levels=False).fit_transform(hierarchy())
     points = coherent().fit(y).predict(1)

@@ -215,7 +215,7 @@ class AutoCountPosterior(CountPosterior):
         # The units of X may need the whole range. Weighted draws are never precise.
         kinds: dict[str, type] = {"coef": float, "_diverging": bool}
         kinds |= dict.fromkeys(_ROUGH if "pareto_k" in self.state else (), np.float16)
-        draws = {k: x.astype(kinds.get(k, "f4"), "C") for k, x in self.draws.items()}
+        draws = {k: _narrow(x, kinds.get(k, np.float32)) for k, x in self.draws.items()}
         for name, values in draws.items():
             if name.lstrip("_") in _SHARES:
                 np.minimum(values, _LARGEST_SHARE, out=values)
@@ -245,3 +245,9 @@ class AutoCountPosterior(CountPosterior):
                     while next(walk) < row:
                         pass
                     yield paths
+
+
+def _narrow(values: Array, kind: type) -> Array:
+    if kind is not bool:
+        values = values.clip(-(largest := float(np.finfo(kind).max)), largest)
+    return values.astype(kind, "C")
