@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -99,7 +100,7 @@ class CoherentFit:
         for (column, k), table in zip(self._places, tables, strict=True):
             stores[column].put(k, table.to_numpy(float))
         # Seeded by the paths, it repeats itself exactly when the forecaster does.
-        seed = digest(stores[0].values[0, :, :50].round(2).tobytes())
+        seed = digest(stores[0].values[:, :, :50].sum(axis=(0, 1)).round(1).tobytes())
         ahead = self._ahead(fh, X, max(rows[-1] + 1 - len(tree.latest.index), 0))
 
         def periods() -> Iterator[tuple[int, Array]]:
@@ -126,17 +127,14 @@ class CoherentFit:
         is_count = any(x.endswith("exposure") for x in self.parts.get_params())
         if n_steps and (X is not None or is_count):  # a season may close a count
             return self._by_column(x for _, x in self.parts._known(fh, X))
-        return self._by_column(
-            [KnownEffects.none(np.zeros(n_steps))] * len(self._places)
-        )
+        nothing = KnownEffects.none(np.zeros(n_steps))
+        return self._by_column(nothing for _ in self._places)
 
     def _by_column(self, items: Iterable[KnownEffects]) -> list[list[KnownEffects]]:
-        found: dict[int, list[KnownEffects]] = {}
-        for (column, _), x in sorted(
-            zip(self._places, items, strict=True), key=itemgetter(0)
-        ):
-            found.setdefault(column, []).append(x)
-        return list(found.values())
+        """Put an item for each of the `_places` in the hierarchy's order."""
+        found = dict(zip(self._places, items, strict=True))
+        columns = groupby(sorted(found), itemgetter(0))
+        return [[found[place] for place in places] for _, places in columns]
 
     def _jobs(self) -> Iterator[Iterator[TotalsJob]]:
         tree = self.tree

@@ -8,7 +8,7 @@ from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._member import Known
 from skbayests.base._panel import Frame, Horizon
 from skbayests.compose._fitted import FittedPipeline
-from skbayests.distributions._scale import LOG, PLAIN
+from skbayests.distributions._scale import LOG, PLAIN, ROOT
 from skbayests.inputs._history import History
 from skbayests.model._known import KnownEffects
 from skbayests.sampling._numbers import TINY, TOLERANCE
@@ -28,16 +28,13 @@ def known_through(pipeline: FittedPipeline, fh: Horizon, X: Frame) -> list[Known
     for key, history in zip(seen.keys, seen.members, strict=True):
         if key in found:
             fitted, (_, known) = found[key]
-            results.append(
-                (history.index, _carried(known, history, fitted, fh is None))
-            )
+            known = _carried(known, history, fitted, fh is None)
         elif fh is None:
-            results.append((history.index, KnownEffects.none(history.values)))
+            known = KnownEffects.none(history.values)
         else:
             n_ahead = history.rows_of(fh)[0][-1] + 1 - len(history.index)
-            results.append(
-                (history.index, KnownEffects.none(np.zeros(max(n_ahead, 0))))
-            )
+            known = KnownEffects.none(np.zeros(n_ahead))
+        results.append((history.index, known))
     return results
 
 
@@ -50,11 +47,10 @@ def _carried(
     known = known.at(rows) if is_past else known
     if not (np.abs(y - z) > TOLERANCE * np.abs(y)).any():  # the steps only fill gaps
         return known._replace(values=known.values + 0 * y) if is_past else known
-    z = (
-        np.log1p(z.clip(0))
-        if known.power == LOG
-        else np.sign(z) * abs(z) ** (1 / known.power)
-    )
+    if known.power == LOG:
+        z = np.log(z.clip(0) + (z <= 0).any())  # a count may be zero
+    elif known.power == ROOT:
+        z = np.sqrt(z.clip(0))
     scales = {PLAIN: y} | ({} if (y <= 0).any() else {LOG: np.log(y)})
     fits = {power: _slope(z, values) for power, values in scales.items()}
     power = max(fits, key=lambda x: fits[x][1])

@@ -124,9 +124,8 @@ def _spreads(ordered: Array) -> Array:
     normals = normals.clip(normals[cut], normals[-1 - cut])
     normals /= normals.std()
     for rows in _chunks(ordered):
-        bulk = ordered[rows].clip(
-            ordered[rows, cut, None], ordered[rows, -1 - cut, None]
-        )
+        values = ordered[rows]
+        bulk = values.clip(values[:, cut, None], values[:, -1 - cut, None])
         bulk -= bulk[:, n // 2, None].copy()
         found[:, rows] = bulk.var(axis=1), (bulk @ normals).clip(0) / n
     return found
@@ -187,9 +186,7 @@ def _share(
         values, moves = parts[rows], spread[rows] @ pulls
         factors = np.maximum(1 + moves, _LEAST_FACTOR)
         values[:] = np.where(is_scaled[rows, None], values * factors, values + moves)
-        if (
-            is_whole
-        ):  # rounding the running sums keeps each part's mean, and their total
+        if is_whole:  # rounding the running sums keeps each mean, and the total
             whole = np.floor(values)
             running = (values - whole).cumsum(axis=0) + carried
             values[:] = whole + np.diff(np.floor(running), axis=0, prepend=0)
