@@ -198,9 +198,10 @@ def _reconciled(
     own = [x.paths(*y, fh, n_paths, rng) for x, y in zip(models, requests, strict=True)]
     coverage = models[0].coverage
     structure = Structure(coverage.matrix, tree.matrix(coverage.keys))
-    for time, effects in enumerate(requests[0][0].effects.T):
+    effects = np.array([requests[0][0].effects, requests[0][0].doubts])
+    for time in range(n_times):
         values, totals = parts.period(time), np.array([x.period(time) for x in own])
-        reconcile(values, totals, effects, structure, parts.is_whole, rng)
+        reconcile(values, totals, effects[..., time], structure, parts.is_whole, rng)
         yield values
 
 

@@ -26,6 +26,7 @@ _STRONGEST = 0.95  # correlation
 _TRIMMED = 0.01  # of each tail, for variances that a few paths cannot rule
 _CELLS_AT_ONCE = 100_000  # so that the work stays in the processor's cache
 _LEAST_FACTOR = 0.01  # by which a part is scaled, so that a positive one stays so
+_MOST_NEW = 0.99  # of a total's variance, that effects never seen are taken to make
 _N_SWEEPS = 40  # of the iteration for the correlations
 # The weight of a total's model over that of the summed parts, at equal variances. One
 # that has the parts' effects largely repeats them; the last model never has them.
@@ -53,7 +54,8 @@ def reconcile(
     """Change one period's parts, as (part, path), in place.
 
     ``totals`` are as (model, total, path), and NaN where one has no forecast. Any
-    model after the first does not know the ``effects`` of the parts' covariates.
+    model after the first does not know the ``effects`` of the parts' covariates. Those
+    are given as two rows: their sizes, and the sds of any that were never seen.
     """
     if not len(kept := np.flatnonzero(np.isfinite(totals).all(axis=(0, 2)))):
         return
@@ -61,7 +63,7 @@ def reconcile(
     totals = totals[:, kept]
     factors, scores = _sort(totals[0], rng), _sort(parts, rng)
     totals.sort()
-    (variances, reaches), own = _spreads(parts), _variances(totals, effects[kept])
+    (variances, reaches), own = _spreads(parts), _variances(totals, *effects[:, kept])
     excess = own.min(axis=0) - summed @ variances
     correlations = _correlations(summed, linked, reaches, excess)
     _link(parts, scores, linked.T.tocsr() * correlations, factors)
@@ -81,14 +83,17 @@ def reconcile(
     _share(parts, gaps, summed, weights, 1 / trusts.sum(axis=0), is_whole, rng)
 
 
-def _variances(totals: Array, effects: Array) -> Array:
+def _variances(totals: Array, effects: Array, doubts: Array) -> Array:
     """Return each model's, from its sorted paths.
 
-    Those of a later model also have the share of the effects that it seems to miss.
+    Those of a later model also have the share of the effects that it seems to miss. It
+    can say nothing against an effect that is new, so that counts for much more.
     """
+    variances = np.array([_spreads(x)[0] for x in totals])
     medians = totals[:, :, totals.shape[2] // 2]
     missed = (medians[0] - medians).clip(effects.clip(None, 0), effects.clip(0))
-    return np.array([_spreads(x)[0] for x in totals]) + missed**2
+    new = np.minimum(doubts**2, _MOST_NEW * variances[0]) / (variances[0] + TINY)
+    return variances + missed**2 / (1 - new)
 
 
 def _chunks(table: Array) -> Iterator[slice]:

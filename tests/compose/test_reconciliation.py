@@ -19,7 +19,7 @@ def reconciled(parts, totals, matrix=None, is_whole=False, effect=0.0):
     reconcile(
         parts,
         totals,
-        np.full(totals.shape[1], effect),
+        np.outer([effect, 0], np.ones(totals.shape[1])),
         Structure(matrix, matrix),
         is_whole,
         rng,

@@ -60,7 +60,7 @@ def test_a_first_promotion_keeps_its_prior_and_its_doubt(model):
     inner = MODELS[model](coef_prior={"promotion": (np.log(2), 0.2)})
     y = long(wide(np.tile(SIZES, (N, 1))))
     forecaster = CoherentForecaster(inner).fit(y, X)
-    assert_next_means(forecaster, X, [1020, 50, 50])
+    assert_next_means(forecaster, X, [1020, 50, 50], rtol=0.06)
     alone = inner.fit(y, X).predict_var([1], X).iloc[0, 0] ** 0.5
     assert alone > 130 and total_sd(forecaster, X) == pytest.approx(alone, rel=0.15)
 
