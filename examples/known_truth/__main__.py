@@ -48,9 +48,9 @@ def plot_worst(table: pd.DataFrame, path: str) -> None:
         ahead = len(job.y) + np.arange(len(job.futures))
         truth = np.quantile(job.futures, [0.05, 0.95], axis=1)
         ax.plot(job.y.to_numpy(), ".-", color="0.3", linewidth=0.5)
-        ax.fill_between(ahead, *found.quantiles[:, [1, -2]].T, alpha=0.4)
-        ax.plot(ahead, found.means)
-        ax.plot(ahead, truth.T, color="C3", linewidth=0.8)
+        ax.vlines(ahead, *found.quantiles[:, [1, -2]].T, alpha=0.4, linewidth=4)
+        ax.plot(ahead, found.means, ".-")
+        ax.plot(ahead, truth.T, "_-", color="C3", linewidth=0.8)
         ax.set_title(", ".join(map(str, row)), fontsize=8)
     figure.savefig(path, dpi=90)
 
