@@ -58,13 +58,8 @@ class SktimeAdapter(Saved, BaseForecaster):
         raise NotImplementedError
 
     def _outputs(self) -> Panel[History]:
-        """Return those that are forecast. The next five give an item for each."""
+        """Return those that are forecast. The next four give an item for each."""
         return self._inputs()
-
-    def _past(self, place: int) -> pd.Series:
-        """Return the values of one output, with NaN in the gaps."""
-        history = self._inputs().members[place]
-        return pd.Series(history.values, history.index)
 
     def _marginals(self, fh: Horizon, X: Frame) -> list[Forecast]:
         raise NotImplementedError
@@ -81,6 +76,11 @@ class SktimeAdapter(Saved, BaseForecaster):
     def _sums(self, fh: Horizon, X: Frame, n_paths: int) -> list[Array]:
         """Return the sums of paths over ``fh``."""
         return [x.to_numpy(float).sum(axis=0) for x in self._paths(fh, X, n_paths, 0)]
+
+    def _past(self, place: int) -> pd.Series:
+        """Return the values of one output, with NaN in the gaps."""
+        history = self._inputs().members[place]
+        return pd.Series(history.values, history.index)
 
     def _known(self, fh: Horizon, X: Frame) -> list[Known]:
         """Return `Member.known` for each input, if a hierarchy can hold it."""
