@@ -1,4 +1,4 @@
-"""Keep numba's disk cache from serving code that other sources compiled.
+"""Keep numba's disk cache from serving wrong code, and from stopping a call.
 
 numba checks only a kernel's own file, not the routines and constants that it uses,
 and pip leaves the cache behind in an upgrade. numba also unpickles an old index
@@ -7,11 +7,15 @@ of every cache file holds a digest of the sources, and other files are never ope
 """
 
 import hashlib
+import pickle
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numba
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.serialize import dumps
 
 _PACKAGE = Path(__file__).parents[1]
 # No kernel can reach these, so an edit to them need not compile anything again.
@@ -19,6 +23,42 @@ ABOVE_THE_KERNELS = {
     *("base", "batch", "compose", "datasets"),
     *("inputs", "metrics", "plotting", "pooling", "_impact.py", "_migrations.py"),
 }
+
+
+class _Checksummed(CompileResultCacheImpl):
+    """Stores a digest with a kernel, since damaged machine code would crash."""
+
+    def reduce(self, compiled: Any) -> tuple[bytes, bytes]:
+        contents = dumps(super().reduce(compiled))
+        return hashlib.sha256(contents).digest(), contents
+
+    def rebuild(self, context: Any, stored: tuple[bytes, bytes]) -> Any:
+        digest, contents = stored
+        if hashlib.sha256(contents).digest() != digest:
+            return None
+        return super().rebuild(context, pickle.loads(contents))
+
+
+class KernelCache(FunctionCache):
+    """Where a file cannot be read or written, the kernel is only compiled."""
+
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle may raise anything
+            with suppress(OSError):
+                self.flush()  # a damaged index would keep it from being saved
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:
+            # The index is written first, and may now name the file of other code.
+            with suppress(OSError):
+                Path(self._cache_file._index_path).unlink()
 
 
 @cache

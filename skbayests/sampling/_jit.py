@@ -15,7 +15,12 @@ from numba.core.compiler import Compiler
 from numba.core.options import DefaultOptions
 from numba.extending import register_jitable
 
-from skbayests.sampling._cache import cache_name, clear_stale_entries, source_digest
+from skbayests.sampling._cache import (
+    KernelCache,
+    cache_name,
+    clear_stale_entries,
+    source_digest,
+)
 from skbayests.sampling._types import Array, Parts
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -82,7 +87,7 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(**_KERNEL)(function)
     if source_digest() and function.__module__.startswith("skbayests."):
         with suppress(RuntimeError):  # no writable folder for the cache
-            compiled.enable_caching()
+            compiled._cache = KernelCache(function)
             clear_stale_entries(compiled.stats.cache_path)
     return compiled
 

@@ -7,7 +7,14 @@ import numba
 import pytest
 
 from skbayests.sampling._cache import cache_name
-from tests.processes import copy_of_the_package, edit, output_of, posix_only, python
+from tests.processes import (
+    ROOT,
+    copy_of_the_package,
+    edit,
+    output_of,
+    posix_only,
+    python,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -101,3 +108,29 @@ def test_an_install_where_nothing_is_writable(tmp_path):
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], nowhere)
     assert str(package) in small_call(tmp_path, **homes)["file"]
     assert not entries(tmp_path)
+
+
+def zeroed(contents):
+    middle = len(contents) // 2
+    return contents[:middle] + bytes(64) + contents[middle + 64 :]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damage"),
+    [("nbi", lambda x: b""), ("nbc", lambda x: x[:200]), ("nbc", zeroed)],
+    ids=["an empty index", "code cut short", "a hole in the code"],
+)
+def test_a_damaged_file_is_compiled_and_saved_again(tmp_path, suffix, damage):
+    before = small_call(ROOT, NUMBA_CACHE_DIR=str(tmp_path))
+    [path] = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert small_call(ROOT, NUMBA_CACHE_DIR=str(tmp_path)) == before
+    assert small_call(ROOT, NUMBA_CACHE_DIR=str(tmp_path)) == before | {"loaded": 1}
+
+
+@posix_only
+def test_a_full_disk_does_not_stop_a_call(tmp_path):
+    limit = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (4096, 4096))"
+    found = json.loads(output_of(python(limit + SMALL, NUMBA_CACHE_DIR=str(tmp_path))))
+    assert not entries(tmp_path)
+    assert found == small_call(ROOT, NUMBA_CACHE_DIR=str(tmp_path))
