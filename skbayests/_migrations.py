@@ -52,6 +52,7 @@ _RENAMED_IN_FORMAT_5 = {
     "state/outlook_weight": "state/panel_weight",
 }
 _NEW_IN_FORMAT_6 = "drift", "drift_scale"
+_TIMINGS_IN_FORMAT_10 = 13
 
 
 def upgraded(parts: Parts) -> Parts:
@@ -66,7 +67,9 @@ def upgraded(parts: Parts) -> Parts:
         if number < 6:
             earlier["donors"] = _donors_to_6(earlier["donors"])
         if number < 8:
-            parts["attributes"]["pretrained_"] = _pretrained_to_8(earlier)
+            earlier = _pretrained_to_8(earlier)
+        last = _history_to_10(earlier["last"])
+        parts["attributes"]["pretrained_"] = earlier | {"last": last}
     if "tree" in parts:
         whole = parts["attributes"].pop("forecaster_", None)
         parts["coherent"] = (
@@ -93,10 +96,25 @@ def _member(member: Parts, number: int) -> Parts:
         _posterior_to_7(posterior)
     if number < 8:
         _posterior_to_8(posterior)
+    if number < 10:
+        history = _history_to_10(history)
+        _posterior_to_10(posterior)
     member = member | {"history": history, "posterior": posterior}
     if member.get("fingerprint") is None:
         member["fingerprint"] = fingerprint_of(History.from_parts(history))
     return member
+
+
+def _history_to_10(parts: Parts) -> Parts:
+    """Keep the season that the draws are of: a year of 52 weeks, a day of 24 rows."""
+    return parts | {"counts_rows": True}
+
+
+def _posterior_to_10(arrays: Arrays) -> None:
+    for name in {"peak/moments", "state/shutdown_moments"} & arrays.keys():
+        arrays[name] = arrays[name][:, None].repeat(_TIMINGS_IN_FORMAT_10, axis=1)
+    if "state/is_floored" in arrays:
+        arrays["state/peak_sizes"] = np.empty(0)
 
 
 def _hierarchy_to_9(whole: BaseForecaster, saved: Parts | None) -> Parts:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.preprocessing import OneHotEncoder
+from sktime.transformations.adapt import TabularToSeriesAdaptor
 
 from skbayests import (
     ABCMAForecaster,
@@ -51,6 +53,11 @@ def monthly(n=40, seed=0):
 def covariates(index, seed=0):
     values = np.random.default_rng(seed).normal(size=(len(index), 2))
     return pd.DataFrame(values, index, ["price", "rain"])
+
+
+def encoder():
+    one_hot = OneHotEncoder(sparse_output=False)
+    return TabularToSeriesAdaptor(one_hot, input_type="pandas")
 
 
 def forecast(forecaster, fh=(1, 2, 3), X=None):

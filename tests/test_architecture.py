@@ -26,6 +26,7 @@ RANKS = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
 UPWARDS = {
     ("_saving.py", "_migrations"),
     ("base/_forecaster.py", "compose"),
+    ("base/_adapter.py", "compose"),
     ("compose/_pipeline.py", "__init__"),
     ("compose/_coherent.py", "__init__"),
 }

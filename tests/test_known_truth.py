@@ -40,6 +40,10 @@ MEETINGS = [
     Recipe("adding", level="rising", covariate="first promotion", use="hierarchy"),
     Recipe("multiplying", season="wave", covariate="log price", use="crossed total"),
     Recipe("counts near 20", "days", covariate="holiday", use="lead time"),
+    Recipe("counts near 1000", "hours", season="one high period", use="pooled"),
+    Recipe("adding", "hours", season="one high period", flaw="gaps", use="updated"),
+    Recipe("multiplying", "weeks", season="one high period", use="saved"),
+    Recipe("counts near 20", covariate="log price", use="scaled covariates"),
     Recipe("skewed", length="short", covariate="log price"),
     Recipe("intermittent", length="short", flaw="rounding dust", use="saved"),
 ]

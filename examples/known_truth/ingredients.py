@@ -26,6 +26,7 @@ CALENDARS = {
     "days": Calendar("D", 7, 56, 364, 14),
     "weeks": Calendar("W-MON", 52, 110, 208, 13),
     "working days": Calendar("B", 5, 40, 260, 10),
+    "hours": Calendar("h", 24, 120, 400, 24),  # local ones, across a change of clocks
 }
 COUNTS = {"counts near 2": 2, "counts near 20": 20, "counts near 1000": 1000}
 
@@ -43,13 +44,13 @@ COMMON = {
 }
 RARER = {
     "values": ["adding", "intermittent"],
-    "calendar": ["weeks", "working days"],
+    "calendar": ["weeks", "working days", "hours"],
     "level": ["levelled off"],
     "season": ["changed"],
     "covariate": ["exposure", "holiday", "first promotion"],
     "flaw": ["closure", "rounding dust", "past collapse", "sold out", "gaps in X"],
     "use": ["updated", "updated without sampling", "saved", "batch"]
-    + ["hierarchy", "total", "crossed total", "lead time"],
+    + ["hierarchy", "total", "crossed total", "lead time", "scaled covariates"],
     "forecaster": ["recommended", "recommended", "a paper's"],
 }
 # A paper's model is given only series that it describes. These are its own.
@@ -99,6 +100,12 @@ class Recipe(NamedTuple):
             (self.covariate == "first promotion", self.use != "pipeline"),
             (self.covariate == "first promotion", self.values != "intermittent"),
             (self.flaw == "rounding dust", self.values == "intermittent"),
+            (
+                self.use == "scaled covariates",
+                self.covariate in ("promotion", "log price"),
+            ),
+            (self.use == "scaled covariates", self.flaw != "sold out"),
+            (self.covariate == "holiday", self.calendar != "hours"),
             (self.use == "pooled", is_auto_count),
             (self.use == "pipeline", not self.is_count),
         ]

@@ -15,6 +15,7 @@ from skbayests.simulate import simulate_nginar
 N_FUTURES = 4000
 _SIZE, _NOISE = 100.0, 0.04  # of real values, and the sd of their errors over that
 _FIRST_UPLIFT = 0.7
+_CHANGES = "2024-03-31", "2024-10-27"
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,28 @@ class _Process:
         self.t = np.arange(self.n + self.calendar.horizon)
         self.shared = np.random.default_rng([recipe.seed, 1])  # by a panel's series
         self.rng = np.random.default_rng([recipe.seed, 2, sibling])
+        self.index = self._labels()
+
+    def _labels(self) -> pd.DatetimeIndex:
+        size, freq = len(self.t), self.calendar.freq
+        if freq != "h":
+            return pd.date_range("1975-01-01", periods=size, freq=freq)
+        # The clocks change in the horizon, or up to three days before it.
+        change = pd.Timestamp(_CHANGES[self.recipe.seed % 2], tz="Europe/Berlin")
+        end = change + pd.Timedelta(hours=12 + 36 * (self.recipe.seed // 2 % 3))
+        return pd.date_range(end=end, periods=size, freq=freq)
+
+    def _places(self) -> tuple[np.ndarray, float]:
+        """Return each period's time in its cycle, and the length of that, in steps."""
+        match self.recipe.calendar:
+            case "hours":
+                return self.index.hour.to_numpy(), 24
+            case "weeks":  # in years that start in March, so that a date has one number
+                years = self.index.year - (self.index.month < 3)
+                return (
+                    self.index - pd.to_datetime(years * 100 + 3, format="%Y%m")
+                ).days.to_numpy() / 7, 365 / 7
+        return self.t % self.calendar.sp, self.calendar.sp
 
     def noise(self, method: str, *arguments: np.ndarray | float) -> np.ndarray:
         """Draw from a method of the generator, once for the past and often after it."""
@@ -81,10 +104,12 @@ class _Process:
         if kind == "none":
             return np.zeros(len(t))
         place, strength = self.shared.integers(sp), self.shared.uniform(0.6, 1.4)
+        times, length = self._places()
+        is_there = (place <= times) & (times < place + 1)
         if kind == "one high period":
-            return 0.7 * strength * (t % sp == place)
-        wave = 0.25 * strength * np.cos(2 * np.pi * (t - place) / sp)
-        is_changed = (kind == "changed") & (t % sp == place) & (t > 0.6 * self.n)
+            return 0.7 * strength * is_there
+        wave = 0.25 * strength * np.cos(2 * np.pi * (times - place) / length)
+        is_changed = (kind == "changed") & is_there & (t > 0.6 * self.n)
         return wave + self.shared.choice([-0.7, 0.7]) * is_changed
 
     def covariate(self) -> tuple[np.ndarray | None, np.ndarray]:
@@ -175,7 +200,7 @@ def job_of(recipe: Recipe, sibling: int = 0) -> Job:
     process = _Process(recipe, sibling)
     x, effect = process.covariate()
     values = process.values(process.level(), process.season() + effect)
-    index = pd.date_range("1975-01-01", periods=len(values), freq=process.calendar.freq)
+    index = process.index
     y = pd.Series(process.flawed(values[: process.n, 0]), index[: process.n], name="y")
     X, options = pd.DataFrame({} if x is None else {"x": x}, index), {}
     match recipe.covariate:

@@ -88,6 +88,10 @@ def _pipeline(forecaster: BaseForecaster, job: Job) -> Forecast:
     return _alone(forecaster.__rmul__(steps[job.recipe.seed % len(steps)]), job)
 
 
+def _scaled_covariates(forecaster: BaseForecaster, job: Job) -> Forecast:
+    return _alone(StandardScaler() ** forecaster, job)
+
+
 def _saved(forecaster: BaseForecaster, job: Job) -> Forecast:
     return _read(pickle.loads(pickle.dumps(forecaster.fit(job.y, _past(job)))), job)
 
@@ -159,6 +163,7 @@ def _batch(forecaster: BaseForecaster, job: Job) -> Forecast:
 _USES: dict[str, Callable[[BaseForecaster, Job], Forecast]] = {
     "alone": _alone,
     "pipeline": _pipeline,
+    "scaled covariates": _scaled_covariates,
     "saved": _saved,
     "updated": _updated,
     "updated without sampling": _updated,

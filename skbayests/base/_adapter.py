@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sktime.base import BaseEstimator
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import BaseForecaster
 from sktime.split.base import BaseSplitter
@@ -31,7 +32,7 @@ from skbayests.base._member import (
     read_each,
 )
 from skbayests.base._panel import Frame, Horizon, Panel
-from skbayests.base._paths import predict_total, sample_paths
+from skbayests.base._paths import check_paths, predict_total, sample_paths
 from skbayests.base._replay import replay
 from skbayests.base._state import all_or_nothing
 from skbayests.distributions._cellwise import CellwiseDistribution, distribution_of
@@ -52,6 +53,7 @@ class SktimeAdapter(Saved, BaseForecaster):
     _adds_up = False  # whether it forecasts the totals of a hierarchy
     _y_metadata: Parts
     _fh: Horizon
+    _cutoff: Any
 
     def _inputs(self) -> Panel[History]:
         """Return the series that were fitted."""
@@ -307,6 +309,7 @@ class SktimeAdapter(Saved, BaseForecaster):
         index, groups = self._outputs().by_instance(self._marginals(fh, X))
         marginals = [row for columns in groups for row in zip(*columns, strict=True)]
         distribution = distribution_of(marginals, index, self._forecast_names())
+        distribution._is_of_counts = any(x.is_whole for x in self._inputs().members)
         if marginal:
             return distribution
         source = {"forecaster": copy(self), "fh": fh, "X": copy(X)}
@@ -339,6 +342,7 @@ class SktimeAdapter(Saved, BaseForecaster):
 
     def _joint_draws(self, fh: Horizon, X: Frame, n_paths: int, rng: Rng) -> Array:
         """Return paths as (row, column, path), for the distribution's ``sample``."""
+        check_paths(self, fh, n_paths)
         tables = [(x.index, x.to_numpy()) for x in self._paths(fh, X, n_paths, rng)]
         groups = self._outputs().by_instance(tables)[1]
         return np.concatenate([np.stack(group, axis=1) for group in groups])
@@ -368,7 +372,10 @@ class SktimeAdapter(Saved, BaseForecaster):
         return [] if names == list(range(len(names))) else names
 
     def _check_fh(self, fh: Any, pred_int: bool = False) -> Horizon:
-        checked = super()._check_fh(tidy_horizon(fh, self._cutoff), pred_int)
+        fh_in_kind = tidy_horizon(fh, self._cutoff)
+        if not self.is_fitted:  # sktime would bind fh to the freq of the raw labels
+            self._cutoff = None
+        checked = super()._check_fh(fh_in_kind, pred_int)
         if self.is_fitted and not isinstance(fh, Horizon | None):
             warn_if_labels(checked.to_pandas()[0], self._cutoff[0])
         return checked
@@ -392,8 +399,13 @@ class SktimeAdapter(Saved, BaseForecaster):
         container = self._converter_store_y.get("container")
         return to_native(points, container) if container else points
 
-    def _set_cutoff_from_y(self, y: object) -> None:
-        """Leave the cutoff to the hooks: sktime would wind it back for old values."""
+    def _set_cutoff_from_y(self, y: pd.DataFrame) -> None:
+        """Leave the cutoff to the hooks: sktime would wind it back for old values.
+
+        Before a fit, one label stands in for it, to show how the dates of fh are meant.
+        """
+        if not self.is_fitted:
+            self._cutoff = y.index[-1:].get_level_values(-1)
 
     def _set_cutoff_from(self, histories: list[History]) -> None:
         self._set_cutoff(max(histories, key=lambda x: x.index[-1]).index[-1:])
@@ -407,6 +419,12 @@ class SktimeAdapter(Saved, BaseForecaster):
     def _restore(self, parts: Parts) -> None:
         super()._restore(parts)
         state.restore(self, parts)
+
+    def __rpow__(self, other: BaseEstimator) -> BaseForecaster:
+        """Return a ``ForecastingPipeline`` that transforms X, and has our methods."""
+        from skbayests.compose._covariates import CovariatePipeline  # it builds on this
+
+        return CovariatePipeline([self]).__rpow__(other)
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))

@@ -10,6 +10,7 @@ from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._member import Member
 from skbayests.base._panel import Frame, Horizon
 from skbayests.base._state import all_or_nothing
+from skbayests.base._timings import Timings
 
 
 @all_or_nothing
@@ -45,16 +46,18 @@ def predict_components(
 
 def _components(fh: Horizon, member: Member, X: Frame) -> pd.DataFrame:
     data, rows, labels = member.request(X, fh)
-    posterior = member.posterior
-    marginals = posterior.marginals(data, rows, member.stream())
-    means = np.array([x.mean() for x in marginals])
-    effects = posterior.effects(data, rows, means)
+    posterior, parts = member.posterior, []
+    timings = Timings.of(posterior, data, rows)
+    for version in timings.versions:
+        marginals = posterior.marginals(version, rows, member.stream())
+        means = np.array([x.mean() for x in marginals])
+        table = np.vstack(effects := posterior.effects(version, rows, means))
+        parts.append(np.vstack([means - table.sum(axis=0), table]))
+    table = np.where(timings.in_doubt, np.average(parts, 0, timings.chances), parts[0])
     season = posterior.design.blocks.get("season")
     periods = np.atleast_1d((member.history.sp or season.period) if season else ())
     own = ["level", *(f"season_{period:g}" for period in periods)]
     last = ["holidays"] * len(effects.holidays)
     last += ["short_term"] * len(effects.short_term)
     names = [f"X_{x}" if x in own + last else x for x in member.history.effects]
-    table = np.vstack(effects)
-    table = np.vstack([means - table.sum(axis=0), table])
     return pd.DataFrame(table.T, labels, own + names + last)

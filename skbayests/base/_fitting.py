@@ -21,7 +21,7 @@ from skbayests.inputs._covariates import check_exposure, check_flags
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._history import History
 from skbayests.inputs._holidays import Calendar, Holidays
-from skbayests.inputs._labels import coded_dates
+from skbayests.inputs._labels import coded_dates, is_row_number
 from skbayests.inputs._notices import notify
 from skbayests.inputs._season import warn_if_sp_counts_rows
 from skbayests.inputs._tidy import check_magnitudes
@@ -52,6 +52,7 @@ class Fitter:
     """A model with the settings of its sampler. ``name`` is the forecaster's.
 
     ``may_borrow`` says that other series may make up for one that is too short.
+    ``counts_rows`` is that of a new `History`, which follows any that it joins.
     """
 
     model: Model
@@ -60,6 +61,7 @@ class Fitter:
     coef_prior: dict[Hashable, tuple[float, float]]
     holidays: Holidays
     may_borrow: bool = False
+    counts_rows: bool = False
 
     def start(self, y: pd.Series, X: Frame, grid: Grid | None, seed: int) -> Job:
         """Return the job for a series that has no fit."""
@@ -72,9 +74,16 @@ class Fitter:
             if name is not None:
                 _check_column(f"{argument}={name!r}", name, history.names)
         history = replace(history, exposure=exposure, censored=censored)
-        history = replace(history, sp=self.model.period)
+        history = replace(history, sp=self.model.period, counts_rows=self.counts_rows)
         for name in self.coef_prior:
             _check_column(f"The key {name!r} of coef_prior", name, history.effects)
+        if numbering := list(filter(is_row_number, history.effects)):
+            notify(
+                "row numbers",
+                f"The column {numbering[0]!r} of X is used as a covariate, but it "
+                "looks like the row numbers of a saved file. Drop it or, if it is "
+                "meant, rename it.",
+            )
         self._check_rows(history, None)
         return self._job(history, replace(self.run, seed=seed), None)
 
@@ -192,15 +201,20 @@ class Fitter:
                 )
         if history.given.all():
             return
-        n_absent = np.count_nonzero(~index[~history.given].isin(known))
+        n_absent = int(np.count_nonzero(~index[~history.given].isin(known)))
         if 2 * n_absent > len(index):
             notify(
                 "stray label",
                 f"Most periods from {index[0]} to {index[-1]} have no row in y. Look "
                 "for a stray label. If the labels are right, reindex with NaN.",
             )
-        if n_absent > 0 and (advice := self.model.absence_warning):
-            notify("absent", f"y has no row for {n_absent} of its periods. {advice}")
+        warn_of_absent_rows(n_absent, self.model)
+
+
+def warn_of_absent_rows(n_absent: int, model: Model) -> None:
+    """Warn if the user may have meant them for zeros."""
+    if n_absent > 0 and (advice := model.absence_warning):
+        notify("absent", f"y has no row for {n_absent} of its periods. {advice}")
 
 
 def _check_column(what: str, name: Hashable, names: list[Hashable]) -> None:

@@ -174,6 +174,7 @@ class BayesianForecaster(SktimeAdapter):
         part = self._part(y, panel)
         fitter, values = self._fitter(part), part.values_of(y)
         longest = max(known, key=lambda member: len(member.history.index))
+        fitter = replace(fitter, counts_rows=longest.history.counts_rows)
         grids = part.new_grids(longest.history.index, values)
 
         def step(

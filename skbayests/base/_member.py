@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from skbayests.base._panel import Frame, Horizon
+from skbayests.base._timings import Timings
+from skbayests.distributions._derived import mixed
 from skbayests.inputs._extrapolation import judge_unseen_values
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import check_times
@@ -91,7 +93,13 @@ class Member:
     def element_names(self, parameter: str, size: int) -> Labels:
         """Name the elements of a vector of draws."""
         block = self.posterior.design.blocks.get(parameter)
-        return block.labels(self.history.effects) if block else list(range(1, size + 1))
+        if block is None:
+            return list(range(1, size + 1))
+        # A year of weeks is named as it was asked for, such as 52.
+        asked = replace(self.history, counts_rows=True).clock()[0]
+        season = self.posterior.design.blocks.get("season")
+        periods = np.atleast_1d((asked or season.period) if season else ())
+        return block.labels(self.history.effects, periods)
 
     def request(self, X: Frame, fh: Horizon) -> tuple[Observations, Array, pd.Index]:
         """Return the data, the rows and their labels for one forecast."""
@@ -103,7 +111,13 @@ class Member:
 
     def marginals(self, X: Frame, fh: Horizon) -> Forecast:
         data, rows, labels = self.request(X, fh)
-        return labels, self.posterior.marginals(data, rows, self.stream())
+        return labels, self.marginals_at(data, rows)
+
+    def marginals_at(self, data: Observations, rows: Array) -> list[Marginal]:
+        def forecast(data: Observations, rows: Array) -> Sequence[Marginal]:
+            return self.posterior.marginals(data, rows, self.stream())
+
+        return list(Timings.of(self.posterior, data, rows).by_row(forecast, mixed))
 
     def readings(self, X: Frame, fh: Horizon, read: Reader) -> Readings:
         return read_each(read, self.marginals(X, fh))
@@ -117,9 +131,9 @@ class Member:
         past, future = np.split(rows, [rows.searchsorted(len(self.history.index))])
         parts = []
         if len(future):
-            parts.append(self.posterior.paths(data, future, n_paths, rng))
+            parts.append(Timings.of(self.posterior, data, future).paths(n_paths, rng))
         if len(past):
-            marginals = self.posterior.marginals(data, past, self.stream())
+            marginals = self.marginals_at(data, past)
             parts.insert(0, np.array([x.sample(n_paths, rng) for x in marginals]))
         return pd.DataFrame(np.concatenate(parts), labels, copy=False)
 
@@ -152,8 +166,9 @@ class Member:
         future, paths = rows[rows >= len(self.history.index)], np.empty((0, 1))
         if len(future):
             n_paths = n_paths_for_correlations(len(future))
-            paths = self.posterior.paths(data, future, n_paths, self.stream())
-        marginals = self.posterior.marginals(data, rows, self.stream())
+            timings = Timings.of(self.posterior, data, future)
+            paths = timings.paths(n_paths, self.stream())
+        marginals = self.marginals_at(data, rows)
         return labels, pd.DataFrame(covariance_of(marginals, paths), columns=labels)
 
     def to_parts(self) -> Parts:

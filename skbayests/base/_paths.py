@@ -50,11 +50,9 @@ def sample_paths(
     """
     fh, X = self._forecast_arguments(fh, X)
     check_integer("n_paths", n_paths, 1, MAX_CELLS)
-    panel = self._outputs()
-    n_cells = int(n_paths) * len(fh) * len(panel.members)
-    check_cells("The paths", n_cells, "Ask for fewer paths or times.")
+    check_paths(self, fh, n_paths)
     _future_labels(self, fh, "Paths cover", "Use predict_proba in sample.")
-    return panel.stacked(list(self._paths(fh, X, int(n_paths), random_state)))
+    return self._outputs().stacked(list(self._paths(fh, X, int(n_paths), random_state)))
 
 
 @all_or_nothing
@@ -92,6 +90,12 @@ def predict_total(self: "SktimeAdapter", fh: Any, X: Any = None) -> BaseDistribu
         index = index if index.nlevels > 1 else index.get_level_values(0)
     rows = [marginals[k : k + width] for k in range(0, len(marginals), width)]
     return distribution_of(rows, index, self._forecast_names())
+
+
+def check_paths(forecaster: "SktimeAdapter", fh: Horizon, n_paths: int) -> None:
+    """Refuse more paths than would fit in memory."""
+    n_cells = int(n_paths) * len(fh) * len(forecaster._outputs().members)
+    check_cells("The paths", n_cells, "Ask for fewer paths or times.")
 
 
 def _future_labels(

@@ -8,9 +8,14 @@ import pandas as pd
 from skbayests._arguments import check_cells
 from skbayests._optional import import_optional
 from skbayests.base._member import Member
+from skbayests.distributions._cellwise import (
+    DENSITY_OF_COUNTS,
+)
 from skbayests.inputs._labels import as_dates
+from skbayests.inputs._notices import notify
 from skbayests.sampling._convergence import sampler_diagnostics
 from skbayests.sampling._diagnostics import bulk_ess_and_r_hat, scalar_draws, tail_ess
+from skbayests.sampling._numbers import SQRT_2PI
 from skbayests.sampling._types import visible
 
 _INTERVAL = 0.025, 0.975
@@ -50,6 +55,11 @@ def to_arviz(member: Member) -> Any:
     # ArviZ cannot summarise the empty array of an order of 0.
     draws = {name: x.copy() for name, x in visible(posterior.draws).items() if x.size}
     scored = ~np.isnan(terms[0])
+    if member.history.is_whole and not posterior.is_discrete:
+        means = np.logaddexp.reduce(terms[:, scored]) - np.log(len(terms))
+        if (means > -np.log(SQRT_2PI)).any():  # the peak of a normal whose sd is 1
+            remedy = "Do not pass both to arviz.compare: backtest them by CRPS."
+            notify("density", f"{DENSITY_OF_COUNTS} {remedy}")
     shape = next(iter(draws.values())).shape[:2]
     groups = {
         "posterior": draws,

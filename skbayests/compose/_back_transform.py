@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
+from skbayests._arguments import check_cells
 from skbayests.base._member import Forecast
 from skbayests.base._panel import Frame, Horizon, Panel
 from skbayests.compose._behaviour import Behaviour, behaviour_ahead, behaviour_in_sample
@@ -141,6 +142,13 @@ class BackTransform:
         return [(span.labels, x[:, 0]) for span, x in pairs]
 
     def paths(self, n_paths: int, random_state: RandomState) -> Iterator[pd.DataFrame]:
+        if self.n_mixing:
+            check_cells(
+                "A step such as Differencer needs every period up to the last in fh, "
+                "so the paths",
+                n_paths * max(len(span.ahead) for span in self.spans),
+                "Ask for fewer paths, or for nearer times.",
+            )
         paths = self._paths(self.steps, n_paths, random_state)
         for span, values in zip(self.spans, paths, strict=True):
             yield pd.DataFrame(values, span.labels, copy=False)

@@ -58,7 +58,7 @@ def _check_grids(tree: Hierarchy) -> None:
     for name, history in zip(tree.parts.names, tree.parts.members, strict=True):
         if str(history.grid) != str(latest.grid) and not _are_in_step(history, latest):
             raise ValueError(
-                f"The {name} has {history.grid}, but another has {latest.grid}, so "
+                f"The {name} has {history.steps}, but another has {latest.steps}, so "
                 "they have no total. Put all series on one grid, with resample or "
                 "reindex."
             )

@@ -96,11 +96,11 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
 
     def __mul__(self, other: BaseEstimator) -> BaseForecaster:
         """Return a pipeline that also transforms the forecasts."""
-        return _rewrapped(super().__mul__(_adapted(other)))
+        return _rewrapped(super().__mul__(adapted(other)))
 
     def __rmul__(self, other: BaseEstimator) -> BaseForecaster:
         """Return a pipeline that first transforms the series."""
-        return _rewrapped(super().__rmul__(_adapted(other)))
+        return _rewrapped(super().__rmul__(adapted(other)))
 
     def _fit(self, y: pd.DataFrame, X: Frame, fh: Horizon) -> None:
         is_series = self._y_metadata["mtype"] == "pd.Series"
@@ -224,6 +224,11 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
     ) -> Iterator[pd.DataFrame]:
         return self._back_transform(fh, X).paths(n_paths, random_state)
 
+    def _sums(self, fh: Horizon, X: Frame, n_paths: int) -> list[Array]:
+        back = self._back_transform(fh, X)
+        n_paths = min(n_paths, back.n_paths(n_paths)) if back.n_mixing else n_paths
+        return [x.to_numpy(float).sum(axis=0) for x in back.paths(n_paths, 0)]
+
     def _known(self, fh: Horizon, X: Frame) -> list[Known]:
         return known_through(self._fitted, fh, X)
 
@@ -251,7 +256,8 @@ class ProbabilisticPipeline(SktimeAdapter, TransformedTargetForecaster):
         ]
 
 
-def _adapted(step: object) -> object:
+def adapted(step: object) -> object:
+    """Return a step as sktime takes it, if it is one of scikit-learn's."""
     return TabularToSeriesAdaptor(step) if is_sklearn_transformer(step) else step
 
 

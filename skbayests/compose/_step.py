@@ -20,6 +20,7 @@ from skbayests.compose._histories import frame_of, histories_of
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
 from skbayests.inputs._season import seasonal_clock
+from skbayests.inputs._zones import has_zone
 from skbayests.sampling._numbers import TOLERANCE
 from skbayests.sampling._types import Array, Parts
 
@@ -101,8 +102,11 @@ class Step:
     def fitted(self, data: pd.DataFrame, X: Frame) -> "Step":
         """Return the step with a clone of its transformer, fitted to the data."""
         fresh = Step(self.name, self.transformer.clone(), data, data, self.series_name)
-        if _has_odd_calendar(fresh._series):
+        if _has_odd_calendar(fresh._series) or has_zone(
+            data.index.get_level_values(-1)
+        ):
             _warn_if_a_season_slips(self.transformer, self.title, fresh._series)
+        if _has_odd_calendar(fresh._series):
             for is_numbered in (False, True):
                 with suppress(Exception):
                     return replace(fresh, is_numbered=is_numbered)._tried(X)
@@ -275,10 +279,13 @@ def _warn_if_a_season_slips(
         if length > 1
     }
     for x, length in product(series.members, sorted(lengths)):
-        period, times = seasonal_clock(x.grid, x.index, length)
+        # A year of working days slips as it is given, whatever the leap days do.
+        period, times = seasonal_clock(x.grid, x.index, length, bool(x.grid.pattern))
         if times is None:
             continue
-        if period != length:
+        if not x.grid.pattern:
+            advice = "its season slips when the clocks change. Leave it out"
+        elif period != length:
             advice = f"a season of {length} has {period:g} rows. Pass that number"
         elif (np.diff(times) != 1).any():
             advice = "its season slips at each closed period or holiday. Leave it out"

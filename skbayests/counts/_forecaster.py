@@ -20,8 +20,10 @@ from skbayests.base._member import Member
 from skbayests.base._panel import Frame, Horizon
 from skbayests.base._pmf import BAND_COLUMNS, pmf_table
 from skbayests.base._state import all_or_nothing
+from skbayests.base._timings import Timings
 from skbayests.counts._model import CountPosterior
 from skbayests.distributions._count import CountMarginal
+from skbayests.distributions._derived import mixed_pmfs
 from skbayests.sampling._types import Array, Parts
 
 
@@ -110,8 +112,10 @@ def _marginals_and_draws(
 ) -> tuple[pd.Index, Iterator[tuple[CountMarginal, tuple[Array, Array]]]]:
     data, rows, labels = member.request(X, fh)
     posterior = cast(CountPosterior, member.posterior)
-    marginals = posterior.marginals(data, rows, member.stream())
-    tables = posterior.pmfs_by_draw(data, rows, member.stream())
+    marginals = cast(list[CountMarginal], member.marginals_at(data, rows))
+    tables = Timings.of(posterior, data, rows).by_row(
+        lambda x, own: posterior.pmfs_by_draw(x, own, member.stream()), mixed_pmfs
+    )
     return labels, zip(marginals, tables, strict=True)
 
 

@@ -28,7 +28,7 @@ class CountPosterior(Posterior):
     A period with no exposure has no count. The private methods never see one.
     """
 
-    needs_every_row = True
+    needs_every_row = is_discrete = True
 
     @abstractmethod
     def _pmfs(self, data: Observations, rows: Array, rng: Rng) -> Tables: ...

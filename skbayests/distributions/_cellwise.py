@@ -4,6 +4,7 @@ A marginal is a small NumPy object for one scalar. Cells may differ in size, so 
 with one large series does not pad all the others.
 """
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import getitem
@@ -22,6 +23,13 @@ from skbayests.sampling._types import Array, Numbers, Parts
 
 # The distribution for each class of marginal.
 _CLASSES: dict[object, type["CellwiseDistribution"]] = {}
+# How far a density at a whole number may be from the chance of rounding to it. That is
+# the most for a normal distribution whose sd is 1.
+_ROUNDING_ERROR = 0.016
+DENSITY_OF_COUNTS = (
+    "The series holds whole numbers, and this model of real values is so narrow that "
+    "its densities cannot be compared with the probabilities of a count model."
+)
 
 
 class LabelledDistribution(BaseDistribution):
@@ -134,6 +142,7 @@ class CellwiseDistribution(Saved, LabelledDistribution):
     # For joint samples: a "forecaster", its "fh" and "X", and the "rows" and "columns"
     # of that forecast which the cells stand for.
     _joint: Parts | None = None
+    _is_of_counts = False  # whether it forecasts a series of whole numbers
 
     # With these, sktime.base.load opens a distribution too.
     load_from_serial = vars(BaseObject)["load_from_serial"]
@@ -215,6 +224,7 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         labels = self.index[rows], self.columns[columns]
         part = self._from_marginals(marginals.tolist(), *labels)
         part._marginals = marginals  # with whatever they have worked out
+        part._is_of_counts = self._is_of_counts
         if joint := self._joint:
             cells = {"rows": joint["rows"][rows], "columns": joint["columns"][columns]}
             part._joined(joint | cells)
@@ -240,7 +250,19 @@ class CellwiseDistribution(Saved, LabelledDistribution):
         return self._each("var")
 
     def _log_pdf(self, x: Array) -> Array:
-        return self._each("log_density", x)
+        logs = self._each("log_density", x)
+        if self._is_of_counts and self.get_tag("distr:measuretype") != "discrete":
+            whole = np.asarray(np.where(pd.isna(x), np.nan, x), float)
+            is_whole = whole % 1 == 0
+            whole = np.where(is_whole, whole, 0)
+            chances = self._cdf(whole + 0.5) - self._cdf(whole - 0.5)
+            if (is_whole & (np.abs(np.exp(logs) - chances) > _ROUNDING_ERROR)).any():
+                warnings.warn(
+                    f"{DENSITY_OF_COUNTS} LogLoss and SquaredDistrLoss then rank the "
+                    "models wrongly. Compare them by CRPS.",
+                    stacklevel=2,
+                )
+        return logs
 
     def _pdf(self, x: Array) -> Array:
         return np.exp(self._log_pdf(x))

@@ -52,6 +52,28 @@ def mapped(marginal: Marginal, how: Map, rounded: bool) -> Marginal:
     return CurvedMarginal.of(base, first if curve is None else first.then(curve, bulk))
 
 
+def mixed(marginals: list[Marginal], chances: Array) -> Marginal:
+    """Return the mixture of some forecasts that one model has made for one time."""
+    first, parameters = marginals[0], [x.parameters() for x in marginals]
+    if isinstance(first, CountMarginal):
+        edges, masses = mixed_pmfs([(x[1], x[0]) for x in parameters], chances)
+        return CountMarginal(masses, edges)
+    means, sds, weights, *scale = zip(*parameters, strict=True)
+    shares = [chance * x for chance, x in zip(chances, weights, strict=True)]
+    components = map(np.concatenate, [means, sds, shares])
+    return type(first)(*components, *(np.max(x, axis=0) for x in scale))
+
+
+def mixed_pmfs(pmfs: list[tuple[Array, Array]], chances: Array) -> tuple[Array, Array]:
+    """Return the mixture of pmfs that are edges and masses, as (..., bin)."""
+    edges, total = np.unique(np.concatenate([x[0] for x in pmfs])), np.zeros(1)
+    for (own, masses), chance in zip(pmfs, chances, strict=True):
+        densities = np.insert(masses / np.diff(own), [0, len(own) - 1], 0.0, axis=-1)
+        bins = own.searchsorted(edges[:-1], "right")
+        total = total + chance * densities[..., bins] * np.diff(edges)
+    return edges, np.maximum(total, TINY)  # no count between them is impossible
+
+
 def marginal_of_paths(values: Array, discrete: bool, rounded: bool) -> Marginal:
     """Return one with the quantiles of the values, and tails that go on from them."""
     if not discrete:

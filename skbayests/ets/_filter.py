@@ -47,7 +47,7 @@ class FilterInput(NamedTuple):
     """The values in the filter's units, and each row's loadings and slots.
 
     ``part_of`` is the part of the forecast that each element of the core belongs to.
-    The first parts are those of the tables. ``first`` is the core's prior mean.
+    The first parts are those of the tables.
     """
 
     values: Array
@@ -56,15 +56,15 @@ class FilterInput(NamedTuple):
     n_slots: int
     part_of: Array
     least_scale: float
-    first: Array
 
 
 class System(NamedTuple):
-    """Each draw's scalars, gains of the core and the tables, and first variances."""
+    """Each draw's scalars, gains of the core and the tables, and the core's prior."""
 
     scalars: Array
     gains: Array
     variances: Array
+    means: Array
 
     @property
     def n_draws(self) -> int:
@@ -105,9 +105,8 @@ def run_filter(
     for block in range(len(system.scalars)):
         scalars, gains = packed(system.scalars[block]), packed(system.gains[block])
         kept = packed(results.forecasts[block])
-        _start(
-            core, series.first, tables, series.n_slots, packed(system.variances[block])
-        )
+        prior = packed(system.means[block]), packed(system.variances[block])
+        _start(core, size, *prior, tables, series.n_slots)
         discount, least = scalars[DISCOUNT], scalars[BASE_DOF]
         base = least * scalars[BASE_SCALE]
         # In a gap, `expected` moves from `squares` towards its long-run mean.
@@ -161,13 +160,12 @@ def run_filter(
 
 @inlined
 def _start(
-    core: Array, first: Array, tables: Array, n_slots: int, variances: Array
+    core: Array, size: int, means: Array, variances: Array, tables: Array, n_slots: int
 ) -> None:
-    size = len(first)
     for j in range(size):
         for i in range(size):
             core[i, j] = 0.0
-        core[j, j], core[size, j] = variances[j], first[j]
+        core[j, j], core[size, j] = variances[j], means[j]
     for slot in range(n_slots):
         for j in range(4):
             tables[slot, j] = 0.0

@@ -16,14 +16,14 @@ from skbayests.ets._pilot import (
 )
 from skbayests.model._design import Design
 from skbayests.model._holidays import HolidayEffects, HolidayTerms
-from skbayests.model._observations import Observations
+from skbayests.model._observations import YEAR, Observations
+from skbayests.model._peaks import SHORTEST, find_peaks
 from skbayests.model._pilot import pilot_coefficients
 from skbayests.model._shocks import Screen, Shocks
 from skbayests.sampling._numbers import TINY, TOLERANCE
 from skbayests.sampling._types import Array, Arrays
 
 MOST_HARMONICS = 6
-_YEAR = 365.25
 _LEAP_OFFSET = 0.75  # makes the leap day the last slot, in years from March 2000
 _ROUGHEST = 3.0
 _CAUTION = 1.75  # of the screen, since the filter itself can take moderate shocks
@@ -45,7 +45,8 @@ class Frame:
     season: ``origins`` is the time at which its first cycle starts, and its
     ``n_cycles`` rows of `fine_shapes` follow one another in ``shapes``. The
     ``screen`` finds the level shifts that are taken out of z first. The prior of
-    the covariates' coefficients is centred on their `clear_effects`.
+    the covariates' coefficients is centred on their `clear_effects`, and that of the
+    peaks is as wide as their rough ``peak_sizes``. Both are in units.
     """
 
     design: Design
@@ -61,6 +62,7 @@ class Frame:
     n_cycles: Array = field(default_factory=lambda: np.empty(0, int))
     shapes: Array = field(default_factory=lambda: np.empty(0))
     clear_effects: Array = field(default_factory=lambda: np.empty(0))
+    peak_sizes: Array = field(default_factory=lambda: np.empty(0))
     screen: Screen | None = None
     holidays: HolidayEffects | None = None
 
@@ -77,15 +79,19 @@ class Frame:
         whole, columns = frame.scale.to_z(data.values), design.standardised(data)
         holidays = HolidayEffects.of(replace(data, values=whole), columns)
         whole = whole - HolidayTerms.of(holidays, data).means
+        frame = replace(frame, design=_with_peaks(design, replace(data, values=whole)))
+        design, columns = frame.design, frame.design.standardised(data)
         pilot, n_covariates = pilot_coefficients(whole, columns), frame.n_covariates
         effects = columns * (0 if pilot is None else pilot)
+        peaks = effects[:, n_covariates + frame.terms.shape[1] :]
         periods, left = frame.periods, whole - effects.sum(axis=1)
         firsts = data.clocks(len(periods))[:, 0] if len(periods) else periods
         ages = firsts.astype(float)
         if data.first_day is not None:  # so that a slot is the same date in every year
-            ages[periods == _YEAR] = data.first_day + _LEAP_OFFSET
+            ages[periods == YEAR] = data.first_day + _LEAP_OFFSET
         frame = replace(frame, origins=firsts - ages % periods)
-        tables, z = [], whole - effects[:, :n_covariates].sum(axis=1)
+        tables = []
+        z = whole - effects[:, :n_covariates].sum(axis=1) - peaks.sum(axis=1)
         for k, (cycles, slots) in enumerate(zip(*frame.places(data), strict=True)):
             table = np.zeros((1, size := frame.sizes[k]))
             if frame.is_long[k]:
@@ -111,6 +117,7 @@ class Frame:
             centre=np.median(z[~np.isnan(z)][:3]),
             unit=unit,
             clear_effects=clear_effects(whole, columns, pilot, unit)[:n_covariates],
+            peak_sizes=np.abs(peaks).max(axis=0) / unit,
             spikes=np.array([spikes, data.values[spikes]]),
             least_scale=least_scale(whole, left, unit),
         )
@@ -216,16 +223,26 @@ class Frame:
         # The parts are the level, the seasons, the error, and the covariates.
         parts = np.where(np.arange(self.n_moving) < ERROR, 0, n_tables)
         covariates = n_tables + 1 + np.arange(self.n_covariates)
-        first = np.zeros(self.n_moving + sum(self.design.sizes.values()))
-        first[self.n_moving :][: len(self.clear_effects)] = self.clear_effects
-        means, sds = self.design.given_prior()
-        np.copyto(first[self.n_moving :], means / self.unit, where=~np.isnan(sds))
+        peaks = self.design.blocks.get("peak")
+        seasons = np.append(self.terms[0], peaks.which) if peaks else self.terms[0]
         return FilterInput(
             (z - self.baseline(data)) / self.unit,
             np.ascontiguousarray(np.hstack([moving, self.design.standardised(data)])),
             numbers.reshape(slots.shape),
             len(used),
-            np.concatenate([parts, covariates, 1 + self.terms[0]]),
+            np.concatenate([parts, covariates, 1 + seasons]),
             float(self.least_scale),
-            first,
         )
+
+
+def _with_peaks(design: Design, data: Observations) -> Design:
+    """Give it those of the seasons in which one date falls in changing slots."""
+    if (season := design.blocks.get("season")) is None:
+        return design
+    design = Design({k: x for k, x in design.blocks.items() if k != "peak"})
+    periods = np.atleast_1d(season.period)
+    is_steady = (periods % 1 == 0) | (data.are_years(periods) & (data.n_days == 1))
+    if is_steady.all():
+        return design
+    shortest, columns = np.where(is_steady, np.inf, SHORTEST), design.standardised(data)
+    return design.with_peaks(find_peaks(data, season, columns, shortest=shortest))

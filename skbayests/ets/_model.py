@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skbayests.distributions._scale import LOG, PLAIN, ROOT
-from skbayests.ets import _filter as at
 from skbayests.ets._choice import best_frame
 from skbayests.ets._frame import MOST_HARMONICS, Frame, negatives
 from skbayests.ets._posterior import SmootherPosterior
 from skbayests.ets._prior import Prior
-from skbayests.ets._system import deviations, filtered, system_of
+from skbayests.ets._system import filtered, last_cores, system_of
 from skbayests.model._design import Design
 from skbayests.model._interface import Model, neutral_values
 from skbayests.model._observations import Observations
@@ -105,17 +104,7 @@ class SmootherModel(Model[SmootherPosterior]):
 
 def _coefficients(data: Observations, frame: Frame, draws: Arrays, rng: Rng) -> Array:
     """Draw those of the covariates given each draw, in units of z and of X."""
-    series = frame.series(data)
-    longer = series._replace(
-        values=np.append(series.values, np.nan),
-        loadings=np.pad(series.loadings, [(0, 1), (0, 0)]),
-        slots=np.pad(series.slots, [(0, 1), (0, 0)]),
-    )
-    part, parts = slice(frame.n_moving, frame.n_moving + frame.n_covariates), []
-    rows = np.array([len(data.values)])
-    for system in system_of(draws, frame).in_shares():
-        _, (last,), _, cores = filtered(longer, system, rows, cores=True)
-        scales = np.sqrt(last[at.SCALE] * last[at.DOF] / rng.chisquare(last[at.DOF]))
-        noise = deviations(cores, rng, np.arange(len(scales)), part)
-        parts.append(cores[-1, part] + scales * noise)
+    series, system = frame.series(data), system_of(draws, frame)
+    part = slice(frame.n_moving, frame.n_moving + frame.n_covariates)
+    parts = [last_cores(series, x, part, rng) for x in system.in_shares()]
     return np.hstack(parts).T * frame.unit / frame.design.blocks["coef"].scales

@@ -12,7 +12,7 @@ from skbayests.ets._anomalies import anomalies
 from skbayests.ets._filter import System
 from skbayests.ets._frame import Frame, negatives
 from skbayests.ets._outcomes import RARE_EVERY, mixtures, paths
-from skbayests.ets._system import filtered, system_of
+from skbayests.ets._system import filtered, system_of, with_first_values
 from skbayests.model._aftermath import Aftermath
 from skbayests.model._holidays import HolidayTerms
 from skbayests.model._interface import Effects, Marginal, Posterior
@@ -61,13 +61,17 @@ class SmootherPosterior(Posterior):
         return _around(frame, centres).to_y(z)
 
     def log_likelihood(self, data: Observations, rng: Rng) -> Array:
-        """Return that of y, untempered. At a floored 0 it is the density of z."""
+        """Return that of y, untempered. At a floored 0 it is the density of z.
+
+        As in the other models, the terms are given a draw of the coefficients, and
+        of the first level.
+        """
         frame, rows = self.frame(data), np.arange(len(data.values))
-        series = frame.series(data)
-        terms = [
-            filtered(series, system, rows).forecasts[:, at.LOG_DENSITY].T.copy()
-            for system in system_of(self.flat_draws(), frame).in_shares()
-        ]
+        series, terms = frame.series(data), []
+        for share in system_of(self.flat_draws(), frame).in_shares():
+            system = with_first_values(series, share, frame.n_moving, rng)
+            forecasts = filtered(series, system, rows).forecasts
+            terms.append(forecasts[:, at.LOG_DENSITY].T.copy())
         slopes = np.where(np.isnan(series.values), np.nan, frame.slopes(data))
         return np.vstack(terms) - np.log(slopes)
 

@@ -21,9 +21,9 @@ def system_of(draws: Arrays, frame: Frame) -> System:
     """Return the filter's arrays for flat draws, with the draws on the last axis."""
     (which, orders, _), periods = frame.terms, frame.periods
     ar, first = draws["ar"].T, frame.n_moving + frame.n_covariates
-    size, n_draws = first + len(which), ar.shape[1]
+    size, n_draws = first + len(which) + len(frame.peak_sizes), ar.shape[1]
     gains = np.zeros((size + 1 + len(periods), n_draws))
-    variances = np.zeros((size, n_draws))
+    means, variances = np.zeros((2, size, n_draws))
     gains[at.LEVEL], gains[at.SLOPE] = draws["alpha"], draws["beta"]
     variances[at.SLOPE] = draws["_slope_scale"] ** 2
     variances[at.DRIFT] = draws["_drift_scale"] ** 2
@@ -34,7 +34,9 @@ def system_of(draws: Arrays, frame: Frame) -> System:
         variances[frame.n_moving : first] = each
         clear = frame.clear_effects[:, None]
         variances[frame.n_moving :][: len(clear)] += (_CLEAR_EFFECT_SD * clear) ** 2
-        sds = frame.design.given_prior()[1][:, None] / frame.unit
+        means[frame.n_moving :][: len(clear)] = clear
+        centres, sds = (x[:, None] / frame.unit for x in frame.design.given_prior())
+        np.copyto(means[frame.n_moving :], centres, where=~np.isnan(sds))
         given = np.minimum(sds, _WIDEST_PRIOR) ** 2  # a scale is about one unit
         np.copyto(variances[frame.n_moving :], given, where=~np.isnan(sds))
     for k, period in enumerate(periods):
@@ -51,9 +53,11 @@ def system_of(draws: Arrays, frame: Frame) -> System:
     others = 4 * variances[:first].sum(axis=0) + 2 * variances[first:].sum(axis=0)
     others += np.sum((frame.design.given_prior()[0] / frame.unit) ** 2)
     variances[at.LEVEL] = _LEVEL_SD**2 + others
+    widths = np.minimum(_LEVEL_SD + frame.peak_sizes, _WIDEST_PRIOR)
+    variances[first + len(which) :] = widths[:, None] ** 2
     scalars = [draws["damping"], draws["discount"], draws["_base_scale"] ** 2]
     scalars += [draws["_base_dof"], draws["outlier_probability"], *ar]
-    return System(np.array(scalars), gains, variances)
+    return System(np.array(scalars), gains, variances, means)
 
 
 def filtered(
@@ -87,6 +91,45 @@ def filtered(
 
     on_threads(run, range(0, n_blocks, step), n_threads)
     return Results(*(by_draw(x, n_draws) for x in results))
+
+
+def last_cores(series: FilterInput, system: System, part: slice, rng: Rng) -> Array:
+    """Draw a part of the core after the last row, as (element, draw)."""
+    longer = series._replace(
+        values=np.append(series.values, np.nan),
+        loadings=np.pad(series.loadings, [(0, 1), (0, 0)]),
+        slots=np.pad(series.slots, [(0, 1), (0, 0)]),
+    )
+    rows = np.array([len(series.values)])
+    _, (last,), _, cores = filtered(longer, system, rows, cores=True)
+    scales = np.sqrt(last[at.SCALE] * last[at.DOF] / rng.chisquare(last[at.DOF]))
+    noise = deviations(cores, rng, np.arange(len(scales)), part)
+    return cores[-1, part] + scales * noise
+
+
+def with_first_values(
+    series: FilterInput, system: System, n_moving: int, rng: Rng
+) -> System:
+    """Return the system with its first level and coefficients drawn given the series.
+
+    For that, each is split into its first value, which stays, and its changes.
+    """
+    size = len(series.part_of)
+    own = np.r_[at.LEVEL, n_moving:size]
+    variances, means = system.variances.copy(), system.means.copy()
+    variances[own] = means[own] = 0.0
+    twice = series._replace(
+        loadings=np.hstack([series.loadings, series.loadings.take(own, axis=1)]),
+        part_of=np.append(series.part_of, series.part_of[own]),
+    )
+    wider = System(
+        system.scalars,
+        np.vstack([system.gains[:size], means[own], system.gains[size:]]),
+        np.vstack([variances, system.variances[own]]),
+        np.vstack([means, system.means[own]]),
+    )
+    means[own] = last_cores(twice, wider, slice(size, None), rng)
+    return system._replace(variances=variances, means=means)
 
 
 def deviations(

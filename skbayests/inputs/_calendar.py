@@ -9,8 +9,9 @@ from skbayests.inputs._grid import ordinals
 from skbayests.inputs._history import History
 from skbayests.inputs._labels import as_dates
 from skbayests.inputs._pattern import DAY, seconds_of
-from skbayests.inputs._season import working_phase
+from skbayests.inputs._season import local_lead, working_phase
 from skbayests.inputs._shared_grid import stride_of
+from skbayests.inputs._zones import has_zone
 from skbayests.sampling._types import Array
 
 _MONTH = 365.2425 / 12 * DAY
@@ -57,4 +58,7 @@ def on_calendar(history: History) -> History:
     if history.grid.pattern:
         phase = working_phase(history.grid, history.index, history.sp)
         return replace(history, phase=phase)
-    return replace(history, phase=int(ticks_of(history)[0]))
+    phase = int(ticks_of(history)[0])
+    if has_zone(history.index) and not history.counts_rows:
+        phase += local_lead(history.grid, history.index, history.sp)
+    return replace(history, phase=phase)

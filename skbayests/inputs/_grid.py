@@ -22,6 +22,8 @@ from skbayests.sampling._types import Array
 
 _Plain: TypeAlias = int | pd.Timedelta | offsets.BaseOffset  # a step that is no pattern
 MOST_REMEMBERED = 1000  # labels in one entry of a cache
+_PERIOD_NAMES = {"YE": "year", "QE": "quarter", "ME": "month", "W": "week", "D": "day"}
+_PERIOD_NAMES |= {"B": "business day", "h": "hour", "min": "minute", "s": "second"}
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,14 @@ class Grid:
     def __str__(self) -> str:
         steps = self.pattern or f"steps of {getattr(self.step, 'freqstr', self.step)}"
         return f"{steps}{' in UTC' * self.in_utc}"
+
+    def in_words(self, labels: pd.Index) -> str:
+        """Describe it for some labels, since only they know the length of a period."""
+        if self.pattern or not isinstance(labels, pd.PeriodIndex):
+            return str(self)
+        unit = _PERIOD_NAMES.get(labels.freq.name.partition("-")[0], "period")
+        length = f"one {unit}" if self.step == 1 else f"{self.step} {unit}s"
+        return f"steps of {length} ({labels.freqstr})"
 
     def on_clock(self, labels: pd.Index) -> pd.Index:
         """Return the labels as the step counts them."""
@@ -104,17 +114,14 @@ class Grid:
             advice = "Put the labels on that grid with resample, or fit again."
             if name == "fh":
                 advice = "Ask for labels on that grid, or for steps ahead."
+            steps = f"steps ({self})" if self.pattern else self.in_words(index)
             raise ValueError(
                 f"{name} has the label {given[np.argmax(between)]}, which is off the "
-                f"series' grid: it is not a whole number of {self._steps} from "
+                f"series' grid: it is not a whole number of {steps} from "
                 f"{index[-1]}. {advice}"
             )
         _check_reach(np.abs(rows - len(index) + 1).max(), given, name)
         return rows
-
-    @property
-    def _steps(self) -> str:
-        return f"steps ({self})" if self.pattern else str(self)
 
 
 @lru_cache(maxsize=64, typed=True)

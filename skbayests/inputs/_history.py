@@ -22,9 +22,10 @@ from skbayests.inputs._imputation import filled, judge_gaps, refined
 from skbayests.inputs._labels import comparable
 from skbayests.inputs._notices import notify
 from skbayests.inputs._pattern import Pattern
-from skbayests.inputs._season import first_day, season_in_words, seasonal_clock
+from skbayests.inputs._season import dates_of, season_in_words, seasonal_clock
 from skbayests.inputs._shared_grid import revised_grid
 from skbayests.inputs._spacing import on_grid
+from skbayests.inputs._zones import has_zone
 from skbayests.model._design import Period
 from skbayests.model._observations import Observations
 from skbayests.sampling._numbers import TOLERANCE
@@ -42,7 +43,8 @@ class History:
 
     A label at which the grid's pattern is closed has a row only if it was given.
     ``phase`` and ``n_sampled`` are as in `Observations`; ``names`` are X's columns.
-    The last four are the forecaster's. The covariates keep their gaps.
+    The last five are the forecaster's; ``counts_rows`` is as in `seasonal_clock`. The
+    covariates keep their gaps.
     """
 
     index: pd.Index
@@ -57,6 +59,7 @@ class History:
     exposure: Hashable = None
     censored: Hashable = None
     calendar: Calendar | None = None
+    counts_rows: bool = False
 
     @classmethod
     def start(
@@ -101,7 +104,7 @@ class History:
             and np.array_equal(covariates[:n], self.covariates[:n], equal_nan=True)
         )
         if old[0]:
-            times = seasonal_clock(self.grid, index, self.sp)[1]
+            times = self.clock(index)[1]
             phase = phase - (int(old[0]) if times is None else times[..., old[0]])
         rows: Parts = {"values": values, "given": given, "covariates": covariates}
         return replace(
@@ -123,7 +126,7 @@ class History:
         y = pd.Series(self.values[self.given], known)
         X = pd.DataFrame(self.covariates, self.index, self.names)
         moved = History.start(y, X if self.names else None, grid)
-        settings = "sp", "exposure", "censored", "calendar"
+        settings = "sp", "exposure", "censored", "calendar", "counts_rows"
         moved = replace(moved, **{name: getattr(self, name) for name in settings})
         if not moved.counts_as(self):
             return moved
@@ -142,9 +145,12 @@ class History:
             and bool(np.all(times == own_times))
         )
 
-    def clock(self) -> tuple[Period | None, Array | None]:
+    def clock(
+        self, index: pd.Index | None = None
+    ) -> tuple[Period | None, Array | None]:
         """Return the season's period, and the ``times`` of `Observations`."""
-        return seasonal_clock(self.grid, self.index, self.sp)
+        index = self.index if index is None else index
+        return seasonal_clock(self.grid, index, self.sp, self.counts_rows)
 
     @property
     def effects(self) -> list[Hashable]:
@@ -155,6 +161,11 @@ class History:
     def future_names(self) -> list[Hashable]:
         """The columns of X that a forecast needs."""
         return self._without(self.censored)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every value is a whole number."""
+        return not (self.values % 1 > 0).any()
 
     def column(self, name: Hashable) -> Array:
         return self.covariates[:, self.names.index(name)]
@@ -172,8 +183,13 @@ class History:
         names = self.future_names
         judge_gaps(self.covariates[:, self._places(names)], matters, self.index, names)
 
+    @property
+    def steps(self) -> str:
+        """The grid in words."""
+        return self.grid.in_words(self.index)
+
     def grid_in_words(self) -> str:
-        return f"{self.grid}{season_in_words(self.grid, self.sp)}"
+        return self.steps + season_in_words(self.grid, self.sp)
 
     def before(self, label: pd.Index) -> "History":
         """Forget the values from the one label on, keeping the grid."""
@@ -287,7 +303,8 @@ class History:
         if self.exposure is not None and stop > n:
             exposure = covariates[n:, self.names.index(self.exposure)]
             check_exposure(exposure, values[n:], self.labels(n, stop), self.exposure)
-        needs_labels = self.calendar or (self.sp is not None and self.grid.pattern)
+        is_uneven = self.grid.pattern or has_zone(self.index)
+        needs_labels = self.calendar or (self.sp is not None and is_uneven)
         index = self.index.append(self.labels(n, stop)) if needs_labels else self.index
         return self._observations(values, covariates, index)
 
@@ -329,11 +346,11 @@ class History:
             covariates.take(self._places(self.effects), axis=1),
             self.phase,
             self.n_sampled,
-            seasonal_clock(self.grid, index, self.sp)[1],
+            self.clock(index)[1],
             exposure,
-            first_day(self.grid, self.index) if self.sp else None,
-            censored,
-            self.calendar.marks(self.grid, index) if self.calendar else None,
+            censored=censored,
+            holidays=self.calendar.marks(self.grid, index) if self.calendar else None,
+            **(dates_of(self.grid, self.index) if self.sp else {}),
         )
 
     def _covering(self, labels: pd.Index) -> tuple[pd.Index, Array, Array]:

@@ -11,6 +11,7 @@ import pandas as pd
 from pandas import offsets
 from pandas.api import types
 
+from skbayests.inputs._notices import notify
 from skbayests.inputs._pattern import weekmask_of
 
 _TIME_INDEXES = (pd.RangeIndex, pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex)
@@ -18,6 +19,10 @@ _ISO_DATE = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d.*)?)?)?")
 _UTC_OFFSET = re.compile(r"[T ].*(Z|[+-]\d\d:?\d\d)$")
 _QUARTER = re.compile(r"\d{4}-?Q[1-4]")
 _ISO_WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)(?:-?([1-7]))?", re.IGNORECASE)
+# What pandas, polars, Arrow, Dask, Spark and R call an index that was saved unnamed.
+_ROW_NUMBER = re.compile(
+    r"|Unnamed: 0(\.\d+)*|__index_level_\d+__|__null_dask_index__|_c0|\.\.\.1"
+)
 _CODES = 18_000, 22_000_000  # from a quarter of 1800 to the days of 2199
 
 
@@ -75,6 +80,11 @@ def is_time_text(text: object) -> bool:
     if not isinstance(text, str) or text.strip().isdigit():
         return False
     return any(spelling.fullmatch(text.strip()) for spelling in spellings)
+
+
+def is_row_number(column: object) -> bool:
+    """Whether it is the name that a file's row numbers get as they are read back."""
+    return isinstance(column, str) and bool(_ROW_NUMBER.fullmatch(column))
 
 
 def coded_dates(index: pd.Index) -> str:
@@ -135,7 +145,8 @@ def _time_labels(index: pd.Index, name: str) -> pd.Index:
         zones = {str(pd.Timestamp(label).tzinfo) for label in labels}
         utc = len(zones) > 1 and "None" not in zones
         if utc or len(zones) == 1:
-            return pd.to_datetime(labels, utc=utc).rename(index.name)
+            dates = pd.to_datetime(labels, utc=utc).rename(index.name)
+            return _in_utc(dates, name) if utc else dates
     inferred = pd.Index(labels, name=index.name)
     if isinstance(inferred, _TIME_INDEXES):
         return inferred
@@ -198,5 +209,19 @@ def _parsed(labels: list[str], name: str) -> pd.Index:
             "not an ISO date such as '2020-04-03'. Say how to read the labels with "
             "pd.to_datetime(index, format=...). If it names a series, put the series "
             "in columns, or the times last in the index with swaplevel."
+        )
+    return _in_utc(dates, name) if len(zones) > 1 else dates
+
+
+def _in_utc(dates: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
+    """Warn if times of day had several offsets, so that their local time is lost."""
+    gaps = dates.unique().sort_values().diff()
+    if name == "y" and (gaps < pd.Timedelta(hours=22)).any():  # a day may have only 23
+        notify(
+            "offsets",
+            "The labels of y have several offsets from UTC but no time zone, so they "
+            "are read in UTC, and a daily season will not follow the local clocks. "
+            "Name the zone, as in "
+            "pd.to_datetime(labels, utc=True).tz_convert('Europe/Berlin').",
         )
     return dates

@@ -11,7 +11,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from skbayests.inputs._labels import is_time_text
+from skbayests.inputs._labels import is_row_number, is_time_text
 from skbayests.sampling._types import Parts
 
 LABEL = "__index__"
@@ -41,10 +41,20 @@ def from_native(data: Any, name: str) -> tuple[Any, Container | None]:
     # An Arrow table that was made from pandas knows which columns were its index.
     origin = data.schema.pandas_metadata if library == "pyarrow" else None
     former = [x for x in (origin or {}).get("index_columns", []) if x in table.columns]
+    is_dated = any(_holds_times(frame[column]) for column in former)
+    if (
+        former
+        and not is_dated
+        and (later := _label_columns(frame.drop(columns=former), name))
+    ):
+        # Beside a column of times, such an index holds keys, or only numbers the rows.
+        if not frame.duplicated(former).any() or all(map(is_row_number, former)):
+            frame, former = frame.drop(columns=former), []
+        former += later
     labels = former or _label_columns(frame, name)
     container |= {"shape": "lazy" if is_lazy else "frame", "labels": labels}
     if labels:
-        container["dates"] = table.schema[labels[-1]] == nw.Date
+        container["dates"] = _is_date(table[labels[-1]])
         names = [column.removeprefix(LABEL) for column in labels]
         frame = frame.set_index(labels)
         frame.index.names = [None if x == str(k) else x for k, x in enumerate(names)]
@@ -80,8 +90,15 @@ def _library_of(data: object) -> str | None:
     return None
 
 
+def _is_date(series: Any) -> bool:
+    """Whether it holds days. narwhals knows only one of Arrow's two types for them."""
+    native_type = getattr(series.to_native(), "type", "")
+    return series.dtype == nw.Date or str(native_type).startswith("date64")
+
+
 def _column(series: Any) -> pd.Series:
     """Convert one column, without the pyarrow that ``to_pandas`` needs."""
+    series = series.cast(nw.Date) if _is_date(series) else series
     dtype = series.dtype
     if dtype == nw.Datetime and dtype.time_zone:
         utc = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None)

@@ -243,11 +243,12 @@ def _is_by_design(
         return False
     n_rows, n_low, n_all = seen.sum(), chances[low].sum(), chances.sum()
     few = np.arange(max(n_rows - n_all + n_low, 0), seen[low].sum() + 1)
-    ways = _log_choose(n_low, few) + _log_choose(n_all - n_low, n_rows - few)
-    chance = special.logsumexp(ways) - _log_choose(n_all, n_rows)  # hypergeometric
-    choices = np.log(n_choices) if n_choices else _log_choose(len(low), low.sum())
+    ways = log_choose(n_low, few) + log_choose(n_all - n_low, n_rows - few)
+    chance = special.logsumexp(ways) - log_choose(n_all, n_rows)  # hypergeometric
+    choices = np.log(n_choices) if n_choices else log_choose(len(low), low.sum())
     return bool(chance + choices < np.log(_CHANCE))
 
 
-def _log_choose(n: int | Array, k: int | Array) -> Array:
+def log_choose(n: int | Array, k: int | Array) -> Array:
+    """Return the log of the binomial coefficient."""
     return -np.log1p(n) - special.betaln(n - k + 1, k + 1)

@@ -45,15 +45,15 @@ def panel_grids(indexes: list[pd.Index], every_label: pd.Index) -> list[Grid | N
     stride = stride_of(shared, every_label)
     for k, (index, own) in enumerate(zip(indexes, grids, strict=True)):
         if own != shared and not _stands_alone(own, index, shared):
-            grids[k] = _on(shared, index) or own
+            grids[k] = moved_to(shared, index) or own
         keeps_its_own = grids[k] is own is not shared
         if own and keeps_its_own and stride_of(own, index) > (1 + _ALIKE) * stride:
             notify(
                 "mixed steps",
-                f"The panel has {shared}, but the series from {index[0]} to "
-                f"{index[-1]} keeps its own {own}, which fh and sp then count. If it "
-                "is only sparse, give it a row for every period. If not, fit it "
-                "separately.",
+                f"The panel has {shared.in_words(index)}, but the series from "
+                f"{index[0]} to {index[-1]} keeps its own {own.in_words(index)}, which "
+                "fh and sp then count. If it is only sparse, give it a row for every "
+                "period. If not, fit it separately.",
             )
     return grids
 
@@ -72,7 +72,7 @@ def grid_of_one_row(label: pd.Index, grid: Grid, known: pd.Index) -> Grid | None
     if not (is_dated and label.freq):
         with suppress(TypeError):
             comparable(label, known, "y")
-            return _on(grid, label)
+            return moved_to(grid, label)
     return None
 
 
@@ -144,7 +144,7 @@ def _stands_alone(own: Grid | None, index: pd.Index, shared: Grid) -> bool:
     return bool(is_usual and len(index) >= _LEAST_FOR_A_STEP and share >= _FULL_STEP)
 
 
-def _on(shared: Grid, index: pd.Index) -> Grid | None:
+def moved_to(shared: Grid, index: pd.Index) -> Grid | None:
     """Return the panel's grid, moved to the series' weekday and time if need be."""
     grids = [shared]
     if isinstance(index, pd.DatetimeIndex) and (step := shared.freq):

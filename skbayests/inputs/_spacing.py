@@ -18,6 +18,7 @@ from skbayests.sampling._types import Array
 
 _DAY = np.timedelta64(1, "D")
 _CLOCK_PERIODS = "D", "h", "min", "s"
+_MIDDLE_DAYS = 14, 15, 16
 
 
 def infer_grid(index: pd.Index) -> Grid:
@@ -152,7 +153,7 @@ def _regular_advice(index: pd.Index) -> str:
 def _daily_step(clock: pd.DatetimeIndex) -> BaseOffset | None:
     """Return the step of wall-clock times that share their time of day."""
     days = clock.to_numpy().astype("datetime64[D]")
-    if found := _monthly_step(clock, days) or _named_step(clock):
+    if found := _monthly_step(clock, days) or _named_step(clock) or _half_months(clock):
         return found
     whole = (clock.values == clock.values.astype("datetime64[s]")).all()
     if whole and (pattern := find_pattern(seconds_of(clock))):
@@ -198,6 +199,21 @@ def _monthly_step(clock: pd.DatetimeIndex, days: Array) -> offsets.BaseOffset | 
             is_anchored = named and "-" in named.freqstr and named.name[0] != "W"
             return named if is_anchored else offset(n)
     return None
+
+
+def _half_months(clock: pd.DatetimeIndex) -> BaseOffset | None:
+    """Return the step if they fall on one middle day, and on the first or the last."""
+    is_middle = np.isin(clock.day, _MIDDLE_DAYS)
+    if len(clock) < 3 or len(middles := clock.day[is_middle].unique()) != 1:
+        return None
+    months, others = 12 * clock.year + clock.month, clock[~is_middle]
+    if (others.day == 1).all():
+        offset, numbers = offsets.SemiMonthBegin, 2 * months + is_middle
+    elif (others.day == others.days_in_month).all():
+        offset, numbers = offsets.SemiMonthEnd, 2 * months - is_middle
+    else:
+        return None
+    return offset(_common_step(numbers.to_numpy(), clock), day_of_month=middles[0])
 
 
 def on_grid(index: pd.Index, grid: Grid | None) -> tuple[Grid, pd.Index | None]:

@@ -17,10 +17,11 @@ import pandas as pd
 from pandas.api import types
 
 from skbayests._arguments import MAX_MAGNITUDE, MAX_PERIODS
-from skbayests.inputs._labels import is_time_text, tidy_index
+from skbayests.inputs._labels import is_row_number, is_time_text, tidy_index
 from skbayests.sampling._types import Array
 
 KEY_NAMES = "unique_id", "item_id", "series_id", "id", "ds"
+_TRUTHS, _BLANKS = {"true": "1", "false": "0"}, ("", "nan")
 _PRIME = 1_000_003  # mixes the codes of several columns into one
 _MOST_COLUMNS = 8  # of whole numbers, in which to look for keys
 _LEAST_COINCIDENCES = 7.0  # chance then keeps all rows distinct once in 1,000 tables
@@ -148,6 +149,9 @@ def _as_floats(column: pd.Series, name: str) -> Array:
         elif value is None or value is pd.NA or value is pd.NaT:
             values[row] = np.nan
         else:
+            # One stray cell makes text of a file's whole column, so quote that cell.
+            if (is_stray := as_numbers(column)[1]).any():
+                label, value = column.index[is_stray][0], column[is_stray].iloc[0]
             where = name if column.name is None else f"Column {column.name!r} of {name}"
             raise TypeError(
                 f"{where} must hold numbers, not text or other categorical values, "
@@ -159,6 +163,18 @@ def _as_floats(column: pd.Series, name: str) -> Array:
                 + set_index_advice(name, [column.name])
             )
     return values
+
+
+def as_numbers(column: pd.Series) -> tuple[Array, Array]:
+    """Read any text as a file's reader would, and mark the cells that are no number."""
+    cells = column.to_numpy(object)
+    is_text = np.array([isinstance(x, str) for x in cells], bool)
+    texts = pd.Series(cells[is_text], dtype=object).str.strip().str.lower()
+    numbers = np.full(len(cells), np.nan)
+    numbers[is_text] = pd.to_numeric(texts.replace(_TRUTHS), errors="coerce")
+    is_stray = is_text & np.isnan(numbers)
+    is_stray[is_text] &= ~texts.isin(_BLANKS).to_numpy()
+    return np.where(is_text & ~is_stray, numbers, cells), is_stray
 
 
 def _without_repeated_columns(frame: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -215,6 +231,11 @@ def misplaced_labels(y: pd.DataFrame) -> str:
             )
     if y.shape[1] == 1:
         return ""
+    if numbering := list(filter(is_row_number, y.columns)):
+        return (
+            f"The column {numbering[0]!r} of y was forecast as a series, but it looks "
+            "like the row numbers of a saved file. If so, drop it."
+        )
     named: list[Hashable] = [name for name in KEY_NAMES if name in y.columns]
     keys = named
     if pd.api.types.is_integer_dtype(index):

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from skbayests.model._design import Peaks, Season
-from skbayests.model._observations import Observations
+from skbayests.model._observations import N_TIMINGS, Observations
 from skbayests.model._peaks import LOG_ODDS, Scores, medians, robust_errors
 from skbayests.sampling._types import Array
 
@@ -33,7 +33,7 @@ def find_breaks(
     for k in np.flatnonzero(is_telling):
         cycles, places = np.array(np.divmod(clocks[k], periods[k]), int)
         rows = np.full((int(periods[k]), np.ptp(cycles) + 1), -1)
-        rows[places, cycles - cycles[0]] = np.arange(len(values))
+        rows[places, cycles - cycles.min()] = np.arange(len(values))
         for _ in range(max(len(rows) // 3, 1)):
             errors = robust_errors(values, columns, scores, 1.0)
             if not (found := _clearest(np.where(rows < 0, np.nan, errors[rows]))):
@@ -43,7 +43,8 @@ def find_breaks(
             ranks = [(is_zero[x].mean() <= 0.5, len(x)) for x in sides]
             time, is_later = clocks[k, sides[1][0]], ranks[1] <= ranks[0]
             span = (time, np.inf) if is_later else (-np.inf, time)
-            new = np.array([k]), np.array([found[0] + 0.5]), np.array([span])
+            moments = np.full((1, N_TIMINGS), found[0] + 0.5)
+            new = np.array([k]), moments, np.array([span])
             peaks = peaks.joined(Peaks(periods, *new))
             values[sides[int(is_later)]] = np.nan
     return peaks

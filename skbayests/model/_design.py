@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from skbayests.model._layout import Layout
-from skbayests.model._observations import Observations
+from skbayests.model._observations import N_TIMINGS, Observations
 from skbayests.model._sparse_regression import MOST_UNEVEN_LOG
 from skbayests.sampling._numbers import ROUNDING
 from skbayests.sampling._types import Array, Arrays, Numbers, Parts
@@ -69,8 +69,7 @@ class Season:
             return _plain_columns(self._key, data.phase, n).copy()
         return _columns(self._key, data.clocks(len(self._key[0])))
 
-    def labels(self, names: list[Hashable]) -> list[Hashable]:
-        periods = np.atleast_1d(self.period)
+    def labels(self, names: list[Hashable], periods: Array) -> list[Hashable]:
         return [
             f"{('cos', 'sin')[sine]}{j}" + f"/{periods[k]:g}" * (len(periods) > 1)
             for k, j, sine in self.terms.T
@@ -106,8 +105,11 @@ class Peaks:
     Attributes
     ----------
     periods : ndarray of shape (period,)
-    which, moments : ndarray of shape (peak,)
-        The number of each peak's period, and its time within that period.
+    which : ndarray of shape (peak,)
+        The number of each peak's period.
+    moments : ndarray of shape (peak, timing)
+        Its time within that period, in equally likely versions. They mark the same
+        rows with a value, but where a cycle is not whole, they may part later.
     spans : ndarray of shape (peak, 2)
         The times from which and before which it occurs. They may be infinite.
     """
@@ -119,7 +121,8 @@ class Peaks:
 
     @classmethod
     def none(cls, periods: Array) -> "Peaks":
-        return cls(periods, np.empty(0, int), np.empty(0), np.empty((0, 2)))
+        moments, spans = np.empty((0, N_TIMINGS)), np.empty((0, 2))
+        return cls(periods, np.empty(0, int), moments, spans)
 
     @property
     def scales(self) -> Array:
@@ -128,6 +131,11 @@ class Peaks:
     @property
     def _arrays(self) -> tuple[Array, Array, Array]:
         return self.which, self.moments, self.spans
+
+    @property
+    def key(self) -> list:
+        """That which equal peaks share."""
+        return [x.tolist() for x in self._arrays]
 
     def select(self, kept: Array) -> "Peaks":
         """Return some of them."""
@@ -140,10 +148,12 @@ class Peaks:
     def columns(self, data: Observations) -> Array:
         times = data.clocks(len(self.periods))[self.which].T
         is_due = (self.spans[:, 0] <= times) & (times < self.spans[:, 1])
-        return 1.0 * is_due * ((self.moments - times) % self.periods[self.which] < 1)
+        waits = (self.moments[:, data.timing] - times) % self.periods[self.which]
+        return 1.0 * is_due * (waits < 1)
 
-    def labels(self, names: list[Hashable]) -> list[Hashable]:
-        peaks = zip(self.moments, self.periods[self.which], *self.spans.T, strict=True)
+    def labels(self, names: list[Hashable], periods: Array) -> list[Hashable]:
+        moments = self.moments[:, N_TIMINGS // 2]
+        peaks = zip(moments, periods[self.which], *self.spans.T, strict=True)
         return [
             f"{int(moment) + 1}/{period:g}"
             + f" from {start + 1:.0f}" * bool(start > -np.inf)
@@ -218,7 +228,7 @@ class Covariates:
     def columns(self, data: Observations) -> Array:
         return np.nan_to_num(data.covariates - self.centres) * self.is_known
 
-    def labels(self, names: list[Hashable]) -> list[Hashable]:
+    def labels(self, names: list[Hashable], periods: Array) -> list[Hashable]:
         return names
 
 

@@ -7,7 +7,7 @@ from typing import ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from skbayests.model._design import KINDS, Design, Period
+from skbayests.model._design import KINDS, Design, Peaks, Period
 from skbayests.model._holidays import HolidayEffects, HolidayTerms
 from skbayests.model._known import KnownEffects
 from skbayests.model._observations import Observations
@@ -103,6 +103,7 @@ class Posterior(ABC):
 
     # Whether a forecast needs the covariates of all periods up to it.
     needs_every_row: ClassVar[bool] = False
+    is_discrete: ClassVar[bool] = False  # whether its likelihood is of probabilities
 
     @abstractmethod
     def marginals(
@@ -121,6 +122,10 @@ class Posterior(ABC):
     def effects(self, data: Observations, rows: Array, means: Array) -> Effects:
         """Split the means of some rows, if the forecaster has components."""
         raise NotImplementedError
+
+    def peaks(self) -> Peaks | None:
+        """Return every seasonal peak on whose timing a forecast depends."""
+        return self.design.blocks.get("peak")
 
     def known_effects(self, data: Observations) -> KnownEffects:
         """Return those of the covariates. A subclass adds its scale and the rest."""

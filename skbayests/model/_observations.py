@@ -8,6 +8,8 @@ import numpy as np
 from skbayests.sampling._types import Array, Numbers
 
 THE_DAY, OBSERVED = range(2)  # the first two windows around a holiday
+YEAR = 365.25  # in days
+N_TIMINGS = 13  # equally likely ones, which a seasonal peak may have
 
 
 class HolidayMarks(NamedTuple):
@@ -49,12 +51,15 @@ class Observations:
     exposure : ndarray of shape (n,), optional
         That to which the mean is proportional. It is not among the covariates.
     first_day : float, optional
-        If that clock counts days, the first row's date in days from 1 March 2000.
+        If that clock counts days or weeks, the first row's first day, counted from
+        1 March 2000. A step then has ``n_days``.
     censored : ndarray of shape (n,), optional
         Marks the values that are only lower bounds. They are all above 0.
     holidays : HolidayMarks, optional
     offsets : ndarray of shape (n,), optional
         Known terms of the mean on the modelled scale, which a model adds for itself.
+    timing : int
+        Which of the moments of its `Peaks` a season has. By default, the median.
     """
 
     values: Array
@@ -67,6 +72,12 @@ class Observations:
     censored: Array | None = None
     holidays: HolidayMarks | None = None
     offsets: Array | None = None
+    n_days: int = 1
+    timing: int = N_TIMINGS // 2
+
+    def are_years(self, periods: Array) -> Array:
+        """Mark the seasons in which each row has known dates of the year."""
+        return np.isclose(periods * self.n_days, YEAR) & (self.first_day is not None)
 
     def clocks(self, n_seasons: int) -> Array:
         """Return each row's time on the clock of each season, as (season, row)."""

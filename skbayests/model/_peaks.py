@@ -10,16 +10,19 @@ from collections.abc import Callable
 import numpy as np
 
 from skbayests.model._design import Peaks, Season
-from skbayests.model._observations import Observations
-from skbayests.sampling._numbers import MAD_TO_SD, ROUNDING, TINY, TOLERANCE
-from skbayests.sampling._types import Array
+from skbayests.model._observations import N_TIMINGS, YEAR, Observations
+from skbayests.sampling._numbers import MAD_TO_SD, ROUNDING, TINY
+from skbayests.sampling._types import Array, Numbers
 
 _MOST_PEAKS = 12
 LOG_ODDS = 4.0  # against any peak in a cycle, before the data are seen
 _DEGREES = 10  # of the Student-t errors
 _REACH = 3  # neighbours on each side
 _PADDING, _SIDES = np.full(_REACH, np.nan), np.delete(np.arange(2 * _REACH + 1), _REACH)
-_YEAR = 365.25
+SHORTEST = 26  # a period below this has enough harmonics for its peaks
+# Christmas Day and New Year's Day, in days from 1 March, and their odds against a date
+# that the data cannot tell from them.
+_FEASTS, _FEAST_ODDS = [299, 306], 5.0
 
 Scores = Callable[[Array, Array], Array]  # from values, and those expected of them
 _LEAST_SCALE, _RIDGE = 1e-6, 1e-3  # of the values' sd, and of a column's square
@@ -35,7 +38,7 @@ def find_peaks(
     columns: Array,
     scores: Scores = np.subtract,
     least_scale: float = 0.0,
-    shortest: float = 26,
+    shortest: Numbers = SHORTEST,
 ) -> Peaks | None:
     """Return the peaks of the periods that are at least ``shortest``.
 
@@ -43,7 +46,7 @@ def find_peaks(
     is the least standard deviation of the ``scores``.
     """
     periods, which = np.atleast_1d(season.period).astype(float), []
-    moments: list[float] = []
+    moments: list[Array] = []
     clocks, length = data.clocks(len(periods)), data.span.stop - data.span.start
     is_long = (periods >= shortest) & (periods < length)
     if not is_long.any():
@@ -51,25 +54,20 @@ def find_peaks(
     seen = data.values[~np.isnan(data.values)]
     least_scale = max(least_scale, _LEAST_SCALE * seen.std(), TINY)
     errors = robust_errors(data.values, columns, scores, least_scale)
-    for k in np.flatnonzero(is_long):
-        candidates, rows = _rows_of_moments(clocks[k], periods[k])
-        since_first = candidates - np.resize(data.phase, k + 1)[k]
-        bonus = _is_a_date(since_first, periods[k], data.first_day)
+    for k in np.flatnonzero(is_long).tolist():
+        candidates, odds = _moments(data, periods, k)
+        rows = _rows_of(candidates, clocks[k], periods[k])
+        rows[np.isnan(data.values)[rows]] = -1
         for _ in range(min(_MOST_PEAKS, int(periods[k] / 3))):
-            evidence = _evidence(errors, rows) + 0.5 * bonus
-            if evidence.max() < np.log(periods[k]) + LOG_ODDS:
+            evidence = _evidence(errors, rows)
+            if evidence[best := np.argmax(evidence)] < np.log(periods[k]) + LOG_ODDS:
                 break
-            # The data may not tell neighbouring moments apart: take the middle one.
-            best = int(np.argmax(evidence))
-            apart = (candidates - candidates[best] + 1) % periods[k] - 1
-            ties = np.flatnonzero((evidence > evidence[best] - TOLERANCE) & (apart < 1))
-            best = ties[np.argsort(apart[ties])[len(ties) // 2]]
             errors[rows[best][rows[best] >= 0]] = np.nan
             which.append(k)
-            moments.append(candidates[best])
+            moments.append(_timings(candidates, odds, rows, best, periods[k]))
     if not moments:
         return None
-    order = np.lexsort(np.array([moments, which]))
+    order = np.lexsort((np.array(moments)[:, N_TIMINGS // 2], np.array(which)))
     always = np.tile([-np.inf, np.inf], (len(order), 1))
     return Peaks(periods, np.array(which)[order], np.array(moments)[order], always)
 
@@ -109,21 +107,39 @@ def medians(table: Array) -> Array:
     return (ranked[rows, (n - 1) // 2] + ranked[rows, n // 2]) / 2
 
 
-def _rows_of_moments(times: Array, period: float) -> tuple[Array, Array]:
-    """Return moments of a cycle, and the rows of each as (moment, cycle), or -1."""
+def _moments(data: Observations, periods: Array, k: int) -> tuple[Array, Array]:
+    """Return the moments of one season that may be peaks, and their prior odds."""
+    period = periods[k]
+    if data.first_day is not None and data.are_years(periods)[k]:
+        days = np.arange(int(YEAR))
+        # Only in its first quarter does a day keep its date through the leap years.
+        times = (days + _QUARTER / 2 - data.first_day) / data.n_days
+        moments = (times + np.resize(data.phase, k + 1)[k]) % period
+        return moments, np.where(np.isin(days, _FEASTS), _FEAST_ODDS, 1.0)
     step = 1.0 if period % 1 == 0 else _QUARTER / (1 + (period % _QUARTER > 0))
     moments = np.arange(step / 2, period, step)
+    return moments, np.ones(len(moments))
+
+
+def _rows_of(moments: Array, times: Array, period: float) -> Array:
+    """Return the row in which each falls, as (moment, cycle), or -1."""
     cycles = np.arange(times[0] // period, times[-1] // period + 2)
-    whole = np.floor(moments[:, None] + period * cycles)
-    rows = times.searchsorted(whole).clip(max=len(times) - 1)
-    return moments, np.where(times[rows] == whole, rows, -1)
+    wanted, order = moments[:, None] + period * cycles, times.argsort(kind="stable")
+    rows = order[times[order].searchsorted(wanted, "right") - 1]
+    return np.where((times[rows] <= wanted) & (wanted < times[rows] + 1), rows, -1)
 
 
-def _is_a_date(since_first: Array, period: float, first_day: float | None) -> Array:
-    """Return which moments of a year of days keep their date through the leap years."""
-    if first_day is None or period != _YEAR:
-        return np.zeros(len(since_first))
-    return 1.0 * ((since_first + first_day) % _YEAR % 1 < _QUARTER)
+def _timings(
+    moments: Array, odds: Array, rows: Array, best: np.intp, period: float
+) -> Array:
+    """Return even quantiles of the moments that fall in the same rows as the best."""
+    apart = (moments - moments[best] + period / 2) % period - period / 2
+    near = np.flatnonzero(np.abs(apart) < 1)
+    own = np.sort(rows[near])  # a moment at the end of a cycle has them one cycle on
+    ties = near[(own == np.sort(rows[best])).all(axis=1)]
+    ties = ties[np.argsort(apart[ties])]
+    levels = (np.arange(N_TIMINGS) + 0.5) / N_TIMINGS * odds[ties].sum()
+    return moments[ties[odds[ties].cumsum().searchsorted(levels)]]
 
 
 def _evidence(errors: Array, rows: Array) -> Array:

@@ -13,6 +13,7 @@ from skbayests._optional import import_optional
 from skbayests.base._adapter import SktimeAdapter
 from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._panel import TOTAL, Panel
+from skbayests.compose._covariates import innermost
 from skbayests.inputs._history import History
 from skbayests.inputs._labels import as_dates
 from skbayests.sampling._diagnostics import scalar_draws
@@ -74,7 +75,7 @@ def check_forecaster(
     forecaster: BaseForecaster, needs: str = "summary", kind: str = ""
 ) -> None:
     """Require a fit to one series, by a forecaster with the attribute ``needs``."""
-    _check_kind(forecaster, BayesianForecaster, needs, kind)
+    _check_kind(forecaster := innermost(forecaster), BayesianForecaster, needs, kind)
     if not forecaster._inputs().is_one_series:
         raise ValueError(f"{_SEVERAL} {_TAKE_ONE}")
 
@@ -90,7 +91,7 @@ class Shown(NamedTuple):
         cls, forecaster: BaseForecaster, needs: str, kind: str, series: Any
     ) -> "Shown":
         """Find the one that the user named, or else a hierarchy's grand total."""
-        _check_kind(forecaster, SktimeAdapter, needs, kind)
+        _check_kind(forecaster := innermost(forecaster), SktimeAdapter, needs, kind)
         panel = forecaster._outputs()
         if series is None and panel.is_one_series:
             return cls(panel, 0)
@@ -156,7 +157,7 @@ def anomaly_chances(forecaster: BaseForecaster) -> pd.Series:
 
 def fitted_series(forecaster: SktimeAdapter, place: int = 0) -> pd.Series:
     """Return the values that the forecaster has seen, with NaN in the gaps."""
-    names = forecaster._get_varnames()
+    names = (forecaster := innermost(forecaster))._get_varnames()
     return forecaster._past(place).rename(names[place % len(names)] or "value")
 
 
@@ -200,6 +201,7 @@ def percent(share: float) -> str:
 
 def band_name(forecaster: SktimeAdapter, coverage: float) -> str:
     """Return what the band around a count's probability is."""
+    forecaster = innermost(forecaster)
     is_sampled = forecaster._adds_up and bool(forecaster._outputs().levels)
     return f"{percent(coverage)} {'Monte Carlo' if is_sampled else 'credible'} band"
 

@@ -9,6 +9,7 @@ from skpro.distributions.base import BaseDistribution
 from sktime.forecasting.base import BaseForecaster
 
 from skbayests._arguments import central_levels, check_integer, check_number
+from skbayests.compose._covariates import innermost
 from skbayests.metrics import pit_histogram
 from skbayests.plotting import _canvas as canvas
 from skbayests.plotting._canvas import BLACK, BLUE
@@ -99,7 +100,7 @@ def plot_predictive_check(
     check_number("coverage", coverage, below=1)
     check_integer("bins", bins, 1, 1000)
     check_integer("n_past", n_past, 1, 10_000)
-    y = canvas.fitted_series(forecaster)
+    y = canvas.fitted_series(forecaster := innermost(forecaster))
     rows = np.flatnonzero(y.notna())[-n_past:]
     steps, y = rows + 1 - len(y), y.iloc[rows]
     forecast = copy(forecaster).predict_proba(steps)  # the copy remembers fh

@@ -245,3 +245,33 @@ def test_times_left_in_a_column():
         fit(table)
     with pytest.warns(UserWarning, match=r"y.set_index\('day'\)"):
         small(BayesARForecaster, d=1).fit(table.assign(day=range(1960, 2000)))
+
+
+@pytest.mark.parametrize("fh", ["2024-02-12", ["2024-02-11", "2024-02-13"]])
+@pytest.mark.parametrize("zone", ["periods", None, "Asia/Tokyo"])
+@pytest.mark.parametrize("is_panel", [False, True])
+def test_fit_reads_the_text_of_a_horizon_as_predict_does(fh, zone, is_panel):
+    index = pd.date_range("2024-01-01", periods=N)
+    y = counts(
+        index=index.to_period() if zone == "periods" else index.tz_localize(zone)
+    )
+    y = pd.concat({"a": y, "b": y}).to_frame() if is_panel else y
+    expected = small(BayesARForecaster).fit(y).predict(fh)
+    assert small(BayesARForecaster).fit(y, fh=fh).predict().equals(expected)
+
+
+@pytest.mark.parametrize(
+    ("freq", "stride", "words"),
+    [
+        ("M", 1, "one month (M)"),
+        ("M", 3, "3 months (M)"),
+        ("Q", 1, "one quarter (Q-DEC)"),
+        ("Y", 1, "one year (Y-DEC)"),
+        ("W", 2, "2 weeks (W-SUN)"),
+        ("h", 1, "one hour (h)"),
+    ],
+)
+def test_the_step_of_periods_is_named(freq, stride, words):
+    index = pd.period_range("2001-01", periods=N * stride, freq=freq)[::stride]
+    fitted = small(BayesARForecaster).fit(counts(index=index))
+    assert fitted.get_fitted_params()["grid"] == f"steps of {words}"

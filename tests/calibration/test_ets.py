@@ -7,14 +7,14 @@ import pytest
 
 from skbayests.ets._model import SmootherModel
 from skbayests.ets._prior import Prior
-from skbayests.ets._system import system_of
+from skbayests.ets._system import filtered, system_of
 from skbayests.sampling._run import Run
 from skbayests.sampling._student_proposal import StudentMixture
 from tests.calibration.harness import (
+    FIT,
     Trial,
     assert_calibrated,
     assert_rejected,
-    log_likelihoods,
 )
 from tests.ets import twin
 
@@ -37,10 +37,15 @@ def trial(gaps=(), tempering=1.0, **setting):
         values = twin.run(frame.series(blank), system_of(truth, frame), 0, rng)[0]
         data = replace(blank, values=values)
         posterior = model.fit(data, Run(1000, seed=int(rng.integers(2**32))))
+
+        def with_fit(draws):
+            found = filtered(frame.series(data), system_of(draws, frame))
+            return draws | {FIT: found.log_likelihoods}
+
         return Trial(
             {name: x[0] for name, x in truth.items()},
             posterior.flat_draws(19),
-            lambda draws: draws | log_likelihoods(posterior, draws, data),
+            with_fit,
         )
 
     return run

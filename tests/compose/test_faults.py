@@ -71,3 +71,13 @@ def test_the_exponential_of_a_count_warns_of_its_mean():
 def test_an_error_in_a_steps_fit_names_the_step():
     with pytest.raises(ValueError, match="step Deseasonalizer could not be fitted"):
         (PROPORTIONAL * ar()).fit(Y - 60)
+
+
+def test_paths_through_a_differencer_past_the_limit_are_refused_at_once():
+    pipeline = (step("Differencer") * ar()).fit(Y)
+    with pytest.raises(ValueError, match="every period.*1,000,000,000 cells"):
+        pipeline.sample_paths([1000], 1_000_000)
+    with pytest.raises(ValueError, match="cells"):
+        pipeline.predict_proba([1000], marginal=False).sample(1_000_000)
+    with pytest.raises(ValueError, match="cells"):
+        pipeline.forecaster_.predict_proba(1000, marginal=False).sample(1_000_000)

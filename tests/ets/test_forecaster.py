@@ -214,7 +214,7 @@ def test_paths_have_the_marginal_distributions(sp, last):
 
 
 def test_the_log_likelihood_is_that_of_the_forecasts():
-    forecaster = fitted(AIRLINE[:60], 12, n_draws=256)
+    forecaster = fitted(AIRLINE[:60], None, n_draws=256)
     terms = forecaster.to_arviz().log_likelihood["y"].to_numpy()[0, :, 24:]
     distribution = forecaster.predict_proba(range(-35, 1))
     expected = distribution.log_pdf(AIRLINE[24:60, None]).to_numpy().ravel()

@@ -53,6 +53,22 @@ def test_the_filter_is_its_twin(name):
         assert totals[draw] == pytest.approx(np.nansum(terms), abs=1e-2)
 
 
+def test_a_term_given_the_first_values_is_the_forecasts_once_its_value_is_left_out():
+    data, frame = twin.setting(20, period=4, n_covariates=2)
+    draws, rng = drawn(frame, 1), np.random.default_rng(0)
+    draws["_base_dof"][:], draws["outlier_probability"][:] = 1e6, 0.0  # it is normal
+    series = frame.series(replace(data, values=rng.normal(0, 0.5, 20)))
+    system = system_of({k: x.repeat(4000, axis=0) for k, x in draws.items()}, frame)
+    given = _system.with_first_values(series, system, frame.n_moving, rng)
+    forecast, terms = (
+        filtered(series, x, np.array([19])).forecasts[0, at.LOG_DENSITY]
+        for x in (system, given)
+    )
+    ratios = np.exp(forecast - terms)
+    assert ratios.std() > 0.05
+    assert ratios.mean() == pytest.approx(1, abs=3.3 * ratios.std() / 4000**0.5)
+
+
 @pytest.mark.parametrize("period", [4, 7, 12])
 def test_with_a_known_start_it_is_holt_winters(period):
     data, frame = twin.setting(N, period)

@@ -32,7 +32,7 @@ def run(series, system, draw, rng=None):
 
     With ``rng``, each value that is not missing is replaced by a simulated one.
     """
-    scalars, gains, variances = (x[:, draw] for x in system)
+    scalars, gains, variances, first = (x[:, draw] for x in system)
     damping, discount, base_scale, base_dof, chance, *ar = scalars
     size, n_moving = len(variances), at.ERROR + len(ar)
     errors, d = slice(at.ERROR, n_moving), np.eye(size)[at.ERROR]
@@ -40,7 +40,7 @@ def run(series, system, draw, rng=None):
     move[at.LEVEL, [at.SLOPE, at.DRIFT]], move[at.SLOPE, at.SLOPE] = 1, damping
     move[errors, errors] = np.eye(len(ar), k=1)
     move[errors, at.ERROR] = ar
-    x, P = np.zeros(size), np.diag(variances)
+    x, P = first.copy(), np.diag(variances)
     offsets, surprises, doubts, chances = np.zeros((4, series.n_slots))
     base, floor = base_dof * base_scale, series.least_scale**2
     dof, squares, expected, outlying = (

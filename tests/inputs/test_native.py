@@ -181,3 +181,18 @@ print(BayesARForecaster(n_draws=10).fit(y).predict([1])["ds"][0])
 """
     found = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert found.strip() == "2024-01-09"
+
+
+@pytest.mark.parametrize("kind", ["filtered", "numbered", "date64", "keyed"])
+def test_an_arrow_table_finds_its_dates_beside_an_index(kind):
+    rows = Y.rename_axis("ds").reset_index().set_axis(np.arange(len(Y)) ** 2)
+    if kind == "date64":
+        table = pa.table({"ds": pa.array(list(DATES.date), pa.date64()), "y": V})
+    elif kind == "keyed":
+        table = pa.Table.from_pandas(rows.assign(key="a").set_index("key"))
+    else:
+        table = pa.Table.from_pandas(rows.rename_axis({"numbered": "row"}.get(kind)))
+    found, expected = ar().fit(table).predict([1]), ar().fit(Y).predict([1])
+    assert found.column_names == ["key"] * (kind == "keyed") + ["ds", "y"]
+    assert pd.Timestamp(found["ds"][0].as_py()) == expected.index[0]
+    assert found["y"][0].as_py() == expected.iloc[0]

@@ -45,7 +45,7 @@ def fitted(cls, y, sp):
 def test_no_harmonic_is_counted_twice(periods, n_terms):
     season = Season.of(periods, 12)
     columns = season.columns(observations(np.zeros(1461)))
-    assert columns.shape[1] == len(set(season.labels([]))) == n_terms
+    assert columns.shape[1] == len(set(season.labels([], periods))) == n_terms
     assert np.linalg.cond(columns) < 2
 
 

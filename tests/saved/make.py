@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.preprocessing import StandardScaler
 from sktime.transformations.difference import Differencer
 from sktime.transformations.exponent import SqrtTransformer
 
@@ -89,7 +90,7 @@ def objects():
         "normal_mixture": forecasters["ar_panel"].predict_proba(),
         "log_normal_mixture": forecasters["ma"].predict_proba([1]),
     }
-    return forecasters | with_effects() | distributions
+    return forecasters | with_effects() | on_calendars() | distributions
 
 
 def with_effects():
@@ -120,6 +121,21 @@ def with_effects():
     }
 
 
+def on_calendars():
+    """The clocks change, and the week of a peak is in doubt four weeks ahead."""
+    hours = pd.date_range("2024-03-28", periods=120, freq="h", tz="Europe/Berlin")
+    weeks = pd.date_range("2014-12-14", "2017-11-26", freq="W")
+    is_peak = (weeks.month == 12) & (weeks.day >= 25)
+    busy = counts(len(weeks), index=weeks) + 20 + 300 * is_peak
+    return {
+        "local_hours": small(AutoCountForecaster, sp=24, n_draws=10).fit(
+            counts(120, index=hours) + 50 * (hours.hour == 9)
+        ),
+        "weekly_peak": small(AutoCountForecaster, sp=52, n_draws=10).fit(busy),
+        "weekly_smoother": small(BayesETSForecaster, sp=52, n_draws=10).fit(busy),
+    }
+
+
 def pipelines():
     """These hold sktime's transformers, which save themselves."""
     ar = small(BayesARForecaster, n_draws=10)
@@ -129,6 +145,7 @@ def pipelines():
     )
     return {
         "pipeline": pipeline,
+        "scaled_covariates": (StandardScaler() ** ar).fit(monthly(), X),
         "transformed_mixture": pipeline.predict_proba([2], X, marginal=False),
         "transformed_counts": squares.predict_proba([1]),
     }

@@ -1,5 +1,6 @@
 import io
 import json
+import lzma
 import pickle
 import pickletools
 import subprocess
@@ -14,6 +15,7 @@ from sktime.base import load
 from skbayests import AutoCountForecaster, BayesARForecaster, _saving
 from tests.base.test_labels import GRIDS
 from tests.forecasters import counts, every_class, few_draws, monthly, small
+from tests.saved import seasons
 from tests.saved.make import objects
 from tests.saved.steps import (
     N_PATHS,
@@ -211,3 +213,15 @@ def test_any_name_can_be_saved_and_loaded(name, tmp_path):
     forecaster.save(tmp_path / name).close()
     assert load(str(tmp_path / name)).predict([1]).equals(forecaster.predict([1]))
     assert {path.name for path in tmp_path.iterdir()} == {"folder", f"{name}.zip"}
+
+
+@pytest.mark.slow
+def test_an_old_fit_keeps_the_season_that_it_was_fitted_with():
+    for stored, means in pickle.loads(lzma.decompress(seasons.path_of(9).read_bytes())):
+        saved = pickle.loads(pickle.dumps(pickle.loads(stored)))
+        np.testing.assert_allclose(saved.predict(seasons.STEPS), means, 1e-3)
+        y, sp = seasons.series(saved.sp), saved.sp
+        later = saved.update(y[-2:]).predict(range(1, sp + 1))
+        assert np.corrcoef(later, np.roll(means[:sp], -2))[0, 1] > 0.97
+        if not hasattr(saved, "pretrained_"):
+            assert (len(y) + np.argmax(later)) % sp == 0

@@ -256,8 +256,10 @@ class AutoCountForecaster(CountForecaster):
 
     def _fitter(self, panel: Panel) -> Fitter:
         check_choice("pool", self.pool, False, True)
-        may_borrow = self._earlier is not None or self._pools(panel)
-        return replace(super()._fitter(panel), may_borrow=may_borrow)
+        fitter, earlier = super()._fitter(panel), self._earlier
+        if earlier is None:
+            return replace(fitter, may_borrow=self._pools(panel))
+        return replace(fitter, may_borrow=True, counts_rows=earlier.last.counts_rows)
 
     def _pools(self, panel: Panel) -> bool:
         return bool(self.pool) and not panel.is_one_series

@@ -19,10 +19,11 @@ from skbayests.counts.auto._observation import burst_excess
 from skbayests.counts.auto._outliers import outlier_chances
 from skbayests.counts.auto._paths import Constants, Paths, Periods
 from skbayests.counts.auto._report import STATES
-from skbayests.counts.auto._screen import ClosureRates, shutdown_chances
+from skbayests.counts.auto._screen import ClosureRates, shutdown_chances, shutdowns
 from skbayests.counts.auto._tables import BURST_EVERY, tabulate
 from skbayests.counts.auto._trend import Clock
 from skbayests.distributions._count import CountMarginal
+from skbayests.model._design import Peaks
 from skbayests.model._interface import Effects, neutral_values
 from skbayests.model._known import KnownEffects
 from skbayests.model._layout import Layout
@@ -80,6 +81,10 @@ class AutoCountPosterior(CountPosterior):
             terms[:, row] = logsumexp(by_path, axis=0) - np.log(paths.n_each)
         terms[:, outlier_chances(data, self.design) > 0] = np.nan
         return terms
+
+    def peaks(self) -> Peaks | None:
+        own, shut = super().peaks(), shutdowns(self.design, self.state)
+        return own.joined(shut) if own and shut else own or shut
 
     def doubts(self, data: Observations, labels: Labels, first: int) -> dict[str, str]:
         kept, is_open = self.opened(data)

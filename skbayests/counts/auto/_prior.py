@@ -99,7 +99,7 @@ class Prior:
             if moved.any() or not own.is_near(new):
                 return False
         own, new = (x.design.blocks.get("peak") for x in (self, other))
-        if (own and own.labels([])) != (new and new.labels([])):
+        if (own and own.key) != (new and new.key):
             return False
         if self.clock.distance_to(other.clock) > _NEAR:
             return False

@@ -251,14 +251,18 @@ def without(data: Observations, closed: Array) -> Observations:
     return replace(data, values=np.where(closed, np.nan, data.values))
 
 
+def shutdowns(design: Design, state: Arrays) -> Peaks | None:
+    """Return the peaks whose rows are mostly closed."""
+    if "shutdown_chances" not in state:
+        return None
+    arrays = (state[f"shutdown_{x}"] for x in ("which", "moments", "spans"))
+    return Peaks(np.atleast_1d(design.blocks["season"].period), *arrays)
+
+
 def shutdown_chances(data: Observations, design: Design, state: Arrays) -> Array:
     """Return each row's chance of being closed by the season."""
-    if "shutdown_chances" not in state:
+    if (peaks := shutdowns(design, state)) is None:
         return np.zeros(len(data.values))
-    periods = np.atleast_1d(design.blocks["season"].period)
-    peaks = Peaks(
-        periods, *(state[f"shutdown_{x}"] for x in ("which", "moments", "spans"))
-    )
     return (peaks.columns(data) * state["shutdown_chances"]).max(axis=1, initial=0)
 
 

@@ -215,8 +215,8 @@ class Pretrained:
         if are_dated and own.kind[:2] != track.kind[:2]:
             notify(
                 "pretrained step",
-                f"The pretraining panel has {last.grid}, but y has {history.grid}, so "
-                "nothing is borrowed. Pretrain on series with the step of y.",
+                f"The pretraining panel has {last.steps}, but y has {history.steps}, "
+                "so nothing is borrowed. Pretrain on series with the step of y.",
             )
             return PanelPrior(None, {})
         if are_dated and own.end > track.end and track.is_seen.any():
