@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from skbayests.inputs._labels import as_dates, tidy_index
+from skbayests.inputs._labels import as_dates, is_row_number, tidy_index
+from skbayests.inputs._notices import notify
 from skbayests.sampling._types import Array
 
 IS_FUTURE = "__is_future"
 _DATES = np.dtype("datetime64[us]")
+_RESET_INDEXES = "index", "level_0"  # what reset_index calls one that has no name
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,12 @@ class Columns:
         warning: Hashable,
         levels: list[float],
         past_only: list[Hashable],
+        named: list[Hashable],
     ) -> "Columns":
-        """Check the frames' columns, without reading a row."""
+        """Check the frames' columns, without reading a row.
+
+        ``named`` are those that the forecaster asks for by name.
+        """
         numbers, covariates = ["mean", *map(str, levels)], []
         taken = [key, time, *numbers, "error", warning]
         if len(set(taken)) < len(taken) or target in (key, time):
@@ -53,6 +59,9 @@ class Columns:
             _require(future, "X_future", [key, time], "id_col and time_col")
             others = key, time, target, *past_only
             covariates = [x for x in future.columns if x not in others]
+            covariates = [
+                x for x in covariates if x in named or not _numbers_rows(future, x)
+            ]
             _require(data, "data", covariates, "the covariates of X_future")
             for name in (key, time):
                 dtypes = [_plain(frame[name].dtype) for frame in (data, future)]
@@ -72,6 +81,11 @@ class Columns:
         ]
         if self.covariates:
             parts.append(future[labels].assign(**{IS_FUTURE: True}))
+            # Dask cannot join categories to plain labels, nor to other categories.
+            for name in (self.key, self.time):
+                dtypes = [part[name].dtype for part in parts]
+                if dtypes[0] != dtypes[1] or not isinstance(data, pd.DataFrame):
+                    parts = [x.astype({name: _plain(x[name].dtype)}) for x in parts]
         return parts
 
     def times(self, labels: pd.Index) -> pd.Index:
@@ -81,7 +95,8 @@ class Columns:
             if not isinstance(labels, pd.DatetimeIndex) or labels.tz is not None:
                 raise TypeError(
                     f"Column {self.time!r} holds text or objects that are not plain "
-                    "dates. Convert it, as with pd.to_datetime(..., utc=True)."
+                    "dates. Convert it, and name its time zone, as with "
+                    "pd.to_datetime(..., utc=True).dt.tz_convert('Europe/Berlin')."
                 )
         return labels.astype(self.time_dtype, copy=False)
 
@@ -117,6 +132,20 @@ def _require(
                 f"{name} must have one column {column!r}, but has {found[:20]}. Check "
                 f"{source}. If it is in the index, call reset_index()."
             )
+
+
+def _numbers_rows(future: pd.DataFrame, name: Hashable) -> bool:
+    """Whether a column is an index that was saved or reset, and so no covariate."""
+    if is_row_number(name):
+        return True
+    if name not in _RESET_INDEXES or not types.is_integer_dtype(future.dtypes[name]):
+        return False
+    notify(
+        "row numbers",
+        f"The column {name!r} of X_future is taken for row numbers, and is left out. "
+        "Drop it or, if it is a covariate, rename it.",
+    )
+    return True
 
 
 def _plain(dtype: np.dtype) -> np.dtype:

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 from sktime.utils.validation.forecasting import check_fh
@@ -13,11 +14,15 @@ from skbayests.base._forecaster import BayesianForecaster, named_columns
 from skbayests.base._panel import Frame, Panel
 from skbayests.base._workers import IN_TURN, Workers
 from skbayests.batch._columns import Columns
-from skbayests.batch._request import Request, forecast_lazily
+from skbayests.batch._dask import forecast_lazily
+from skbayests.batch._request import Request
+from skbayests.batch._steps import checked_step
 from skbayests.compose import CoherentForecaster
 from skbayests.inputs._horizon import tidy_horizon
 from skbayests.inputs._notices import collecting, pass_on
 from skbayests.sampling._run import draw_seed
+
+_MOST_ROUNDINGS = 100  # that a level may have gathered, as in np.arange
 
 
 def forecast(
@@ -31,6 +36,7 @@ def forecast(
     target_col: Hashable = "y",
     X_future: Frame = None,
     warning_col: Hashable = None,
+    freq: Any = None,
 ) -> pd.DataFrame:
     """Fit a forecaster to each series on its own, and return its means and quantiles.
 
@@ -55,9 +61,14 @@ def forecast(
     X_future : pandas or Dask DataFrame, optional
         The id and time columns, and the covariates' values in the periods to come.
         ``data`` must have the same covariates. Its other columns are never used,
-        but for the one that the forecaster names as ``censored``.
+        but for the one that the forecaster names as ``censored``. Saved row numbers,
+        such as ``"Unnamed: 0"``, are left out.
     warning_col : str, optional
         The name of a further column, for each series' warnings.
+    freq : str, pandas offset or int, optional
+        The step of every series, such as "MS", or a number for integer times. By
+        default each has its own, unless it has too few rows to show one: it then takes
+        that of the frame.
 
     Returns
     -------
@@ -85,20 +96,35 @@ def forecast(
         raise TypeError(
             "X_future is a Dask frame, but data is not. Call its compute()."
         )
-    levels = list(dict.fromkeys(check_probabilities("alpha", alpha)))
+    levels = _levels(alpha)
     names = id_col, time_col, target_col, warning_col
     flags = named_columns(forecaster, "censored")
-    columns = Columns.of(data, X_future, *names, levels, flags)
+    named = named_columns(forecaster, "exposure")
+    columns = Columns.of(data, X_future, *names, levels, flags, named)
+    step = None if freq is None else checked_step(freq, columns.time_dtype)
     check_fh(tidy_horizon(fh, None))
     ours = _checked_parts(forecaster, columns.covariates)
-    request = Request(_template(forecaster), fh, levels, columns)
+    request = Request(_template(forecaster), fh, levels, columns, step)
     if is_lazy:
         return forecast_lazily(request, data, X_future)
     workers = Workers.of(ours[0], ours[0].verbose) if ours else IN_TURN
     with collecting() as notices:
-        table = request.answer(pd.concat(columns.parts(data, X_future)), workers)
+        rows = pd.concat(columns.parts(data, X_future))
+        table = request.answer(rows, [request.survey(rows)], workers)
     pass_on(notices)
     return table
+
+
+def _levels(alpha: Any) -> list[float]:
+    """Return the distinct levels, less rounding errors such as that of 3 * 0.1."""
+    given = list(alpha) if np.iterable(alpha) else [alpha]
+    levels = []
+    for raw, level in zip(given, check_probabilities("alpha", given), strict=True):
+        precision = np.finfo(np.float32 if isinstance(raw, np.float32) else float).eps
+        short = float(f"{level:.6g}")
+        is_rounding = abs(short - level) <= _MOST_ROUNDINGS * precision * level
+        levels.append(short if is_rounding and short < 1 else level)
+    return list(dict.fromkeys(levels))
 
 
 def _is_dask(frame: pd.DataFrame, name: str) -> bool:

@@ -1,36 +1,52 @@
-"""Forecast each series on its own, in a pandas frame or in the partitions of Dask's."""
+"""Forecast each series on its own, in a pandas frame or in one partition of Dask's."""
 
-import sys
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_string_dtype
 from sktime.forecasting.base import BaseForecaster
 
-from skbayests._optional import import_optional
 from skbayests.base._adapter import SktimeAdapter
+from skbayests.base._fitting import warn_of_absent_rows
+from skbayests.base._forecaster import BayesianForecaster
 from skbayests.base._panel import Frame, Panel
 from skbayests.base._points import mean_as_point
-from skbayests.base._workers import IN_TURN, Workers
+from skbayests.base._workers import Workers
 from skbayests.batch._columns import IS_FUTURE, Columns
-from skbayests.inputs._notices import category, collecting, pass_on
+from skbayests.batch._steps import Survey, on_grid_of_frame, on_step
+from skbayests.inputs._grid import Grid
+from skbayests.inputs._labels import tidy_index
+from skbayests.inputs._notices import collecting, pass_on
+from skbayests.inputs._tidy import as_numbers, tidy
 from skbayests.model._interface import Marginal
 from skbayests.sampling._types import Array
 
 
 @dataclass(frozen=True)
 class Request:
-    """All that a worker needs besides the rows."""
+    """All that a worker needs besides the rows. ``step`` is ``freq``, if given."""
 
     forecaster: BaseForecaster
     fh: Any
     levels: list[float]
     columns: Columns
+    step: Any
 
-    def answer(self, frame: pd.DataFrame, workers: Workers) -> pd.DataFrame:
+    def survey(self, frame: pd.DataFrame) -> Survey:
+        """Return what all the rows of some series show of their steps."""
+        if self.step is not None:
+            return Survey.of([])
+        past = frame.loc[~frame[IS_FUTURE].to_numpy(bool)]
+        times = pd.Index(past[self.columns.time])
+        rows = past.groupby(self.columns.key, observed=True, sort=False).indices
+        return Survey.of(times[x] for x in rows.values())
+
+    def answer(
+        self, frame: pd.DataFrame, surveys: list[Survey], workers: Workers
+    ) -> pd.DataFrame:
         """Return the forecasts, given all the rows of some series."""
         columns, is_past = self.columns, ~frame[IS_FUTURE].to_numpy(bool)
         codes, keys = pd.factorize(frame[columns.key], sort=True, use_na_sentinel=False)
@@ -46,12 +62,13 @@ class Request:
             own = X.iloc[first : first + sizes[k]] if X.shape[1] else None
             shares.append((pd.isna(keys[k]), y.iloc[first : first + n_pasts[k]], own))
         panel: Panel = Panel([columns.key], [(x,) for x in keys[known]], [y.name])
-        results = panel.map(self._outcome, workers, shares) if shares else []
+        outcome = partial(self._outcome, Survey.grids(surveys))
+        results = panel.map(outcome, workers, shares) if shares else []
         parts: list[list] = [[result[k] for result in results] for k in range(4)]
         return columns.table(rows[columns.key].iloc[firsts[known]], *parts)
 
     def _outcome(
-        self, share: tuple[bool, pd.Series, Frame]
+        self, grids: list[Grid], share: tuple[bool, pd.Series, Frame]
     ) -> tuple[pd.Index, Array, str | None, str | None]:
         """Return one series' times and numbers, its error and its warnings."""
         is_nameless, y, X = share
@@ -63,7 +80,7 @@ class Request:
                         f"These {len(y)} rows have no {self.columns.key!r}. Name their "
                         "series, or drop them."
                     )
-                labels, numbers = self._forecast(y, X)
+                labels, numbers = self._forecast(y, X, grids)
                 times = self.columns.times(labels)
             except Exception as fault:
                 is_ours = type(fault) in (ValueError, TypeError)
@@ -73,15 +90,24 @@ class Request:
         pass_on(notices)
         return times, numbers, error, " ".join(map(str, notices.values())) or None
 
-    def _forecast(self, y: pd.Series, X: Frame) -> tuple[pd.Index, Array]:
+    def _forecast(
+        self, y: pd.Series, X: Frame, grids: list[Grid]
+    ) -> tuple[pd.Index, Array]:
         # In order, so that not even an error's message depends on that of the rows.
-        y, past, future = y.sort_index(), None, None
+        given, past, future = tidy(_read(y.sort_index()), "y"), None, None
         if X is not None:
-            past = X.iloc[: len(y)].sort_index()
+            past = _covariates(X.iloc[: len(y)])
         if X is not None and self.columns.covariates:
-            future = X.iloc[len(y) :][self.columns.covariates].sort_index()
-            if future.empty:
+            if len(X) == len(y):
                 raise ValueError("X_future has no rows for this series. Add them.")
+            future = _covariates(X.iloc[len(y) :][self.columns.covariates])
+        if self.step is None:
+            y = on_grid_of_frame(given, grids)
+        else:
+            y = on_step(given, self.step)
+        if y is not given:
+            self._warn_of_absent_rows(given.index, y.index)
+            past = None if past is None else past.reindex(y.index)
         fitted = self.forecaster.clone().fit(y, past, self.fh)
         if isinstance(fitted, SktimeAdapter):
             read = partial(_mean_and_quantiles, self.levels)
@@ -91,41 +117,29 @@ class Request:
         by_level = quantiles.droplevel(0, axis=1)[self.levels]
         return quantiles.index, np.column_stack([means, by_level])
 
+    def _warn_of_absent_rows(self, given: pd.Index, every: pd.Index) -> None:
+        """Warn as a fit would have, had they not been given a row of NaN."""
+        n_absent = int(np.count_nonzero(every >= given[0])) - len(given)
+        parts = [self.forecaster, *self.forecaster.get_params().values()]
+        for part in (x for x in parts if isinstance(x, BayesianForecaster)):
+            warn_of_absent_rows(n_absent, part._model())
+
+
+def _read(column: pd.Series) -> pd.Series:
+    """Return numbers for text that has only them, as when another series has a typo."""
+    if not is_string_dtype(column.dtype):  # objects pass too
+        return column
+    cells, is_stray = as_numbers(column)
+    numbers = pd.Series(cells, column.index, name=column.name).infer_objects()
+    return column if is_stray.any() else numbers
+
+
+def _covariates(rows: pd.DataFrame) -> pd.DataFrame:
+    """Leave any categories as they are, since a pipeline may encode them."""
+    rows = rows.sort_index()
+    rows = rows.set_axis(tidy_index(rows.index, "X")).sort_index()
+    return rows.apply(_read) if any(map(is_string_dtype, rows.dtypes)) else rows
+
 
 def _mean_and_quantiles(levels: list[float], marginal: Marginal) -> Array:
     return np.append(mean_as_point(marginal), marginal.quantiles(levels))
-
-
-def forecast_lazily(
-    request: Request, data: pd.DataFrame, future: pd.DataFrame
-) -> pd.DataFrame:
-    """Return a Dask frame of forecasts, with as many partitions as the data."""
-    dask, frames = (import_optional(x, "dask") for x in ("dask", "dask.dataframe"))
-    pickler = import_optional("cloudpickle", "dask")
-    if isinstance(future, pd.DataFrame):
-        future = frames.from_pandas(future, npartitions=1, sort=False)
-    parts = request.columns.parts(data, future)
-    rows = (
-        frames.concat(parts, ignore_unknown_divisions=True) if parts[1:] else parts[0]
-    )
-    # With plain tasks, the loss of a worker repeats only what that worker held.
-    rows = rows.shuffle(
-        request.columns.key,
-        ignore_index=True,
-        npartitions=data.npartitions,
-        shuffle_method="tasks",
-    )
-    # As a task of its own, the request is not copied into that of every partition.
-    shared = dask.delayed(pickler.loads)(pickler.dumps(request))
-    empty = request.answer(rows._meta, IN_TURN)
-    return rows.map_partitions(_answer, shared, meta=empty, clear_divisions=True)
-
-
-def _answer(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
-    with collecting() as notices:
-        table = request.answer(rows, IN_TURN)
-    # On a cluster, distributed's own warn reaches the client.
-    warn = getattr(sys.modules.get("distributed"), "warn", warnings.warn)
-    for kind, notice in notices.items():
-        warn(str(notice), category(kind))
-    return table
