@@ -6,7 +6,7 @@ from skbayests.counts import AutoCountForecaster, NGINARForecaster, NGINARPrior
 from skbayests.ets import BayesETSForecaster
 from skbayests.ma import ABCMAForecaster, MAPrior
 
-__version__ = "0.7.0"
+__version__ = "0.8.0"
 
 __all__ = [
     "ABCMAForecaster",

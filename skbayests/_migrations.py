@@ -68,8 +68,9 @@ def upgraded(parts: Parts) -> Parts:
             earlier["donors"] = _donors_to_6(earlier["donors"])
         if number < 8:
             earlier = _pretrained_to_8(earlier)
-        last = _history_to_10(earlier["last"])
-        parts["attributes"]["pretrained_"] = earlier | {"last": last}
+        if number < 10:
+            earlier = earlier | {"last": _history_to_10(earlier["last"])}
+        parts["attributes"]["pretrained_"] = earlier
     if "tree" in parts:
         whole = parts["attributes"].pop("forecaster_", None)
         parts["coherent"] = (

@@ -15,6 +15,7 @@ from skbayests._arguments import (
     check_integer,
     check_number,
 )
+from skbayests.base._agreement import effect_on_forecast
 from skbayests.base._member import Member, fingerprint_of
 from skbayests.base._panel import Frame
 from skbayests.inputs._covariates import check_exposure, check_flags
@@ -116,13 +117,14 @@ class Fitter:
             return replace(job.last, history=history, fingerprint=fingerprint)
         self._check_length(history.values, model)
         posterior = model.fit(data, run, job.last and job.last.posterior)
+        history = replace(history, n_sampled=len(history.index))
         if reasons := convergence_warning(posterior.draws, posterior.state):
             notify(
                 "convergence",
                 f"The draws may not represent the posterior: {reasons}. "
+                f"{effect_on_forecast(history, posterior)} "
                 f"{self.model.convergence_remedy} summary() shows each parameter.",
             )
-        history = replace(history, n_sampled=len(history.index))
         _warn_of(model.doubts(data) | posterior.doubts(data, history.index, first))
         fingerprint = fingerprint_of(history)
         return Member(history, posterior, run.seed, run.generation, fingerprint)

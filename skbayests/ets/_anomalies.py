@@ -39,8 +39,11 @@ def anomalies(data: Observations, frame: Frame, system: System) -> tuple[Array, 
         advance(columns, few, series.loadings[row])
         return columns.T
 
-    first = few.variances.T[..., None] * np.eye(len(few.variances))
-    linear = LinearSystem(series.loadings, transition, at.ERROR, noises[some], first)
+    steps = np.vstack([0 * few.variances[: few.n_steady], few.wandering_noises])
+    first, drift = (x.T[..., None] * np.eye(len(x)) for x in (few.variances, steps))
+    linear = LinearSystem(
+        series.loadings, transition, at.ERROR, noises[some], first, drift
+    )
     later = corrections(linear, series.values - means[some], weights[some])
     z = frame.baseline(data) + frame.unit * (means[some] + later).mean(axis=0)
     z += shocks.offsets if shocks else 0.0

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skbayests.sampling._jit import inlined, kernel
-from skbayests.sampling._lanes import WIDTH, Lanes, exp, filled, packed
+from skbayests.sampling._lanes import DOUBLE_WIDTH, Lanes, exp, paired
 from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array
 
@@ -47,7 +47,8 @@ class FilterInput(NamedTuple):
     """The values in the filter's units, and each row's loadings and slots.
 
     ``part_of`` is the part of the forecast that each element of the core belongs to.
-    The first parts are those of the tables.
+    The first parts are those of the tables. ``noises`` has the variance of each row's
+    innovation, over the usual one.
     """
 
     values: Array
@@ -56,15 +57,31 @@ class FilterInput(NamedTuple):
     n_slots: int
     part_of: Array
     least_scale: float
+    noises: Array
 
 
 class System(NamedTuple):
-    """Each draw's scalars, gains of the core and the tables, and the core's prior."""
+    """Each draw's scalars, gains of the core and the tables, and the core's prior.
+
+    The last elements of the core may wander. Each is then an autoregression with a
+    ``persistence``, whose variance stays that of its prior.
+    """
 
     scalars: Array
     gains: Array
     variances: Array
     means: Array
+    persistence: Array
+
+    @property
+    def n_steady(self) -> int:
+        """The number of the core's elements that do not wander."""
+        return len(self.means) - len(self.persistence)
+
+    @property
+    def wandering_noises(self) -> Array:
+        """The variances that the others gain in a step."""
+        return self.variances[self.n_steady :] * (1 - self.persistence**2)
 
     @property
     def n_draws(self) -> int:
@@ -99,24 +116,25 @@ def run_filter(
     The system and the results are in blocks.
     """
     size, n_moving = series.loadings.shape[1], ERROR + system.scalars.shape[1] - AR
-    core = packed(np.empty((size + 1, size, WIDTH)))
-    tables = packed(np.empty((series.n_slots, 4, WIDTH)))
-    work = packed(np.empty((4, max(size, series.slots.shape[1]), WIDTH)))
+    core = paired(np.empty((size + 1, size, DOUBLE_WIDTH)))
+    tables = paired(np.empty((series.n_slots, 4, DOUBLE_WIDTH)))
+    work = paired(np.empty((4, max(size, series.slots.shape[1]), DOUBLE_WIDTH)))
     for block in range(len(system.scalars)):
-        scalars, gains = packed(system.scalars[block]), packed(system.gains[block])
-        kept = packed(results.forecasts[block])
-        prior = packed(system.means[block]), packed(system.variances[block])
+        scalars, gains = paired(system.scalars[block]), paired(system.gains[block])
+        kept = paired(results.forecasts[block])
+        prior = paired(system.means[block]), paired(system.variances[block])
         _start(core, size, *prior, tables, series.n_slots)
         discount, least = scalars[DISCOUNT], scalars[BASE_DOF]
         base = least * scalars[BASE_SCALE]
         # In a gap, `expected` moves from `squares` towards its long-run mean.
         dof, squares, expected = least, base, base
-        total, place, has_begun = filled(0.0), -1, False
+        total, place, has_begun = 0.0 * base, -1, False
         outlying = scalars[OUTLIER_CHANCE] / (1.0 - RUN_CHANCE)
         for row in range(len(series.values)):
             loadings, slots = series.loadings[row], series.slots[row]
             scale = np.fmax(squares / dof, series.least_scale**2)
             noise = np.fmax(expected / dof, series.least_scale**2) / scale
+            noise *= series.noises[row]
             outlying = scalars[OUTLIER_CHANCE] + RUN_CHANCE * outlying
             mean, spread = _predict(core, tables, loadings, slots, noise, work)
             is_kept = place + 1 < len(rows) and rows[place + 1] == row
@@ -126,7 +144,7 @@ def run_filter(
                 kept[place, NOISE], kept[place, SCALE] = noise, scale
                 kept[place, DOF], kept[place, OUTLYING] = dof, outlying
                 _keep(core, tables, series, row, results, block, place)
-            error = weight = filled(0.0)
+            error = weight = 0.0 * base
             if not np.isnan(series.values[row]):
                 has_begun, error = True, series.values[row] - mean
                 variances = scale * spread, scale * noise
@@ -155,7 +173,8 @@ def run_filter(
                 for k in range(len(slots)):
                     tables[slots[k], OFFSET] += gains[size + k] * d
                 _move(core, size, n_moving, scalars)
-        packed(results.log_likelihoods)[block] = total
+                _wander(core, size, system.persistence[block], prior[1])
+        paired(results.log_likelihoods)[block] = total
 
 
 @inlined
@@ -177,7 +196,7 @@ def _predict(
 ) -> tuple[Lanes, Lanes]:
     """Return the next value's mean and variance, with its covariances in work[0]."""
     size = len(loadings)
-    mean, spread = filled(0.0), noise
+    mean, spread = 0.0 * noise, noise
     for i in range(size):
         loading = loadings[i]
         total = core[i, i] * loading
@@ -205,7 +224,7 @@ def _keep(
     place: int,
 ) -> None:
     size, slots = series.loadings.shape[1], series.slots[row]
-    kept, parts = packed(results.forecasts), packed(results.parts)
+    kept, parts = paired(results.forecasts), paired(results.parts)
     for k in range(len(slots)):
         kept[block, place, SHIFTS + 2 * k] = tables[slots[k], SURPRISE]
         kept[block, place, SHIFTS + 2 * k + 1] = tables[slots[k], CHANCE]
@@ -218,7 +237,7 @@ def _keep(
     if place == 0:
         for i in range(results.cores.shape[1]):
             for j in range(min(i + 1, size)):
-                packed(results.cores)[block, i, j] = core[i, j]
+                paired(results.cores)[block, i, j] = core[i, j]
 
 
 @inlined
@@ -254,7 +273,8 @@ def _weigh(
     ``variances`` are those of the error and of the innovation. Returns the log density,
     and the chances that the value is ordinary and an outlier. work[3] has the shifts'.
     """
-    variance, unshifted, density = variances[0], filled(1 - GROSS_CHANCE), filled(0.0)
+    variance, density = variances[0], 0.0 * dof
+    unshifted = density + (1.0 - GROSS_CHANCE)
     for k in range(len(slots)):
         surprise, chance = tables[slots[k], SURPRISE], tables[slots[k], CHANCE]
         wider = variance + SHIFT_WIDTH**2 * surprise * surprise
@@ -328,6 +348,17 @@ def _move(core: Array, size: int, n_moving: int, scalars: Array) -> None:
         for j in range(i):
             core[i, j], core[j, i] = core[j, i], core[i, j]
     _move_rows(core, n_moving, n_moving, scalars)
+
+
+@inlined
+def _wander(core: Array, size: int, persistence: Array, variances: Array) -> None:
+    for k in range(len(persistence)):
+        i, kept = size - len(persistence) + k, paired(persistence)[k]
+        for j in range(i):
+            core[i, j] *= kept
+        for j in range(i + 1, size + 1):
+            core[j, i] *= kept
+        core[i, i] = variances[i] + kept * kept * (core[i, i] - variances[i])
 
 
 @inlined

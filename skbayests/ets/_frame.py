@@ -6,24 +6,29 @@ from functools import cached_property
 import numpy as np
 
 from skbayests.distributions._scale import LOG, Scale
+from skbayests.ets._cycle import Cycle
 from skbayests.ets._filter import ERROR, LEVEL, FilterInput
 from skbayests.ets._pilot import (
     clear_effects,
     early_spikes,
-    fine_shapes,
     least_scale,
     typical_change,
 )
-from skbayests.model._design import Design
+from skbayests.ets._shapes import detrended, fine_shapes, without_slope
+from skbayests.model._design import Design, Period, Season
 from skbayests.model._holidays import HolidayEffects, HolidayTerms
+from skbayests.model._layout import Layout
 from skbayests.model._observations import YEAR, Observations
 from skbayests.model._peaks import SHORTEST, find_peaks
 from skbayests.model._pilot import pilot_coefficients
 from skbayests.model._shocks import Screen, Shocks
 from skbayests.sampling._numbers import TINY, TOLERANCE
-from skbayests.sampling._types import Array, Arrays
+from skbayests.sampling._types import Array, Arrays, Numbers
 
 MOST_HARMONICS = 6
+# With so many values and cycles, the pilot's shape forecasts as well as the filter's.
+_TABLED_VALUES, _TABLED_CYCLES = 400, 3
+_N_PILOTS = 3  # the last fields of a frame, which keep states of their own
 _LEAP_OFFSET = 0.75  # makes the leap day the last slot, in years from March 2000
 _ROUGHEST = 3.0
 _CAUTION = 1.75  # of the screen, since the filter itself can take moderate shocks
@@ -46,7 +51,8 @@ class Frame:
     ``n_cycles`` rows of `fine_shapes` follow one another in ``shapes``. The
     ``screen`` finds the level shifts that are taken out of z first. The prior of
     the covariates' coefficients is centred on their `clear_effects`, and that of the
-    peaks is as wide as their rough ``peak_sizes``. Both are in units.
+    peaks is as wide as their rough ``peak_sizes``. Both are in units. There is a
+    ``cycle`` if the shortest season `is_tabled`.
     """
 
     design: Design
@@ -65,6 +71,7 @@ class Frame:
     peak_sizes: Array = field(default_factory=lambda: np.empty(0))
     screen: Screen | None = None
     holidays: HolidayEffects | None = None
+    cycle: Cycle | None = None
 
     @classmethod
     def of(
@@ -76,63 +83,91 @@ class Frame:
         is_floored: bool,
     ) -> "Frame":
         frame = cls(design, order, power, is_floored)
-        whole, columns = frame.scale.to_z(data.values), design.standardised(data)
+        full = _with_harmonics(design, MOST_HARMONICS)
+        whole, columns = frame.scale.to_z(data.values), full.standardised(data)
         holidays = HolidayEffects.of(replace(data, values=whole), columns)
         whole = whole - HolidayTerms.of(holidays, data).means
-        frame = replace(frame, design=_with_peaks(design, replace(data, values=whole)))
-        design, columns = frame.design, frame.design.standardised(data)
+        full = _with_peaks(full, replace(data, values=whole))
+        design, columns = (
+            _with_harmonics(full, frame.n_harmonics),
+            full.standardised(data),
+        )
         pilot, n_covariates = pilot_coefficients(whole, columns), frame.n_covariates
         effects = columns * (0 if pilot is None else pilot)
-        peaks = effects[:, n_covariates + frame.terms.shape[1] :]
-        periods, left = frame.periods, whole - effects.sum(axis=1)
-        firsts = data.clocks(len(periods))[:, 0] if len(periods) else periods
-        ages = firsts.astype(float)
-        if data.first_day is not None:  # so that a slot is the same date in every year
-            ages[periods == YEAR] = data.first_day + _LEAP_OFFSET
-        frame = replace(frame, origins=firsts - ages % periods)
-        tables = []
+        peaks = effects[:, effects.shape[1] - full.sizes.get("peak", 0) :]
+        periods = frame.periods
+        frame = replace(frame, design=design, origins=_origins(data, periods))
+        by_block = Layout().with_vectors(**full.sizes).unpack(effects)
+        frame, left = frame._with_shapes(data, whole, by_block)
+        seasons, flatter = frame.fine_seasons(data), whole
         z = whole - effects[:, :n_covariates].sum(axis=1) - peaks.sum(axis=1)
-        for k, (cycles, slots) in enumerate(zip(*frame.places(data), strict=True)):
-            table = np.zeros((1, size := frame.sizes[k]))
-            if frame.is_long[k]:
-                table = fine_shapes(left, cycles, slots, size, MOST_HARMONICS)
-                left, z = left - table[cycles, slots], z - table[cycles, slots]
-            tables.append(table)
-        frame = replace(
-            frame,
-            n_cycles=np.array([len(table) for table in tables], int),
-            shapes=np.concatenate([np.empty(0), *(table.ravel() for table in tables)]),
-        )
-        screen = Screen.of(whole - frame.baseline(data), columns, pilot, _CAUTION)
+        z -= seasons.sum(axis=0)
+        if frame.is_tabled.any():
+            flatter = whole - seasons[frame.is_tabled].sum(axis=0)
+            pilot = pilot_coefficients(flatter, columns := design.standardised(data))
+        screen = Screen.of(whole - seasons.sum(axis=0), columns, pilot, _CAUTION)
         frame = replace(frame, screen=screen, holidays=holidays)
         size = 1.0 if power == LOG else np.nanmean(np.abs(z)) / power + TINY
         if shocks := frame.shocks(data):
             z = shocks.removed(z, largest_outlier=np.inf)
         spikes = early_spikes(z, periods, ERROR + sum(design.sizes.values()))
         z[spikes] = np.nan
-        unit = typical_change(z, periods)
+        unit, cycle = typical_change(z, periods), None
+        if frame.is_tabled[:1].any():
+            shape = frame.shapes[: frame.n_cycles[0] * frame.sizes[0]]
+            own = np.zeros(n_covariates) if pilot is None else pilot[:n_covariates]
+            places, shape = frame.places(data)[:, 0], shape[-frame.sizes[0] :] / unit
+            covariates = columns[:, :n_covariates]
+            cycle = Cycle.of(left / unit, places, shape, own / unit, covariates)
         return replace(
             frame,
+            cycle=cycle,
             roughness=min(unit / size, _ROUGHEST) if is_floored else 0.0,
             centre=np.median(z[~np.isnan(z)][:3]),
             unit=unit,
-            clear_effects=clear_effects(whole, columns, pilot, unit)[:n_covariates],
+            clear_effects=clear_effects(flatter, columns, pilot, unit)[:n_covariates],
             peak_sizes=np.abs(peaks).max(axis=0) / unit,
             spikes=np.array([spikes, data.values[spikes]]),
             least_scale=least_scale(whole, left, unit),
         )
 
+    def _with_shapes(
+        self, data: Observations, z: Array, effects: Arrays
+    ) -> tuple["Frame", Array]:
+        """Return it with its `fine_shapes`, and what they and the pilot leave of z."""
+        left, tables = z - sum(x.sum(axis=1) for x in effects.values()), []
+        for k, (cycles, slots) in enumerate(zip(*self.places(data), strict=True)):
+            table = np.zeros((1, size := self.sizes[k]))
+            if self.is_long[k]:
+                flat = detrended(
+                    without_slope(left) if self.is_tabled[k] else left, size
+                )
+                if self.is_tabled[k]:
+                    season = Season.of(tuple(self.periods), MOST_HARMONICS)
+                    own = effects["season"][:, season.terms[0] == k].sum(axis=1)
+                    flat, left = flat + own, left + own
+                table = fine_shapes(flat, cycles, slots, size, self.n_harmonics[k])
+                left = left - table[cycles, slots]
+            tables.append(table)
+        n_cycles = np.array([len(table) for table in tables], int)
+        shapes = np.concatenate([np.empty(0), *(table.ravel() for table in tables)])
+        return replace(self, n_cycles=n_cycles, shapes=shapes), left
+
     @classmethod
     def from_state(cls, design: Design, state: Arrays) -> "Frame":
         """Undo `state`."""
-        parts: list = [state[x.name][()] for x in fields(cls)[1:-2]]
+        parts: list = [state[x.name][()] for x in fields(cls)[1:-_N_PILOTS]]
         parts += [Screen.from_state(state), HolidayEffects.from_state(state)]
+        parts.append(Cycle.from_state(state))
         return cls(design, *parts)
 
     def state(self) -> Arrays:
         """Return all but the design, for a posterior to keep."""
-        state = {x.name: np.asarray(getattr(self, x.name)) for x in fields(self)[1:-2]}
-        for pilot in filter(None, [self.screen, self.holidays]):
+        state = {
+            x.name: np.asarray(getattr(self, x.name))
+            for x in fields(self)[1:-_N_PILOTS]
+        }
+        for pilot in filter(None, [self.screen, self.holidays, self.cycle]):
             state |= pilot.state()
         return state
 
@@ -175,7 +210,18 @@ class Frame:
     @property
     def is_long(self) -> Array:
         """Whether each season has harmonics that the core lacks."""
-        return self.periods // 2 > MOST_HARMONICS
+        return self.periods // 2 > self.n_harmonics
+
+    @cached_property
+    def n_harmonics(self) -> Array:
+        """The number of each season's that the core has."""
+        season = self.design.blocks.get("season")
+        return np.atleast_1d(season.n_harmonics) if season else np.empty(0, int)
+
+    @property
+    def is_tabled(self) -> Array:
+        """Whether it has none, so that its shapes and its table hold all of it."""
+        return self.is_long & (self.n_harmonics == 0)
 
     @property
     def n_moving(self) -> int:
@@ -225,14 +271,45 @@ class Frame:
         covariates = n_tables + 1 + np.arange(self.n_covariates)
         peaks = self.design.blocks.get("peak")
         seasons = np.append(self.terms[0], peaks.which) if peaks else self.terms[0]
+        columns, noises = self.design.standardised(data), np.ones(len(z))
+        parts = np.concatenate([parts, covariates, 1 + seasons])
+        if self.cycle:
+            season, own = self.fine_seasons(data)[0] / self.unit, slots[:, 1] - 1
+            more = self.cycle.columns(season, own, columns[:, : self.n_covariates])
+            columns, noises = np.hstack([columns, more]), self.cycle.noises(own)
+            parts = np.r_[parts, np.full(more.shape[1] - 1, n_tables), 1]
         return FilterInput(
             (z - self.baseline(data)) / self.unit,
-            np.ascontiguousarray(np.hstack([moving, self.design.standardised(data)])),
+            np.ascontiguousarray(np.hstack([moving, columns])),
             numbers.reshape(slots.shape),
             len(used),
-            np.concatenate([parts, covariates, 1 + seasons]),
+            parts,
             float(self.least_scale),
+            noises,
         )
+
+
+def design_of(data: Observations, period: Period | None) -> Design:
+    """Return the core's, which has no harmonics of a season that has recurred often."""
+    design, length = Design.of(data, period, 0), data.span.stop - data.span.start
+    is_tabled = length >= _TABLED_CYCLES * np.array(period or ())
+    is_tabled &= data.n_observed >= _TABLED_VALUES
+    return _with_harmonics(design, MOST_HARMONICS * ~is_tabled)
+
+
+def _with_harmonics(design: Design, most: Numbers) -> Design:
+    if (season := design.blocks.get("season")) is None:
+        return design
+    each = np.resize(most, np.shape(season.period))
+    return Design(design.blocks | {"season": Season.of(season.period, each)})
+
+
+def _origins(data: Observations, periods: Array) -> Array:
+    firsts = data.clocks(len(periods))[:, 0] if len(periods) else periods
+    ages = firsts.astype(float)
+    if data.first_day is not None:  # so that a slot is the same date in every year
+        ages[periods == YEAR] = data.first_day + _LEAP_OFFSET
+    return firsts - ages % periods
 
 
 def _with_peaks(design: Design, data: Observations) -> Design:

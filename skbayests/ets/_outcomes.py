@@ -61,7 +61,7 @@ def paths(
     noises = np.sqrt(forecasts[:, at.NOISE])
     shocks = (x[which] * rng.standard_normal(n_paths) for x in noises)
     core, own = deviations(cores, rng, which), System(*(x[:, which] for x in system))
-    walk = responses(series, own, stop, core, shocks)
+    walk = responses(series, own, stop, core, shocks, rng)
     z, place, shifts = np.empty((len(rows), n_paths)), 0, {}
     for row, forecast, response in zip(every, forecasts, walk, strict=True):
         if row < rows[place]:
@@ -122,14 +122,17 @@ def responses(
     first: int,
     core: Array,
     shocks: Iterable[Array],
+    rng: Rng | None = None,
 ) -> Iterator[Array]:
     """Yield how far each row from ``first`` on lies from its mean, for each draw.
 
-    ``core`` starts as the core's own distance from its mean, and is changed.
+    ``core`` starts as the core's own distance from its mean, and is changed. With
+    ``rng``, the elements that wander get their own shocks.
     """
     size = len(core)
     tables = np.flatnonzero(system.gains[size:].any(axis=1))
     offsets: dict[int, Array] = {}
+    sds = np.sqrt(system.wandering_noises)
     for row, shock in enumerate(shocks, first):
         loadings, slots = series.loadings[row], series.slots[row]
         core[at.ERROR] += shock
@@ -138,6 +141,8 @@ def responses(
             change = system.gains[size + k] * core[at.ERROR]
             offsets[slots[k]] = offsets.get(slots[k], 0.0) + change
         advance(core, system, loadings)
+        if rng:
+            core[system.n_steady :] += sds * rng.standard_normal(sds.shape)
 
 
 def advance(cores: Array, system: System, loadings: Array) -> None:
@@ -152,6 +157,7 @@ def advance(cores: Array, system: System, loadings: Array) -> None:
     errors = cores[..., at.ERROR : n_moving, :]
     errors[..., :-1, :], errors[..., -1, :] = errors[..., 1:, :], 0.0
     errors += ar * d
+    cores[..., system.n_steady :, :] *= system.persistence
 
 
 def spread_of_slots(

@@ -17,7 +17,7 @@ from skbayests.sampling._types import Array, Arrays
 
 _SHARES = {"usual": 0.7, "slow": 0.12, "stationary": 0.15, "broad": 0.03}
 # Each coordinate's mean and sd; `Prior.named` says which parameter it stands for.
-# Scales are in units of the typical change. The values were tuned on the M3 series.
+# Scales are in units of the typical change. Most values were tuned on the M3 series.
 # fmt: off
 _NORMALS = {
     #                        usual          slow           stationary     broad
@@ -37,6 +37,10 @@ _NORMALS = {
     "season_scale":        (( -0.7,  1.5), (  0.3,  1.3), ( -0.7,  1.4), (  0.5,  2.0)),
     "smoothness":          ((  1.2,  0.9), (  2.0,  1.0), (  2.4,  1.0), (  2.0,  1.3)),
     "gamma":               (( -1.4,  1.9), ( -2.5,  1.2), ( -2.5,  1.5), ( -2.0,  1.7)),
+    "cycle_scale":         (( -1.0,  1.5), ( -1.0,  1.5), ( -1.0,  1.5), ( -1.0,  2.0)),
+    "cycle_memory":        ((  0.7,  1.2), (  0.7,  1.2), (  0.7,  1.2), (  0.7,  1.5)),
+    "wave_scale":          (( -1.5,  1.5), ( -1.5,  1.5), ( -1.5,  1.5), ( -1.0,  2.0)),
+    "wandering_scale":     (( -1.5,  1.5), ( -1.5,  1.5), ( -1.5,  1.5), ( -1.0,  2.0)),
 }
 # fmt: on
 # A long season means frequent values, whose level moves less in a period. These are
@@ -62,7 +66,8 @@ _MOST_ALPHA, _LEAST_GAMMA_ROOM = 1.3, 0.1  # a level may overshoot, as in ETS mo
 _MOST_PARTIAL, _MOST_OUTLIERS = 0.995, 0.4  # so that errors fade, and outliers are few
 _LEAST_DOF = 2.5  # so that the errors have a variance
 _SMOOTHNESSES, _LOG_SCALES = (-3, 10), (-12, 8)  # beyond which the filter loses digits
-_SEASONAL = "season_scale", "smoothness", "gamma"
+_OF_CYCLE = "cycle_scale", "cycle_memory"  # the second is in cycles
+_OF_EFFECT = "wave_scale", "wandering_scale"  # of the covariates, over the cycle
 _SCALES = "slope_scale", "drift_scale", "base_scale", "coef_scale", "season_scale"
 
 
@@ -70,7 +75,13 @@ class Prior:
     """That of one frame. ``mixture`` is on the coordinates that `named` takes."""
 
     def __init__(self, frame: Frame) -> None:
-        sizes = dict.fromkeys(_SEASONAL, len(frame.periods))
+        seasons = dict.fromkeys(["season_scale", "smoothness"], ~frame.is_tabled)
+        seasons["gamma"] = np.ones(len(frame.periods), bool)
+        sizes = {name: int(has.sum()) for name, has in seasons.items()}
+        sizes |= dict.fromkeys(_OF_CYCLE, int(bool(frame.cycle)))
+        sizes |= dict.fromkeys(
+            _OF_EFFECT, int(bool(frame.cycle and frame.n_covariates))
+        )
         sizes["later_lags"] = frame.order - 2
         sizes["coef_scale"] = min(frame.n_covariates, 1)
         scalars = Layout.of(name for name in _NORMALS if name not in sizes)
@@ -80,7 +91,9 @@ class Prior:
         fall = _FALL * np.log1p((frame.roughness / _ROUGH) ** _SHARPNESS)
         for name, place in self.layout.places.items():
             means.T[place], sds.T[place] = np.transpose(_NORMALS[name])
-            length = lengths if name in _SEASONAL else lengths.max(initial=0)
+            length = (
+                lengths[seasons[name]] if name in seasons else lengths.max(initial=0)
+            )
             means[0, place] += length * _LONG_PERIOD_SHIFTS.get(name, 0.0)
             means.T[place] -= fall * (name in _MOVING)
         self.mixture = NormalPrior(np.array(list(_SHARES.values())), means, sds)
@@ -104,7 +117,9 @@ class Prior:
             "_base_dof": _LEAST_DOF + _scale(x["base_dof"]),
             "_smoothness": x["smoothness"].clip(*_SMOOTHNESSES),
         }
-        draws |= {f"_{name}": _scale(x[name]) for name in _SCALES}
+        draws |= {
+            f"_{name}": _scale(x[name]) for name in _SCALES + _OF_CYCLE + _OF_EFFECT
+        }
         return {name: values for name, values in draws.items() if values.size}
 
 

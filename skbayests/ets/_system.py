@@ -5,15 +5,16 @@ import numpy as np
 from skbayests.ets import _filter as at
 from skbayests.ets._filter import FilterInput, Results, System, run_filter
 from skbayests.ets._frame import Frame
-from skbayests.sampling._lanes import WIDTH, by_draw, in_blocks
+from skbayests.sampling._lanes import DOUBLE_WIDTH, by_draw, in_blocks
 from skbayests.sampling._numbers import TINY
 from skbayests.sampling._run import on_threads
 from skbayests.sampling._types import Array, Arrays, Rng
 
-_WORK_IN_A_CALL = 2e7  # rows × size² × blocks: a tenth of a second, for Ctrl-C
+_WORK_IN_A_CALL = 1e7  # rows × size² × blocks: a tenth of a second, for Ctrl-C
 _LEVEL_SD = 3  # of the first level about the centre, in typical changes
 _CLEAR_EFFECT_SD = 0.25  # relative: so wide that the data are not counted twice
 _WIDEST_PRIOR = 1e4  # in scales; beyond it the filter loses digits
+_EFFECT_MEMORY = 2.0  # the cycles in which a change of the covariates' effect fades
 _NO_ROWS = np.empty(0, np.int64)
 
 
@@ -39,16 +40,18 @@ def system_of(draws: Arrays, frame: Frame) -> System:
         np.copyto(means[frame.n_moving :], centres, where=~np.isnan(sds))
         given = np.minimum(sds, _WIDEST_PRIOR) ** 2  # a scale is about one unit
         np.copyto(variances[frame.n_moving :], given, where=~np.isnan(sds))
-    for k, period in enumerate(periods):
+    if len(periods):
+        gains[size + 1 :] = draws["gamma"].T * frame.is_long[:, None]
+    for place, k in enumerate(np.flatnonzero(~frame.is_tabled)):
+        period = periods[k]
         own = first + np.flatnonzero(which == k)
         harmonics = orders[which == k, None]
         halved = np.where(2 * harmonics == period, 0.5, 1.0)  # (−1)^t has no sine
-        decay = np.exp(-np.log(harmonics) * draws["_smoothness"][:, k])
-        power = draws["_season_scale"][:, k] ** 2 / (decay.sum(axis=0) / 2 + TINY)
+        decay = np.exp(-np.log(harmonics) * draws["_smoothness"][:, place])
+        power = draws["_season_scale"][:, place] ** 2 / (decay.sum(axis=0) / 2 + TINY)
         variances[own] = halved * decay * power
         # With every harmonic in the core, this adds γd to the season of this row alone.
         gains[own] = halved * 2 / period * draws["gamma"][:, k]
-        gains[size + 1 + k] = draws["gamma"][:, k] * frame.is_long[k]
     # The centre is a median of the first values, with all the other parts in them.
     others = 4 * variances[:first].sum(axis=0) + 2 * variances[first:].sum(axis=0)
     others += np.sum((frame.design.given_prior()[0] / frame.unit) ** 2)
@@ -57,7 +60,29 @@ def system_of(draws: Arrays, frame: Frame) -> System:
     variances[first + len(which) :] = widths[:, None] ** 2
     scalars = [draws["damping"], draws["discount"], draws["_base_scale"] ** 2]
     scalars += [draws["_base_dof"], draws["outlier_probability"], *ar]
-    return System(np.array(scalars), gains, variances, means)
+    system = System(np.array(scalars), gains, variances, means, np.empty((0, n_draws)))
+    return _with_cycle(system, draws, periods[0]) if frame.cycle else system
+
+
+def _with_cycle(system: System, draws: Arrays, period: float) -> System:
+    """Add the elements for the columns of a `Cycle`."""
+    sds, memories = draws["_cycle_scale"].T, draws["_cycle_memory"].T
+    if "_wave_scale" in draws:
+        effect = np.hstack([draws["_wave_scale"], draws["_wandering_scale"]]).T
+        sds = np.vstack([effect.repeat(2, axis=0) / 2**0.5, sds])
+        memories = np.vstack([_EFFECT_MEMORY + 0 * effect, memories])
+    wider = _inserted(system, 0 * sds, sds**2)
+    return wider._replace(persistence=np.exp(-1 / (period * memories)))
+
+
+def _inserted(system: System, means: Array, variances: Array) -> System:
+    """Return the system with more elements that stay, before any that wander."""
+    places = np.full(len(means), system.n_steady)
+    return system._replace(
+        gains=np.insert(system.gains, places, 0.0, axis=0),
+        variances=np.insert(system.variances, places, variances, axis=0),
+        means=np.insert(system.means, places, means, axis=0),
+    )
 
 
 def filtered(
@@ -70,7 +95,10 @@ def filtered(
     n_threads: int = 1,
 ) -> Results:
     """Return the results that are asked for, with the draws on the last axis."""
-    blocks, n_draws = System(*map(in_blocks, system)), system.scalars.shape[1]
+    blocks, n_draws = (
+        System(*(in_blocks(x, DOUBLE_WIDTH) for x in system)),
+        system.n_draws,
+    )
     size, n_tables = len(series.part_of), series.slots.shape[1]
     n_blocks = len(blocks.scalars)
     shapes = (
@@ -79,7 +107,7 @@ def filtered(
         (len(rows) * parts, max(series.part_of.max(), n_tables) + 1),
         ((size + 1) * cores, size),
     )
-    results = Results(*(np.zeros((n_blocks, *shape, WIDTH)) for shape in shapes))
+    results = Results(*(np.zeros((n_blocks, *shape, DOUBLE_WIDTH)) for shape in shapes))
     rows = np.array(rows, np.int64)
     step = int(_WORK_IN_A_CALL / (len(series.values) * size**2)) + 1
     step = min(step, -(-n_blocks // n_threads))
@@ -99,6 +127,7 @@ def last_cores(series: FilterInput, system: System, part: slice, rng: Rng) -> Ar
         values=np.append(series.values, np.nan),
         loadings=np.pad(series.loadings, [(0, 1), (0, 0)]),
         slots=np.pad(series.slots, [(0, 1), (0, 0)]),
+        noises=np.append(series.noises, 1.0),
     )
     rows = np.array([len(series.values)])
     _, (last,), _, cores = filtered(longer, system, rows, cores=True)
@@ -114,22 +143,19 @@ def with_first_values(
 
     For that, each is split into its first value, which stays, and its changes.
     """
-    size = len(series.part_of)
-    own = np.r_[at.LEVEL, n_moving:size]
-    variances, means = system.variances.copy(), system.means.copy()
-    variances[own] = means[own] = 0.0
+    own = np.r_[at.LEVEL, n_moving : system.n_steady]
+    places = np.full(len(own), system.n_steady)
     twice = series._replace(
-        loadings=np.hstack([series.loadings, series.loadings.take(own, axis=1)]),
-        part_of=np.append(series.part_of, series.part_of[own]),
+        loadings=np.insert(series.loadings, places, series.loadings[:, own], axis=1),
+        part_of=np.insert(series.part_of, places, series.part_of[own]),
     )
-    wider = System(
-        system.scalars,
-        np.vstack([system.gains[:size], means[own], system.gains[size:]]),
-        np.vstack([variances, system.variances[own]]),
-        np.vstack([means, system.means[own]]),
+    given = system._replace(
+        variances=system.variances.copy(), means=system.means.copy()
     )
-    means[own] = last_cores(twice, wider, slice(size, None), rng)
-    return system._replace(variances=variances, means=means)
+    given.variances[own] = given.means[own] = 0.0
+    wider = _inserted(given, system.means[own], system.variances[own])
+    given.means[own] = last_cores(twice, wider, slice(places[0], wider.n_steady), rng)
+    return given
 
 
 def deviations(

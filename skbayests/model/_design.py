@@ -34,7 +34,7 @@ class Season:
     n_harmonics: int | Array
 
     @classmethod
-    def of(cls, period: Period, most_harmonics: int) -> "Season":
+    def of(cls, period: Period, most_harmonics: Numbers) -> "Season":
         possible = np.floor_divide(period, 2)
         return cls(period, np.minimum(most_harmonics, possible).astype(int))
 
@@ -84,7 +84,7 @@ def _terms(periods: tuple[float, ...], n_harmonics: tuple[int, ...]) -> Array:
         for j in range(1, n + 1):
             if all(abs(j - x) > _SAME_HARMONIC for x in taken):
                 terms += [(k, j, 0), (k, j, 1)][: 1 + (2 * j != periods[k])]
-    return np.array(terms).T
+    return np.array(terms, int).reshape(-1, 3).T
 
 
 def _columns(key: tuple[tuple, ...], clocks: Array) -> Array:

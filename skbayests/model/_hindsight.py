@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Numbers
 
 N_DRAWS = 16  # their mean hardly depends on which they are
 
@@ -19,7 +19,7 @@ class LinearSystem(NamedTuple):
     """A value is its row's ``loadings`` times a state, which then takes a transition.
 
     Before that, the element ``place`` gets noise, with the variances (draw, row).
-    ``covariance`` is that of the first state.
+    ``covariance`` is that of the first state, and each step adds ``drift`` to it.
     """
 
     loadings: Array
@@ -27,6 +27,7 @@ class LinearSystem(NamedTuple):
     place: int
     noises: Array
     covariance: Array
+    drift: Numbers = 0.0
 
 
 def corrections(system: LinearSystem, errors: Array, weights: Array) -> Array:
@@ -42,7 +43,7 @@ def corrections(system: LinearSystem, errors: Array, weights: Array) -> Array:
         precision = (weights[:, row] / (with_value @ loadings))[:, None, None]
         ahead = transition @ with_value[..., None]  # with the next state
         covariance = transition @ covariance @ _flipped(transition)
-        covariance -= precision * ahead * _flipped(ahead)
+        covariance += system.drift - precision * ahead * _flipped(ahead)
         steps.append((ahead, precision))
     results = np.empty(errors.shape)
     pull, information = np.zeros_like(ahead), np.zeros_like(covariance)

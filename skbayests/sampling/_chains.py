@@ -8,14 +8,20 @@ and every second draw is kept, so the shape of the result never changes.
 """
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from threading import Event
 from typing import Protocol
 
 import numpy as np
 
-from skbayests.sampling._convergence import SHORT_RUN, TARGET_ESS, Sample, until_enough
+from skbayests.sampling._convergence import (
+    SHORT_RUN,
+    TARGET_ESS,
+    Sample,
+    diverges_often,
+    until_enough,
+)
 from skbayests.sampling._numbers import TINY
 from skbayests.sampling._run import ProgressBar, Run, on_threads, progress_bar
 from skbayests.sampling._types import Arrays, T
@@ -26,6 +32,8 @@ _MOST_THINNING, _MOST_SWEEPS = 8, 16 * SHORT_RUN
 # it to the first. It doubles the limit from the second on, and grows gently from the
 # third on.
 _HOPELESS, _WITHIN_REACH, _CLOSE = 1 / 8, 1 / 3, 0.65
+_LEAST_GAIN = 1.15  # of the ESS, for rejuvenation to go on far from the target
+_MOST_RETRIES = 2  # with shorter steps, after divergences
 _CHUNK_SECONDS = 0.1
 
 
@@ -48,6 +56,8 @@ def run_chains(
     extend: bool = True,
     gently: bool = False,
     minor: Callable[[Arrays], Arrays] = lambda draws: {},
+    rejuvenate: Callable[[Arrays], Iterable[Arrays]] = lambda draws: (),
+    retune: Callable[[bool], None] | None = None,
 ) -> tuple[Arrays, Arrays]:
     """Warm the chains up and draw from them.
 
@@ -66,6 +76,11 @@ def run_chains(
         pays where few draws are kept, since those often just miss it.
     minor : callable
         Returns the other sampled parameters, as `Sample` takes them.
+    rejuvenate : callable
+        Yields draws that are ever less dependent, at less cost than new ones.
+    retune : callable, optional
+        Adapts the chains to all their draws, before they go on. It is told whether
+        they have diverged too often, and their draws are then replaced.
 
     Returns
     -------
@@ -80,15 +95,30 @@ def run_chains(
         draws = _advance(chains, run.n_warmup, n_new, thin, run.n_threads, bar)
         draws = _join([carried, draws], axis=1) if carried else draws
         best_pace = 0.0  # a chain that has mixed may stick for a while, and recover
+        n_retries = _MOST_RETRIES * (len(chains) * run.n_draws >= SHORT_RUN)
         while True:
+            if retune and n_retries and diverges_often(draws):
+                retune(True)
+                n_retries -= 1
+                bar.total += len(chains) * run.n_draws * thin
+                draws = _advance(chains, 0, run.n_draws, thin, run.n_threads, bar)
+                continue
             sample = Sample.of(draws, minor(draws))
             yield replace(sample, extras={"thinning": np.array(thin)})
+            for moved in rejuvenate(draws):
+                before, draws = sample.main.ess, moved
+                sample = Sample.of(draws, minor(draws))
+                yield replace(sample, extras={"thinning": np.array(thin)})
+                if sample.main.ess < min(_LEAST_GAIN * before, _CLOSE * TARGET_ESS):
+                    break
             share, last = sample.main.ess / TARGET_ESS, thin
             thin += max(thin // 2, 1) if gently and share > _CLOSE else thin
             best_pace = max(best_pace, share / last)
             limit = most * (2 if share > _WITHIN_REACH else 1)
             if not extend or best_pace * most < _HOPELESS or thin > limit:
                 return
+            if retune:
+                retune(False)
             kept = np.arange(-(-run.n_draws * last // thin)) * thin // last
             n_more = run.n_draws - len(kept)
             bar.total += len(chains) * n_more * thin

@@ -105,6 +105,11 @@ def until_enough(rounds: Iterable[Sample], run: Run) -> Sample | None:
     return sample
 
 
+def diverges_often(draws: Arrays) -> bool:
+    """Whether a Hamiltonian sampler may have missed a narrow part of the posterior."""
+    return bool(np.mean(draws.get("_diverging", 0)) > _WARN_ABOVE_DIVERGENT_SHARE)
+
+
 def sampler_diagnostics(draws: Arrays, state: Arrays) -> dict[str, float]:
     """Return those that belong to a whole fit, as far as its sampler has them."""
     found = {"pareto_k": float(state["pareto_k"])} if "pareto_k" in state else {}
@@ -132,7 +137,7 @@ def convergence_warning(draws: Arrays, state: Arrays) -> str:
             f"the importance weights have a Pareto k of {own['pareto_k']:.2f} (at most "
             f"{WORST_PARETO_K} is acceptable)"
         )
-    if own.get("divergences", 0) > _WARN_ABOVE_DIVERGENT_SHARE * size:
+    if diverges_often(draws):
         reasons.append(
             f"{own['divergences']} of {size} transitions diverged (at most "
             f"{_WARN_ABOVE_DIVERGENT_SHARE:.0%} is acceptable)"

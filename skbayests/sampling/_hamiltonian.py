@@ -14,7 +14,7 @@ that cancel in their geometric mean, so a few dozen sweeps are enough.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -33,7 +33,8 @@ _STEP_JITTER = 0.7  # a sweep's step is from 0.5 to 1.2 times the adapted one
 _ADAPTATION_DECAY = 0.7  # the power of the sweeps by which its adaptation slows
 DIVERGED = 1000.0  # an error in the energy of this size is a divergence
 _WINDOW_ENDS = (0.05, 0.15, 0.35, 0.8)  # as shares of the warm-up
-_LEAST_WINDOW = 8
+_LEAST_WINDOW, _RETUNING_SWEEPS = 8, 40
+_CAUTION = 0.5  # what divergences take from the log of the step
 _SHRINKAGE = 2.0  # towards a diagonal matrix, in sweeps for each coordinate
 _DURATION = 1.1  # of a trajectory, in sds of the widest direction
 _FIRST_TUNING = {"log_step": math.log(0.1), "duration": 1.0, "n_adapted": 0.0}
@@ -195,7 +196,8 @@ class HamiltonianChain:
             np.empty(target.n_outputs),
         )
         self._window: list[Array] = []
-        self._n_warmed = 0
+        self._drawn: list[Array] = []
+        self._n_warmed, self._caution = 0, 0.0
         self._window_ends = [int(share * n_warmup) for share in _WINDOW_ENDS]
 
     def state(self) -> Arrays:
@@ -217,8 +219,20 @@ class HamiltonianChain:
     def draw(self, n_draws: int, thin: int) -> Arrays:
         trace = self.advance(n_draws * thin, False)[thin - 1 :: thin]
         d = len(self.sampler.position)
+        self._drawn.append(trace[:, : 2 * d].copy())
         named = self.named(trace[:, :d], trace[:, 2 * d : -1])
         return named | {"_diverging": trace[:, -1] > 0}
+
+    @staticmethod
+    def retune(chains: Sequence["HamiltonianChain"], has_diverged: bool) -> None:
+        """Renew each mass matrix from the draws of all, and adapt the steps to it."""
+        drawn = np.concatenate([x for chain in chains for x in chain._drawn])
+        for chain in chains:
+            chain._renew_mass(drawn)
+            for _ in range(_RETUNING_SWEEPS):  # one at a time, for Ctrl-C
+                chain.advance(1, True)
+            chain._caution += has_diverged * _CAUTION
+            chain.sampler.tuning["log_step"] -= chain._caution
 
     def named(self, positions: Array, outputs: Array) -> Arrays:
         """Turn kept sweeps into named draws. A model overrides this."""

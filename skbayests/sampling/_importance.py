@@ -37,15 +37,35 @@ class Proposal(Protocol):
 
 
 @dataclass
+class KeptPoints:
+    """A `Proposal` of one batch: the points that an earlier sampler has `kept`."""
+
+    points: Array
+    log_densities: Array
+
+    def extend(self, log_weights: Array, shortfall: float, rng: Rng) -> Array | None:
+        return None if len(log_weights) else self.points
+
+    def points_at(self, picks: Array) -> Array:
+        return self.points[picks]
+
+
+@dataclass
 class ImportanceSampler:
-    """``log_density`` takes a batch of the proposal, and ``named`` its `points_at`."""
+    """``log_density`` takes a batch of the proposal, and ``named`` its `points_at`.
+
+    The estimate of the draws' ESS is noisy, and depends on their arbitrary order. Where
+    no more points can be had, it is worth trying ``n_orders``.
+    """
 
     log_density: Callable[[Array], Array]
     proposal: Proposal
     named: Callable[[Array], Arrays]
     run: Run
     rng: Rng
+    n_orders: int = 1
     _weights: Array = field(init=False)
+    _picked: Array = field(init=False)
 
     def sample(self, n_effective: float, most_points: float) -> Sample | None:
         """Return enough draws, from at least so many effective points, if it can."""
@@ -59,10 +79,21 @@ class ImportanceSampler:
         shape = self.run.n_chains, self.run.n_draws
         picks = resample(self._weights, shape[0] * shape[1], self.rng.random())
         points, copies = np.unique(picks, return_counts=True)
+        self._picked = points
         order = self.rng.permutation(len(points))
         draws = self.named(self.proposal.points_at(points[order].repeat(copies[order])))
         draws = {name: x.reshape(*shape, *x.shape[1:]) for name, x in draws.items()}
         return Sample.of(draws, weights=self._weights)
+
+    def kept(self) -> KeptPoints:
+        """Return the points of the last draws, as a proposal for a nearby density.
+
+        A light point was picked only by chance, which lowers its density in proportion.
+        """
+        picks, n_draws = self._picked, self.run.n_chains * self.run.n_draws
+        chances = np.minimum(n_draws * self._weights[picks] / self._weights.sum(), 1)
+        log_densities = self.proposal.log_densities[picks] + np.log(chances)
+        return KeptPoints(self.proposal.points_at(picks), log_densities)
 
     def _rounds(self, wanted: float, most: float, bar: ProgressBar) -> Iterator[Sample]:
         log_targets = log_weights = np.empty(0, np.float32)
@@ -78,5 +109,5 @@ class ImportanceSampler:
             size = float(effective_size(self._weights))
             bar.update(max(int(min(size / wanted, 1) * bar.total) - bar.n, 0))
             if size >= wanted:
-                yield self.resampled()
+                yield from (self.resampled() for _ in range(self.n_orders))
                 wanted = _GROWTH * size

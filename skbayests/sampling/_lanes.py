@@ -2,10 +2,13 @@
 
 The compiler does not vectorise a recursion with a large state by itself. Here the
 last axis of an array holds ``WIDTH`` draws, or ``SINGLE_WIDTH`` in single precision.
-After `packed`, indexing its other axes gives one SIMD value. Arithmetic, ``<`` and
-``>`` (which give 1 or 0), the functions below, and NumPy's ``abs``, ``floor``,
-``sqrt``, ``exp``, ``log``, ``minimum``, ``maximum`` and ``fmax`` work on it. Such code
-reads as if it were for one draw, and also runs on NumPy arrays, as with the JIT off.
+After `packed`, indexing its other axes gives one SIMD value. `paired` does the same for
+``DOUBLE_WIDTH``, which keeps the processor busy in a long chain of steps.
+
+Arithmetic, ``<`` and ``>`` (which give 1 or 0), the functions below, and NumPy's
+``abs``, ``floor``, ``sqrt``, ``exp``, ``log``, ``minimum``, ``maximum`` and ``fmax``
+work on it. Such code reads as if it were for one draw, and also runs on NumPy arrays,
+as with the JIT off.
 Compiled, ``log`` takes only positive numbers that are not denormal, and ``exp`` only
 those that do not overflow.
 """
@@ -35,13 +38,13 @@ from skbayests.sampling._numbers import LARGEST_EXPONENT
 from skbayests.sampling._types import Array, Numbers, Parts
 
 Lanes = Array
-WIDTH, SINGLE_WIDTH = 8, 32
+WIDTH, DOUBLE_WIDTH, SINGLE_WIDTH = 8, 16, 32
 
 
-def in_blocks(values: Array) -> Array:
+def in_blocks(values: Array, width: int = WIDTH) -> Array:
     """Turn (..., draw) into (block, ..., lane), padded with copies of the last draw."""
     n_draws = values.shape[-1]
-    width = SINGLE_WIDTH if values.dtype == np.float32 else WIDTH
+    width = SINGLE_WIDTH if values.dtype == np.float32 else width
     if n_draws % width:
         values = values.take(np.arange(n_draws + -n_draws % width), -1, mode="clip")
     blocks = values.reshape(*values.shape[:-1], -(-n_draws // width), width)
@@ -77,6 +80,11 @@ def packed(array: Array) -> Array:
     return cast(Array, _Packed(array))
 
 
+def paired(array: Array) -> Array:
+    """Return such a view of an array whose last axis has ``DOUBLE_WIDTH`` draws."""
+    return cast(Array, _Packed(array))
+
+
 def filled(x: float) -> Lanes:
     """Return the number in every lane."""
     return np.full(WIDTH, x, float).view(_Value)
@@ -101,11 +109,11 @@ def _two_to(power: Lanes) -> Lanes:
 
 
 class _LanesType(types.Type):
-    def __init__(self, number: types.Type) -> None:
+    def __init__(self, number: types.Type, width: int = WIDTH) -> None:
         self.number, is_single = number, number == types.float32
-        self.width, self.n_bits = (SINGLE_WIDTH, 32) if is_single else (WIDTH, 64)
+        self.width, self.n_bits = (SINGLE_WIDTH, 32) if is_single else (width, 64)
         self.n_digits, self.bias = (23, 127) if is_single else (52, 1023)
-        super().__init__(f"Lanes({number})")
+        super().__init__(f"Lanes({number}, {self.width})")
 
     def vector(self, element: ir.Type | None = None) -> ir.VectorType:
         """Return LLVM's type for lanes of these numbers, or of other elements."""
@@ -117,10 +125,10 @@ class _LanesType(types.Type):
 
 
 class _PackedType(types.Type):
-    def __init__(self, array: types.Array) -> None:
+    def __init__(self, array: types.Array, width: int = WIDTH) -> None:
         self.array, self.dtype, self.ndim = array, array.dtype, array.ndim
-        self.lanes = _LanesType(array.dtype)
-        super().__init__(f"Packed({array})")
+        self.lanes = _LanesType(array.dtype, width)
+        super().__init__(f"Packed({array}, {width})")
 
 
 register_model(_PackedType)(models.ArrayModel)
@@ -300,6 +308,7 @@ def _lower_largest(call: _Call) -> ir.Value:
 
 
 type_callable(packed)(lambda context: lambda array: _PackedType(array))
+type_callable(paired)(lambda context: lambda array: _PackedType(array, DOUBLE_WIDTH))
 type_callable(operator.getitem)(
     lambda context: lambda x, key: x.lanes if isinstance(x, _PackedType) else None
 )
@@ -308,11 +317,14 @@ type_callable(operator.setitem)(
 )
 
 
-@_lowers(packed, types.Array)
-def _lower_packed(call: _Call) -> ir.Value:
+def _lower_view(call: _Call) -> ir.Value:
     if call.context.enable_nrt:
         call.context.nrt.incref(call.builder, call.signature.args[0], call.values[0])
     return call.values[0]
+
+
+_lowers(paired, types.Array)(_lower_view)
+_lowers(packed, types.Array)(_lower_view)
 
 
 def _address(call: _Call) -> ir.Value:

@@ -17,7 +17,9 @@ BATCH = 256  # the fewest points that are drawn at a time
 _FIRST_BATCH = 3 * BATCH
 _POINTS_FOR_EACH_COORDINATE = 2.5  # effective ones, to fit a proposal
 _LEAST_WEIGHT = 0.003  # over the largest; lighter points cost time, and change no fit
-_MOST_GROWTH = 0.5  # of the points in one batch, since the next proposal will be better
+_MOST_GROWTH = (
+    0.25  # of the points in one batch, since the next proposal will be better
+)
 _LEAST_POWER, _MOST_FALL, _N_BISECTIONS = 1e-8, 8, 8  # of the search for the power
 _DOF = 20.0
 _EVENING, _LEAST_SHARE = 0.7, 0.02  # a share's power and floor, so that it can grow
@@ -122,7 +124,7 @@ class StudentMixture:
         offsets = points - self.centres[:, None]
         scales = offsets.mT @ (offsets * shares[:, :, None]) + _JITTER * np.eye(size)
         kept = (_INERTIA * size / (counts + _INERTIA * size))[:, :, None]
-        scales = kept * self.scales + (1 - kept) * _denoised(scales, counts)
+        scales = kept * self.scales + (1 - kept) * denoised(scales, counts)
         centres = (counts * centres + self.centres) / (counts + 1)
         return StudentMixture(totals, centres, scales)
 
@@ -142,7 +144,7 @@ class StudentMixture:
         return np.exp(self._heights[:, None] - power * kernels).sum(axis=0)
 
 
-def _denoised(covariances: Array, counts: Array) -> Array:
+def denoised(covariances: Array, counts: Array) -> Array:
     """Shrink the correlations that so few points cannot tell from zero.
 
     Most are zero, and their noise would cost more than all else in 20 dimensions.

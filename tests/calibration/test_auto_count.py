@@ -21,6 +21,7 @@ from skbayests.model._design import Design, Season
 from skbayests.model._observations import Observations
 from skbayests.sampling import _hamiltonian, _normal_proposal
 from skbayests.sampling._jit import inlined
+from skbayests.sampling._rejuvenation import Mixture
 from skbayests.sampling._run import Run
 from tests.calibration.harness import (
     Trial,
@@ -161,8 +162,24 @@ def leave_the_proposal_out_of_the_weights(patch):
     patch.setattr(_normal_proposal, "add_densities", flat)
 
 
+def leave_the_mixture_out_of_the_steps(patch):
+    honest = Mixture.place
+    patch.setattr(
+        Mixture,
+        "place",
+        lambda *x: honest(*x)._replace(log_densities=np.zeros(len(x[1]))),
+    )
+
+
+def always_rejuvenated(*arguments, rejuvenate, honest=_model.run_chains, **options):
+    draws, state = honest(*arguments, **options)
+    return next(rejuvenate(draws), draws), state
+
+
 def choose_the_sampler(case, patch):
     SAMPLERS.clear()
+    if case == "rejuvenated":
+        patch.setattr(_model, "run_chains", always_rejuvenated)
     if case != "sparse":
         patch.setattr(_model, "weighted_draws", lambda *_: None)
 
@@ -170,6 +187,7 @@ def choose_the_sampler(case, patch):
 CASES = {
     "sparse": trial(prior=SPARSE),
     "complete": trial(),
+    "rejuvenated": trial(),
     "gaps": trial([2, 5, 6, 10, *range(15, 22), 26, 29, 30, 34, 38]),
     "censored": trial([9, 20, 21], stock=np.resize([4, 6, 2, 9, 3, 5, 30], N)),
     "update": trial(n_new=3),
@@ -189,6 +207,7 @@ def test_calibrated(case, monkeypatch):
         ("sparse", leave_the_proposal_out_of_the_weights),
         ("complete", accept_every_proposal),
         ("complete", drop_the_jacobian),
+        ("rejuvenated", leave_the_mixture_out_of_the_steps),
         ("gaps", fill_gaps_with_a_guess),
         ("censored", take_bounds_for_missing_counts),
         ("censored", fill_gaps_with_a_guess),

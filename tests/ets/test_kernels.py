@@ -17,6 +17,7 @@ SETTINGS = {
     "plain": {},
     "many lags, a floor": {"order": 10, "least_scale": 0.8},
     "season and covariates": {"period": 4, "n_covariates": 2},
+    "a cycle": {"period": 4, "n_covariates": 2, "has_cycle": True},
     "fractional and long": {"period": (6.5, 17.3), "order": 4},
 }
 

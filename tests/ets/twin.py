@@ -5,19 +5,23 @@ import math
 import numpy as np
 
 from skbayests.ets import _filter as at
+from skbayests.ets._cycle import Cycle
 from skbayests.ets._frame import MOST_HARMONICS, Frame
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
 
 
-def setting(n, period=None, n_covariates=0, order=2, least_scale=0.0):
+def setting(n, period=None, n_covariates=0, order=2, least_scale=0.0, has_cycle=False):
     """Return blank data, and a frame that does not depend on its values."""
     covariates = np.random.default_rng(0).normal(size=(n, n_covariates))
     data = Observations(np.zeros(n), covariates)
     periods = np.atleast_1d(period or ())
     seasons = {"origins": 0.0 * periods, "n_cycles": np.ones(len(periods), int)}
     seasons["shapes"] = np.zeros(int(np.ceil(periods).sum()))
-    design = Design.of(data, period, MOST_HARMONICS)
+    design = Design.of(data, period, 0 if has_cycle else MOST_HARMONICS)
+    if has_cycle:
+        seasons["shapes"] = wave = np.cos(2 * np.pi * np.arange(period) / period)
+        seasons["cycle"] = Cycle(wave / 2, -1.0, 1.0, np.ones(n_covariates))
     return data, Frame(design, order, 1, least_scale=least_scale, **seasons)
 
 
@@ -32,7 +36,7 @@ def run(series, system, draw, rng=None):
 
     With ``rng``, each value that is not missing is replaced by a simulated one.
     """
-    scalars, gains, variances, first = (x[:, draw] for x in system)
+    scalars, gains, variances, means, kept = (x[:, draw] for x in system)
     damping, discount, base_scale, base_dof, chance, *ar = scalars
     size, n_moving = len(variances), at.ERROR + len(ar)
     errors, d = slice(at.ERROR, n_moving), np.eye(size)[at.ERROR]
@@ -40,7 +44,10 @@ def run(series, system, draw, rng=None):
     move[at.LEVEL, [at.SLOPE, at.DRIFT]], move[at.SLOPE, at.SLOPE] = 1, damping
     move[errors, errors] = np.eye(len(ar), k=1)
     move[errors, at.ERROR] = ar
-    x, P = first.copy(), np.diag(variances)
+    wanders = np.arange(size - len(kept), size)
+    move[wanders, wanders], steps = kept, np.zeros(size)
+    steps[wanders] = variances[wanders] * (1 - kept**2)
+    x, P = means.copy(), np.diag(variances)
     offsets, surprises, doubts, chances = np.zeros((4, series.n_slots))
     base, floor = base_dof * base_scale, series.least_scale**2
     dof, squares, expected, outlying = (
@@ -54,7 +61,7 @@ def run(series, system, draw, rng=None):
     values, table, has_begun = series.values.copy(), [], False
     for row, (h, slots) in enumerate(zip(series.loadings, series.slots, strict=True)):
         scale = max(squares / dof, floor)
-        noise = max(expected / dof, floor) / scale
+        noise = max(expected / dof, floor) / scale * series.noises[row]
         outlying = chance + at.RUN_CHANCE * outlying
         Q = P + noise * np.outer(d, d)
         mean, spread = h @ x + offsets[slots].sum(), h @ Q @ h
@@ -108,5 +115,5 @@ def run(series, system, draw, rng=None):
             offsets[slots] += gains[size:][: len(slots)] * x[at.ERROR]
             direction = np.where(np.arange(size) < n_moving, 1, h)
             step = move @ (np.eye(size) + np.outer(gains[:size] * direction, d))
-            x, P = step @ x, step @ Q @ step.T
+            x, P = step @ x, step @ Q @ step.T + np.diag(steps)
     return values, *np.transpose(table)

@@ -131,6 +131,9 @@ def on_calendars():
         "local_hours": small(AutoCountForecaster, sp=24, n_draws=10).fit(
             counts(120, index=hours) + 50 * (hours.hour == 9)
         ),
+        "long_smoother": small(BayesETSForecaster, sp=6, n_draws=10).fit(
+            counts(420) + 9 * (np.arange(420) % 6 == 1)
+        ),
         "weekly_peak": small(AutoCountForecaster, sp=52, n_draws=10).fit(busy),
         "weekly_smoother": small(BayesETSForecaster, sp=52, n_draws=10).fit(busy),
     }

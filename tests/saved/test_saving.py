@@ -215,6 +215,13 @@ def test_any_name_can_be_saved_and_loaded(name, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"folder", f"{name}.zip"}
 
 
+@pytest.mark.parametrize("number", [9, 10])
+def test_only_a_pretraining_from_before_the_calendar_counts_rows(number):
+    path = Path(__file__).parent / f"format_{number}/pretrained.pickle"
+    saved = pickle.loads(pickle.loads(path.read_bytes())[0])
+    assert saved.pretrained_["last"]["counts_rows"] == (number < 10)
+
+
 @pytest.mark.slow
 def test_an_old_fit_keeps_the_season_that_it_was_fitted_with():
     for stored, means in pickle.loads(lzma.decompress(seasons.path_of(9).read_bytes())):

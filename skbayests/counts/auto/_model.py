@@ -5,6 +5,7 @@ nothing about the parameters, and are left to the forecast to simulate.
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from skbayests.counts.auto._dynamics import LEAST_WEIGHT
 from skbayests.counts.auto._importance import weighted_draws
 from skbayests.counts.auto._likelihood import Series
 from skbayests.counts.auto._paths import reweighed
+from skbayests.counts.auto._points import rejuvenations
 from skbayests.counts.auto._posterior import AutoCountPosterior
 from skbayests.counts.auto._prior import Prior, ceiling_of, scaled_prior
 from skbayests.counts.auto._report import minor, report, season_strength
@@ -25,6 +27,7 @@ from skbayests.counts.auto._screen import (
     Screening,
     without,
 )
+from skbayests.counts.auto._timetable import has_unseen_slots
 from skbayests.counts.auto._trend import Clock
 from skbayests.counts.auto.pooling._donors import LONG, Borrowed
 from skbayests.counts.auto.pooling._posterior import PooledPosterior
@@ -67,14 +70,21 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
         return None if self.period is None else Season.of(self.period, MOST_HARMONICS)
 
     def doubts(self, data: Observations) -> dict[str, str]:
-        if data.is_censored.sum() <= _MOSTLY * data.n_observed:
-            return {}
-        return {
-            "censored": f"{data.is_censored.sum()} of the {data.n_observed} counts are "
-            "censored, so they say little about how high the true ones are, and the "
-            f"forecast rests on the prior. Check that {self.censored!r} marks only the "
-            "periods that reached their limit."
-        }
+        found = {}
+        if data.is_censored.sum() > _MOSTLY * data.n_observed:
+            found["censored"] = (
+                f"{data.is_censored.sum()} of the {data.n_observed} counts are "
+                "censored, so they say little about how high the true ones are, and "
+                f"the forecast rests on the prior. Check that {self.censored!r} marks "
+                "only the periods that reached their limit."
+            )
+        if has_unseen_slots(data, np.array(self.period or (), float, ndmin=1)):
+            found["unseen slots"] = (
+                "y is missing at the same times in every cycle, and inferring all "
+                "those counts is slow and unreliable. If the series is closed then, "
+                "drop those rows or set them to 0."
+            )
+        return found
 
     def _fit(
         self, data: Observations, run: Run, start: AutoCountPosterior | None
@@ -205,7 +215,16 @@ def _from_chains(
         for k, last in enumerate(lasts)
     ]
     draws, state = run_chains(
-        chains, run, carried=carried, thin=thin, gently=True, minor=minor
+        chains,
+        run,
+        carried=carried,
+        thin=thin,
+        gently=True,
+        minor=minor,
+        rejuvenate=partial(
+            rejuvenations, series, prior, run.generator(run.n_chains + 5)
+        ),
+        retune=partial(AutoCountChain.retune, chains),
     )
     ends = [chain.state() for chain in chains]
     state |= {_CHAIN + name: np.array([x[name] for x in ends]) for name in ends[0]}

@@ -29,14 +29,15 @@ from skbayests.counts.auto import _parameters as at
 from skbayests.sampling._jit import allocating, inlined
 from skbayests.sampling._lanes import Lanes
 from skbayests.sampling._numbers import SMALL, TINY
-from skbayests.sampling._types import Array, Numbers, Rng
+from skbayests.sampling._types import Array, Number, Numbers, Rng
 from skbayests.sampling._vector_math import exp, log
 
 # Nearer to the Poisson than this, the derivatives would be lost to cancellation.
-LEAST_EXCESS = 1e-3
+LEAST_EXCESS = 2.0**-10
 BURST_OFFSET = 0.3  # gives bursts a width where ordinary counts have no excess
 N_UNIFORMS = 4  # for one draw
 SMALL_COUNT = 64  # single precision holds the recursion's products up to here
+_LEAST_SIZE, _IMPOSSIBLE = 1e-30, 1e30  # these are normal numbers in single precision
 
 
 class Mixture(NamedTuple):
@@ -91,13 +92,19 @@ def load_mixture(x: Array, i: int) -> Mixture:
 
 
 @inlined
+def _stirling_tail(inverse: Number) -> Number:
+    """Return the series in 1 / x that ends Stirling's formula for log Γ(x)."""
+    z = inverse * inverse
+    return inverse * (1 / 12 - z * (1 / 360 - z * (1 / 1260 - z / 1680)))
+
+
+@inlined
 def _stirling(x: float) -> tuple[float, float]:
     """Return log Γ(x) up to a constant, and its derivative, to 1e-8 for x ≥ 4."""
     inverse, log_x = 1.0 / x, log(x)
     z = inverse * inverse
-    series = inverse * (1 / 12 - z * (1 / 360 - z * (1 / 1260 - z / 1680)))
     slope = 0.5 * inverse + z * (1 / 12 - z * (1 / 120 - z * (1 / 252 - z / 240)))
-    return (x - 0.5) * log_x - x + series, log_x - slope
+    return (x - 0.5) * log_x - x + _stirling_tail(inverse), log_x - slope
 
 
 @inlined
@@ -269,3 +276,42 @@ def small_probability(mixture: Mixture, count: float) -> Lanes:
     mass = _product(ordinary, count) * trials_share(ordinary, count)
     mass += mixture.burst_chance * (_product(burst, count) - mass)
     return mass + mixture.zero_chance * (1.0 * (count == 0.0) - mass)
+
+
+@inlined
+def _log_1p(x: Lanes) -> Lanes:
+    """Return log(1 + x) for x >= 0, to single precision however small it is."""
+    s, is_small = x / (x + 2.0), x < 0.4
+    z = s * s
+    series = s * (2.0 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7))))
+    return is_small * series + (1.0 - is_small) * np.log(1.0 + x)
+
+
+@inlined
+def _stirling_form(terms: Recursion, count: float) -> tuple[Lanes, Lanes]:
+    """Return P(count) without the quadratic, as a logarithm and a further factor.
+
+    The terms are arranged to cancel little, and those in the count alone are left out.
+    """
+    first = terms.size + (terms.sign < 0.0) * (1.0 - count)  # of the rising product
+    is_possible, first = first > 0.0, np.maximum(first, _LEAST_SIZE)
+    low, last = first + 2.0, first + count
+    per_low, per_high = 1.0 / low, 1.0 / (last + 2.0)
+    value = (low - 0.5) * _log_1p(count * per_low) - terms.exponent
+    value += count * np.log((last + 2.0) * terms.ratio * (1.0 / count))
+    value += _stirling_tail(per_high) - _stirling_tail(per_low)
+    shift = first / last * ((first + 1.0) / (last + 1.0))
+    return value - (1.0 - is_possible) * _IMPOSSIBLE, shift
+
+
+@inlined
+def large_log_probability(mixture: Mixture, count: float) -> Lanes:
+    """Return that of a count above 0, up to a term in the count alone."""
+    ordinary, burst = recursions(mixture)
+    usual, usual_factor = _stirling_form(ordinary, count)
+    wide, wide_factor = _stirling_form(burst, count)
+    usual_factor *= np.maximum(trials_share(ordinary, count), 0.0)
+    top = np.maximum(usual, wide)
+    mass = (1.0 - mixture.burst_chance) * usual_factor * np.exp(usual - top)
+    mass += mixture.burst_chance * wide_factor * np.exp(wide - top)
+    return top + np.log(np.fmax(mass * (1.0 - mixture.zero_chance), _LEAST_SIZE))

@@ -18,6 +18,7 @@ from scipy.special import xlogy
 
 from skbayests.counts._offsets import log_offsets, mean_exposure
 from skbayests.counts.auto._outliers import outlier_chances
+from skbayests.counts.auto._timetable import closed_slots, n_openings
 from skbayests.model._breaks import find_breaks, without_peaks
 from skbayests.model._design import Design, Peaks, Period
 from skbayests.model._observations import Observations
@@ -222,28 +223,45 @@ class Screening:
     def _of_zeros_and_peaks(
         cls, data: Observations, period: Period | None
     ) -> "Screening":
-        offsets = log_offsets(data, mean_exposure(data))
-        closed, rates = find_closures(data, np.atleast_1d(period or ()), offsets)
+        offsets, periods = (
+            log_offsets(data, mean_exposure(data)),
+            np.atleast_1d(period or ()),
+        )
+        hours = closed_slots(data, periods.astype(float))
+        # A stray count would drag the level down, so those rows are closed too.
+        off_hours = _marks(data, hours)[0].sum(axis=1) > 0
+        n_off = off_hours.sum()  # they share one chance, since they have one cause
+        usual = _chance_of_zero(n_off, n_off - n_openings(data, off_hours))
+        closed, rates = find_closures(without(data, off_hours), periods, offsets)
+        closed |= off_hours
         data, state = without(data, closed), {"closure_rates": np.array(rates)}
         design = Design.of(data, period, MOST_HARMONICS, order=("season", "coef"))
         # A peak that only censored counts show could be of any height.
         data = without(data, data.is_censored)
         if period is None or data.n_observed < _LEAST_OPEN:
             return cls(design, closed, state)
-        if not len((peaks := _peaks(data, design, offsets)).which):
-            return cls(design, closed, state)
-        marks = (peaks.columns(data) > 0) & ~np.isnan(data.values)[:, None]
-        zeros = marks & (data.values == 0)[:, None]
-        chances = (zeros.sum(axis=0) + _PRIOR_ZEROS) / (marks.sum(axis=0) + _PRIOR_ROWS)
+        marks, zeros = _marks(data, peaks := _peaks(data, design, offsets))
+        chances = _chance_of_zero(marks.sum(axis=0), zeros.sum(axis=0))
         shut = chances > _SHUT
-        state |= {
-            "shutdown_which": peaks.which[shut],
-            "shutdown_moments": peaks.moments[shut],
-            "shutdown_spans": peaks.spans[shut],
-            "shutdown_chances": chances[shut],
-        }
+        if len((found := hours.joined(peaks.select(shut))).which):
+            state |= {
+                "shutdown_which": found.which,
+                "shutdown_moments": found.moments,
+                "shutdown_spans": found.spans,
+                "shutdown_chances": np.r_[[usual] * len(hours.which), chances[shut]],
+            }
         closed = closed | zeros[:, shut].any(axis=1)
         return cls(design.with_peaks(peaks.select(~shut)), closed, state)
+
+
+def _marks(data: Observations, peaks: Peaks) -> tuple[Array, Array]:
+    """Mark the peaks' counts, and their zeros, as (row, peak)."""
+    marks = (peaks.columns(data) > 0) & ~np.isnan(data.values)[:, None]
+    return marks, marks & (data.values == 0)[:, None]
+
+
+def _chance_of_zero(n_rows: Array, n_zeros: Array) -> Array:
+    return (n_zeros + _PRIOR_ZEROS) / (n_rows + _PRIOR_ROWS)
 
 
 def without(data: Observations, closed: Array) -> Observations:

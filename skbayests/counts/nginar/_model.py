@@ -25,6 +25,7 @@ from skbayests.sampling._weights import MOST_NEW_TO_CARRY, carry_over
 
 _ROUNDING_ERROR = 1e-15  # of a probability from an FFT
 _TUNING = SCALARS.names or ()
+_OUTBREAK_SIZE, _OUTBREAK_LENGTH = 100, 3  # over the median count; in periods
 
 
 class NGINARPosterior(CountPosterior):
@@ -61,6 +62,16 @@ class NGINARModel(CountModel[NGINARPosterior]):
     def least_length(self) -> int:
         return self.order + 3
 
+    def doubts(self, data: Observations) -> dict[str, str]:
+        if not _has_outbreaks(data.values):
+            return {}
+        return {
+            "outbreaks": "NGINARForecaster does not suit y, which has outbreaks of "
+            f"over {_OUTBREAK_SIZE} times its usual count. The model cannot make a "
+            "count grow, so its chains mix slowly, and were not extended. Use "
+            "AutoCountForecaster."
+        }
+
     def _fit(
         self, data: Observations, run: Run, start: NGINARPosterior | None
     ) -> NGINARPosterior:
@@ -90,8 +101,9 @@ class NGINARModel(CountModel[NGINARPosterior]):
                     {name: x[number] for name, x in carried.items()},
                     {name: start.state[name][number] for name in _TUNING},
                 )
+        extend = not (self.published or _has_outbreaks(data.values))
         draws, state = run_chains(
-            chains, run, carried=carried, extend=not self.published, minor=_minor
+            chains, run, carried=carried, extend=extend, minor=_minor
         )
         tuning = np.concatenate([chain.state.scalars for chain in chains])
         state |= {name: tuning[name].copy() for name in _TUNING} | {
@@ -103,6 +115,12 @@ class NGINARModel(CountModel[NGINARPosterior]):
             "tail_stop": np.array(data.span.stop),
         }
         return NGINARPosterior(draws, state, series.design)
+
+
+def _has_outbreaks(values: Array) -> bool:
+    """Whether counts far above the usual one come in runs, as single spikes do not."""
+    is_high = values > _OUTBREAK_SIZE * (np.nanmedian(values) + 1)
+    return bool(np.count_nonzero(is_high[1:] & is_high[:-1]) >= _OUTBREAK_LENGTH)
 
 
 def _minor(draws: Arrays) -> Arrays:

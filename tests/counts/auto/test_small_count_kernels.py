@@ -4,17 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import gammaln
 
 from skbayests.counts.auto import _model, _observation, _posterior, _tables
-from skbayests.counts.auto._chain import after_last_count
-from skbayests.counts.auto._dynamics import N_STATES
-from skbayests.counts.auto._importance import _log_posteriors, _SmallSeries
 from skbayests.counts.auto._model import AutoCountModel
 from skbayests.counts.auto._parameters import (
     BASE_RATE,
     LINEAR,
     ZERO_PROBABILITY,
 )
+from skbayests.counts.auto._points import PointSeries
 from skbayests.counts.auto._prior import scaled_prior
 from skbayests.model._design import Design
 from skbayests.model._observations import Observations
@@ -38,24 +37,11 @@ def test_single_precision_gives_the_twins_posterior(name):
     data = observations(counts := 1.0 * SERIES[name])
     prior = scaled_prior(data, Design.of(data, 4, 2))
     columns, offsets = prior.design.columns(data), np.linspace(-0.1, 0.1, len(counts))
-    d, stop = len(prior.pilot), after_last_count(counts)
-    design = np.column_stack([columns, offsets]).astype(np.float32)
-    ages, kinds = prior.clock.ages(data), np.arange(len(counts))
-    series = _SmallSeries(
-        prior.table,
-        prior.ceiling,
-        counts,
-        ages,
-        twin.series_of(counts, design, 0, ages).uneven,
-        design,
-        kinds,
-        stop,
-    )
+    d, ages = len(prior.pilot), prior.clock.ages(data)
+    series = PointSeries.of(twin.series_of(counts, columns, offsets, ages), prior, True)
     scores = np.random.default_rng(1).normal(size=(1, d, SINGLE_WIDTH))
     scores[0, LINEAR] = np.linspace(-3.5, 3.5, SINGLE_WIDTH)
-    totals = np.empty((1, SINGLE_WIDTH), np.float32)
-    outputs = np.empty((1, d + N_STATES, SINGLE_WIDTH), np.float32)
-    _log_posteriors(series, scores.astype(np.float32), totals, outputs)
+    totals, outputs = series.evaluate(scores.astype(np.float32))
 
     u = scores[0, LINEAR]
     location, scale = prior.table[:2, BASE_RATE]
@@ -73,7 +59,11 @@ def test_single_precision_gives_the_twins_posterior(name):
             for x in outputs[0, :d].T.astype(float)
         ]
     )
-    expected = priors + np.maximum(terms, np.log(1e-37)).sum(axis=1)
+    large = counts[counts > 12]  # these leave out a term in the count alone
+    expected = priors + np.where(counts > 12, terms, terms.clip(np.log(1e-37))).sum(
+        axis=1
+    )
+    expected -= (large * np.log(large) - large - gammaln(large + 1)).sum()
     np.testing.assert_allclose(totals[0], expected, atol=0.01)
 
 
