@@ -100,7 +100,8 @@ def _quantiles(forecaster: BaseForecaster, tasks: list[Task]) -> np.ndarray:
     return table.to_numpy().reshape(len(tasks), len(fh), -1)
 
 
-def _of_chronos(task: Task) -> np.ndarray:
+def of_chronos(task: Task) -> np.ndarray:
+    """Return its quantiles, as (horizon, level)."""
     inputs: dict = {"target": task.past.to_numpy("float32")}
     if task.X is not None:
         for name, y in ("past", task.past), ("future", task.future):
@@ -114,7 +115,7 @@ def score(name: str, tasks: list[Task], models: dict[str, BaseForecaster]) -> No
     """Print each model's loss over that of Chronos-2, or else of the first model."""
     tasks = sorted(tasks, key=attrgetter("origin"))
     groups = [list(x) for _, x in groupby(tasks, attrgetter("origin"))]
-    forecasts = {"Chronos-2": list(map(_of_chronos, tasks))} if peers.chronos() else {}
+    forecasts = {"Chronos-2": list(map(of_chronos, tasks))} if peers.chronos() else {}
     for label, model in models.items():
         forecasts[label] = np.vstack(
             Parallel(-1)(delayed(_quantiles)(model, x) for x in groups)

@@ -33,7 +33,8 @@ _MOST_THINNING, _MOST_SWEEPS = 8, 16 * SHORT_RUN
 # third on.
 _HOPELESS, _WITHIN_REACH, _CLOSE = 1 / 8, 1 / 3, 0.65
 _LEAST_GAIN = 1.15  # of the ESS, for rejuvenation to go on far from the target
-_MOST_RETRIES = 2  # with shorter steps, after divergences
+# After divergences, chains take shorter steps, and a sweep costs so many times more.
+_MOST_RETRIES, _RETRY_COST = 2, 3
 _CHUNK_SECONDS = 0.1
 
 
@@ -89,17 +90,17 @@ def run_chains(
         The diagnostics and the last "thinning", for the posterior to keep.
     """
     n_new = run.n_draws - (next(iter(carried.values())).shape[1] if carried else 0)
-    most = max(_MOST_THINNING, _MOST_SWEEPS // (len(chains) * run.n_draws))
 
     def rounds(thin: int, bar: ProgressBar) -> Iterator[Sample]:
         draws = _advance(chains, run.n_warmup, n_new, thin, run.n_threads, bar)
         draws = _join([carried, draws], axis=1) if carried else draws
         best_pace = 0.0  # a chain that has mixed may stick for a while, and recover
+        most = max(_MOST_THINNING, _MOST_SWEEPS // (len(chains) * run.n_draws))
         n_retries = _MOST_RETRIES * (len(chains) * run.n_draws >= SHORT_RUN)
         while True:
             if retune and n_retries and diverges_often(draws):
                 retune(True)
-                n_retries -= 1
+                n_retries, most = n_retries - 1, max(most // _RETRY_COST, 1)
                 bar.total += len(chains) * run.n_draws * thin
                 draws = _advance(chains, 0, run.n_draws, thin, run.n_threads, bar)
                 continue
