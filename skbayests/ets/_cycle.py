@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skbayests.ets._shapes import detrended, fine_shapes
-from skbayests.sampling._numbers import TINY, TOLERANCE
+from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array, Arrays
 
 _N_LAGS = 4  # of the rough autoregression that gives the innovations
@@ -26,7 +26,7 @@ class Cycle:
 
     The pivot stays put as the season's size changes, and is its value in the slots with
     the smallest errors. ``weights`` turn the covariates into their joint effect, with
-    an sd of 1.
+    an sd of at most 1.
     """
 
     log_scales: Array
@@ -42,7 +42,7 @@ class Cycle:
         logs, size = _log_errors(left, len(shape)), len(shape)
         scales = fine_shapes(logs - np.nanmean(logs), places[0], places[1], size, 0)[-1]
         spread = np.std(columns[~np.isnan(left)] @ effects)
-        weights = effects / spread if spread > TOLERANCE else 0 * effects
+        weights = effects / max(spread, 1.0)  # a slight effect cannot vary by much
         pivot = np.average(shape, weights=np.exp(-_STILLNESS * scales))
         return cls(scales, pivot, shape.std() + _FLAT, weights)
 

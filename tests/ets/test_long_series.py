@@ -65,6 +65,13 @@ def test_a_covariate_with_a_daily_shape_and_large_units_is_told_from_the_season(
     assert np.abs(forecaster.predict(FH, load) - truth[N:]).max() < 1
 
 
+def test_a_rare_flag_with_no_effect_hardly_widens_the_forecast():
+    flag = pd.DataFrame({"flag": 1.0 * np.isin(T, [114, 244, N + 1])})
+    forecast = fitted(100 + 20 * WAVE + NOISE, flag).predict_proba([1, 2], flag)
+    usual, flagged = forecast.var().to_numpy().ravel()
+    assert flagged < 2 * usual  # two rows leave its effect a variance of a half
+
+
 def test_a_steep_line_does_not_bend_a_long_season():
     truth = 100 + 0.5 * T + 20 * np.sin(2 * np.pi * T / 200)
     errors = fitted(truth + NOISE, sp=200).predict(FH) - truth[N:]
