@@ -42,7 +42,8 @@ class Cycle:
         logs, size = _log_errors(left, len(shape)), len(shape)
         scales = fine_shapes(logs - np.nanmean(logs), places[0], places[1], size, 0)[-1]
         spread = np.std(columns[~np.isnan(left)] @ effects)
-        weights = effects / max(spread, 1.0)  # a slight effect cannot vary by much
+        # The series could not show how a slight or a rare effect varies.
+        weights = effects * spread / max(spread, 1.0) ** 2
         pivot = np.average(shape, weights=np.exp(-_STILLNESS * scales))
         return cls(scales, pivot, shape.std() + _FLAT, weights)
 
