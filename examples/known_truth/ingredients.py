@@ -46,7 +46,7 @@ RARER = {
     "values": ["adding", "intermittent"],
     "calendar": ["weeks", "working days", "hours"],
     "level": ["levelled off"],
-    "season": ["changed"],
+    "season": ["changed", "opening hours"],
     "covariate": ["exposure", "holiday", "first promotion"],
     "flaw": ["closure", "rounding dust", "past collapse", "sold out", "gaps in X"],
     "use": ["updated", "updated without sampling", "saved", "batch"]
@@ -90,6 +90,10 @@ class Recipe(NamedTuple):
         needs = [
             (self.season != "none", CALENDARS[self.calendar].sp is not None),
             (self.season == "changed", self.length == "long"),
+            (
+                self.season == "opening hours",
+                is_auto_count and self.calendar == "hours" and self.flaw != "sold out",
+            ),
             (self.covariate == "exposure", self.is_count),
             (self.values == "thinned counts", self.covariate in ("none", "idle flag")),
             (self.values == "thinned counts", self.season == "none"),

@@ -11,6 +11,7 @@ from examples.known_truth.truth import job_of
 from examples.known_truth.uses import LEVELS, Forecast, asked_of, forecast
 
 FAR_LOSS = 3.0  # times that of the true quantiles
+_NARROWEST = 0.01  # of the widest true interval, since a closed period's has no width
 
 
 class Score(NamedTuple):
@@ -28,6 +29,7 @@ def score(found: Forecast, futures: np.ndarray) -> Score:
     truth = np.quantile(futures, LEVELS, axis=1, method="inverted_cdf").T
     loss = _pinball(found.quantiles, futures) / _pinball(truth, futures)
     medians, widths = truth[:, LEVELS.index(0.5)], truth[:, -1] - truth[:, 0]
+    widths = widths.clip(_NARROWEST * widths.max())
     lows, highs = found.quantiles[:, [0, -1]].T
     passes = {
         "loss": loss <= FAR_LOSS,

@@ -15,6 +15,7 @@ from skbayests.simulate import simulate_nginar
 N_FUTURES = 4000
 _SIZE, _NOISE = 100.0, 0.04  # of real values, and the sd of their errors over that
 _FIRST_UPLIFT = 0.7
+_CLOSED = -40.0  # an effect on the log mean that leaves only zeros
 _CHANGES = "2024-03-31", "2024-10-27"
 
 
@@ -109,6 +110,8 @@ class _Process:
         if kind == "one high period":
             return 0.7 * strength * is_there
         wave = 0.25 * strength * np.cos(2 * np.pi * (times - place) / length)
+        if kind == "opening hours":
+            return np.where((times >= 8) & (times < 18), wave, _CLOSED)
         is_changed = (kind == "changed") & is_there & (t > 0.6 * self.n)
         return wave + self.shared.choice([-0.7, 0.7]) * is_changed
 

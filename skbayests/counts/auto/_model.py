@@ -27,7 +27,7 @@ from skbayests.counts.auto._screen import (
     Screening,
     without,
 )
-from skbayests.counts.auto._timetable import has_unseen_slots
+from skbayests.counts.auto._timetable import in_unseen_slots
 from skbayests.counts.auto._trend import Clock
 from skbayests.counts.auto.pooling._donors import LONG, Borrowed
 from skbayests.counts.auto.pooling._posterior import PooledPosterior
@@ -78,11 +78,11 @@ class AutoCountModel(CountModel[AutoCountPosterior]):
                 f"the forecast rests on the prior. Check that {self.censored!r} marks "
                 "only the periods that reached their limit."
             )
-        if has_unseen_slots(data, np.array(self.period or (), float, ndmin=1)):
+        if in_unseen_slots(data, np.array(self.period or (), float, ndmin=1)).any():
             found["unseen slots"] = (
-                "y is missing at the same times in every cycle, and inferring all "
-                "those counts is slow and unreliable. If the series is closed then, "
-                "drop those rows or set them to 0."
+                "y is missing at the same times in every cycle, so the forecasts for "
+                "those times are guesses. If the series is closed then, drop those "
+                "rows or set them to 0."
             )
         return found
 

@@ -18,7 +18,7 @@ from scipy.special import xlogy
 
 from skbayests.counts._offsets import log_offsets, mean_exposure
 from skbayests.counts.auto._outliers import outlier_chances
-from skbayests.counts.auto._timetable import closed_slots, n_openings
+from skbayests.counts.auto._timetable import closed_slots, in_unseen_slots, n_openings
 from skbayests.model._breaks import find_breaks, without_peaks
 from skbayests.model._design import Design, Peaks, Period
 from skbayests.model._observations import Observations
@@ -223,17 +223,14 @@ class Screening:
     def _of_zeros_and_peaks(
         cls, data: Observations, period: Period | None
     ) -> "Screening":
-        offsets, periods = (
-            log_offsets(data, mean_exposure(data)),
-            np.atleast_1d(period or ()),
-        )
-        hours = closed_slots(data, periods.astype(float))
+        offsets = log_offsets(data, mean_exposure(data))
+        hours = closed_slots(data, periods := np.array(period or (), float, ndmin=1))
         # A stray count would drag the level down, so those rows are closed too.
         off_hours = _marks(data, hours)[0].sum(axis=1) > 0
         n_off = off_hours.sum()  # they share one chance, since they have one cause
         usual = _chance_of_zero(n_off, n_off - n_openings(data, off_hours))
         closed, rates = find_closures(without(data, off_hours), periods, offsets)
-        closed |= off_hours
+        closed |= hours.columns(data).any(axis=1) | in_unseen_slots(data, periods)
         data, state = without(data, closed), {"closure_rates": np.array(rates)}
         design = Design.of(data, period, MOST_HARMONICS, order=("season", "coef"))
         # A peak that only censored counts show could be of any height.

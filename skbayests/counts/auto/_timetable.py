@@ -1,7 +1,7 @@
 """Opening hours that a series shows as zeros, or as missing counts, in every cycle.
 
 A few harmonics cannot follow such sharp edges, and the sampler would labour to bend
-them. So the closed slots are shutdowns, in which the model stands still.
+them. So the model stands still in those slots. Those that hold zeros are shutdowns.
 """
 
 import numpy as np
@@ -40,8 +40,7 @@ def closed_slots(data: Observations, periods: Array) -> Peaks:
         closed = closed[n[closed] > 0]
         if len(closed) and zeros[closed].sum() >= (1 - _MOST_STRAYS) * n[closed].sum():
             moments = np.repeat(closed[:, None] + 0.5, N_TIMINGS, axis=1)
-            always = np.tile([-np.inf, np.inf], (len(closed), 1))
-            return Peaks(periods, np.full(len(closed), k), moments, always)
+            return Peaks.lasting(periods, np.full(len(closed), k), moments)
     return Peaks.none(periods)
 
 
@@ -53,14 +52,14 @@ def n_openings(data: Observations, off_hours: Array) -> int:
     return int(np.count_nonzero(data.values[off_hours] > _SLIGHT * usual))
 
 
-def has_unseen_slots(data: Observations, periods: Array) -> bool:
-    """Whether many slots of some period have no count in any cycle, and the rest do."""
+def in_unseen_slots(data: Observations, periods: Array) -> Array:
+    """Mark the rows of slots that have no count in any cycle, if those are many."""
     seen = ~np.isnan(data.values)
     for k, slots in _slots(data, periods):
         n = np.bincount(slots[seen], minlength=int(periods[k]))
         if np.mean(n == 0) >= _MANY_UNSEEN and np.median(n[n > 0]) >= _LEAST_CYCLES:
-            return True
-    return False
+            return n[slots] == 0
+    return np.zeros(len(seen), bool)
 
 
 def _slots(data: Observations, periods: Array) -> list[tuple[int, Array]]:

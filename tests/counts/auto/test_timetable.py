@@ -44,3 +44,13 @@ def test_only_sharp_edges_make_a_timetable():
 def test_hours_that_are_always_missing_get_advice():
     with pytest.warns(UserWarning, match="same times in every cycle.*drop those rows"):
         small(AutoCountForecaster, sp=24).fit(Y.where(IS_OPEN)[:170])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:y is missing at the same times")
+@pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
+def test_an_office_with_no_counts_at_night_converges_on_its_open_hours():
+    y = Y.where(IS_OPEN)[:-168]
+    fitted = AutoCountForecaster([24, 168], random_state=0).fit(y)
+    means, is_open = fitted.predict(range(1, 169)).to_numpy(), IS_OPEN[-168:]
+    np.testing.assert_allclose(means[is_open], MEANS[-168:][is_open], rtol=0.15)
