@@ -88,19 +88,16 @@ class Frame:
         holidays = HolidayEffects.of(replace(data, values=whole), columns)
         whole = whole - HolidayTerms.of(holidays, data).means
         full = _with_peaks(full, replace(data, values=whole))
-        design, columns = (
-            _with_harmonics(full, frame.n_harmonics),
-            full.standardised(data),
-        )
-        pilot, n_covariates = pilot_coefficients(whole, columns), frame.n_covariates
-        effects = columns * (0 if pilot is None else pilot)
-        peaks = effects[:, effects.shape[1] - full.sizes.get("peak", 0) :]
-        periods = frame.periods
+        design = _with_harmonics(full, frame.n_harmonics)
+        columns, n_covariates = full.standardised(data), frame.n_covariates
+        pilot, periods = pilot_coefficients(whole, columns), frame.periods
+        terms = columns * (0 if pilot is None else pilot)
+        effects = Layout().with_vectors(**full.sizes).unpack(terms)
+        peaks = effects.get("peak", terms[:, :0])
         frame = replace(frame, design=design, origins=_origins(data, periods))
-        by_block = Layout().with_vectors(**full.sizes).unpack(effects)
-        frame, left = frame._with_shapes(data, whole, by_block)
+        frame, left = frame._with_shapes(data, whole, effects, full)
         seasons, flatter = frame.fine_seasons(data), whole
-        z = whole - effects[:, :n_covariates].sum(axis=1) - peaks.sum(axis=1)
+        z = whole - terms[:, :n_covariates].sum(axis=1) - peaks.sum(axis=1)
         z -= seasons.sum(axis=0)
         if frame.is_tabled.any():
             flatter = whole - seasons[frame.is_tabled].sum(axis=0)
@@ -112,16 +109,10 @@ class Frame:
             z = shocks.removed(z, largest_outlier=np.inf)
         spikes = early_spikes(z, periods, ERROR + sum(design.sizes.values()))
         z[spikes] = np.nan
-        unit, cycle = typical_change(z, periods), None
-        if frame.is_tabled[:1].any():
-            shape = frame.shapes[: frame.n_cycles[0] * frame.sizes[0]]
-            own = np.zeros(n_covariates) if pilot is None else pilot[:n_covariates]
-            places, shape = frame.places(data)[:, 0], shape[-frame.sizes[0] :] / unit
-            covariates = columns[:, :n_covariates]
-            cycle = Cycle.of(left / unit, places, shape, own / unit, covariates)
+        unit = typical_change(z, periods)
         return replace(
             frame,
-            cycle=cycle,
+            cycle=frame._cycle(data, left, columns, pilot, unit),
             roughness=min(unit / size, _ROUGHEST) if is_floored else 0.0,
             centre=np.median(z[~np.isnan(z)][:3]),
             unit=unit,
@@ -131,8 +122,26 @@ class Frame:
             least_scale=least_scale(whole, left, unit),
         )
 
+    def _cycle(
+        self,
+        data: Observations,
+        left: Array,
+        columns: Array,
+        pilot: Array | None,
+        unit: float,
+    ) -> Cycle | None:
+        """Return that of the shortest season, if it `is_tabled`."""
+        if not self.is_tabled[:1].any():
+            return None
+        stop, k = self.n_cycles[0] * self.sizes[0], self.n_covariates
+        shape = self.shapes[stop - self.sizes[0] : stop]
+        places, effects = self.places(data)[:, 0], np.zeros(k)
+        if pilot is not None:
+            effects = pilot[:k] / unit
+        return Cycle.of(left / unit, places, shape / unit, effects, columns[:, :k])
+
     def _with_shapes(
-        self, data: Observations, z: Array, effects: Arrays
+        self, data: Observations, z: Array, effects: Arrays, full: Design
     ) -> tuple["Frame", Array]:
         """Return it with its `fine_shapes`, and what they and the pilot leave of z."""
         left, tables = z - sum(x.sum(axis=1) for x in effects.values()), []
@@ -143,8 +152,8 @@ class Frame:
                     without_slope(left) if self.is_tabled[k] else left, size
                 )
                 if self.is_tabled[k]:
-                    season = Season.of(tuple(self.periods), MOST_HARMONICS)
-                    own = effects["season"][:, season.terms[0] == k].sum(axis=1)
+                    is_own = full.blocks["season"].terms[0] == k
+                    own = effects["season"][:, is_own].sum(axis=1)
                     flat, left = flat + own, left + own
                 table = fine_shapes(flat, cycles, slots, size, self.n_harmonics[k])
                 left = left - table[cycles, slots]

@@ -121,8 +121,12 @@ class Peaks:
 
     @classmethod
     def none(cls, periods: Array) -> "Peaks":
-        moments, spans = np.empty((0, N_TIMINGS)), np.empty((0, 2))
-        return cls(periods, np.empty(0, int), moments, spans)
+        return cls.lasting(periods, np.empty(0, int), np.empty((0, N_TIMINGS)))
+
+    @classmethod
+    def lasting(cls, periods: Array, which: Array, moments: Array) -> "Peaks":
+        """Return some that occur in every cycle."""
+        return cls(periods, which, moments, np.tile([-np.inf, np.inf], (len(which), 1)))
 
     @property
     def scales(self) -> Array:

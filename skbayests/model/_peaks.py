@@ -68,8 +68,7 @@ def find_peaks(
     if not moments:
         return None
     order = np.lexsort((np.array(moments)[:, N_TIMINGS // 2], np.array(which)))
-    always = np.tile([-np.inf, np.inf], (len(order), 1))
-    return Peaks(periods, np.array(which)[order], np.array(moments)[order], always)
+    return Peaks.lasting(periods, np.array(which), np.array(moments)).select(order)
 
 
 def robust_errors(values: Array, columns: Array, scores: Scores, least: float) -> Array:
