@@ -25,7 +25,7 @@ from sktime.forecasting.base import ForecastingHorizon
 
 from skbayests.sampling._types import Array, Parts
 
-FORMAT = 11
+FORMAT = 12
 _TAG = "skbayests:"
 
 

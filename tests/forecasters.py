@@ -8,6 +8,7 @@ from sktime.transformations.adapt import TabularToSeriesAdaptor
 
 from skbayests import (
     ABCMAForecaster,
+    AutoBayesForecaster,
     AutoCountForecaster,
     BayesARForecaster,
     BayesETSForecaster,
@@ -19,9 +20,13 @@ from skbayests.simulate import simulate_nginar
 
 COUNT_CLASSES = [NGINARForecaster, AutoCountForecaster]
 LINEAR_CLASSES = [BayesARForecaster, ABCMAForecaster]
-CLASSES = [*COUNT_CLASSES, *LINEAR_CLASSES, BayesETSForecaster]
+ONE_MODEL_CLASSES = [*COUNT_CLASSES, *LINEAR_CLASSES, BayesETSForecaster]
+CLASSES = [*ONE_MODEL_CLASSES, AutoBayesForecaster]
+WHOLE_CLASSES = [*COUNT_CLASSES, AutoBayesForecaster]  # whose forecasts of counts are
 
 every_class = pytest.mark.parametrize("cls", CLASSES)
+# For tests that read the parameters by name.
+one_model_classes = pytest.mark.parametrize("cls", ONE_MODEL_CLASSES)
 count_classes = pytest.mark.parametrize("cls", COUNT_CLASSES)
 linear_classes = pytest.mark.parametrize("cls", LINEAR_CLASSES)
 
@@ -37,6 +42,7 @@ ignore_advice = pytest.mark.filterwarnings(
 
 def small(cls, **arguments):
     sizes = {ABCMAForecaster: {"n_simulations": 600}, BayesETSForecaster: {}}
+    sizes[AutoBayesForecaster] = {"n_warmup": 30, "sp": None}
     size = sizes.get(cls, {"n_warmup": 30})
     return cls(**{"n_draws": 40, "random_state": 0} | size | arguments)
 

@@ -17,6 +17,7 @@ LAYERS = [
     ["base"],
     ["linear", "compose"],
     ["ar", "ma", "ets", "counts"],
+    ["combination"],
     ["simulate", "metrics", "batch", "_impact", "_migrations"],
     ["__init__"],
     ["plotting"],

@@ -5,6 +5,7 @@ from sktime.utils.estimator_checks import check_estimator
 from skbayests import ARPrior, MAPrior, NGINARPrior
 from skbayests.compose import CoherentForecaster, ProbabilisticPipeline
 from skbayests.distributions import CountDistribution, LogNormalMixture, NormalMixture
+from skbayests.distributions._assorted import AssortedDistribution
 from skbayests.distributions._floored import FlooredMixture
 from skbayests.distributions._transformed import TransformedCounts, TransformedMixture
 from tests.forecasters import CLASSES, ignore_advice
@@ -40,6 +41,7 @@ def test_sktime_checks_of_priors(cls):
         TransformedMixture,
         TransformedCounts,
         FlooredMixture,
+        AssortedDistribution,
     ],
 )
 def test_skpro_checks(cls):

@@ -9,7 +9,13 @@ from sktime.transformations.difference import Differencer
 
 from skbayests import AutoCountForecaster, BayesARForecaster, BayesETSForecaster
 from skbayests.compose import CoherentForecaster
-from tests.forecasters import CLASSES, COUNT_CLASSES, few_draws, monthly, small
+from tests.forecasters import (
+    CLASSES,
+    WHOLE_CLASSES,
+    few_draws,
+    monthly,
+    small,
+)
 
 pytestmark = few_draws
 
@@ -32,7 +38,7 @@ def test_it_is_the_distribution_of_summed_paths(kind):
     total = forecaster.fit(panel().to_frame("y")).predict_total(FH)
     sums = forecaster.sample_paths(FH, 10_000).groupby("k").sum()
     assert total.index.equals(sums.index) and list(total.columns) == ["y"]
-    is_count = kind in [*COUNT_CLASSES, "hierarchy"]
+    is_count = kind in [*WHOLE_CLASSES, "hierarchy"]
     assert (total.get_tag("distr:measuretype") == "discrete") == is_count
     for bounds in sums.quantile(LEVELS, axis=1, interpolation="nearest").to_numpy():
         shares = sums.le(bounds, axis=0).mean(axis=1)

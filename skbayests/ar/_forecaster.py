@@ -40,9 +40,10 @@ class BayesARForecaster(LinearForecaster):
         Whether to model the logarithm.
     fit_intercept : bool, optional
         Whether Δ^d w has a mean μ. By default it does unless d is 2.
-    sp : float or list of float, optional
+    sp : float, list of float or "auto", optional
         The seasonal period or periods, which may be fractional. On a six-day week, 6
         and 7 both mean the week.
+        "auto" reads them from the dates and the length, or else from the values.
     errors : {"normal", "student_t"}, default="normal"
         The distribution of e_t. The degrees of freedom are inferred.
     outliers : bool, default=False
@@ -101,7 +102,7 @@ class BayesARForecaster(LinearForecaster):
         log: bool = False,
         *,
         fit_intercept: bool | None = None,
-        sp: float | Sequence[float] | None = None,
+        sp: float | Sequence[float] | str | None = None,
         errors: str = "normal",
         outliers: bool = False,
         prior: str | ARPrior = "scaled",

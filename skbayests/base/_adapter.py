@@ -1,4 +1,4 @@
-"""The one adapter to sktime, for the five forecasters and the two wrappers.
+"""The one adapter to sktime, for the six forecasters and the two wrappers.
 
 It takes ``y``, ``X`` and ``fh`` as people have them. It reads every probabilistic
 method from one set of marginals and paths. A call that fails changes nothing.
@@ -36,6 +36,7 @@ from skbayests.base._paths import check_paths, predict_total, sample_paths
 from skbayests.base._replay import replay
 from skbayests.base._state import all_or_nothing
 from skbayests.distributions._cellwise import CellwiseDistribution, distribution_of
+from skbayests.distributions._derived import of_one_class
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import tidy_horizon, warn_if_labels
 from skbayests.inputs._native import from_native, to_native
@@ -308,7 +309,9 @@ class SktimeAdapter(Saved, BaseForecaster):
     ) -> CellwiseDistribution:
         index, groups = self._outputs().by_instance(self._marginals(fh, X))
         marginals = [row for columns in groups for row in zip(*columns, strict=True)]
-        distribution = distribution_of(marginals, index, self._forecast_names())
+        distribution = distribution_of(
+            of_one_class(marginals), index, self._forecast_names()
+        )
         distribution._is_of_counts = any(x.is_whole for x in self._inputs().members)
         if marginal:
             return distribution

@@ -24,13 +24,14 @@ from skbayests.inputs._history import History
 from skbayests.inputs._holidays import Calendar, Holidays
 from skbayests.inputs._labels import coded_dates, is_row_number
 from skbayests.inputs._notices import notify
+from skbayests.inputs._periods import periods_of
 from skbayests.inputs._season import warn_if_sp_counts_rows
 from skbayests.inputs._tidy import check_magnitudes
 from skbayests.model._design import Period
 from skbayests.model._interface import Model
 from skbayests.sampling._convergence import convergence_warning
 from skbayests.sampling._run import Run
-from skbayests.sampling._types import Array
+from skbayests.sampling._types import Array, Labels
 
 _MOST_SEASONS = 4
 
@@ -54,6 +55,7 @@ class Fitter:
 
     ``may_borrow`` says that other series may make up for one that is too short.
     ``counts_rows`` is that of a new `History`, which follows any that it joins.
+    ``finds_period`` stands for ``sp="auto"``, and the model then has none of its own.
     """
 
     model: Model
@@ -63,6 +65,7 @@ class Fitter:
     holidays: Holidays
     may_borrow: bool = False
     counts_rows: bool = False
+    finds_period: bool = False
 
     def start(self, y: pd.Series, X: Frame, grid: Grid | None, seed: int) -> Job:
         """Return the job for a series that has no fit."""
@@ -76,6 +79,8 @@ class Fitter:
                 _check_column(f"{argument}={name!r}", name, history.names)
         history = replace(history, exposure=exposure, censored=censored)
         history = replace(history, sp=self.model.period, counts_rows=self.counts_rows)
+        if self.finds_period:
+            history = replace(history, sp=periods_of(history))
         for name in self.coef_prior:
             _check_column(f"The key {name!r} of coef_prior", name, history.effects)
         if numbering := list(filter(is_row_number, history.effects)):
@@ -105,6 +110,12 @@ class Fitter:
         self._check_rows(history, other.history)
         return self._job(history, replace(self.run, seed=other.seed), None)
 
+    def with_period(self, job: Job, sp: Period | None) -> Job:
+        """Return a job that samples with another seasonal period."""
+        if job.run is None or job.history.sp == sp:
+            return job
+        return self._job(_with_period(job.history, sp), job.run, None)
+
     def finish(self, job: Job) -> Member:
         """Run the sampler, if the job has one."""
         history, model, run = job.history, job.model, job.run
@@ -112,7 +123,7 @@ class Fitter:
         first = len(job.last.history.index) if job.last else 0
         if run is None:
             assert job.last is not None
-            _warn_of(job.last.posterior.doubts(data, history.index, first))
+            warn_of(job.last.posterior.doubts(data, history.index, first))
             fingerprint = fingerprint_of(history)
             return replace(job.last, history=history, fingerprint=fingerprint)
         self._check_length(history.values, model)
@@ -125,7 +136,7 @@ class Fitter:
                 f"{effect_on_forecast(history, posterior)} "
                 f"{self.model.convergence_remedy} summary() shows each parameter.",
             )
-        _warn_of(model.doubts(data) | posterior.doubts(data, history.index, first))
+        warn_of(model.doubts(data) | posterior.doubts(data, history.index, first))
         fingerprint = fingerprint_of(history)
         return Member(history, posterior, run.seed, run.generation, fingerprint)
 
@@ -143,7 +154,8 @@ class Fitter:
         self, old: History, y: pd.Series, X: Frame, draw: bool
     ) -> tuple[History, bool]:
         """Return the series with new values, and whether the old draws still fit it."""
-        kept = replace(old, sp=self.model.period) if draw else old
+        has_own = self.finds_period or not draw
+        kept = old if has_own else replace(old, sp=self.model.period)
         moved = kept.regridded(y.index)
         is_same = moved.counts_as(old)
         if not is_same and not draw:  # kept draws need their own rows
@@ -156,11 +168,21 @@ class Fitter:
                 f"({moved.grid}). Steps ahead now count its periods.",
             )
         warn_of_a_replay(moved, y)
-        return (moved if is_same else replace(moved, n_sampled=0)).merge(y, X), is_same
+        merged = (moved if is_same else replace(moved, n_sampled=0)).merge(y, X)
+        looks_again = self.finds_period and draw and not self.may_borrow
+        if looks_again and (sp := periods_of(merged)) != merged.sp:
+            return _with_period(merged, sp), False
+        return merged, is_same
 
     def _checked(self, y: pd.Series) -> pd.Series:
         check_magnitudes(values := y.to_numpy(), y.index, "y")
-        return pd.Series(self.model.checked(values, y.index), y.index)
+        return pd.Series(self._values(values, y.index), y.index)
+
+    def _values(self, values: Array, labels: Labels) -> Array:
+        return self.model.checked(values, labels)
+
+    def _absence_warning(self, history: History) -> str:
+        return self.model.absence_warning
 
     def _check_length(self, values: Array, model: Model) -> None:
         n_observed, least = np.count_nonzero(~np.isnan(values)), model.least_length
@@ -189,8 +211,9 @@ class Fitter:
             check_exposure(history.column(name), history.values, index, name)
         if (name := history.censored) is not None:
             check_flags(history.column(name), index, name)
-        if history.sp and (missing := np.isnan(history.values)).any():
-            for period in np.atleast_1d(history.sp):
+        named = None if self.finds_period else history.sp
+        if named and (missing := np.isnan(history.values)).any():
+            for period in np.atleast_1d(named):
                 warn_if_sp_counts_rows(grid, index[~missing], period)
         if grid.pattern:
             closed = index[~grid.pattern.holds(grid.on_clock(index))]
@@ -210,12 +233,16 @@ class Fitter:
                 f"Most periods from {index[0]} to {index[-1]} have no row in y. Look "
                 "for a stray label. If the labels are right, reindex with NaN.",
             )
-        warn_of_absent_rows(n_absent, self.model)
+        warn_of_absent_rows(n_absent, self._absence_warning(history))
 
 
-def warn_of_absent_rows(n_absent: int, model: Model) -> None:
+def _with_period(history: History, sp: Period | None) -> History:
+    return replace(history, sp=sp, phase=0, n_sampled=0)
+
+
+def warn_of_absent_rows(n_absent: int, advice: str) -> None:
     """Warn if the user may have meant them for zeros."""
-    if n_absent > 0 and (advice := model.absence_warning):
+    if n_absent > 0 and advice:
         notify("absent", f"y has no row for {n_absent} of its periods. {advice}")
 
 
@@ -228,7 +255,8 @@ def _check_column(what: str, name: Hashable, names: list[Hashable]) -> None:
         )
 
 
-def _warn_of(doubts: dict[str, str]) -> None:
+def warn_of(doubts: dict[str, str]) -> None:
+    """Give each of some named warnings."""
     for kind, message in doubts.items():
         notify(kind, message)
 
@@ -246,10 +274,12 @@ def warn_of_a_replay(history: History, y: pd.Series) -> None:
 
 
 def checked_period(sp: Any) -> Period | None:
-    """Return the seasonal period or periods, or None if there is no season."""
+    """Return the seasonal period or periods, or None if none is named."""
+    if isinstance(sp, str) and sp == "auto":
+        return None
     is_list = isinstance(sp, list | tuple | np.ndarray) and np.ndim(sp) == 1
     for period in sp if is_list else [sp]:
-        check_number("sp", period, *[None] * (not is_list))
+        check_number("sp", period, *[None, "auto"] * (not is_list))
         if period is not None and period < 2 and period != 1:
             raise ValueError(f"sp must be at least 2, or None for no season: {sp!r}.")
     if not is_list:

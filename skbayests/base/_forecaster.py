@@ -206,7 +206,8 @@ class BayesianForecaster(SktimeAdapter):
         if self.holidays is not None:
             read_holidays(self.holidays)
         prior = checked_coef_prior(self.coef_prior)
-        return Fitter(self._model(), run, type(self).__name__, prior, self.holidays)
+        fitter = Fitter(self._model(), run, type(self).__name__, prior, self.holidays)
+        return replace(fitter, finds_period=isinstance(getattr(self, "sp", 0), str))
 
     def _renew(self, panel: Panel[Member], jobs: Panel[Job], fitter: Fitter) -> None:
         """Keep the panel, with the members that some jobs give a part of it."""
@@ -223,11 +224,14 @@ class BayesianForecaster(SktimeAdapter):
     def _get_fitted_params(self) -> Parts:
         panel = self._panel
         grids = [member.history.grid_in_words() for member in panel.members]
+        used = (member.history.sp for member in panel.members)
+        periods = [list(x) if isinstance(x, tuple) else x for x in used]
         if not panel.is_one_series:
-            return {"forecasters": self.forecasters_, "grid": panel.table(grids)}
+            tables = {"grid": panel.table(grids), "sp": panel.table(periods)}
+            return {"forecasters": self.forecasters_} | tables
         draws = self.posterior_
         means = {name: values.mean(axis=(0, 1)) for name, values in draws.items()}
-        return {"posterior": draws, "grid": grids[0]} | means
+        return {"posterior": draws, "grid": grids[0], "sp": periods[0]} | means
 
     def _predict(self, fh: Horizon, X: Frame) -> pd.DataFrame:
         return self._read(fh, X, self._point(), self._get_varnames())

@@ -92,7 +92,7 @@ class Member:
 
     def element_names(self, parameter: str, size: int) -> Labels:
         """Name the elements of a vector of draws."""
-        block = self.posterior.design.blocks.get(parameter)
+        block = self.posterior.design.blocks.get(parameter.rpartition(".")[2])
         if block is None:
             return list(range(1, size + 1))
         # A year of weeks is named as it was asked for, such as 52.

@@ -83,13 +83,18 @@ def predict_total(self: "SktimeAdapter", fh: Any, X: Any = None) -> BaseDistribu
     else:
         n_paths = _USUAL_CELLS // max(len(fh), len(panel.members))
         sums = np.array(self._sums(fh, X, min(max(n_paths, _LEAST_PATHS), _MOST_PATHS)))
-        marginals = of_one_class([marginals_of_rows(sums, are_whole(sums))])[0]
+        are_counts = np.array(list(map(are_whole, sums)))
+        found: dict = {}
+        for is_whole in set(are_counts.tolist()):
+            places = np.flatnonzero(are_counts == is_whole)
+            found |= zip(places, marginals_of_rows(sums[places], is_whole), strict=True)
+        marginals = [found[k] for k in range(len(sums))]
     width, index = len(panel.columns), labels[-1:]
     if panel.levels:
         index = pd.MultiIndex.from_tuples(panel.instances, names=panel.levels)
         index = index if index.nlevels > 1 else index.get_level_values(0)
     rows = [marginals[k : k + width] for k in range(0, len(marginals), width)]
-    return distribution_of(rows, index, self._forecast_names())
+    return distribution_of(of_one_class(rows), index, self._forecast_names())
 
 
 def check_paths(forecaster: "SktimeAdapter", fh: Horizon, n_paths: int) -> None:

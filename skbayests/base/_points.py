@@ -12,6 +12,7 @@ _SCORES = np.linspace(-3.1, 3.1, 41)  # between the 0.1% and the 99.9% quantile
 _LEVELS = ndtr(_SCORES).tolist()
 _WEIGHTS = np.diff(ndtr((_SCORES[1:] + _SCORES[:-1]) / 2), prepend=0, append=1)
 _MOST_FROM_TAILS = 0.25  # of the mean distance from the median
+_SLIGHT = 1e-6  # of the median, for a forecast that is nearly certain
 
 
 def mean_as_point(marginal: Marginal) -> float:
@@ -25,7 +26,8 @@ def mean_as_point(marginal: Marginal) -> float:
     quantiles = marginal.quantiles(_LEVELS)
     median, tamed = quantiles[len(quantiles) // 2], float(_WEIGHTS @ quantiles)
     spread = _WEIGHTS @ np.abs(quantiles - median)
-    if abs(mean - tamed) <= _MOST_FROM_TAILS * spread or not spread:
+    slack = max(_MOST_FROM_TAILS * spread, _SLIGHT * abs(median))
+    if abs(mean - tamed) <= slack or not spread:
         return mean
     notify(
         "tail",

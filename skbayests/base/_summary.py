@@ -61,11 +61,10 @@ def to_arviz(member: Member) -> Any:
             remedy = "Do not pass both to arviz.compare: backtest them by CRPS."
             notify("density", f"{DENSITY_OF_COUNTS} {remedy}")
     shape = next(iter(draws.values())).shape[:2]
-    groups = {
-        "posterior": draws,
-        "log_likelihood": {"y": terms[:, scored].reshape(*shape, -1)},
-        "observed_data": {"y": values[scored]},
-    }
+    groups = {"posterior": draws}
+    if scored.any():  # an average of several models has no likelihood
+        groups["log_likelihood"] = {"y": terms[:, scored].reshape(*shape, -1)}
+        groups["observed_data"] = {"y": values[scored]}
     if "_diverging" in posterior.draws:
         groups["sample_stats"] = {"diverging": posterior.draws["_diverging"].copy()}
     if isinstance(labels, pd.PeriodIndex):  # netCDF cannot store periods

@@ -122,7 +122,7 @@ class Request:
         n_absent = int(np.count_nonzero(every >= given[0])) - len(given)
         parts = [self.forecaster, *self.forecaster.get_params().values()]
         for part in (x for x in parts if isinstance(x, BayesianForecaster)):
-            warn_of_absent_rows(n_absent, part._model())
+            warn_of_absent_rows(n_absent, part._model().absence_warning)
 
 
 def _read(column: pd.Series) -> pd.Series:

@@ -19,7 +19,6 @@ from skbayests.distributions._derived import (
     is_discrete,
     mapped,
     marginal_of_paths,
-    of_one_class,
 )
 from skbayests.distributions._transformed import CurvedMarginal, DiscreteMarginal
 from skbayests.inputs._history import History
@@ -165,7 +164,7 @@ class BackTransform:
             paths = self._paths(self.steps[: self.n_mixing], n_paths, 0)
         fitted = self.inner.series().values_of(self.inner.data)
         shares = zip(self.inner.marginals(fh, self.X), paths, fitted, strict=True)
-        marginals = of_one_class([self._marginals(k, *x) for k, x in enumerate(shares)])
+        marginals = [self._marginals(k, *x) for k, x in enumerate(shares)]
         return [(x.labels, row) for x, row in zip(self.spans, marginals, strict=True)]
 
     def n_paths(self, wanted: int) -> int:

@@ -28,7 +28,7 @@ from skbayests.compose._hierarchy import Hierarchy
 from skbayests.compose._hierarchy_checks import check_hierarchy, checked_groups
 from skbayests.compose._histories import frame_of
 from skbayests.compose._pipeline import ProbabilisticPipeline
-from skbayests.distributions._derived import marginals_of_rows, of_one_class
+from skbayests.distributions._derived import marginals_of_rows
 from skbayests.inputs._history import History
 from skbayests.inputs._horizon import horizon_at
 from skbayests.inputs._notices import notify
@@ -196,7 +196,7 @@ class CoherentForecaster(SktimeAdapter):
             return self._parts._marginals(fh, X)
         draws = self._fitted.draws(fh, X)
         table = _gathered(draws, lambda x: marginals_of_rows(x, draws.is_whole))
-        return [(draws.labels, row) for row in of_one_class(table.tolist())]
+        return [(draws.labels, row) for row in table.tolist()]
 
     def _readings(self, fh: Horizon, X: Frame, read: Reader) -> list[Readings]:
         if self._tree is None:

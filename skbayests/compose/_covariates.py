@@ -16,6 +16,7 @@ from skbayests.compose._pipeline import ProbabilisticPipeline, adapted
 _FORECASTS = {"sample_paths", "predict_total", "predict_components"}
 _FORECASTS |= {"predict_pmf", "predict_cdf"}
 _REPORTS = {"summary", "posterior_", "to_arviz", "anomalies", "innovation_pmf"}
+_REPORTS |= {"weights_"}
 
 
 class CovariatePipeline(ForecastingPipeline):

@@ -59,7 +59,7 @@ class Inner:
             return [list(x) for _, x in self.forecaster._marginals(fh, X)]
         forecast = self.forecaster.predict_proba(fh, X)
         if isinstance(forecast, CellwiseDistribution):
-            marginals = forecast._marginals
+            marginals = np.frompyfunc(_unpacked, 1, 1)(forecast._marginals)
         elif isinstance(forecast, Normal):
             sds = np.sqrt(np.maximum(forecast.var().to_numpy(), SMALL))
             marginals = np.frompyfunc(_normal, 2, 1)(forecast.mean().to_numpy(), sds)
@@ -85,6 +85,10 @@ class Inner:
             "work with. Use a forecaster of skbayests, or sktime's "
             "TransformedTargetForecaster."
         )
+
+
+def _unpacked(marginal: Marginal) -> Marginal:
+    return getattr(marginal, "unpacked", marginal)
 
 
 def _normal(mean: float, sd: float) -> Marginal:

@@ -172,7 +172,10 @@ def _identities(coverage: Coverage, moves: Array | None) -> Iterator[tuple]:
 
 
 def _takes_exposure(forecaster: BaseForecaster) -> bool:
-    return "exposure" in forecaster.get_params(deep=False)
+    """Whether it is sure to model counts. One that chooses needs to be told so."""
+    params = forecaster.get_params(deep=False)
+    is_told = any(params.get(name) is not None for name in ("exposure", "censored"))
+    return is_told or {"exposure", "non_integer"} <= params.keys()
 
 
 def _for_forecaster(

@@ -19,7 +19,13 @@ from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Labels, Rng
 
 Tables = Iterator[tuple[Array, Array]]  # by row: bin edges, and masses as (draw, bin)
-_MAX_COUNT = 1_000_000_000
+MAX_COUNT = 1_000_000_000
+
+
+def are_fractional(values: Array) -> Array:
+    """Mark them. Arithmetic on counts can leave them a hair off a whole number."""
+    counts = np.round(values)
+    return np.abs(values - counts) > TOLERANCE * np.maximum(np.abs(counts), 1) ** 0.5
 
 
 class CountPosterior(Posterior):
@@ -132,18 +138,15 @@ class CountModel(Model[Fit]):
 
     def checked(self, values: Array, labels: Labels) -> Array:
         counts = np.round(values) + 0.0  # turns -0.0 into 0.0
-        # Arithmetic on counts can leave them a hair off a whole number.
-        hair = TOLERANCE * np.maximum(np.abs(counts), 1) ** 0.5
-        fractional = np.abs(values - counts) > hair
         faults = [
             (counts < 0, "is negative. Correct it, or mark it as missing with NaN"),
             (
-                counts > _MAX_COUNT,
-                f"is over the limit of {_MAX_COUNT:,}. Use BayesARForecaster "
+                counts > MAX_COUNT,
+                f"is over the limit of {MAX_COUNT:,}. Use BayesARForecaster "
                 "for counts of that size",
             ),
             (
-                fractional & (not self.rounds),
+                are_fractional(values) & (not self.rounds),
                 "is not a whole number. Pass counts, or set non_integer='round'",
             ),
         ]

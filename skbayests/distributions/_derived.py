@@ -1,8 +1,11 @@
 """The marginal of a forecast after a map, and the marginal that fits some paths."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
+from skbayests.distributions._assorted import PackedMarginal
 from skbayests.distributions._count import CountMarginal
 from skbayests.distributions._curve import FAR, Curve, Map, snapped, with_midpoints
 from skbayests.distributions._floored import FlooredMarginal
@@ -15,7 +18,8 @@ from skbayests.model._interface import Marginal
 from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array, Numbers
 
-_STANDARD = NormalMixtureMarginal(np.zeros(1), np.ones(1))
+Table = Sequence[Sequence[Marginal]]
+STANDARD = NormalMixtureMarginal(np.zeros(1), np.ones(1))
 _BULK = 6  # sds of each component, within which a curve keeps all its knots
 _OWN_BIN = 30  # paths with one value, for it to have its own probability
 _NEARLY_WHOLE = 1e-6  # the relative error of a mapped count
@@ -126,14 +130,19 @@ def smooth_marginals(paths: Array, floors: Numbers = -np.inf) -> list[Marginal]:
     x += (z - inside) * np.where(z < 0, low, high)
     x = np.maximum.accumulate(np.maximum(x.T, floors).T, axis=1)
     curves = map(Curve, knots + moves, x)
-    return [CurvedMarginal.of(_STANDARD, curve) for curve in curves]
+    return [CurvedMarginal.of(STANDARD, curve) for curve in curves]
 
 
-def of_one_class(marginals: list[list[Marginal]]) -> list[list[Marginal]]:
+def of_one_class(marginals: Table) -> Table:
     """Return them in one class, as the cells of a distribution must be."""
     if len({type(marginal) for row in marginals for marginal in row}) == 1:
         return marginals
-    return [list(map(_as_general, row)) for row in marginals]
+    if all(is_discrete(marginal) for row in marginals for marginal in row):
+        return [list(map(_as_general, row)) for row in marginals]
+    marginals = [[x if is_discrete(x) else _as_curved(x) for x in y] for y in marginals]
+    if not any(is_discrete(marginal) for row in marginals for marginal in row):
+        return marginals
+    return [list(map(PackedMarginal.of, row)) for row in marginals]
 
 
 def is_discrete(marginal: Marginal) -> bool:
@@ -141,9 +150,8 @@ def is_discrete(marginal: Marginal) -> bool:
 
 
 def _as_general(marginal: Marginal) -> Marginal:
-    if isinstance(marginal, CountMarginal):
-        return DiscreteMarginal.of(marginal, False)
-    return marginal if isinstance(marginal, DiscreteMarginal) else _as_curved(marginal)
+    is_count = isinstance(marginal, CountMarginal)
+    return DiscreteMarginal.of(marginal, False) if is_count else marginal  # type: ignore[arg-type]
 
 
 def _as_curved(marginal: Marginal) -> CurvedMarginal:

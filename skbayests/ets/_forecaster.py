@@ -33,9 +33,10 @@ class BayesETSForecaster(BayesianForecaster):
 
     Parameters
     ----------
-    sp : float or list of float, optional
+    sp : float, list of float or "auto", optional
         The seasonal period or periods, which may be fractional or long (52.18, or
         [24, 168]). On a six-day week, 6 and 7 both mean the week.
+        "auto" reads them from the dates and the length, or else from the values.
     sqrt : "auto" or bool, default="auto"
         With "auto", a series with no negative value gets no negative forecast, and the
         data choose its scale: the square root, unless they clearly favour no transform
@@ -100,7 +101,7 @@ class BayesETSForecaster(BayesianForecaster):
 
     def __init__(
         self,
-        sp: float | Sequence[float] | None = None,
+        sp: float | Sequence[float] | str | None = None,
         *,
         sqrt: bool | str = "auto",
         log: bool = False,

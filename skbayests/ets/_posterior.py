@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from skbayests.distributions._floored import FlooredMarginal
 from skbayests.distributions._mixture import NormalMixtureMarginal
@@ -15,15 +16,17 @@ from skbayests.ets._outcomes import RARE_EVERY, mixtures, paths
 from skbayests.ets._system import filtered, system_of, with_first_values
 from skbayests.model._aftermath import Aftermath
 from skbayests.model._holidays import HolidayTerms
-from skbayests.model._interface import Effects, Marginal, Posterior
+from skbayests.model._interface import N_HINDCASTS, Effects, Marginal, Posterior
 from skbayests.model._known import KnownEffects
 from skbayests.model._observations import Observations
+from skbayests.sampling._lanes import DOUBLE_WIDTH
 from skbayests.sampling._types import Array, Numbers, Rng
 
 _LEAST_DRAWS, _MOST_DRAWS = 256, 4096  # in a forecast, which takes a quarter of them
 # A log scale has its knee at so many times the forecast, and so many typical changes.
 _KNEE_RATIO, _KNEE_CHANGES = 3, 2
 _CREDIBLE_SHOCK = 700.0  # sds, beyond which a last value is an error of recording
+_OF_TREND = "beta", "_slope_scale", "_drift_scale"
 
 
 class SmootherPosterior(Posterior):
@@ -93,6 +96,37 @@ class SmootherPosterior(Posterior):
             total = total + (parts[:, 1:] * slopes).sum(axis=2).T / system.n_draws
         seasons, error, covariates, days = np.split(total, [n_tables - 1, n_tables, -1])
         return Effects(seasons, covariates, days[: bool(frame.holidays)], error)
+
+    def hindcasts(self, data: Observations, rows: Array, rng: Rng) -> Array:
+        """Return rough draws of (origin, step) rows, from the values before each line.
+
+        Each row's are spread evenly, and have no outliers. Past the end they are NaN.
+        """
+        frame = self.frame(data)
+        system = system_of(self.flat_draws(DOUBLE_WIDTH), frame)
+        series, baseline, shocks = (
+            frame.series(data),
+            frame.baseline(data),
+            frame.shocks(data),
+        )
+        draws = np.full((*rows.shape, N_HINDCASTS), np.nan)
+        which = np.arange(N_HINDCASTS) % system.n_draws
+        scores = ndtri((rng.permutation(N_HINDCASTS) + 0.5) / N_HINDCASTS)
+        for line, own in zip(draws, rows, strict=True):
+            own = own[own < len(baseline)]
+            values = series.values[: own[-1] + 1].copy()
+            values[own[0] :] = np.nan
+            found = filtered(series._replace(values=values), system, own).forecasts
+            sds = np.sqrt(found[:, at.SCALE] * found[:, at.SPREAD])[:, which]
+            z = baseline[own, None] + (shocks.offsets[own[0] - 1] if shocks else 0.0)
+            z = z + frame.unit * (found[:, at.MEAN, which] + sds * scores)
+            line[: len(own)] = _around(frame, z.mean(axis=1, keepdims=True)).to_y(z)
+        return draws
+
+    def without_trend(self) -> "SmootherPosterior":
+        """Return the same draws, but with no slope and no drift."""
+        zeros = {name: np.zeros_like(self.draws[name]) for name in _OF_TREND}
+        return replace(self, draws=self.draws | zeros)
 
     def known_effects(self, data: Observations) -> KnownEffects:
         power = int(self.state["power"])

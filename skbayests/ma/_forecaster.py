@@ -40,9 +40,10 @@ class ABCMAForecaster(LinearForecaster):
         Whether to model the logarithm.
     fit_intercept : bool, optional
         Whether Δ^d w has a mean μ. By default it does unless d is 2.
-    sp : float or list of float, optional
+    sp : float, list of float or "auto", optional
         The seasonal period or periods, which may be fractional. On a six-day week, 6
         and 7 both mean the week.
+        "auto" reads them from the dates and the length, or else from the values.
     statistic : {"durbin", "acf", "acovf"}, default="durbin"
         The summary: Durbin's estimator, or as in the paper the first q
         autocorrelations or autocovariances.
@@ -118,7 +119,7 @@ class ABCMAForecaster(LinearForecaster):
         log: bool = False,
         *,
         fit_intercept: bool | None = None,
-        sp: float | Sequence[float] | None = None,
+        sp: float | Sequence[float] | str | None = None,
         statistic: str = "durbin",
         adjust: bool = True,
         exact: bool = True,

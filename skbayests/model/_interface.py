@@ -14,6 +14,7 @@ from skbayests.model._observations import Observations
 from skbayests.sampling._run import Run
 from skbayests.sampling._types import Array, Arrays, Labels, Parts, Rng, widened
 
+N_HINDCASTS = 32  # the draws by which a model's forecasts of the past are scored
 _COMMON = 0.05  # the share of zeros at which a covariate is something that is off or on
 
 

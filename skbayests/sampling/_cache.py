@@ -20,7 +20,7 @@ from numba.core.serialize import dumps
 _PACKAGE = Path(__file__).parents[1]
 # No kernel can reach these, so an edit to them need not compile anything again.
 ABOVE_THE_KERNELS = {
-    *("base", "batch", "compose", "datasets"),
+    *("base", "batch", "combination", "compose", "datasets"),
     *("inputs", "metrics", "plotting", "pooling", "_impact.py", "_migrations.py"),
 }
 

@@ -20,6 +20,7 @@ from tests.forecasters import (
     forecast,
     linear_classes,
     monthly,
+    one_model_classes,
     small,
 )
 
@@ -80,7 +81,7 @@ def test_paths_are_seeded_and_in_the_future(cls):
         forecaster.sample_paths([0, 1], 5)
 
 
-@every_class
+@one_model_classes
 def test_posterior_summary_and_fitted_params_agree(cls):
     forecaster = small(cls).fit(monthly())
     summary, params = forecaster.summary(), forecaster.get_fitted_params()
@@ -182,7 +183,7 @@ def test_a_surprise_gets_a_finite_falling_log_score(cls):
     assert scores == sorted(set(scores))
 
 
-@every_class
+@one_model_classes
 def test_to_arviz_carries_draws_and_log_likelihood(cls):
     arviz = pytest.importorskip("arviz")
     y = monthly().astype(float)

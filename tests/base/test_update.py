@@ -10,6 +10,7 @@ from tests.forecasters import (
     few_draws,
     forecast,
     monthly,
+    one_model_classes,
     small,
 )
 
@@ -85,7 +86,7 @@ def test_earlier_values_keep_the_season_in_phase(cls):
 
 
 @pytest.mark.slow
-@every_class
+@one_model_classes
 @pytest.mark.parametrize("change", ["one by one", "many", "revised"])
 def test_with_new_draws_it_matches_a_fresh_fit(cls, change):
     y = monthly(120)

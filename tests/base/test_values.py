@@ -19,6 +19,7 @@ from tests.forecasters import (
     forecast,
     linear_classes,
     monthly,
+    one_model_classes,
     small,
 )
 
@@ -214,7 +215,7 @@ def test_covariates_in_other_forms(cls):
         )
 
 
-@every_class
+@one_model_classes
 def test_constant_and_repeated_covariates(cls):
     odd = X.assign(one=1.0, zero=0.0, again=X["price"], flag=X["rain"] > 0)
     forecaster = small(cls, n_draws=200).fit(Y[:40], odd)
@@ -274,7 +275,7 @@ def test_bad_past_covariates():
         forecaster.fit(Y[:40], X).update(Y[40:])
 
 
-@every_class
+@one_model_classes
 @pytest.mark.filterwarnings("ignore:y has no row")
 def test_covariates_of_an_absent_period(cls):
     y = Y[:40].drop(Y.index[9])

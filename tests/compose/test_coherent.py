@@ -18,6 +18,7 @@ from tests.counts.auto.pooling.panels import MONTHS, auto, long, waves, wide
 from tests.forecasters import (
     CLASSES,
     COUNT_CLASSES,
+    WHOLE_CLASSES,
     few_draws,
     forecast,
     monthly,
@@ -61,8 +62,8 @@ def test_paths_and_points_add_up(cls):
     assert_adds_up(paths)
     assert_adds_up(points)
     assert paths.equals(forecaster.sample_paths([1, 3], 50))
-    assert (paths.dtypes == np.int64).all() == (cls in COUNT_CLASSES)
-    assert paths.min(axis=None) >= 0 or not (is_pipeline or cls in COUNT_CLASSES)
+    assert (paths.dtypes == np.int64).all() == (cls in WHOLE_CLASSES)
+    assert paths.min(axis=None) >= 0 or not (is_pipeline or cls in WHOLE_CLASSES)
     expected = Aggregator().fit_transform(points.drop("__total", level=1))
     assert paths.index.equals(expected.index)
     distribution = forecaster.predict_proba([1, 3], marginal=False)

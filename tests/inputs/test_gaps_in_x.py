@@ -15,6 +15,7 @@ from tests.forecasters import (
     every_class,
     few_draws,
     forecast,
+    one_model_classes,
     small,
 )
 
@@ -95,7 +96,7 @@ def test_a_smooth_column_is_interpolated_and_a_rough_one_gets_its_mean():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:X has missing")
-@every_class
+@one_model_classes
 def test_unrecorded_promotions_do_not_pass_for_noise(cls):
     rng = np.random.default_rng(0)
     whole = pd.DataFrame({"deal": 1.0 * (rng.random(201) < 0.3)})

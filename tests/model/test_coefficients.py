@@ -22,6 +22,7 @@ from tests.forecasters import (
     few_draws,
     forecast,
     ignore_advice,
+    one_model_classes,
     small,
 )
 
@@ -43,7 +44,7 @@ def coefficient(forecaster, name):
 
 @pytest.mark.slow
 @ignore_advice
-@every_class
+@one_model_classes
 @pytest.mark.parametrize("seed", range(3))
 def test_a_short_series_with_many_covariates_does_not_explode(cls, seed):
     """One flag is set once, two are the same, and the price then leaves its range."""
@@ -59,7 +60,7 @@ def test_a_short_series_with_many_covariates_does_not_explode(cls, seed):
 
 
 @pytest.mark.slow
-@every_class
+@one_model_classes
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
 def test_the_units_of_a_column_change_nothing(cls, unit):
     X = pd.DataFrame(
@@ -106,7 +107,7 @@ def test_promotions_that_differ_widen_only_the_forecasts_of_promotions():
 
 
 @pytest.mark.slow
-@every_class
+@one_model_classes
 def test_a_stated_prior_serves_a_column_that_never_varied(cls):
     X = pd.DataFrame({"log_price": np.log([3.0] * 60 + [2.0, 3.0])})
     forecaster = multiplying(cls, coef_prior={"log_price": (-2, 0.3)}, n_draws=600)
@@ -120,7 +121,7 @@ def test_a_stated_prior_serves_a_column_that_never_varied(cls):
 
 
 @pytest.mark.slow
-@every_class
+@one_model_classes
 def test_a_stated_prior_is_weighed_against_the_data(cls):
     X = covariates(range(120))
     y = sales(200 * np.exp(-0.3 * X["price"] + 0.1 * X["rain"]))
@@ -136,7 +137,7 @@ def test_a_stated_prior_is_weighed_against_the_data(cls):
 
 @pytest.mark.slow
 @ignore_advice
-@every_class
+@one_model_classes
 @pytest.mark.parametrize("samples", [True, False])
 def test_a_stated_prior_lasts_through_an_update(cls, samples):
     X, y = pd.DataFrame({"deal": np.arange(63) == 62}), sales([50] * 62)

@@ -17,10 +17,10 @@ from skbayests.linear._regression import design_of
 from skbayests.model._design import Season
 from tests.forecasters import (
     counts,
-    every_class,
     few_draws,
     forecast,
     observations,
+    one_model_classes,
     small,
 )
 from tests.inputs.calendars import grid_of, hours
@@ -49,7 +49,7 @@ def test_no_harmonic_is_counted_twice(periods, n_terms):
     assert np.linalg.cond(columns) < 2
 
 
-@every_class
+@one_model_classes
 def test_two_seasons(cls):
     t = np.arange(180)
     means = 20 * np.exp(

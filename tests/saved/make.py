@@ -15,6 +15,7 @@ from sktime.transformations.exponent import SqrtTransformer
 from skbayests import (
     ABCMAForecaster,
     ARPrior,
+    AutoBayesForecaster,
     AutoCountForecaster,
     BayesARForecaster,
     BayesETSForecaster,
@@ -90,7 +91,7 @@ def objects():
         "normal_mixture": forecasters["ar_panel"].predict_proba(),
         "log_normal_mixture": forecasters["ma"].predict_proba([1]),
     }
-    return forecasters | with_effects() | on_calendars() | distributions
+    return forecasters | with_effects() | on_calendars() | automatic() | distributions
 
 
 def with_effects():
@@ -136,6 +137,21 @@ def on_calendars():
         ),
         "weekly_peak": small(AutoCountForecaster, sp=52, n_draws=10).fit(busy),
         "weekly_smoother": small(BayesETSForecaster, sp=52, n_draws=10).fit(busy),
+    }
+
+
+def automatic():
+    y = monthly()
+    kinds = pd.DataFrame({"counts": y + 30, "rates": y / 7, "signed": y - 9})
+    forecaster = small(AutoBayesForecaster, sp="auto", n_draws=10)
+    fitted = forecaster.clone().fit(kinds, X)
+    pooled = forecaster.clone().set_params(pool=True)
+    return {
+        "automatic": fitted,
+        "automatic_total": forecaster.clone().fit(monthly(60).cumsum()),
+        "automatic_pooled": pooled.fit(wide(5 * waves(45, 4))),
+        "found_period": small(BayesARForecaster, sp="auto", n_draws=10).fit(y),
+        "assorted_distribution": fitted.predict_proba([1], X),
     }
 
 

@@ -37,7 +37,7 @@ def test_save_and_deepcopy_change_nothing():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("pandas", [2, 3])
-@pytest.mark.parametrize("version", range(1, 12))
+@pytest.mark.parametrize("version", range(1, 13))
 def test_files_of_each_format_and_pandas_open_and_go_on(version, pandas):
     path = Path(__file__).parent / f"kinds_of_label/format_{version}_pandas_{pandas}.xz"
     stored, indexes = pickle.loads(lzma.decompress(path.read_bytes())), kinds()

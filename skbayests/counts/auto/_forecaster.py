@@ -22,7 +22,11 @@ from skbayests.counts.auto.pooling._panel_forecasts import (
     outdated_keys,
     with_panel_forecasts,
 )
-from skbayests.counts.auto.pooling._panel_prior import Pretrained, with_panel_priors
+from skbayests.counts.auto.pooling._panel_prior import (
+    Pretrained,
+    with_panel_priors,
+    with_shared_periods,
+)
 from skbayests.counts.auto.pooling._posterior import PooledPosterior
 from skbayests.inputs._grid import Grid
 from skbayests.inputs._holidays import Holidays
@@ -45,10 +49,10 @@ class AutoCountForecaster(CountForecaster):
 
     Parameters
     ----------
-    sp : float or list of float, optional
+    sp : float, list of float or "auto", optional
         The seasonal period or periods, which may be fractional (52.18). Naming a season
         that is not there costs almost nothing. On a six-day week, 6 and 7 both mean the
-        week.
+        week. "auto" reads them from the dates and the length, or else from the values.
     exposure : str, optional
         The column of ``X`` to which the mean is proportional, such as a population.
         It is positive, or 0 for a period that was closed.
@@ -129,7 +133,7 @@ class AutoCountForecaster(CountForecaster):
 
     def __init__(
         self,
-        sp: float | Sequence[float] | None = None,
+        sp: float | Sequence[float] | str | None = None,
         *,
         exposure: str | None = None,
         censored: str | None = None,
@@ -224,6 +228,9 @@ class AutoCountForecaster(CountForecaster):
         panel: Panel[Member] = Panel.of(y)
         fitter = replace(self._fitter(panel), may_borrow=True)
         jobs = self._first_jobs(fitter, panel, y, X, Panel.grids_of)
+        jobs = with_shared_periods(
+            panel, panel.holding(jobs), self._earlier, fitter
+        ).members
         new, old = Pretrained.of(jobs, Workers.of(self, self.verbose)), self._earlier
         self.pretrained_ = (old.joined(new) if old else new).to_parts()
 
@@ -267,6 +274,7 @@ class AutoCountForecaster(CountForecaster):
     def _renew(self, panel: Panel[Member], jobs: Panel[Job], fitter: Fitter) -> None:
         if fitter.may_borrow:
             workers, pools = Workers.of(self, self.verbose), self._pools(panel)
+            jobs = with_shared_periods(panel, jobs, self._earlier, fitter)
             jobs = with_panel_priors(panel, jobs, self._earlier, pools, workers)
         super()._renew(panel, jobs, fitter)
         if self.pool:

@@ -24,7 +24,7 @@ from skbayests.counts.auto._tables import BURST_EVERY, tabulate
 from skbayests.counts.auto._trend import Clock
 from skbayests.distributions._count import CountMarginal
 from skbayests.model._design import Peaks
-from skbayests.model._interface import Effects, neutral_values
+from skbayests.model._interface import N_HINDCASTS, Effects, neutral_values
 from skbayests.model._known import KnownEffects
 from skbayests.model._layout import Layout
 from skbayests.model._observations import Observations
@@ -81,6 +81,26 @@ class AutoCountPosterior(CountPosterior):
             terms[:, row] = logsumexp(by_path, axis=0) - np.log(paths.n_each)
         terms[:, outlier_chances(data, self.design) > 0] = np.nan
         return terms
+
+    def hindcasts(self, data: Observations, rows: Array, rng: Rng) -> Array:
+        """Return draws of (origin, step) rows, from the counts before each line.
+
+        Every row must have an exposure. Past the end the draws are NaN.
+        """
+        data, picks = self.opened(data)[0], np.arange(2 * N_HINDCASTS)
+        paths = self.started(self.flat_draws(len(picks)), data, False)
+        periods, draws = self.periods(data), np.full((*rows.shape, len(picks)), np.nan)
+        walk = paths.walk(data.values, periods, range(len(data.values)), 1, rng)
+        for line, own in zip(draws, rows, strict=True):
+            while next(walk) < own[0]:
+                pass
+            ahead = paths.select(picks % paths.n_draws)
+            for k, row in enumerate(own[own < len(data.values)].tolist()):
+                ahead.look_ahead(*periods.ahead(row))
+                line[k] = ahead.draw(rng)[0]
+                ahead.absorb(line[k])
+        # Pairs of neighbours have less noise than as many single draws.
+        return np.sort(draws).reshape(*rows.shape, N_HINDCASTS, 2).mean(axis=3)
 
     def peaks(self) -> Peaks | None:
         own, shut = super().peaks(), shutdowns(self.design, self.state)

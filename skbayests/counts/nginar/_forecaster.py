@@ -39,9 +39,10 @@ class NGINARForecaster(CountForecaster):
     thinning : {"negative_binomial", "poisson", "binomial"}, default="negative_binomial"
         One parent's offspring are geometric, Poisson, or 0 or 1. "binomial" is the
         classical INAR, for counts that are underdispersed.
-    sp : float or list of float, optional
+    sp : float, list of float or "auto", optional
         The seasonal period or periods, which may be fractional. On a six-day week, 6
         and 7 both mean the week.
+        "auto" reads them from the dates and the length, or else from the values.
     exposure : str, optional
         The column of ``X`` to which the mean is proportional, such as a population.
         It is positive, or 0 for a period that was closed.
@@ -101,7 +102,7 @@ class NGINARForecaster(CountForecaster):
         p: int = 1,
         *,
         thinning: str = "negative_binomial",
-        sp: float | Sequence[float] | None = None,
+        sp: float | Sequence[float] | str | None = None,
         exposure: str | None = None,
         prior: str | NGINARPrior = "scaled",
         sampler: str = "collapsed",

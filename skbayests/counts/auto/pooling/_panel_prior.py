@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skbayests.base._fitting import Job
+from skbayests.base._fitting import Fitter, Job
 from skbayests.base._member import Member
 from skbayests.base._panel import Panel
 from skbayests.base._workers import Workers
@@ -26,9 +26,10 @@ from skbayests.counts.auto.pooling._effects import (
 )
 from skbayests.counts.auto.pooling._shape import Shape
 from skbayests.counts.auto.pooling._table import Table, Track, evenly, groups_of
-from skbayests.inputs._calendar import is_dated, on_calendar
+from skbayests.inputs._calendar import is_dated, on_calendar, step_of
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import notify
+from skbayests.inputs._periods import periods_of
 from skbayests.model._holidays import HolidayEffects
 from skbayests.sampling._convergence import SHORT_RUN
 from skbayests.sampling._run import Run
@@ -252,6 +253,30 @@ class Pretrained:
     @classmethod
     def from_parts(cls, last: Parts, **prior: Any) -> "Pretrained":
         return cls(PanelPrior.from_parts(**prior), History.from_parts(last))
+
+
+def with_shared_periods(
+    panel: Panel[Member], jobs: Panel[Job], earlier: Pretrained | None, fitter: Fitter
+) -> Panel[Job]:
+    """Give the series of each step one period, if that is to be found.
+
+    It is that of the ``earlier`` panel, or else that of the longest series.
+    """
+    if not fitter.finds_period:
+        return jobs
+    series: dict = dict(zip(panel.keys, panel.members, strict=False))
+    series |= zip(jobs.keys, jobs.members, strict=True)
+    histories = sorted((x.history for x in series.values()), key=_length)
+    longest = {step_of(history): history for history in histories}
+    periods = {step: periods_of(history) for step, history in longest.items()}
+    if earlier and earlier.last.sp is not None:
+        periods[step_of(earlier.last)] = earlier.last.sp
+    shared = (fitter.with_period(x, periods[step_of(x.history)]) for x in jobs.members)
+    return jobs.holding(list(shared))
+
+
+def _length(history: History) -> int:
+    return int(np.count_nonzero(~np.isnan(history.values)))
 
 
 def with_panel_priors(
