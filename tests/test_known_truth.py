@@ -48,6 +48,21 @@ MEETINGS = [
     Recipe("multiplying", "weeks", season="one high period", use="saved"),
     Recipe("counts near 20", covariate="log price", use="scaled covariates"),
     Recipe("skewed", length="short", covariate="log price"),
+    *(
+        recipe._replace(forecaster="automatic")
+        for recipe in [
+            Recipe("counts near 20", "days", covariate="holiday", use="running total"),
+            Recipe("multiplying", season="wave", flaw="gaps", use="running total"),
+            Recipe("counts near 1000", level="rising", flaw="closure", use="updated"),
+            Recipe("counts near 2", covariate="first promotion", use="pooled"),
+            Recipe("counts near 20", "quarters", covariate="exposure", use="total"),
+            Recipe("adding", "quarters", covariate="promotion", use="hierarchy"),
+            Recipe("signed", "days", season="wave", flaw="gaps", use="batch"),
+            Recipe("skewed", covariate="promotion", use="lead time"),
+            Recipe("multiplying", level="rising", flaw="old typing error", use="saved"),
+            Recipe("intermittent", season="wave", use="pipeline"),
+        ]
+    ),
     Recipe("intermittent", length="short", flaw="rounding dust", use="saved"),
 ]
 
@@ -81,7 +96,7 @@ def test_every_ingredient_occurs():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("recipe", MEETINGS, ids=lambda x: ", ".join(x[:-2]))
+@pytest.mark.parametrize("recipe", MEETINGS, ids=lambda x: ", ".join(x[:-1]))
 def test_features_work_together(recipe):
     assert [run(recipe._replace(seed=seed))["faults"] for seed in (0, 1)] == ["", ""]
 

@@ -40,7 +40,7 @@ COMMON = {
     "covariate": ["none", "promotion", "log price", "idle flag"],
     "flaw": ["none", "gaps", "old typing error", "old level shift"],
     "use": ["alone", "pipeline", "pooled"],
-    "forecaster": ["recommended"],
+    "forecaster": ["automatic", "single"],
 }
 RARER = {
     "values": ["adding", "intermittent"],
@@ -50,8 +50,9 @@ RARER = {
     "covariate": ["exposure", "holiday", "first promotion"],
     "flaw": ["closure", "rounding dust", "past collapse", "sold out", "gaps in X"],
     "use": ["updated", "updated without sampling", "saved", "batch"]
-    + ["hierarchy", "total", "crossed total", "lead time", "scaled covariates"],
-    "forecaster": ["recommended", "recommended", "a paper's"],
+    + ["hierarchy", "total", "crossed total", "lead time", "scaled covariates"]
+    + ["running total"],
+    "forecaster": ["automatic", "a paper's"],
 }
 # A paper's model is given only series that it describes. These are its own.
 _STATIONARY = {"values": ["autoregressive", "moving average", "thinned counts"]}
@@ -70,7 +71,7 @@ class Recipe(NamedTuple):
     covariate: str = "none"
     flaw: str = "none"
     use: str = "alone"
-    forecaster: str = "recommended"
+    forecaster: str = "single"
     seed: int = 0
 
     @property
@@ -87,6 +88,7 @@ class Recipe(NamedTuple):
     def is_possible(self) -> bool:
         """Whether its ingredients make sense together."""
         is_auto_count = self.values in COUNTS
+        is_automatic = self.forecaster == "automatic"
         needs = [
             (self.season != "none", CALENDARS[self.calendar].sp is not None),
             (self.season == "changed", self.length == "long"),
@@ -110,6 +112,13 @@ class Recipe(NamedTuple):
             ),
             (self.use == "scaled covariates", self.flaw != "sold out"),
             (self.covariate == "holiday", self.calendar != "hours"),
+            (self.use == "running total", is_automatic and self.values != "signed"),
+            (
+                self.use == "running total",
+                self.flaw not in ("sold out", "rounding dust"),
+            ),
+            (self.use == "running total", self.length == "long"),
+            (self.covariate == "first promotion", self.is_count or not is_automatic),
             (self.use == "pooled", is_auto_count),
             (self.use == "pipeline", not self.is_count),
         ]
@@ -123,7 +132,7 @@ def random_recipe(seed: int, only_common: bool = False) -> Recipe:
         k: x + ([] if only_common else RARER.get(k, [])) for k, x in COMMON.items()
     }
     fixed = {"forecaster": str(rng.choice(choices["forecaster"]))}
-    if fixed["forecaster"] != "recommended":
+    if fixed["forecaster"] == "a paper's":
         choices |= _STATIONARY
     fixed |= {kind: str(rng.choice(choices[kind])) for kind in ("values", "calendar")}
     while True:

@@ -230,7 +230,7 @@ def _stated_prior(recipe: Recipe) -> dict:
     """Return a prior for the first promotion that is about right, with its scale."""
     size = _FIRST_UPLIFT * (_SIZE / 3 if recipe.adds else 1)
     options: dict = {"coef_prior": {"x": (size, size / 20)}}
-    if recipe.is_count or recipe.forecaster != "recommended":
+    if recipe.is_count or recipe.forecaster == "a paper's":
         return options
     return options | (
         {"sqrt": False} if recipe.adds else {"log": True, "point": "mean"}

@@ -13,6 +13,7 @@ from sktime.transformations.boxcox import LogTransformer
 from examples.known_truth.truth import Job, job_of
 from skbayests import (
     ABCMAForecaster,
+    AutoBayesForecaster,
     AutoCountForecaster,
     BayesARForecaster,
     BayesETSForecaster,
@@ -45,6 +46,8 @@ def forecast(job: Job) -> Forecast:
 def _forecaster(job: Job) -> BaseForecaster:
     recipe = job.recipe
     options = {"sp": job.sp, "random_state": recipe.seed} | job.options
+    if recipe.forecaster == "automatic":
+        return AutoBayesForecaster(**options | {"sp": "auto"})
     match recipe.values:
         case "autoregressive":
             return BayesARForecaster(1, **options)
@@ -113,6 +116,10 @@ def asked_of(job: Job) -> Job:
     """Return the job with the past and the true futures of what its use forecasts."""
     if job.recipe.use == "lead time":
         return replace(job, futures=job.futures.sum(axis=0, keepdims=True))
+    if job.recipe.use == "running total":  # in a gap it goes on, unseen
+        y = job.y.interpolate().round(0 if job.recipe.is_count else 9).cumsum()
+        futures = y.iloc[-1] + job.futures.cumsum(axis=0)
+        return replace(job, y=y.where(job.y.notna()), futures=futures)
     if job.recipe.use in _TOTALS:
         jobs = with_siblings(job)[:: _TOTALS[job.recipe.use][1]]
         return replace(
@@ -173,4 +180,5 @@ _USES: dict[str, Callable[[BaseForecaster, Job], Forecast]] = {
     "crossed total": _in_a_panel,
     "lead time": _lead_time,
     "batch": _batch,
+    "running total": lambda forecaster, job: _alone(forecaster, asked_of(job)),
 }
