@@ -1,5 +1,6 @@
 """The benchmarks' scores, and the conversion of the FluSight hub's files."""
 
+import json
 import os
 import runpy
 import shutil
@@ -33,6 +34,28 @@ def test_the_errors_of_independent_sets_combine():
     table = peers.geometric_means([pd.DataFrame(x, ["b"]) for x in sets])
     # The relative errors are 0.06 and 0.08, so that of the product is 0.1.
     assert table.loc["b"].tolist() == pytest.approx([1, 0.05])
+
+
+@pytest.mark.slow
+def test_fev_scores_the_forecasts_of_several_targets_with_covariates(tmp_path):
+    pytest.importorskip("fev", reason="needs the fev extra")
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=90)
+    deal = 1.0 * (rng.random(90) < 0.3)
+    row = {"id": "a", "timestamp": days.to_numpy(), "deal": deal, "kind": ["x"] * 90}
+    row |= {"sales": 1.0 * rng.poisson(20 + 200 * deal), "cost": rng.normal(9 * deal)}
+    pd.DataFrame([row, row | {"id": "b"}]).to_parquet(data := tmp_path / "data.parquet")
+    task = {"dataset_path": str(data), "horizon": 7, "num_windows": 2}
+    task |= {"target": ["sales", "cost"], "known_dynamic_columns": ["deal", "kind"]}
+    task |= {"eval_metric": "SQL", "quantile_levels": [0.1, 0.9]}
+    (tmp_path / "tasks.yaml").write_text(json.dumps({"tasks": [task]}))
+    script = Path(peers.__file__).parents[1] / "fev_bench.py"
+    options = ["--tasks", "tasks.yaml", "--output", "scores.csv", "--cores", "1"]
+    environment = os.environ | {"HF_HOME": str(tmp_path), "HF_HUB_OFFLINE": "1"}
+    command = [sys.executable, script, *options]
+    subprocess.run(command, cwd=tmp_path, env=environment, check=True)
+    scores = pd.read_csv(tmp_path / "scores.csv").iloc[0]
+    # The true quantiles score about 0.06, and any that ignore the deals over 0.3.
+    assert scores["num_forecasts"] == 8 and scores["test_error"] < 0.15
 
 
 def publish(hub, date, totals):

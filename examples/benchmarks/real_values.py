@@ -1,4 +1,4 @@
-"""Score BayesETSForecaster on real series, beside statsforecast and Chronos-2.
+"""Score AutoBayesForecaster on real series, beside statsforecast and Chronos-2.
 
 The loss is the pinball loss, averaged over the horizons and seven levels, divided by
 the training series' mean absolute difference. It needs the ``benchmark`` extra, and
@@ -23,7 +23,12 @@ from joblib import Parallel, delayed
 from sktime.datasets import load_lynx
 from tqdm import tqdm
 
-from skbayests import ABCMAForecaster, BayesARForecaster, BayesETSForecaster
+from skbayests import (
+    ABCMAForecaster,
+    AutoBayesForecaster,
+    BayesARForecaster,
+    BayesETSForecaster,
+)
 
 LEVELS = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
 PERIODS = {"yearly": 1, "quarterly": 4, "monthly": 12, "other": 1}
@@ -38,6 +43,7 @@ def ours(make: Any, y: np.ndarray, horizon: int, sp: Any) -> np.ndarray:
 
 
 METHODS: dict[str, Callable[..., np.ndarray]] = {
+    "AutoBayes": partial(ours, AutoBayesForecaster),
     "smoother": partial(ours, BayesETSForecaster),
     "automatic AR": partial(ours, partial(BayesARForecaster, "auto", "auto")),
     "automatic AR, log": partial(
@@ -87,7 +93,7 @@ def compare(
     title: str, tasks: dict[Any, Task], others: list[str], more: Iterable[dict] = ()
 ) -> pd.DataFrame:
     """Print and return the loss ratios. The models take turns, to compare in time."""
-    models = ["smoother", *others]
+    models = ["AutoBayes", "smoother", *others]
     for model in models:  # compile, or load, the kernels
         score(model, *next(iter(tasks.values())))
     rows = [
@@ -98,7 +104,7 @@ def compare(
     scores = pd.DataFrame([*rows, *more])
     losses = scores.pivot(index="series", columns="model", values="loss")
     table = scores.groupby("model", sort=False)[["loss", "coverage", "ms"]].mean()
-    table = table.join(peers.loss_ratios(losses, "smoother"))
+    table = table.join(peers.loss_ratios(losses, "AutoBayes"))
     print(
         f"\n{title}: {len(tasks)} forecasts\n{table.round(3).to_string()}", flush=True
     )
@@ -206,7 +212,7 @@ def main() -> None:
         logs()
     elif arguments.study == "frequent":
         for name, tasks in frequent_series():
-            compare(name, tasks, ["automatic AR", "MSTL"])
+            compare(name, tasks, ["MSTL"])
     else:
         paths = sorted(arguments.folder.glob("*.csv")) if arguments.folder else []
         series = {"lynx": load_lynx()} | {x.stem: pd.read_csv(x)["y"] for x in paths}

@@ -59,7 +59,7 @@ def pandemic(folder: Path) -> None:
     ]
     forecasts = {
         model: Parallel(-1)(delayed(quantiles)(model, 1.0 * x[1], x[3]) for x in tasks)
-        for model in [*OURS, "naive", "AutoETS"]
+        for model in ["AutoBayes", *OURS, "naive", "AutoETS"]
     }
     # One series at a time, or a later origin would tell an earlier one its future.
     chronos = [peers.chronos_quantiles([x[1]], HORIZON, LEVELS) for x in tasks]
@@ -77,7 +77,7 @@ def pandemic(folder: Path) -> None:
     )
     logs = np.log(scores.pivot_table("loss", "series", "model", "sum"))
     table = scores.groupby("model", sort=False)[["coverage"]].mean()
-    for peer in logs.columns.difference(OURS):
+    for peer in logs.columns.difference(["AutoBayes", *OURS]):
         gaps = logs.sub(logs[peer], axis=0)
         table[f"over {peer}"] = np.exp(gaps.mean())
         table[f"s.e. {peer}"] = np.exp(gaps.mean()) * gaps.sem()
