@@ -44,6 +44,7 @@ MEETINGS = [
     Recipe("counts near 20", "hours", season="opening hours", covariate="promotion"),
     Recipe("counts near 20", "hours", "short", season="opening hours", use="pooled"),
     Recipe("counts near 20", "hours", "short", season="opening hours", use="total"),
+    Recipe("counts near 2", "hours", season="opening hours", use="hierarchy"),
     Recipe("adding", "hours", season="one high period", flaw="gaps", use="updated"),
     Recipe("multiplying", "weeks", season="one high period", use="saved"),
     Recipe("counts near 20", covariate="log price", use="scaled covariates"),

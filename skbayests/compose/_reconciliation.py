@@ -131,6 +131,8 @@ def _spreads(ordered: Array) -> Array:
     for rows in _chunks(ordered):
         values = ordered[rows]
         bulk = values.clip(values[:, cut, None], values[:, -1 - cut, None])
+        is_rare = values[:, cut] == values[:, -1 - cut]  # its tails are all that varies
+        bulk[is_rare] = values[is_rare]
         bulk -= bulk[:, n // 2, None].copy()
         found[:, rows] = bulk.var(axis=1), (bulk @ normals).clip(0) / n
     return found

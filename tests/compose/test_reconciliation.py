@@ -76,12 +76,30 @@ def test_parts_keep_their_zeros_beside_a_signed_one():
     np.testing.assert_array_equal((after == 0).sum(axis=1), (before == 0).sum(axis=1))
 
 
-@given(st.lists(st.sampled_from([0, 0.01, 2, 1e7]), min_size=12, max_size=12))
+@given(st.lists(st.sampled_from([0, 0.002, 0.01, 2, 1e7]), min_size=12, max_size=12))
 def test_counts_stay_whole_however_the_forecasts_disagree(means):
     paths = np.random.default_rng(0).poisson(np.array(means)[:, None], (12, 300))
     parts = reconciled(paths[:6], paths[6:], CROSSED, is_whole=True)
     assert (parts >= 0).all() and (parts % 1 == 0).all()
     assert not parts[np.array(means[:6]) == 0].any()
+
+
+@given(
+    st.lists(st.sampled_from([0.002, 0.007, 0.02, 2]), min_size=6, max_size=6),
+    st.lists(st.sampled_from([0.3, 1, 3]), min_size=6, max_size=6),
+)
+def test_counts_that_are_nearly_always_zero_stay_small(means, disagreements):
+    means = np.append(means, CROSSED @ means * disagreements)
+    paths = np.random.default_rng(0).poisson(means[:, None], (12, 2000))
+    parts = reconciled(paths[:6], paths[6:], CROSSED, is_whole=True)
+    assert parts.max() <= 3 * paths.max()
+
+
+def test_rare_parts_meet_their_total_between_the_two_means():
+    rng = np.random.default_rng(0)
+    before, total = rng.poisson(0.007, (2, N)), rng.poisson(0.005, N)
+    after = reconciled(before, total, is_whole=True)
+    assert total.sum() < after.sum() < before.sum()
 
 
 @pytest.mark.parametrize("unit", [1e-80, 1e80])
