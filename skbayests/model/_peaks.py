@@ -29,6 +29,7 @@ _LEAST_SCALE, _RIDGE = 1e-6, 1e-3  # of the values' sd, and of a column's square
 _QUANTILES = np.array([0.5, 0.9])  # of the errors, either of which may set their scale
 _WILD, _WILDEST = 3, 1e3  # in sds: what the smooth fit leaves out; what counts
 _UNEVENNESS = 0.3  # the relative sd of a peak from cycle to cycle
+_LEAST_SHIFT = 0.5  # in sds, or thousands of cycles would make a peak of any bias
 _QUARTER = 0.25  # of a period: the step between moments, as leap years need
 
 
@@ -145,6 +146,7 @@ def _evidence(errors: Array, rows: Array) -> Array:
     """Return each moment's log likelihood ratio for a shift, under heavy tails."""
     table = np.where(rows < 0, np.nan, errors[rows])
     shifts = medians(table)[:, None]
+    shifts = np.copysign(np.maximum(np.abs(shifts), _LEAST_SHIFT), shifts)
     widths = np.sqrt(1 + (_UNEVENNESS * shifts) ** 2)
     shifted = (table - shifts) / widths
     gains = np.log((_DEGREES + table**2) / (_DEGREES + shifted**2)) * (_DEGREES + 1) / 2

@@ -133,3 +133,13 @@ def test_smooth_seasons_spikes_and_heavy_tails_seldom_give_a_peak():
         found.append("peak" in design_of(data, sp, True).blocks)
         found.append("shutdown_chances" in Screening.of(data, sp).state)
     assert np.mean(found) < 0.02
+
+
+def test_thousands_of_cycles_make_no_peak_of_a_slight_bias():
+    rng, rows = np.random.default_rng(0), np.arange(100_000)
+    means = 50 * np.exp(0.5 * np.sin(rows * np.pi / 12) + 0.3 * np.sin(rows / 150))
+    smooth, peaked = (
+        Screening.of(observations(rng.poisson(x)), 24).design.blocks
+        for x in (means, means * 1.3 ** (rows % 24 == 5))
+    )
+    assert "peak" not in smooth and 5.5 in peaked["peak"].moments
