@@ -23,6 +23,7 @@ from skbayests.ets._model import SmootherModel
 from skbayests.ets._posterior import SmootherPosterior
 from skbayests.inputs._history import History
 from skbayests.inputs._notices import collecting, pass_on
+from skbayests.model._design import Period
 from skbayests.model._observations import Observations
 from skbayests.sampling._convergence import SHORT_RUN
 from skbayests.sampling._run import FORECASTING, stream
@@ -50,7 +51,7 @@ class CombiningFitter(Fitter):
             with collecting() as notices[name]:
                 found = super().finish(self.job_for(name, job, view))
             fits[name] = cast(Fit, found.posterior)
-        weights = _weights(view, fits, history.observations())
+        weights = _weights(view, fits, history.observations(), job.model.period)
         poor = [name for name in fits if "convergence" in notices[name]]
         is_short = job.run.n_chains * job.run.n_draws < SHORT_RUN  # on purpose
         posterior = Combination.of(view, fits, _kept(weights, [] if is_short else poor))
@@ -116,7 +117,9 @@ class CombiningFitter(Fitter):
         if self._needs_count_model or (self.may_borrow and view.is_whole):
             return [COUNTS]
         self._check_length(values := job.history.values, job.model)
-        return [SMOOTHER] if view.is_signed else worth_fitting(traits_of(view, values))
+        if view.is_signed:
+            return [SMOOTHER]
+        return worth_fitting(traits_of(view, values, job.model.period))
 
     def _values(self, values: Array, labels: Labels) -> Array:
         if self._has_columns and (wrong := negatives(values)).any():
@@ -132,7 +135,9 @@ class CombiningFitter(Fitter):
         return self.model.absence_warning * is_count
 
 
-def _weights(view: View, fits: dict[str, Fit], data: Observations) -> dict[str, float]:
+def _weights(
+    view: View, fits: dict[str, Fit], data: Observations, period: Period | None
+) -> dict[str, float]:
     if not isinstance(smoother := fits.get(SMOOTHER), SmootherPosterior):
         return {COUNTS: 1.0}
     models = fits | {TRENDLESS: smoother.without_trend()}
@@ -142,7 +147,7 @@ def _weights(view: View, fits: dict[str, Fit], data: Observations) -> dict[str, 
         own = view.for_model(name, data)
         draws = view.unit_for(name) * model.hindcasts(own, rows, stream(0, FORECASTING))
         losses[name] = hindcast_losses(draws, values, rows)
-    return weights_of(traits_of(view, data.values), losses)
+    return weights_of(traits_of(view, data.values, period), losses)
 
 
 def _kept(weights: dict[str, float], poor: list[str]) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 The log odds of a model against the smoother are linear in a few traits of the series,
 and in its gain over the smoother in hindcasts. The coefficients minimise the pinball
-loss of the average on about 2,000 forecasts from 30 collections of series.
+loss of the average on some thousands of forecasts, from about 30 collections.
 """
 
 from typing import NamedTuple
@@ -12,18 +12,24 @@ from scipy import ndimage
 from scipy.special import softmax
 
 from skbayests.combination._view import COUNTS, SMOOTHER, TRENDLESS, View
+from skbayests.model._design import Period
 from skbayests.sampling._numbers import TINY
 from skbayests.sampling._types import Array
 
 
 class Traits(NamedTuple):
-    """Measures of a series that have no units, or else a coefficient for each."""
+    """Measures of a series that have no units, or else a coefficient for each.
+
+    Growth alone makes a series varied and skewed, so those two traits count only as far
+    as a line does not explain it.
+    """
 
     constant: float = 0.0
     variation: float = 0.0  # from 0 to 1, and 1/2 where the sd is the mean
     roughness: float = 0.0  # from 0 to 1, by the mean change over the mean
     skew: float = 0.0  # the share of the mean by which the median is lower
-    line: float = 0.0  # the share of the variance that a straight line explains
+    line: float = 0.0  # the share of the deseasonalised variance that a line explains
+    faint_season: float = 0.0  # the share of the changes that a season leaves, if any
     length: float = 0.0  # the log of the number of values, over a usual one
     increments: float = 0.0  # 1 if they are those of a running total
 
@@ -36,16 +42,19 @@ _PRIOR = {
     SMOOTHER: Traits(),
     TRENDLESS: Traits(-0.1, line=-3.0),
     COUNTS: Traits(
-        -2.0,
-        variation=2.4,
+        -2.6,
+        variation=3.0,
         roughness=3.4,
-        skew=2.8,
-        line=-2.2,
+        skew=3.1,
+        line=-3.2,
+        faint_season=1.2,
         length=-0.45,
         increments=-4.0,
     ),
 }
 _ROUGH, _USUAL_LENGTH = 0.2, 100  # at which the roughness is 1/2, and the length is 0
+_LEAST_CYCLES = 2  # from which the traits allow for a season
+_ROUNDING = 1e-20  # a sum of relative squares that is no variance at all
 _WILD = 3.0  # times as far from its neighbours as any other value
 _BY_GAIN = {SMOOTHER: 0.0, TRENDLESS: 1.0, COUNTS: 6.0}
 # The count model's season and trend were fitted to the values that it hindcasts. That
@@ -60,20 +69,31 @@ _FADING = 0.8  # the weight of an origin, over that of the next
 _ENOUGH, _WORTH_A_VALUE, _WORTH = 0.8, 2e-4, 0.3
 
 
-def traits_of(view: View, values: Array) -> Traits:
+def traits_of(view: View, values: Array, period: Period | None) -> Traits:
     values = view.modelled(values)
     seen = _without_a_wild_value(values[rows := np.flatnonzero(~np.isnan(values))])
     size, sd = np.abs(seen).mean() + TINY, seen.std()
-    change, times = np.abs(np.diff(seen)).mean(), (rows - rows.mean()) / rows.std()
+    change, cycle = np.abs(np.diff(seen)).mean(), float(np.min(period or 1))
+    seasons = (rows % (cycle if len(seen) >= _LEAST_CYCLES * cycle else 1)).astype(int)
+    left, times = (_centred(x, seasons) for x in (seen / size, rows))
+    slope = left @ times / (times @ times + TINY)
+    line = slope * (left @ times) / (left @ left + _ROUNDING)
+    change_left = size * np.abs(np.diff(left - slope * times)).mean()
     return Traits(
         1.0,
-        sd / (sd + size),
+        (1 - line) * sd / (sd + size),
         change / (change + _ROUGH * size),
-        1 - np.median(seen) / size,
-        min(np.mean(times * (seen - seen.mean()) / (sd + TINY)) ** 2, 1.0),
+        (1 - line) * (1 - np.median(seen) / size),
+        line,
+        (cycle > 1) * min(change_left / (change + TINY), 1.0),
         np.log(len(seen) / _USUAL_LENGTH),
         float(view.is_total),
     )
+
+
+def _centred(values: Array, groups: Array) -> Array:
+    """Return each value less the mean of its group."""
+    return values - np.bincount(groups, values)[groups] / np.bincount(groups)[groups]
 
 
 def _without_a_wild_value(values: Array) -> Array:

@@ -174,7 +174,7 @@ def test_updates_agree_with_a_fresh_fit(kind):
 
 
 def test_the_model_that_has_forecast_better_gains_weight_most_of_all_lately():
-    traits = traits_of(View.of(values := KINDS["counts"].to_numpy()), values)
+    traits = traits_of(View.of(values := KINDS["counts"].to_numpy()), values, None)
 
     def weight(losses):
         return weights_of(traits, {"smoother": np.ones(4), "counts": losses})["counts"]
@@ -183,6 +183,16 @@ def test_the_model_that_has_forecast_better_gains_weight_most_of_all_lately():
     assert (
         weight(better) > weight(better[::-1]) > weight(np.ones(4)) > weight(1 / better)
     )
+
+
+def test_a_large_season_does_not_hide_a_trend_from_the_weights():
+    rng, rows = np.random.default_rng(0), np.arange(N)
+    noise, season = rng.normal(500, 3, N), 200 * np.sin(rows * np.pi / 6)
+    rising, flat = (
+        traits_of(View.of(y), y, 12) for y in (noise + season + rows, noise)
+    )
+    assert rising.line > 0.9 and rising.faint_season < 0.1
+    assert flat.line < 0.1 and flat.faint_season > 0.8
 
 
 def test_a_lesser_model_that_has_not_converged_is_left_out():
