@@ -23,6 +23,7 @@ from sktime.transformations.difference import Differencer
 
 from skbayests import (
     ABCMAForecaster,
+    AutoBayesForecaster,
     AutoCountForecaster,
     BayesARForecaster,
     BayesETSForecaster,
@@ -75,6 +76,7 @@ def main() -> None:
             load_airline(),
             ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=96, step_length=5),
             [
+                AutoBayesForecaster(random_state=0),
                 BayesETSForecaster(sp=12, random_state=0),
                 LogTransformer()
                 * Differencer([1, 12], na_handling="keep_na")

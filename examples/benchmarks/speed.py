@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.stats import gmean, sem
+from sktime import datasets
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 from sktime.split import ExpandingWindowSplitter
@@ -30,6 +31,7 @@ from threadpoolctl import threadpool_limits
 import skbayests
 from skbayests import (
     ABCMAForecaster,
+    AutoBayesForecaster,
     AutoCountForecaster,
     BayesARForecaster,
     BayesETSForecaster,
@@ -311,6 +313,26 @@ def forecasts() -> None:
         )
 
 
+def automatic() -> None:
+    """Compare AutoBayesForecaster with the slower of the models that it uses."""
+
+    def job(cls: type, y: pd.Series) -> Any:
+        fitted = cls(sp="auto", random_state=0).fit(y)
+        fitted.predict_quantiles(range(1, 13), alpha=[0.05, 0.5, 0.95])
+        return fitted
+
+    loaders = datasets.load_airline, datasets.load_lynx, datasets.load_PBS_dataset
+    ratios = []
+    for y in [*COUNTS, AR, *(load() for load in loaders)]:
+        used = job(AutoBayesForecaster, y).weights_.index
+        classes = [AutoCountForecaster] * ("counts" in used)
+        classes += [BayesETSForecaster] * bool(used.str.contains("smoother").any())
+        times = seconds(*(partial(job, x, y) for x in [AutoBayesForecaster, *classes]))
+        ratios.append(times[0] / times[1:].max())
+    detail = f"by series {np.round(ratios, 2)}"
+    report_mean("AutoBayes: time, over its slower model's", ratios, detail)
+
+
 def backtests() -> None:
     """Compare updating with refitting, over 100 folds."""
     cv = ExpandingWindowSplitter(fh=[1], initial_window=150)
@@ -342,6 +364,7 @@ def threads() -> None:
 def starts() -> None:
     """Compare a new process's first forecast with importing sktime and skpro."""
     for name in (
+        "AutoBayesForecaster",
         "NGINARForecaster",
         "AutoCountForecaster",
         "BayesETSForecaster",
@@ -386,7 +409,7 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     jobs = [counts, likelihood, short_ma, nutpie, pyabc, forecasts, backtests, threads]
-    named = {job.__name__: job for job in [*jobs, starts]}
+    named = {job.__name__: job for job in [*jobs, automatic, starts]}
     named["options"] = partial(options, arguments.folder)
     warnings.simplefilter("ignore")
     print(f"skbayests {skbayests.__version__}")
