@@ -12,6 +12,7 @@ nav:
       - guides/daily-demand.md
       - guides/impact.md
   - Models:
+      - models/auto-bayes.md
       - models/auto-count.md
       - models/ets.md
       - models/nginar.md
@@ -29,6 +30,8 @@ nav:
       - production.md
   - Evidence:
       - papers.md
+      - benchmarks/leaderboards.md
+      - benchmarks/known-truth.md
       - benchmarks/counts.md
       - benchmarks/panels.md
       - benchmarks/hierarchies.md

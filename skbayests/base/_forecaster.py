@@ -111,7 +111,16 @@ class BayesianForecaster(SktimeAdapter):
     def to_arviz(self) -> Any:
         """Return the draws, the data and the pointwise log likelihood for ArviZ.
 
-        After Hamiltonian Monte Carlo, ``sample_stats`` marks the divergences.
+        After Hamiltonian Monte Carlo, ``sample_stats`` marks the divergences. Dates
+        with a time zone are exported in UTC. There is no ``posterior_predictive``
+        group, so use `plot_predictive_check` instead.
+
+        The log likelihood of an observation is given the earlier ones and a draw of the
+        parameters, which include the seasonal and covariate coefficients. NGINAR has no
+        terms for its first p values, and the AR and the MA have none for their first d.
+        ``arviz.compare`` refuses fits that differ in this respect. The terms of a model
+        of real values are densities, so there is a warning if they are of counts too
+        small to be compared with a count model's probabilities.
 
         Returns
         -------

@@ -2,6 +2,19 @@
 
 A ``kernel`` is called from Python. A ``routine`` is called from kernels and
 other routines; called from Python it runs as plain Python.
+
+- Give each chain its own ``Generator``, and use threads over chains, never ``prange``.
+- A routine may not allocate. Hand it scratch arrays. numba's Poisson generator does
+  allocate, so a function that calls it is marked ``allocating``.
+- An argument that is None prunes the code behind ``if argument is not None``. That
+  keeps options from costing compile time when they are off.
+- A loop vectorises only if it touches about four arrays or fewer, and calls no library
+  function. `_vector_math` has versions that do, and `_lanes` runs one recursion for
+  many draws, whatever the number of arrays.
+- Calling a routine with a large named tuple copies it. Mark one that runs for each
+  period ``inlined``.
+- An edit to any source that a kernel could use compiles all kernels again. `_cache`
+  names the folders that are left out.
 """
 
 from collections.abc import Callable
