@@ -56,6 +56,14 @@ def check_column_name(name: str, value: object) -> None:
         )
 
 
+def check_count_columns(exposure: object, censored: object) -> None:
+    """Check the two columns of X that a count model may be given by name."""
+    check_column_name("exposure", exposure)
+    check_column_name("censored", censored)
+    if censored is not None and censored == exposure:
+        raise ValueError("censored and exposure must name different columns of X.")
+
+
 def check_cells(what: str, n_cells: int, remedy: str) -> None:
     """Refuse a table that would not fit in memory."""
     if n_cells > MAX_CELLS:

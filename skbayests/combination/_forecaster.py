@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from skbayests._arguments import check_choice, check_column_name
+from skbayests._arguments import check_choice, check_count_columns
 from skbayests.base._anomalies import anomalies
 from skbayests.base._components import predict_components
 from skbayests.base._fitting import Fitter, Job, checked_period
@@ -189,10 +189,7 @@ class AutoBayesForecaster(BayesianForecaster):
         return to_arviz(replace(member, posterior=posterior))
 
     def _model(self) -> AutoCountModel:
-        for name in "exposure", "censored":
-            check_column_name(name, getattr(self, name))
-        if self.censored is not None and self.censored == self.exposure:
-            raise ValueError("censored and exposure must name different columns of X.")
+        check_count_columns(self.exposure, self.censored)
         columns: Parts = {"exposure": self.exposure, "censored": self.censored}
         return AutoCountModel(period=checked_period(self.sp), **columns)
 

@@ -28,7 +28,7 @@ from skbayests.distributions._derived import (
 from skbayests.ets._posterior import SmootherPosterior
 from skbayests.inputs._extrapolation import judge_unseen_values
 from skbayests.inputs._notices import collecting
-from skbayests.model._interface import Effects, Marginal, Posterior
+from skbayests.model._interface import Effects, Marginal, Posterior, flattened, grouped
 from skbayests.model._known import KnownEffects
 from skbayests.model._observations import Observations
 from skbayests.sampling._run import FORECASTING, stream
@@ -171,18 +171,11 @@ class Combination(Posterior):
     def to_arrays(self) -> Arrays:
         groups: Parts = {name: fit.to_arrays() for name, fit in self.fits.items()}
         groups |= {"view": asdict(self.view), "weights": self.weights}
-        return {
-            f"{group}/{name}": np.asarray(values)
-            for group, arrays in groups.items()
-            for name, values in arrays.items()
-        }
+        return flattened(groups)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        groups: Parts = {}
-        for key, values in arrays.items():
-            group, name = key.split("/", 1)
-            groups.setdefault(group, {})[name] = values
+        groups = grouped(arrays)
         view, weights = (
             {name: x.item() for name, x in groups.pop(group).items()}
             for group in ("view", "weights")

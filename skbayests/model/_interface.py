@@ -184,22 +184,33 @@ class Posterior(ABC):
         """Return it as arrays with names such as "draws/ar" and "season/period"."""
         groups = {"draws": self.draws, "state": self.state}
         groups |= {name: asdict(block) for name, block in self.design.blocks.items()}
-        return {
-            f"{group}/{name}": np.asarray(values)
-            for group, arrays in groups.items()
-            for name, values in arrays.items()
-        }
+        return flattened(groups)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
         """Undo `to_arrays`."""
-        groups: Parts = {"draws": {}, "state": {}}
-        for key, values in arrays.items():
-            group, name = key.split("/")
-            groups.setdefault(group, {})[name] = values
+        groups: Parts = {"draws": {}, "state": {}} | grouped(arrays)
         draws, state = groups.pop("draws"), groups.pop("state")
         blocks = {name: KINDS[name](**fields) for name, fields in groups.items()}
         return cls(draws, state, Design(blocks))
+
+
+def flattened(groups: Parts) -> Arrays:
+    """Return the arrays of named groups, under names such as "group/name"."""
+    return {
+        f"{group}/{name}": np.asarray(values)
+        for group, arrays in groups.items()
+        for name, values in arrays.items()
+    }
+
+
+def grouped(arrays: Arrays) -> Parts:
+    """Undo `flattened`. The names within a group may have groups of their own."""
+    groups: Parts = {}
+    for key, values in arrays.items():
+        group, name = key.split("/", 1)
+        groups.setdefault(group, {})[name] = values
+    return groups
 
 
 Fit = TypeVar("Fit", bound=Posterior)

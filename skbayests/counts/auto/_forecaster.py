@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from skbayests._arguments import check_choice, check_column_name
+from skbayests._arguments import check_choice, check_count_columns
 from skbayests.base._anomalies import anomalies
 from skbayests.base._components import predict_components
 from skbayests.base._fitting import Fitter, Job
@@ -218,9 +218,7 @@ class AutoCountForecaster(CountForecaster):
 
     def _model(self) -> AutoCountModel:
         check_choice("prior", self.prior, "scaled")
-        check_column_name("censored", self.censored)
-        if self.censored is not None and self.censored == self.exposure:
-            raise ValueError("censored and exposure must name different columns of X.")
+        check_count_columns(self.exposure, self.censored)
         return AutoCountModel(**self._count_options(), censored=self.censored)
 
     def _pretrain(self, y: pd.DataFrame, X: Frame = None, fh: Horizon = None) -> None:
